@@ -1,0 +1,1 @@
+"""Monte Carlo sweeps of MIMO relay transceiver optimizers."""
