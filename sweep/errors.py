@@ -1,0 +1,13 @@
+"""The errors that users see. Each is shown as its message alone, without a traceback."""
+
+
+class SweepError(Exception):
+    """The run could not go on. Everything that had finished is saved."""
+
+    exit_code = 1
+
+
+class InputError(SweepError, ValueError):
+    """Bad input. The message names the file, the key and the fix."""
+
+    exit_code = 2

@@ -1,0 +1,1 @@
+"""Where tasks run: in the driver itself, or on Ray."""

@@ -1,0 +1,51 @@
+"""What the driver asks of an executor. Tasks and their results are opaque bytes."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+
+@dataclass(frozen=True)
+class Finished:
+    """A task returned."""
+
+    ticket: int
+    result: bytes
+
+
+@dataclass(frozen=True)
+class Lost:
+    """A task ended without a result. The driver decides whether to try again."""
+
+    ticket: int
+    cause: str
+    suspect: bool  # its own process died or raised; false if its node was lost or was unfit
+
+
+@dataclass(frozen=True)
+class Notice:
+    """Something to tell the user, such as a node that joined."""
+
+    text: str
+
+
+Event = Finished | Lost | Notice
+
+
+class Executor(Protocol):
+    """Runs a function from bytes to bytes. Making one returns at once; it starts meanwhile."""
+
+    @property
+    def workers(self) -> int:
+        """How many tasks can run at once, as of the last `poll`. Zero while starting."""
+
+    def submit(self, ticket: int, task: bytes) -> None:
+        """Queue a task, without blocking. Each ticket ends in one `Finished` or one `Lost`."""
+
+    def poll(self, timeout: float) -> list[Event]:
+        """All events so far, waiting up to `timeout` seconds for the first.
+
+        Raises SweepError if no task can finish any more, after handing over every earlier event.
+        """
+
+    def close(self) -> None:
+        """Abandon unfinished tasks and end what this executor started, within seconds."""

@@ -1,0 +1,1 @@
+"""The grid file: decoded, validated once, and turned into frozen values."""

@@ -1,0 +1,43 @@
+"""The base of every table in a grid file."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict, model_validator
+
+from sweep.wording import quoted, suggest
+
+
+class Table(BaseModel):
+    """Keys match in any letter case, and an unknown key gets a suggestion.
+
+    A validator raises ValueError with the fix; the reader adds the file and the key.
+    """
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _match_keys(cls, table: Any) -> Any:
+        if isinstance(table, cls):
+            return table
+        if not isinstance(table, Mapping):
+            raise ValueError(f"needs a table of keys and values, not {quoted(table)}")
+        return match_keys(table, cls.model_fields)
+
+
+def match_keys(table: Mapping[str, Any], known: Iterable[str], noun: str = "key") -> dict[str, Any]:
+    """The table with its keys spelled as in `known`."""
+    known = list(known)
+    by_folded = {key.casefold(): key for key in known}
+    spellings: dict[str, str] = {}
+    for written in table:
+        key = written if written in known else by_folded.get(written.strip().casefold())
+        if key is None:
+            raise ValueError(f"unknown {noun} {quoted(written)}; {suggest(written, known)}")
+        if key in spellings:
+            raise ValueError(
+                f"{quoted(spellings[key])} and {quoted(written)} are the same {noun}; keep one"
+            )
+        spellings[key] = written
+    return {key: table[written] for key, written in spellings.items()}

@@ -1,0 +1,20 @@
+"""The rows of a run, arranged by the points of its current grid. Reports start from here."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from sweep.grid.values import Grid
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Results:
+    """Each key of the current grid at most once, failed rows included."""
+
+    grid: Grid
+    rows: pa.Table  # the key, `status`, `sum_rate` and the columns asked for; by point, then seed
+    point: NDArray[np.int64]  # each row's point, as `Grid.point` numbers them
+    wanted: NDArray[np.int64]  # per point: the draws it is due; those without a row are missing
+    capped: NDArray[np.bool_]  # per point: it reached `seeds.max` short of the precision

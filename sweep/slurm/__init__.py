@@ -1,0 +1,1 @@
+"""Run a sweep as a Slurm job."""
