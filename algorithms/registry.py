@@ -60,6 +60,18 @@ STOPPING = {
     ),
 }
 
-_BUILT_IN: list[Algorithm] = []
+_BUILT_IN: list[Algorithm] = [
+    Algorithm(
+        name="naive-af",
+        summary="a floor: scaled identity precoders and relays, with no optimization",
+        compiled=False,
+    ),
+    Algorithm(
+        name="cut-set",
+        summary="a ceiling: an upper bound on the sum rate, which no matrices attain",
+        compiled=False,
+        is_bound=True,
+    ),
+]
 
 ALGORITHMS = {algorithm.name: algorithm for algorithm in _BUILT_IN}
