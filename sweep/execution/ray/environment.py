@@ -1,0 +1,55 @@
+"""The environment variables that Ray must find when it is imported."""
+
+import os
+import secrets
+from pathlib import Path
+
+from sweep.execution.ray.shim import ONE_THREAD
+
+_DISCREET = {
+    # Otherwise Ray finds its own address by opening a socket toward a public DNS server.
+    "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
+    "RAY_USAGE_STATS_ENABLED": "0",
+    "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
+}
+
+_LEAN = {
+    "RAY_enable_metrics_collection": "0",
+    "RAY_task_events_report_interval_ms": "0",
+    "RAY_event_stats": "0",
+    # Ray's monitor kills tasks whenever the host is short of memory, whoever is to blame.
+    "RAY_memory_monitor_refresh_ms": "0",
+    # Ray's default of 15 starves a sweep beside any other busy process.
+    "RAY_worker_niceness": "0",
+    "RAY_health_check_period_ms": "1000",
+}
+
+
+def prepare_to_join() -> None:
+    """For a process that connects to a cluster: use the user's token, if there is one."""
+    os.environ.update(_DISCREET | ONE_THREAD)
+    os.environ.pop("RAY_REDIS_ADDRESS", None)
+    if has_token():
+        os.environ.setdefault("RAY_AUTH_MODE", "token")
+
+
+def prepare_to_serve() -> None:
+    """For a process that starts a node, which always asks for the token."""
+    prepare_to_join()
+    os.environ["RAY_AUTH_MODE"] = "token"
+    for name, value in _LEAN.items():
+        os.environ.setdefault(name, value)
+
+
+def prepare_private_ray() -> None:
+    """For a Ray that serves one run alone: no inherited setting, and a token of its own."""
+    for name in [name for name in os.environ if name.startswith("RAY_")]:
+        del os.environ[name]
+    os.environ["RAY_AUTH_TOKEN"] = secrets.token_hex(32)
+    prepare_to_serve()
+
+
+def has_token() -> bool:
+    """Whether there is a token in one of the places where Ray looks."""
+    named = os.environ.get("RAY_AUTH_TOKEN") or os.environ.get("RAY_AUTH_TOKEN_PATH")
+    return bool(named) or os.path.isfile(Path(os.path.expanduser("~"), ".ray", "auth_token"))

@@ -1,0 +1,109 @@
+"""Every use of Ray's private API, for which its minor version is pinned.
+
+Import this only after `environment` has been prepared.
+"""
+
+import logging
+from pathlib import Path
+from typing import Any
+
+import ray
+from ray import _raylet
+from ray._private import services
+from ray._private.node import Node
+from ray._private.parameter import RayParams
+from ray.core.generated.gcs_pb2 import GcsNodeInfo
+from ray.job_config import JobConfig
+
+LOOPBACK = "127.0.0.1"
+
+_RESOURCES: dict[str, Any] = {
+    "num_gpus": 0,
+    "resources": {"TPU": 0},  # counting TPUs asks a cloud metadata address
+    "object_store_memory": 128 << 20,
+    "include_dashboard": False,
+}
+_IDLE_AGENT = 'sh -c "read line"'  # lives until the raylet closes its standard input
+
+
+def start_private_ray(cpus: int, scratch: Path) -> None:
+    """Start a Ray of one node on loopback, and connect to it."""
+    _strip_node()
+    _init("local", num_cpus=cpus, _temp_dir=str(scratch), **_RESOURCES)
+
+
+def connect(address: str) -> None:
+    """Connect to a cluster, through its node on this host."""
+    _init(address)
+
+
+def start_node(*, head: str | None, ip: str, port: int, cpus: int, scratch: Path) -> Node:
+    """Start a node at `ip` that joins `head`, or else is a head on `port` (0: any free one)."""
+    _strip_node()
+    services.get_node_ip_address = lambda address=None: ip
+    parameters = RayParams(
+        gcs_address=head,
+        gcs_server_port=None if head else port,
+        node_ip_address=ip,
+        num_cpus=cpus,
+        temp_dir=str(scratch),
+        **_RESOURCES,
+    )
+    return Node(parameters, head=head is None, shutdown_at_exit=False)
+
+
+def find_cluster() -> str:
+    """The address of a cluster with a node on this host. Raises ConnectionError if none."""
+    return services.canonicalize_bootstrap_address("auto")
+
+
+def living_nodes(timeout: float) -> dict[str, tuple[str, int]]:
+    """The name and CPUs of each node, by its id. Unlike `ray.nodes`, this gives up in time."""
+    nodes = ray._private.worker.global_worker.gcs_client.get_all_node_info(
+        timeout=timeout, state_filter=GcsNodeInfo.GcsNodeState.ALIVE
+    )
+    return {
+        node.node_id.hex(): (
+            f"{node.node_manager_hostname} ({node.node_manager_address})",
+            int(node.resources_total.get("CPU", 0)),
+        )
+        for node in nodes.values()
+    }
+
+
+def _init(address: str, **settings: Any) -> None:
+    # Ray puts the current folder on each worker's sys.path, except for a client job.
+    job = JobConfig(_client_job=True)
+    ray.init(address, job_config=job, log_to_driver=False, logging_level=logging.ERROR, **settings)
+
+
+def _strip_node() -> None:
+    """Leave out five Python services that tasks do not need and that take seconds to start.
+
+    One of them, the API server, probes cloud metadata addresses and has no switch for that.
+    """
+    for service in ("start_api_server", "start_monitor", "start_log_monitor"):
+        setattr(Node, service, lambda *arguments, **keywords: None)
+    start_process = services.start_ray_process
+
+    def start_without_agents(command: list[str], *arguments: Any, **keywords: Any) -> Any:
+        if command[0] == services.RAYLET_EXECUTABLE:
+            command = _replace_agents(command)
+        return start_process(command, *arguments, **keywords)
+
+    services.start_ray_process = start_without_agents
+
+
+def _replace_agents(command: list[str]) -> list[str]:
+    """A raylet insists on two agents, and waits until they have written down their ports."""
+    flags = dict(word.split("=", 1) for word in command if "=" in word)
+    for name, port in (
+        (_raylet.DASHBOARD_AGENT_LISTEN_PORT_NAME, -1),
+        (_raylet.METRICS_AGENT_PORT_NAME, -1),
+        (_raylet.METRICS_EXPORT_PORT_NAME, -1),
+        (_raylet.RUNTIME_ENV_AGENT_PORT_NAME, 1),  # must be positive; no task of ours asks it
+    ):
+        _raylet.persist_port(flags["--session_dir"], flags["--node_id"], name, port)
+    agents = ("--dashboard_agent_command=", "--runtime_env_agent_command=")
+    others = [word for word in command if not word.startswith(agents)]
+    return others + [agent + _IDLE_AGENT for agent in agents]
