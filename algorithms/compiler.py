@@ -1,9 +1,10 @@
-"""The decorator that compiles a kernel into the cache."""
+"""The decorators that compile: kernels, which Python calls, and the routines that they call."""
 
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.extending import register_jitable
 
 from algorithms.cache import cache_folder
 
@@ -18,3 +19,9 @@ def kernel(function: Function) -> Function:
         return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
     finally:
         numba.config.CACHE_DIR = theirs
+
+
+def routine(function: Function) -> Function:
+    """Compile into the kernels that call it. It cannot allocate, so it counts no references."""
+    options = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+    return cast(Function, register_jitable(**options)(function))

@@ -20,7 +20,7 @@ class Network:
     def __post_init__(self) -> None:
         for name in ("tx_antennas", "rx_antennas", "relay_antennas", "streams"):
             counts = tuple(getattr(self, name))
-            if not counts or not all(isinstance(n, Integral) and n >= 1 for n in counts):
+            if not counts or not all(isinstance(n, Integral) and int(n) >= 1 for n in counts):
                 raise ValueError(f"{name} needs one positive whole number per node, not {counts}")
             object.__setattr__(self, name, tuple(map(int, counts)))
         if not len(self.tx_antennas) == len(self.rx_antennas) == len(self.streams):

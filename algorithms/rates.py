@@ -1,5 +1,7 @@
 """Rates and powers of given matrices. Every answer is scored here, whoever computed it."""
 
+from typing import Any
+
 import numpy as np
 
 from algorithms.problem import Complex, Problem, Real
@@ -57,7 +59,7 @@ def _whiten(problem: Problem, U: Complex, W: Complex) -> tuple[Complex, Complex]
     return root, np.linalg.solve(root, signal).astype(np.complex128, copy=False)
 
 
-def _adjoint(X: np.ndarray) -> Complex:
+def _adjoint(X: Any) -> Complex:
     return X.conj().swapaxes(-1, -2)
 
 

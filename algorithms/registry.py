@@ -60,7 +60,61 @@ STOPPING = {
     ),
 }
 
+
+def _pinned_precoders(network: Network) -> str | None:
+    """A precoder has 2Md real unknowns, and fixed individual powers are R + 1 equations on them."""
+    unknowns = min(2 * M * d for M, d in zip(network.tx_antennas, network.streams, strict=True))
+    if network.relay_power == "total" or unknowns >= network.relays + 1:
+        return None
+    return (
+        f"a precoder has {unknowns} real unknowns but must meet {network.relays + 1} power "
+        "equations, so it may stay at its random start; wmmse-pc has no such limit"
+    )
+
+
+def _total_power_only(network: Network) -> str | None:
+    if network.relay_power == "total":
+        return None
+    return 'it needs relay_power = "total"; for several streams at individual limits use wmmse-pc'
+
+
+_SUM_RATE = "Sum rate (bit/s/Hz)"
+
 _BUILT_IN: list[Algorithm] = [
+    Algorithm(
+        name="tstinr",
+        summary="most total signal over total interference and noise, at full power (Algorithm 1)",
+        objective="TSTINR",
+        options=STOPPING,
+        caution=_pinned_precoders,
+    ),
+    Algorithm(
+        name="tlin",
+        summary="least total leakage and noise, at full power",
+        objective="Leakage and noise power",
+        options=STOPPING,
+        caution=_pinned_precoders,
+    ),
+    Algorithm(
+        name="wmmse",
+        summary="least weighted mean square error, at full power (Algorithm 2)",
+        objective=_SUM_RATE,
+        options=STOPPING,
+        caution=_pinned_precoders,
+    ),
+    Algorithm(
+        name="wmmse-pc",
+        summary="least weighted mean square error, with power control",
+        objective=_SUM_RATE,
+        options=STOPPING,
+    ),
+    Algorithm(
+        name="tstinr-multi",
+        summary="tstinr with orthogonal streams of equal power, total relay power (Algorithm 3)",
+        objective="TSTINR",
+        options=STOPPING,
+        refusal=_total_power_only,
+    ),
     Algorithm(
         name="naive-af",
         summary="a floor: scaled identity precoders and relays, with no optimization",
