@@ -1,58 +1,58 @@
 """Gives tasks to Ray, and turns what comes back into events."""
 
+import pickle
 import time
 from collections import deque
-from collections.abc import Callable
-from concurrent.futures import Future
+from collections.abc import Callable, Iterable
 
 import ray
 from ray import exceptions
 
 from sweep.execution.interface import Event, Finished, Lost, Notice
-from sweep.execution.ray import shim
+from sweep.execution.ray import internals, shim
 from sweep.execution.ray.roster import Roster
 from sweep.execution.ray.wire import Capacity
-
-_OWN_PROCESS = (exceptions.WorkerCrashedError, exceptions.OutOfMemoryError, exceptions.RayTaskError)
 
 
 class Dispatcher:
     """One Ray task per task, never retried by Ray. Its methods are for one thread.
 
-    `when_done` is called from Ray's threads, and must arrange for a call of `finish`.
+    `shared` is true for a cluster that we joined. Ray's threads call `wake` when it is time to
+    `collect`, which is not before the workers run short of tasks: handling results in bursts
+    takes far less CPU from the workers than handling them one by one.
     """
 
-    def __init__(
-        self,
-        entry: str,
-        *,
-        shared: bool,
-        limit: int | None,
-        when_done: Callable[[int, Future], None],
-    ) -> None:
-        ray.cloudpickle.register_pickle_by_value(shim)
-        self._function = ray.remote(max_retries=0, enable_task_events=False)(shim.run)
+    def __init__(self, entry: str, *, shared: bool, limit: int | None, wake: Callable[[], None]):
+        for module in (shim, internals):
+            ray.cloudpickle.register_pickle_by_value(module)
+        run = shim.bind(entry, shim.source_digest() if shared else None, internals.trim_worker)
+        self._function = ray.remote(max_retries=0, enable_task_events=False)(run)
         self._placed = self._function
-        self._entry = entry
         self._shared = shared
-        self._digest = shim.source_digest() if shared else None
         self._limit = limit
-        self._when_done = when_done
+        self._wake = wake
         self._waiting: deque[tuple[int, bytes]] = deque()
-        self._running: dict[int, ray.ObjectRef] = {}
+        self._out: dict[int, ray.ObjectRef] = {}
+        self._ended: deque[tuple[int, bytes | Exception]] = deque()
         self._roster = Roster()
         self._workers = 0
 
-    def submit(self, ticket: int, task: bytes) -> None:
-        """Start a task, or hold it back while `limit` others are out."""
-        self._waiting.append((ticket, task))
-        self._release()
+    def submit(self, tasks: Iterable[tuple[int, bytes]]) -> None:
+        """Start tasks, given with their tickets, holding back those beyond the limit."""
+        self._waiting.extend(tasks)
+        while self._waiting and (self._limit is None or len(self._out) < self._limit):
+            self._start(*self._waiting.popleft())
 
-    def finish(self, ticket: int, future: Future) -> list[Event]:
-        """The events of a task that has ended."""
-        del self._running[ticket]
-        events = self._events(ticket, future)
-        self._release()
+    def collect(self) -> list[Event]:
+        """The events of the tasks that have ended."""
+        events: list[Event] = []
+        while self._ended:
+            ticket, reply = self._ended.popleft()
+            del self._out[ticket]
+            events += (
+                self._read(ticket, reply) if isinstance(reply, bytes) else [_lost(ticket, reply)]
+            )
+        self.submit(())
         return events
 
     def survey(self, nodes: dict[str, tuple[str, int]]) -> list[Notice | Capacity]:
@@ -65,24 +65,17 @@ class Dispatcher:
             messages.append(Capacity(workers))
         return messages
 
-    def _release(self) -> None:
-        while self._waiting and (self._limit is None or len(self._running) < self._limit):
-            self._start(*self._waiting.popleft())
-
     def _start(self, ticket: int, task: bytes) -> None:
-        self._running[ticket] = self._placed.remote(self._entry, self._digest, task)
-        self._running[ticket].future().add_done_callback(
-            lambda future: self._when_done(ticket, future)
-        )
+        def note(reply: bytes | Exception) -> None:
+            self._ended.append((ticket, reply))
+            if len(self._out) - len(self._ended) <= 2 * self._workers:
+                self._wake()
 
-    def _events(self, ticket: int, future: Future) -> list[Event]:
-        if (error := future.exception()) is not None:
-            if isinstance(error, _OWN_PROCESS):
-                memory = isinstance(error, exceptions.OutOfMemoryError)
-                cause = "its node ran out of memory" if memory else "its worker process died"
-                return [Lost(ticket, cause, suspect=True)]
-            return [Lost(ticket, f"its node was lost ({type(error).__name__})", suspect=False)]
-        outcome, value, printed = future.result()
+        self._out[ticket] = self._placed.remote(task)
+        internals.on_completion(self._out[ticket], note)
+
+    def _read(self, ticket: int, reply: bytes) -> list[Event]:
+        outcome, value, printed = pickle.loads(reply)
         events: list[Event] = [Notice(printed)] if printed else []
         if outcome == shim.FINISHED:
             return [*events, Finished(ticket, value)]
@@ -94,3 +87,11 @@ class Dispatcher:
             others = f"!in({','.join(self._roster.unfit)})"
             self._placed = self._function.options(label_selector={"ray.io/node-id": others})
         return [Lost(ticket, f"its node {why}", suspect=False)]
+
+
+def _lost(ticket: int, error: Exception) -> Lost:
+    if isinstance(error, exceptions.OutOfMemoryError):
+        return Lost(ticket, "its node ran out of memory", suspect=True)
+    if isinstance(error, exceptions.WorkerCrashedError | exceptions.RayTaskError):
+        return Lost(ticket, "its worker process died", suspect=True)
+    return Lost(ticket, f"its node was lost ({type(error).__name__})", suspect=False)

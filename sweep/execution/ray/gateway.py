@@ -1,5 +1,6 @@
 """The process that talks to Ray for a driver: tasks come in over a socket, events go out."""
 
+import contextlib
 import json
 import os
 import queue
@@ -15,6 +16,7 @@ from sweep.errors import SweepError
 from sweep.execution.ray import environment, wire
 from sweep.execution.ray.keeper import keep
 
+_REPORT_S = 0.1  # the longest that a result waits for others to travel with
 _SURVEY_S = 1
 _SILENCE_S = 10  # a head that misses this twice running counts as lost
 _START_S = 180  # generous, for importing Ray from a busy network file system
@@ -64,7 +66,7 @@ def _relay(driver: socket.socket, entry: str, workers: int | None, address: str 
         entry,
         shared=address is not None,
         limit=None if address is None else workers,  # a private Ray has just that many CPUs
-        when_done=lambda ticket, future: steps.put((dispatcher.finish, ticket, future)),
+        wake=lambda: steps.put((dispatcher.collect,)),
     )
     for source in (
         lambda: _read_tasks(driver, steps.put, dispatcher.submit),
@@ -74,9 +76,10 @@ def _relay(driver: socket.socket, entry: str, workers: int | None, address: str 
     while True:
         messages: list[object] = []
         try:
-            for _ in range(max(1, min(steps.qsize(), 64))):
-                method, *arguments = steps.get()
+            with contextlib.suppress(queue.Empty):
+                method, *arguments = steps.get(timeout=_REPORT_S)
                 messages += method(*arguments) or ()
+            messages += dispatcher.collect()
         finally:
             if messages:
                 driver.sendall(wire.encode(messages))
@@ -85,8 +88,7 @@ def _relay(driver: socket.socket, entry: str, workers: int | None, address: str 
 def _read_tasks(driver: socket.socket, put: Callable[[Step], None], submit: Callable) -> None:
     decoder = wire.Decoder()
     while chunk := driver.recv(wire.CHUNK):
-        for ticket, task in decoder.feed(chunk):
-            put((submit, ticket, task))
+        put((submit, decoder.feed(chunk)))
 
 
 def _watch_nodes(address: str | None, put: Callable[[Step], None], survey: Callable) -> None:

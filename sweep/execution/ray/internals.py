@@ -4,11 +4,11 @@ Import this only after `environment` has been prepared.
 """
 
 import logging
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import ray
-from ray import _raylet
 from ray._private import services
 from ray._private.node import Node
 from ray._private.parameter import RayParams
@@ -71,6 +71,22 @@ def living_nodes(timeout: float) -> dict[str, tuple[str, int]]:
     }
 
 
+def on_completion(task: ray.ObjectRef, callback: Callable[[Any], None]) -> None:
+    """Have one of Ray's threads call back with the result or the error, without a Future."""
+    task._on_completed(callback)
+
+
+def trim_worker() -> None:
+    """In a worker: skip what Ray does around every task for accelerators and its dashboard.
+
+    That is half of a worker's cost per task. Like the shim, this function travels by value.
+    """
+    private = ray._private
+    private.utils.set_visible_accelerator_ids = dict
+    for name in ("record_task_log_start", "record_task_log_end"):
+        setattr(private.worker.global_worker, name, lambda *arguments: None)
+
+
 def _init(address: str, **settings: Any) -> None:
     # Ray puts the current folder on each worker's sys.path, except for a client job.
     job = JobConfig(_client_job=True)
@@ -98,12 +114,12 @@ def _replace_agents(command: list[str]) -> list[str]:
     """A raylet insists on two agents, and waits until they have written down their ports."""
     flags = dict(word.split("=", 1) for word in command if "=" in word)
     for name, port in (
-        (_raylet.DASHBOARD_AGENT_LISTEN_PORT_NAME, -1),
-        (_raylet.METRICS_AGENT_PORT_NAME, -1),
-        (_raylet.METRICS_EXPORT_PORT_NAME, -1),
-        (_raylet.RUNTIME_ENV_AGENT_PORT_NAME, 1),  # must be positive; no task of ours asks it
+        (ray._raylet.DASHBOARD_AGENT_LISTEN_PORT_NAME, -1),
+        (ray._raylet.METRICS_AGENT_PORT_NAME, -1),
+        (ray._raylet.METRICS_EXPORT_PORT_NAME, -1),
+        (ray._raylet.RUNTIME_ENV_AGENT_PORT_NAME, 1),  # must be positive; no task of ours asks it
     ):
-        _raylet.persist_port(flags["--session_dir"], flags["--node_id"], name, port)
+        ray._raylet.persist_port(flags["--session_dir"], flags["--node_id"], name, port)
     agents = ("--dashboard_agent_command=", "--runtime_env_agent_command=")
     others = [word for word in command if not word.startswith(agents)]
     return others + [agent + _IDLE_AGENT for agent in agents]

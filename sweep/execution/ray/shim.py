@@ -6,9 +6,11 @@ import hashlib
 import importlib
 import importlib.util
 import os
+import pickle
 import sys
 import tempfile
 import traceback
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -28,14 +30,25 @@ _MOST_PRINTED = 1 << 14  # bytes per task
 _worker: dict[str, Any] = {}  # lasts as long as the worker's process
 
 
-def run(entry: str, digest: str | None, task: bytes) -> tuple[str, Any, str]:
-    """Run a task, if this node's source has that digest. Returns (outcome, value, printed).
+def bind(entry: str, digest: str | None, prepare: Callable[[], None]) -> Callable[[bytes], bytes]:
+    """The function that runs a task, on nodes whose source has that digest (None: on any).
 
-    The value is the result if FINISHED, the error if RAISED, and (node id, why) if UNFIT.
+    It returns the pickle of (outcome, value, printed), since Ray passes bytes much faster than
+    anything else. The value is the result if FINISHED, the error if RAISED, and (node id, why)
+    if UNFIT. Each worker calls `prepare` once.
     """
-    if not _worker:
-        _worker["output"] = _capture_output()
-        _worker["function"], _worker["fault"] = _load(entry, digest)
+
+    def sweep(task: bytes) -> bytes:
+        if not _worker:
+            prepare()
+            _worker["output"] = _capture_output()
+            _worker["function"], _worker["fault"] = _load(entry, digest)
+        return pickle.dumps(_run(task))
+
+    return sweep
+
+
+def _run(task: bytes) -> tuple[str, Any, str]:
     if _worker["fault"]:
         import ray
 
