@@ -1,0 +1,102 @@
+"""The body of a Slurm job: one round of a sweep, on Ray across the allocation.
+
+python -m sweep.slurm.job resume RUN [FLAG...]
+python -m sweep.slurm.job submit GRID [--out DIR] [FLAG...]
+
+SIGUSR1 says that the time limit is near. The exit code is the sweep's.
+"""
+
+import argparse
+import json
+import signal
+import subprocess
+import sys
+import time
+
+from sweep.errors import SweepError
+from sweep.slurm.allocation import job_id, was_interrupted_by_slurm
+from sweep.slurm.client import ask
+from sweep.slurm.nodes import RayNodes
+from sweep.terminal import say
+
+_SWEEP = (sys.executable, "-P", "-m", "sweep")
+_STOPPED = 128 + signal.SIGTERM
+
+
+def run_round(command: list[str], run: str) -> int:
+    """Run `sweep` with these words until it ends or Slurm signals; requeue if that is of use."""
+    received: set[int] = set()
+    for number in (signal.SIGUSR1, signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, lambda number, _: received.add(number))
+    before = _rows(run)
+    code = _run_sweep(command, received)
+    if code == 0 or not received:
+        return code
+    warned = received == {signal.SIGUSR1}
+    if not warned and not was_interrupted_by_slurm():
+        say("The job was cancelled. Everything that had finished is saved.")
+    elif code != _STOPPED and not _status(run).get("pending"):
+        return code  # it had come to its own end
+    elif _rows(run) == before:
+        say(
+            "This round finished no tuple, so the job is not requeued. "
+            "Resume with a longer --time, or set timeout_s in the grid."
+        )
+    else:
+        say(f"Requeueing job {job_id()} to go on with the rest.")
+        try:
+            ask("scontrol", "requeue", job_id())
+        except SweepError as error:
+            say(f"Slurm answered: {error}. If the job does not return, resume with --slurm.")
+    return _STOPPED
+
+
+def _run_sweep(command: list[str], received: set[int]) -> int:
+    nodes = RayNodes()
+    try:
+        if (address := nodes.start(lambda: bool(received))) is None:
+            return _STOPPED
+        sweep = subprocess.Popen([*_SWEEP, *command, "--address", address], env=nodes.environment)
+        while sweep.poll() is None and not received:
+            time.sleep(0.1)
+        sweep.terminate()
+        code = sweep.wait()
+        return code if code >= 0 else 128 - code
+    finally:
+        nodes.stop()
+
+
+def _status(run: str) -> dict[str, int]:
+    """Empty if the run does not exist yet."""
+    try:
+        return json.loads(ask(*_SWEEP, "status", run, "--json"))
+    except SweepError:
+        return {}
+
+
+def _rows(run: str) -> tuple[int, int]:
+    status = _status(run)
+    return status.get("done", 0), status.get("failed", 0)
+
+
+def main() -> int:
+    """Every word is passed on to `sweep`; those that name the run are also read here."""
+    parser = argparse.ArgumentParser(
+        prog="python -m sweep.slurm.job",
+        description=__doc__,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    parser.add_argument("command", choices=("submit", "resume"))
+    parser.add_argument("run", help="the grid file or the run folder")
+    parser.add_argument("--out", help="the run folder of a grid file")
+    known, _ = parser.parse_known_args()
+    try:
+        return run_round(sys.argv[1:], known.out or known.run)
+    except SweepError as error:
+        say(str(error))
+        return error.exit_code
+
+
+if __name__ == "__main__":
+    sys.exit(main())
