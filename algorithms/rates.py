@@ -35,9 +35,17 @@ def user_rates(problem: Problem, U: Complex, W: Complex) -> Real:
 
 def mmse_decoders(problem: Problem, U: Complex, W: Complex) -> Complex:
     """V[k] = (F[k] + T[k, k] T[k, k]ᴴ)⁻¹ T[k, k], which attain `user_rates`."""
+    weighted, roots = weighted_decoders(problem, U, W)
+    return weighted @ np.linalg.inv(roots)
+
+
+def weighted_decoders(problem: Problem, U: Complex, W: Complex) -> tuple[Complex, Complex]:
+    """Each MMSE decoder times a root of its weight S = I + Tᴴ F⁻¹ T = root rootᴴ; and the roots."""
     root, whitened = _whiten(problem, U, W)
-    weights = np.eye(U.shape[2]) + _adjoint(whitened) @ whitened
-    return np.linalg.solve(_adjoint(root), whitened) @ np.linalg.inv(weights)
+    K, N, d = whitened.shape
+    terms = np.concatenate([whitened, np.broadcast_to(np.eye(d), (K, d, d))], axis=1)
+    orthonormal, upper = np.linalg.qr(terms)
+    return np.linalg.solve(_adjoint(root), orthonormal[:, :N]), _adjoint(upper)
 
 
 def _whiten(problem: Problem, U: Complex, W: Complex) -> tuple[Complex, Complex]:

@@ -78,6 +78,18 @@ def _total_power_only(network: Network) -> str | None:
     return 'it needs relay_power = "total"; for several streams at individual limits use wmmse-pc'
 
 
+def _too_large_for_sdp(network: Network) -> str | None:
+    """The interior-point method takes time as the sixth power of a block's unknowns."""
+    precoders = (M * d for M, d in zip(network.tx_antennas, network.streams, strict=True))
+    unknowns = max(max(network.relay_antennas) ** 2, *precoders)
+    if unknowns <= 36:
+        return None
+    return (
+        f"a block has {unknowns} unknowns, and its semidefinite program takes at most 36 "
+        "(6 relay antennas); use wmmse-pc, which solves the same blocks"
+    )
+
+
 _SUM_RATE = "Sum rate (bit/s/Hz)"
 
 _BUILT_IN: list[Algorithm] = [
@@ -107,6 +119,14 @@ _BUILT_IN: list[Algorithm] = [
         summary="least weighted mean square error, with power control",
         objective=_SUM_RATE,
         options=STOPPING,
+    ),
+    Algorithm(
+        name="wmmse-sdp",
+        summary="wmmse-pc through semidefinite programs: the paper's slow baseline",
+        objective=_SUM_RATE,
+        options=STOPPING,
+        compiled=False,
+        refusal=_too_large_for_sdp,
     ),
     Algorithm(
         name="tstinr-multi",
