@@ -45,7 +45,8 @@ def weighted_decoders(problem: Problem, U: Complex, W: Complex) -> tuple[Complex
     K, N, d = whitened.shape
     terms = np.concatenate([whitened, np.broadcast_to(np.eye(d), (K, d, d))], axis=1)
     orthonormal, upper = np.linalg.qr(terms)
-    return np.linalg.solve(_adjoint(root), orthonormal[:, :N]), _adjoint(upper)
+    weighted = np.linalg.solve(_adjoint(root), orthonormal[:, :N])
+    return weighted.astype(np.complex128, copy=False), _adjoint(upper)
 
 
 def _whiten(problem: Problem, U: Complex, W: Complex) -> tuple[Complex, Complex]:

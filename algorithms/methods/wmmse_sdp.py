@@ -61,7 +61,7 @@ def update_relay(
     terms = np.hstack([inputs, np.sqrt(problem.relay_noise) * np.eye(L)])
     root = np.linalg.qr(terms.conj().T)[1].conj().T / np.sqrt(allowed)
     x = solve_relaxation(
-        np.kron(allowed * outputs.conj().T @ outputs, np.eye(L)),
+        np.kron(allowed * outputs.conj().T @ outputs, np.eye(L)).astype(complex),
         (outputs.conj().T @ wanted @ np.linalg.solve(root, inputs).conj().T).ravel(),
         [np.eye(L * L, dtype=complex)],
         (W[r, :L, :L] @ root).ravel(),
