@@ -1,0 +1,1 @@
+"""From rows to numbers: means, intervals, paired differences and the precision stop."""

@@ -1,0 +1,45 @@
+"""How many draws a point gets under `seeds = { min, max, precision }`."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sweep.grid.values import Seeds
+from sweep.statistics.intervals import half_width
+
+
+class Decision(NamedTuple):
+    """The draws that a point is due. It is finished once its prefix is that long."""
+
+    draws: int
+    capped: bool  # it has all `max` draws and is still short of the precision
+
+
+def stages(seeds: Seeds) -> Iterator[int]:
+    """The draw counts at which a point may stop: `min`, a quarter more each time, then `max`."""
+    draws = seeds.minimum
+    while draws < seeds.maximum:
+        yield draws
+        draws += (draws + 3) // 4
+    yield seeds.maximum
+
+
+def decide(seeds: Seeds, rates: NDArray[np.float64]) -> Decision:
+    """The first stage that is precise enough or not yet reached, or else the last.
+
+    `rates` are one point's sum rates for seeds 0 to n − 1, with NaN for a failed draw. A stage is
+    judged on its own draws alone, so the answer depends neither on order nor on later rows.
+    """
+    if seeds.precision is None:
+        return Decision(seeds.maximum, capped=False)
+    for draws in stages(seeds):
+        if draws > len(rates) or _is_precise(rates[:draws], seeds.precision):
+            return Decision(draws, capped=False)
+    return Decision(seeds.maximum, capped=True)
+
+
+def _is_precise(rates: NDArray[np.float64], precision: float) -> bool:
+    rates = rates[~np.isnan(rates)]
+    return len(rates) > 1 and bool(half_width(rates.var(ddof=1), len(rates)) < precision)

@@ -1,0 +1,118 @@
+"""One number per successful draw, grouped by point, and what follows from such numbers."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from algorithms.problem import Real
+from sweep.grid.values import Grid
+from sweep.results import Results
+from sweep.statistics.intervals import half_width
+
+Whole = NDArray[np.int64]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Sample:
+    """Values in order of point, then seed. Each statistic has an entry per point, NaN if empty."""
+
+    points: int
+    point: Whole
+    seed: Whole
+    value: Real
+
+    @cached_property
+    def draws(self) -> Whole:
+        """How many values each point has."""
+        return np.bincount(self.point, minlength=self.points)
+
+    @cached_property
+    def mean(self) -> Real:
+        """The mean."""
+        return self._average(self.value, self.draws)
+
+    @cached_property
+    def half_width(self) -> Real:
+        """Half of the mean's 95% interval."""
+        variance = self._average((self.value - self.mean[self.point]) ** 2, self.draws - 1)
+        return half_width(variance, self.draws)
+
+    def percentile(self, percent: float) -> Real:
+        """Linear between the order statistics, as in `numpy.percentile`."""
+        filled = self.draws > 0
+        rank = (self.draws[filled] - 1) * (percent / 100)
+        below = self._ascending[self._first[filled] + np.floor(rank).astype(np.int64)]
+        above = self._ascending[self._first[filled] + np.ceil(rank).astype(np.int64)]
+        percentile = np.full(self.points, np.nan)
+        percentile[filled] = below + (above - below) * (rank % 1)
+        return percentile
+
+    def ascending(self, point: int) -> Real:
+        """The values of one point, sorted."""
+        return self._ascending[self._first[point] :][: self.draws[point]]
+
+    @cached_property
+    def _ascending(self) -> Real:
+        return self.value[np.lexsort((self.value, self.point))]
+
+    @cached_property
+    def _first(self) -> Whole:
+        return np.cumsum(self.draws) - self.draws
+
+    def _average(self, values: Real, count: Whole) -> Real:
+        total = np.bincount(self.point, values, minlength=self.points)
+        return total / np.where(count > 0, count, np.nan)
+
+
+class Losses(NamedTuple):
+    """Per point, the draws that are due but enter no statistic."""
+
+    failed: Whole  # timeouts included
+    missing: Whole
+
+
+def losses(results: Results) -> Losses:
+    """Count the failed and the missing draws."""
+    points = results.grid.points
+    failed = np.bincount(results.point[~_succeeded(results)], minlength=points)
+    return Losses(failed, results.wanted - np.bincount(results.point, minlength=points))
+
+
+def sample_of(results: Results, values: pa.ChunkedArray | Real) -> Sample:
+    """From one value per row, without failed rows and rows that have no such value."""
+    value = np.asarray(values, np.float64)
+    kept = _succeeded(results) & ~np.isnan(value)
+    return Sample(
+        points=results.grid.points,
+        point=results.point[kept],
+        seed=np.asarray(results.rows["seed"], np.int64)[kept],
+        value=value[kept],
+    )
+
+
+def paired_differences(sample: Sample, grid: Grid, baseline: str) -> Sample:
+    """Each value minus the baseline's for the same scenario, SNR and seed, where it has one."""
+    curve_of = {s.name: i for i, (s, method) in enumerate(grid.curves) if method.label == baseline}
+    partner_curve = np.array([curve_of.get(scenario.name, -1) for scenario, _ in grid.curves])
+    curve, snr = np.divmod(sample.point, len(grid.snr_db))
+    stride = sample.seed.max(initial=0) + 1
+    keys = sample.point * stride + sample.seed
+    # Curve −1, for a scenario without the baseline, gives negative keys, which match nothing.
+    partner_keys = (partner_curve[curve] * len(grid.snr_db) + snr) * stride + sample.seed
+    partner = np.minimum(np.searchsorted(keys, partner_keys), len(keys) - 1)
+    paired = keys[partner] == partner_keys
+    return replace(
+        sample,
+        point=sample.point[paired],
+        seed=sample.seed[paired],
+        value=sample.value[paired] - sample.value[partner[paired]],
+    )
+
+
+def _succeeded(results: Results) -> NDArray[np.bool_]:
+    return np.asarray(pc.equal(results.rows["status"], "ok"), bool)
