@@ -1,0 +1,58 @@
+"""The objective of one tuple, iteration by iteration."""
+
+from pathlib import Path
+
+import numpy as np
+
+from algorithms.problem import Real
+
+_COLUMNS, _ROWS = 60, 10
+
+
+def save_convergence(objective: Real, *, ylabel: str, title: str, path: Path) -> None:
+    """Draw it as PNG, PDF or SVG, by the extension."""
+    from matplotlib.ticker import MaxNLocator
+
+    from sweep.reports.figures.canvas import COLUMN_WIDTH, canvas, make_logarithmic
+    from sweep.reports.figures.legend import wrapped
+
+    with canvas(path) as figure:
+        axes = figure.add_subplot(xlabel="Iteration", ylabel=wrapped(ylabel, 2.3))
+        axes.set_title(wrapped(title, COLUMN_WIDTH - 0.5))
+        marker = "o" if len(objective) <= 30 else "none"
+        axes.plot(np.arange(1, len(objective) + 1), objective, color="#0072B2", marker=marker)
+        axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
+        if _spans_decades(objective):
+            make_logarithmic(axes, "y")
+
+
+def convergence_text(objective: Real, *, ylabel: str) -> str:
+    """A small drawing in ASCII, without a final line break."""
+    from sweep.reports.escaping import one_line
+
+    ylabel, finite = one_line(ylabel), np.isfinite(objective)
+    if not finite.any():
+        return f"{ylabel}: no iterations were recorded"
+    logarithmic = _spans_decades(objective)
+    values = objective[finite]
+    heights = np.log(values) if logarithmic else values
+    width = min(_COLUMNS, len(objective))
+    shown = np.linspace(0, len(objective) - 1, width).round().astype(int)
+    rows = _ROWS if np.ptp(heights) else 1
+    level = np.full(len(objective), -1)
+    level[finite] = np.round((heights - heights.min()) / (np.ptp(heights) or 1) * (rows - 1))
+
+    scale = {0: f"{values.min():.6g}", rows - 1: f"{values.max():.6g}"}
+    margin = max(map(len, scale.values()))
+    lines = [ylabel + " (log scale)" * logarithmic]
+    for row in reversed(range(rows)):
+        dots = "".join(np.where(level[shown] == row, "*", " "))
+        lines.append(f"{scale.get(row, ''):>{margin}} |{dots}".rstrip())
+    lines.append(f"{'':{margin}} +{'-' * width}")
+    lines.append(f"{'':{margin}}  iterations 1 to {len(objective):,}")
+    return "\n".join(lines)
+
+
+def _spans_decades(objective: Real) -> bool:
+    values = objective[np.isfinite(objective)]
+    return len(values) > 0 and bool(0 < 100 * values.min() < values.max())

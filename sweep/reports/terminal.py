@@ -1,0 +1,90 @@
+"""The summary as plain text."""
+
+import shutil
+import sys
+from collections.abc import Iterator
+
+import pyarrow as pa
+from rich.cells import cell_len
+
+from sweep.reports.arrangement import Sheet, arrange
+from sweep.reports.escaping import one_line
+from sweep.reports.sections import Cell, Row, heading, sections, totals
+
+_GAP = "   "
+_WIDTH_OF_A_FILE = 120
+
+
+def print_summary(summary: pa.Table) -> None:
+    """Print the table to stdout, at the width of the terminal."""
+    width = shutil.get_terminal_size((_WIDTH_OF_A_FILE, 0)).columns
+    encoding = sys.stdout.encoding or "utf-8"
+    text = summary_text(summary, width)
+    if not "±".encode(encoding, "ignore"):
+        text = text.replace("±", "~")
+    print(text.encode(encoding, "backslashreplace").decode(encoding), end="", flush=True)
+
+
+def summary_text(summary: pa.Table, width: int = _WIDTH_OF_A_FILE) -> str:
+    """Columns that do not fit in `width` continue below; nothing is cut."""
+    lines: list[str] = []
+    ranked = False
+    for sheet in arrange(summary.to_pylist()):
+        for index, (title, rows) in enumerate(sections(sheet)):
+            ranked = ranked or any(cell.best for row in rows for cell in row.cells)
+            lines.append(one_line(f"{title}: {sheet.title}" if sheet.title else title))
+            lines += _table(sheet, rows, [] if index else totals(sheet), width)
+    lines.append("± half-width of the 95% interval" + ("   * highest mean" if ranked else ""))
+    if True in summary["capped"].unique().to_pylist():
+        lines.append("! reached seeds.max short of the precision")
+    return "\n".join(lines) + "\n"
+
+
+def _table(sheet: Sheet, rows: list[Row], footer: list[Row], width: int) -> Iterator[str]:
+    two_headings = bool(sheet.columns[0].scenario)
+    headings = [""] * two_headings + [sheet.corner] + [one_line(r.heading) for r in rows + footer]
+    margin = _aligned(headings, left=sheet.corner == "scenario")
+    blocks: list[list[list[str]]] = []
+    room = 0
+    for index, column in enumerate(sheet.columns):
+        names = [one_line(column.scenario)] * two_headings + [one_line(heading(column))]
+        cells = [row.cells[index] for row in rows]
+        marks = ["*" * cell.best + "!" * cell.capped for cell in cells]
+        texts = _side_by_side(
+            _aligned(names + _numbers(cells) + [row.cells[index].value for row in footer]),
+            _aligned([""] * len(names) + marks + [""] * len(footer), left=True),
+        )
+        needed = len(_GAP) + cell_len(texts[0])
+        if needed > room:
+            blocks.append([margin])
+            room = width - cell_len(margin[0])
+        blocks[-1].append(texts)
+        room -= needed
+    for block in blocks:
+        lines = [line.rstrip() for line in _side_by_side(*block, gap=_GAP)]
+        rule = "-" * max(map(cell_len, lines))
+        if footer:
+            lines.insert(-len(footer), rule)
+        lines.insert(1 + two_headings, rule)
+        yield from [*lines, ""]
+
+
+def _numbers(cells: list[Cell]) -> list[str]:
+    """One column, lined up at the end of the values."""
+    tails = [
+        (f" ± {cell.spread}" if cell.spread else "") + (f" {cell.remark}" if cell.remark else "")
+        for cell in cells
+    ]
+    longest = max(map(len, tails))
+    return [cell.value + tail.ljust(longest) for cell, tail in zip(cells, tails, strict=True)]
+
+
+def _side_by_side(*columns: list[str], gap: str = "") -> list[str]:
+    return [gap.join(texts) for texts in zip(*columns, strict=True)]
+
+
+def _aligned(texts: list[str], *, left: bool = False) -> list[str]:
+    lengths = [len(text) if text.isascii() else cell_len(text) for text in texts]
+    longest = max(lengths)
+    pads = (" " * (longest - length) for length in lengths)
+    return [text + pad if left else pad + text for text, pad in zip(texts, pads, strict=True)]
