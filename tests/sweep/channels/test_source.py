@@ -1,0 +1,38 @@
+import pytest
+
+from sweep.channels.source import ChannelSource
+
+
+@pytest.mark.parametrize(
+    "written",
+    [
+        "relays, users, L, M, draws",
+        "{r,k}(l, m, draw)",
+        ["Relays", "users", "relay_antennas", "tx_antennas", "seeds"],
+    ],
+)
+def test_axes_can_be_spelled_in_several_ways(written):
+    source = ChannelSource.model_validate({"File": "a.mat", "g_axes": written, "H_AXES": "draws"})
+    assert source.G_axes == ("relays", "users", "L", "M", "draws")
+
+
+def test_a_source_survives_json():
+    for keys in ({}, {"G": "a.b", "G_axes": "L M draws", "H_axes": "N L draws"}):
+        source = ChannelSource(file="a.mat", **keys)
+        assert ChannelSource.model_validate_json(source.model_dump_json()) == source
+
+
+@pytest.mark.parametrize(
+    ("keys", "complaint"),
+    [
+        ({"G_axes": "L, N", "H_axes": "N, L"}, 'no axis "N"'),
+        ({"G_axes": "K, users", "H_axes": "N, L"}, "users twice"),
+        ({"G_axes": [3, 4, 1], "H_axes": "N, L"}, "no axis 3"),
+        ({"G_axes": "", "H_axes": "N, L"}, "needs names of axes"),
+        ({"G_axes": "L, M, draws"}, "add H_axes"),
+        ({"G": " "}, "needs a name"),
+    ],
+)
+def test_wrong_keys_are_refused_with_the_fix(keys, complaint):
+    with pytest.raises(ValueError, match=complaint):
+        ChannelSource(file="a.mat", **keys)
