@@ -40,6 +40,15 @@ def reach(address: str) -> str:
             time.sleep(0.2)
 
 
+def refuses(address: str) -> bool:
+    """Whether the host says that nothing listens there, as opposed to being slow or silent."""
+    try:
+        socket.create_connection(split_address(address), 1).close()
+    except OSError as error:
+        return isinstance(error, ConnectionRefusedError)
+    return False
+
+
 def own_ip(host: str, port: int) -> str:
     """The IP address of `host`, checked to be this machine's and to have `port` free."""
     try:

@@ -7,7 +7,6 @@ import queue
 import socket
 import sys
 import threading
-import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -17,8 +16,6 @@ from sweep.execution.ray import environment, wire
 from sweep.execution.ray.keeper import keep
 
 _REPORT_S = 0.1  # the longest that a result waits for others to travel with
-_SURVEY_S = 1
-_SILENCE_S = 10  # a head that misses this twice running counts as lost
 _START_S = 180  # generous, for importing Ray from a busy network file system
 
 Step = tuple[Any, ...]  # a method of the dispatcher and its arguments
@@ -92,16 +89,10 @@ def _read_tasks(driver: socket.socket, put: Callable[[Step], None], submit: Call
 
 
 def _watch_nodes(address: str | None, put: Callable[[Step], None], survey: Callable) -> None:
-    from sweep.execution.ray.internals import living_nodes
+    from sweep.execution.ray.heartbeat import surveys
 
-    misses = 0
-    while misses < 2:
-        try:
-            put((survey, living_nodes(_SILENCE_S)))
-            misses = 0
-        except Exception:
-            misses += 1
-        time.sleep(_SURVEY_S)
+    for nodes in surveys():
+        put((survey, nodes))
     put((_fail, wire.farewell(address)))
 
 

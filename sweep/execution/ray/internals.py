@@ -79,7 +79,7 @@ def on_completion(task: ray.ObjectRef, callback: Callable[[Any], None]) -> None:
 def trim_worker() -> None:
     """In a worker: skip what Ray does around every task for accelerators and its dashboard.
 
-    That is half of a worker's cost per task. Like the shim, this function travels by value.
+    Like the shim, this function travels by value.
     """
     private = ray._private
     private.utils.set_visible_accelerator_ids = dict

@@ -5,6 +5,7 @@ python -m sweep.execution.ray.node --address 10.0.0.5:6379  any other node
 """
 
 import argparse
+import contextlib
 import os
 import socket
 import sys
@@ -33,7 +34,7 @@ def serve(head: str | None, host: str | None, port: int, cpus: int, scratch: Pat
     environment.prepare_to_serve()
     from sweep.execution.ray import internals, joining
 
-    with joining.explained(head or f"{ip}:{port}"):
+    with joining.explained(head) if head else contextlib.nullcontext():
         node = internals.start_node(head=head, ip=ip, port=port, cpus=cpus, scratch=scratch)
     say(f"A Ray node with {counted(cpus, 'CPU')} is up at {ip}.")
     os.write(1, f"{node.address}\n".encode())

@@ -1,0 +1,63 @@
+# One sweep on Kubernetes, with the KubeRay operator. Put your image below, then:
+#   kubectl create configmap sweep-grid --from-file=grid.toml
+#   kubectl apply --filename cluster/rayjob.yaml
+# The run folder is on the volume, which outlives the job. The same job again resumes it.
+apiVersion: v1
+kind: PersistentVolumeClaim
+metadata:
+  name: sweep-runs
+spec:
+  accessModes: [ReadWriteOnce]  # only the driver writes, on the head
+  resources:
+    requests:
+      storage: 10Gi
+---
+apiVersion: ray.io/v1
+kind: RayJob
+metadata:
+  name: sweep
+spec:
+  # Ray gives the job its cluster in RAY_ADDRESS.
+  entrypoint: sweep submit /grid/grid.toml --out /runs/grid --batch auto
+  shutdownAfterJobFinishes: true
+  backoffLimit: 2  # after a lost head, a new cluster goes on where the last one stopped
+  rayClusterSpec:
+    rayVersion: "2.61.0"
+    authOptions:
+      mode: token
+    headGroupSpec:
+      rayStartParams:
+        num-cpus: "0"  # leaves the head's CPUs to the driver
+        disable-usage-stats: "true"
+      template:
+        spec:
+          securityContext:
+            fsGroup: 1000  # lets the image's user write to the volume
+          containers:
+            - name: head
+              image: &image sweep:1.0.0
+              resources:
+                requests: {cpu: "2", memory: 4Gi}
+                limits: {memory: 4Gi}
+              volumeMounts:
+                - {name: runs, mountPath: /runs}
+                - {name: grid, mountPath: /grid, readOnly: true}
+          volumes:
+            - name: runs
+              persistentVolumeClaim: {claimName: sweep-runs}
+            - name: grid
+              configMap: {name: sweep-grid}
+    workerGroupSpecs:
+      - groupName: workers
+        replicas: 4
+        minReplicas: 1
+        maxReplicas: 64
+        rayStartParams: {}
+        template:
+          spec:
+            containers:
+              - name: worker
+                image: *image
+                resources:
+                  requests: {cpu: "8", memory: 8Gi}
+                  limits: {cpu: "8", memory: 8Gi}

@@ -1,0 +1,8 @@
+import pytest
+
+from tests.sweep.execution.ray.sample_tasks import ROOT
+
+
+@pytest.fixture(autouse=True)
+def workers_find_the_sample_tasks(monkeypatch):
+    monkeypatch.setenv("PYTHONPATH", ROOT)
