@@ -127,8 +127,9 @@ def test_a_wrong_token_or_another_python_is_named(cluster, monkeypatch, tmp_path
         "import sys\n"
         "if 'sweep.execution.ray.node' in sys.orig_argv:\n"
         "    import ray._private.utils, ray._common.usage.usage_lib as usage\n"
+        "    other = {'python_version': '3.9.1'}\n"
         "    real = usage._generate_cluster_metadata\n"
-        "    usage._generate_cluster_metadata = lambda **k: real(**k) | {'python_version': '3.9.1'}\n"
+        "    usage._generate_cluster_metadata = lambda **k: real(**k) | other\n"
     )
     safe = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0", "RAY_AUTH_MODE": "token"}
     cluster.start("head", PYTHONPATH=str(tmp_path), **safe)

@@ -52,7 +52,9 @@ def start(entry=ENTRY):
     return executor, keeper
 
 
-@pytest.mark.parametrize("stage", [1, 2, 3, 4, 7], ids="keeper gateway gcs raylet worker".split())
+@pytest.mark.parametrize(
+    "stage", [1, 2, 3, 4, 7], ids=["keeper", "gateway", "gcs", "raylet", "worker"]
+)
 def test_closing_during_start_up_leaves_nothing(temporary, stage):
     executor, keeper = start()
     with contextlib.closing(executor):
@@ -61,7 +63,7 @@ def test_closing_during_start_up_leaves_nothing(temporary, stage):
     assert not list(temporary.iterdir())
 
 
-@pytest.mark.parametrize("victim", [0, 1, 2, 3], ids="keeper gateway gcs raylet".split())
+@pytest.mark.parametrize("victim", [0, 1, 2, 3], ids=["keeper", "gateway", "gcs", "raylet"])
 def test_a_killed_part_of_ray_is_an_error_and_leaves_nothing(temporary, tmp_path, victim):
     executor, keeper = start()
     with contextlib.closing(executor):
