@@ -1,0 +1,104 @@
+"""What `submit` and `resume` do with their flags: count, queue on Slurm, or run here."""
+
+import contextlib
+import sys
+from collections.abc import Mapping
+from typing import Any
+
+import typer
+
+from sweep.cli.closing import report_run
+from sweep.cli.interruption import resume_with
+from sweep.driver.admission import admitted, preview
+from sweep.driver.requests import Request
+from sweep.driver.running import Execution, run_missing
+from sweep.errors import InputError, SweepError
+from sweep.grid.schema import at
+from sweep.plan.batching import parse_batch
+from sweep.plan.ledger import Counts
+from sweep.slurm.options import SlurmOptions
+from sweep.terminal import say
+from sweep.wording import counted, printable
+
+
+def launch(request: Request, flags: Mapping[str, Any]) -> None:
+    """`flags` are the command's parameters by name."""
+    execution = Execution(
+        workers=flags["workers"],
+        address=flags["address"],
+        serial=flags["serial"],
+        batch=parse_batch(flags["batch"]),
+    )
+    slurm = {key: flags[key] for key in SlurmOptions.model_fields if flags.get(key) is not None}
+    if flags["slurm"]:
+        _queue(request, execution, slurm, flags["dry_run"])
+    elif slurm:
+        raise InputError(f"--{next(iter(slurm))} is for Slurm jobs; add --slurm, or drop it")
+    elif flags["dry_run"]:
+        print(printable(_plan(request, preview(request))))
+    else:
+        _run(request, execution)
+
+
+def _run(request: Request, execution: Execution) -> None:
+    with admitted(request) as (ledger, writer):
+        command = resume_with(["resume", str(request.folder), *_arguments(execution)])
+        say(_plan(request, ledger.counts()))
+        try:
+            with contextlib.redirect_stdout(sys.stderr):  # a plugin's prints are no results
+                counts = run_missing(request.inputs, ledger, writer, execution)
+        except SweepError as error:
+            raise type(error)(f"{error}\nTo resume: {command}") from None
+    report_run(request.folder, counts)
+    if counts.failed or counts.pending:
+        raise typer.Exit(1)
+
+
+def _queue(request: Request, execution: Execution, given: dict[str, Any], dry_run: bool) -> None:
+    from sweep.slurm.script import job_script
+    from sweep.slurm.submission import submit_job
+
+    if execution.serial or execution.address or execution.workers:
+        raise InputError(
+            "--slurm starts Ray on the job's CPUs; drop --serial, --address and --workers, "
+            "and set --nodes and --cpus"
+        )
+    try:
+        with at("--slurm"):
+            table = request.inputs.grid.slurm.model_dump(exclude_defaults=True)
+            # Repeatable flags add to the grid's lists; the others replace its values.
+            lists = {k: [*table.get(k, ()), *v] for k, v in given.items() if isinstance(v, list)}
+            options = SlurmOptions.model_validate(table | given | lists)
+    except ValueError as error:
+        raise InputError(str(error)) from None
+    if dry_run:
+        say(_plan(request, preview(request)))
+        print(job_script(request.folder, options, _arguments(execution)), end="")
+        return
+    with admitted(request) as (ledger, _):
+        counts = ledger.counts()
+    say(_plan(request, counts))
+    if counts.pending:
+        submit_job(request.folder, options, _arguments(execution))
+    else:
+        say("Nothing is left to do, so no job was submitted.")
+
+
+def _plan(request: Request, counts: Counts) -> str:
+    seeds = request.inputs.grid.seeds
+    shard = f", shard {request.shard}" if request.shard else ""
+    failed = f", {counts.failed:,} failed" if counts.failed else ""
+    growth = f" (more where the precision needs them, up to {seeds.maximum:,} draws a point)"
+    return (
+        f"{request.folder}{shard}: {counted(counts.total, 'tuple')} in all, "
+        f"{counts.done:,} done{failed}, {counts.pending:,} to do"
+        + (growth if seeds.precision and counts.pending else "")
+    )
+
+
+def _arguments(execution: Execution) -> list[str]:
+    arguments = ["--serial"] if execution.serial else []
+    for name, default in (("workers", None), ("address", None), ("batch", 1)):
+        if (value := getattr(execution, name)) != default:
+            arguments += [f"--{name}", str(value)]
+    return arguments

@@ -1,0 +1,67 @@
+"""The `sweep` command."""
+
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from sweep.cli import interruption
+from sweep.cli.aggregate import aggregate
+from sweep.cli.algorithms import algorithms
+from sweep.cli.init import init
+from sweep.cli.inspect import inspect
+from sweep.cli.merge import merge
+from sweep.cli.plot import plot
+from sweep.cli.status import status
+from sweep.cli.submit import resume, submit
+from sweep.errors import SweepError
+from sweep.terminal import say
+from sweep.version import __version__
+
+app = typer.Typer(
+    name="sweep",
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+for command in (init, submit, resume, status, aggregate, plot, inspect, merge, algorithms):
+    app.command()(command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"sweep {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Monte Carlo sweeps of MIMO relay transceiver optimizers.
+
+    Start with `sweep init`, then `sweep submit grid.toml`.
+    """
+
+
+def main() -> None:
+    """Run the command line, and exit with its code."""
+    interruption.install()
+    # Before NumPy loads: idle BLAS threads would only take time from the workers.
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        app(prog_name="sweep")
+    except SweepError as error:
+        say(f"error: {error}")
+        sys.exit(error.exit_code)
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        say(f"error: {place}{error.strerror or error}")
+        sys.exit(1)

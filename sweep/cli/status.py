@@ -1,0 +1,51 @@
+"""`sweep status`."""
+
+import json
+import shlex
+from collections.abc import Iterator
+from typing import Annotated, Any
+
+import typer
+
+from sweep.cli.arguments import Run
+from sweep.wording import printable, quoted
+
+_COUNTS = ("total", "done", "failed", "pending")
+
+
+def status(
+    run: Run,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON, for scripts.")] = False,
+) -> None:
+    """Show how far a run has come, and why tuples failed."""
+    from sweep.store.status import run_status
+
+    state = run_status(run)
+    print(json.dumps(state, indent=2) if as_json else printable("\n".join(_lines(state))))
+
+
+def _lines(state: dict[str, Any]) -> Iterator[str]:
+    shard = f", shard {state['shard']}" if state["shard"] else ""
+    if state["writer"]:
+        phase = f"running, in {state['writer']}"
+    else:
+        phase = "unfinished, not running" if state["pending"] else "finished"
+    yield f"{state['folder']}{shard}: {phase}"
+    if job := state["job"]:
+        yield f"Slurm job {job['id']}: {job['state']}"
+
+    rows = [*state["algorithms"].items(), ("all", state)]
+    table = [("algorithm", *_COUNTS)]
+    table += [(label, *(f"{counts[name]:,}" for name in _COUNTS)) for label, counts in rows]
+    first, *widths = (max(map(len, column)) for column in zip(*table, strict=True))
+    yield ""
+    for label, *cells in table:
+        yield "  ".join([label.ljust(first), *map(str.rjust, cells, widths)])
+
+    for error in state["errors"]:
+        yield f"\n{error['count']:,} x {error['algorithm']}: {error['error']}"
+        yield f"  such as {quoted(error['scenario'])}, {error['snr_db']:g} dB, seed {error['seed']}"
+    queued = job and job["state"] in ("PENDING", "CONFIGURING", "RUNNING", "REQUEUED")
+    if (state["pending"] or state["failed"]) and not state["writer"] and not queued:
+        retry = " --retry-failed" if state["failed"] else ""
+        yield f"\nTo go on: sweep resume {shlex.quote(state['folder'])}{retry}"

@@ -1,0 +1,56 @@
+"""Run tasks in the driver's own process, for debuggers.
+
+They run on a second thread, so that the driver still saves and stops during a long tuple.
+"""
+
+import queue
+import threading
+
+from threadpoolctl import threadpool_limits
+
+from sweep.execution.interface import Event, Finished, Lost
+from sweep.tasks.isolation import Isolation
+from sweep.tasks.worker import run_task
+
+
+class SerialExecutor:
+    """An `Executor` with one worker."""
+
+    workers = 1
+
+    def __init__(self) -> None:
+        import scipy.linalg  # noqa: F401 (it has a BLAS of its own, to be limited too)
+
+        self._limits = threadpool_limits(1)
+        self._tasks: queue.SimpleQueue[tuple[int, bytes] | None] = queue.SimpleQueue()
+        self._events: queue.SimpleQueue[Event] = queue.SimpleQueue()
+        self._isolation = Isolation()
+        self._closed = False
+        threading.Thread(target=self._work, name="sweep worker", daemon=True).start()
+
+    def submit(self, ticket: int, task: bytes) -> None:
+        """Queue a task."""
+        self._tasks.put((ticket, task))
+
+    def poll(self, timeout: float) -> list[Event]:
+        """All events so far, waiting up to `timeout` seconds for the first."""
+        try:
+            events = [self._events.get(timeout=timeout)]
+        except queue.Empty:
+            return []
+        return events + [self._events.get() for _ in range(self._events.qsize())]
+
+    def close(self) -> None:
+        """A thread cannot be killed: it ends after its task, or with the process."""
+        self._closed = True
+        self._tasks.put(None)
+        self._isolation.close()
+        self._limits.restore_original_limits()
+
+    def _work(self) -> None:
+        while (item := self._tasks.get()) and not self._closed:
+            ticket, task = item
+            try:
+                self._events.put(Finished(ticket, run_task(task, self._isolation)))
+            except BaseException as error:
+                self._events.put(Lost(ticket, repr(error), suspect=True))

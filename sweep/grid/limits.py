@@ -1,0 +1,12 @@
+"""The limits of a grid. Each is checked before anything of that size is built."""
+
+FILE_BYTES = 1_000_000
+TUPLES = 100_000_000
+POINTS = 1_000_000
+SCENARIOS = 10_000
+AXIS_VALUES = 10_000  # SNRs, or values of one `vary` key
+NODES = 128  # users, or relays
+ANTENNAS = 256  # per node
+MATRIX_ENTRIES = 4_000_000  # of one draw's G, H and W together
+DECIBELS = 200  # in magnitude: SNRs, gains and offsets
+NAME_LENGTH = 200

@@ -1,0 +1,140 @@
+"""The state of every tuple of a grid, at one byte each.
+
+A tuple is numbered by its place: seed × points + point. Ascending places go seed by seed.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from sweep.grid.values import Grid
+from sweep.plan.shard import Shard, owners, point_ranks
+
+Places = NDArray[np.int64]
+
+PENDING, DONE, FAILED, NOT_DUE = range(4)
+_BLOCK = 1 << 16
+
+
+class Counts(NamedTuple):
+    """Tuples by state. `failed` includes timeouts."""
+
+    pending: int
+    done: int
+    failed: int
+
+    @property
+    def total(self) -> int:
+        """All that are due. Under a precision stop this grows as the run goes on."""
+        return self.pending + self.done + self.failed
+
+
+class Ledger:
+    """Enter the stored rows, `settle`, then `mark` tuples as they finish."""
+
+    def __init__(self, grid: Grid, shard: Shard | None = None) -> None:
+        self.grid = grid
+        self.horizon = np.full(grid.points, grid.seeds.minimum)  # seeds below it are due
+        self.capped = np.zeros(grid.points, bool)
+        self._shard = shard
+        self._ranks = point_ranks(grid) if shard else np.empty(0, np.int64)
+        # Zeroed pages take no memory until they are written.
+        self._state = np.zeros(grid.seeds.maximum * grid.points, np.uint8)
+        self._adaptive = grid.seeds.precision is not None
+        self._rates = np.zeros(len(self._state) if self._adaptive else 0)
+
+        scenarios = {scenario.name: index for index, scenario in enumerate(grid.scenarios)}
+        labels = {label: index for index, label in enumerate(grid.methods)}
+        self._scenarios, self._labels = pa.array(list(scenarios)), pa.array(list(labels))
+        pairs = [scenarios[s.name] * len(labels) + labels[m.label] for s, m in grid.curves]
+        self._pairs, self._snrs = pa.array(pairs, pa.int64()), pa.array(grid.snr_db, pa.float64())
+
+    def places(self, rows: pa.Table) -> Places:
+        """Each row's place, or -1 if the grid has no such tuple."""
+        scenario, label = _find(rows["scenario"], self._scenarios), _find(rows["algorithm"], self._labels)
+        curve = _find(pa.array(scenario * len(self._labels) + label), self._pairs)
+        snr, seed = _find(rows["snr_db"], self._snrs), rows["seed"].to_numpy()
+        known = (label >= 0) & (curve >= 0) & (snr >= 0) & (seed >= 0)
+        known &= seed < self.grid.seeds.maximum
+        return np.where(known, seed * self.grid.points + curve * len(self._snrs) + snr, -1)
+
+    def enter(self, rows: pa.Table) -> Places:
+        """Record stored rows, and return their places; -1 also for a key seen before."""
+        found = self.places(rows)
+        places, first = np.unique(found, return_index=True)
+        new = (places >= 0) & (self._state[places] == PENDING)
+        places, first = places[new], first[new]
+        ok = pc.equal(rows["status"], "ok").to_numpy()[first]
+        self._state[places] = np.where(ok, DONE, FAILED)
+        if self._adaptive:
+            self._rates[places] = np.where(ok, rows["sum_rate"].to_numpy()[first], np.nan)
+        entered = np.full(len(found), -1)
+        entered[first] = places
+        return entered
+
+    def mark(self, place: int, sum_rate: float | None) -> None:
+        """Record a finished tuple. None is a failure."""
+        self._state[place] = FAILED if sum_rate is None else DONE
+        if self._adaptive:
+            self._rates[place] = np.nan if sum_rate is None else sum_rate
+
+    def settle(self) -> None:
+        """Set every point's horizon from the rows entered."""
+        if self._adaptive:
+            for point in np.flatnonzero(self._state[: self.grid.points]):
+                self.extend(int(point))
+
+    def extend(self, point: int) -> Places:
+        """Move a point's horizon as its complete prefix asks; return the newly pending tuples."""
+        if not self._adaptive:
+            return np.empty(0, np.int64)
+        from sweep.statistics.precision import decide  # SciPy is slow to import
+
+        state, rates = (a[point :: self.grid.points] for a in (self._state, self._rates))
+        before = length = int(self.horizon[point])
+        while True:
+            gaps = np.flatnonzero(state[:length] == PENDING)
+            decision = decide(self.grid.seeds, rates[: gaps[0] if len(gaps) else length])
+            if decision.draws <= length:
+                break
+            length = decision.draws
+        self.horizon[point], self.capped[point] = decision
+        seeds = before + np.flatnonzero(state[before:length] == PENDING)
+        return seeds * self.grid.points + point
+
+    def pending(self) -> Iterator[Places]:
+        """The tuples that are due now and have no row, ascending, in blocks."""
+        for start, block in self._blocks(self.horizon.copy()):
+            yield start + np.flatnonzero(block == PENDING)
+
+    def per_point(self) -> NDArray[np.int64]:
+        """The tuples that are due, by state (PENDING, DONE, FAILED) and point."""
+        counts = np.zeros((NOT_DUE, self.grid.points), np.int64)
+        for _, block in self._blocks(self.horizon):
+            for state in range(NOT_DUE):
+                counts[state] += (block == state).sum(axis=0)
+        return counts
+
+    def counts(self) -> Counts:
+        """The tuples that are due, by state."""
+        return Counts(*self.per_point().sum(axis=1).tolist())
+
+    def _blocks(self, horizon: NDArray[np.int64]) -> Iterator[tuple[int, NDArray[np.uint8]]]:
+        points, end = self.grid.points, int(horizon.max())
+        step = max(1, _BLOCK // points)
+        for first in range(0, end, step):
+            seeds = range(first, min(first + step, end))
+            block = self._state.reshape(-1, points)[seeds.start : seeds.stop].copy()
+            block[np.arange(seeds.start, seeds.stop)[:, None] >= horizon] = NOT_DUE
+            if self._shard:
+                foreign = owners(self.grid, self._ranks, seeds, self._shard.parts) != self._shard.part
+                block[foreign & (block == PENDING)] = NOT_DUE
+            yield first * points, block
+
+
+def _find(values: pa.Array, known: pa.Array) -> NDArray[np.int64]:
+    return pc.index_in(values, known).fill_null(-1).to_numpy().astype(np.int64)

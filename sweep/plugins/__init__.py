@@ -1,0 +1,1 @@
+"""A user's own algorithm: finding its source, loading it anywhere, and calling it."""

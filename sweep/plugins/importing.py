@@ -1,0 +1,90 @@
+"""Import a snapshot from memory.
+
+Its modules live in a private package, and their own `import` statements are redirected there. So a
+user's `algorithms.py` or `utils.py` hides nothing else, and an edited plugin can be loaded again in
+one process.
+"""
+
+import builtins
+import hashlib
+import importlib
+import importlib.abc
+import importlib.machinery
+import os
+import sys
+from collections.abc import Sequence
+from types import ModuleType
+from typing import Any
+
+from sweep.plugins.snapshot import Snapshot, installed_snapshot
+
+_imported_digests: dict[str, dict[str, str]] = {}
+
+
+def import_plugin(module: str, snapshot: Snapshot) -> ModuleType:
+    """Run the module's code, once per process."""
+    if snapshot.installed:
+        return _import_installed(module, snapshot)
+    identity = repr((snapshot.root, snapshot.digests)).encode(errors="replace")
+    package = "_sweep_plugin_" + hashlib.sha256(identity).hexdigest()[:12]
+    if package not in sys.modules:
+        sys.meta_path.insert(0, _Importer(package, snapshot))
+    return importlib.import_module(f"{package}.{module}")
+
+
+def _import_installed(module: str, snapshot: Snapshot) -> ModuleType:
+    here = installed_snapshot(module)
+    if here is None and os.path.isdir(snapshot.root):  # the driver had it on its own sys.path
+        sys.path.append(snapshot.root)
+        here = installed_snapshot(module)
+    if here is not None and here.digests != snapshot.digests:
+        raise ImportError(f"the installed {module} differs from the one that this run began with")
+    if _imported_digests.get(module, snapshot.digests) != snapshot.digests:
+        raise ImportError(f"{module} has changed since this process imported it; restart Python")
+    imported = importlib.import_module(module)
+    _imported_digests[module] = snapshot.digests
+    return imported
+
+
+class _Importer(importlib.abc.MetaPathFinder, importlib.abc.Loader):
+    def __init__(self, package: str, snapshot: Snapshot) -> None:
+        self._package = package
+        self._snapshot = snapshot
+        self._tops = {path.split("/")[0].removesuffix(".py") for path in snapshot.sources}
+
+    def find_spec(
+        self, fullname: str, path: Sequence[str] | None, target: ModuleType | None = None
+    ) -> importlib.machinery.ModuleSpec | None:
+        package, *parts = fullname.split(".")
+        if package != self._package:
+            return None
+        stem, sources = "/".join(parts), self._snapshot.sources
+        is_package = not parts or any(source.startswith(f"{stem}/") for source in sources)
+        file = f"{stem}/__init__.py" if is_package else f"{stem}.py"
+        if not is_package and file not in sources:
+            return None
+        return importlib.machinery.ModuleSpec(
+            fullname, self, loader_state=file, is_package=is_package
+        )
+
+    def exec_module(self, module: ModuleType) -> None:
+        assert module.__spec__ is not None
+        file = module.__spec__.loader_state
+        if file in self._snapshot.sources:
+            module.__file__ = os.path.join(self._snapshot.root, file)
+            vars(module)["__builtins__"] = {**vars(builtins), "__import__": self._import}
+            exec(compile(self._snapshot.sources[file], module.__file__, "exec"), vars(module))
+
+    def _import(
+        self,
+        name: str,
+        globals: Any = None,
+        locals: Any = None,
+        fromlist: Sequence[str] = (),
+        level: int = 0,
+    ) -> ModuleType:
+        top = name.partition(".")[0]
+        if level or top not in self._tops:
+            return builtins.__import__(name, globals, locals, fromlist, level)
+        module = builtins.__import__(f"{self._package}.{name}", globals, locals, fromlist)
+        return module if fromlist else sys.modules[f"{self._package}.{top}"]

@@ -1,0 +1,121 @@
+"""A plugin's source with the local modules that it imports, found without running any of it."""
+
+import ast
+import hashlib
+import importlib.util
+import os
+import sys
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from sweep.wording import quoted, suggest
+
+MOST_SOURCE_BYTES = 5_000_000  # the source travels with every task
+
+
+@dataclass(frozen=True, kw_only=True)
+class Snapshot:
+    """The source as it was when the run began. Later edits cannot reach its tuples."""
+
+    root: str  # the folder that holds the top-level module
+    installed: bool  # if so, workers import their own copy, and `sources` is empty
+    sources: dict[str, bytes]  # by path under `root`
+    digests: dict[str, str]
+
+
+def take_snapshot(module: str, directory: Path) -> Snapshot:
+    """The module beside the grid, or else the installed one. Raises ValueError with the fix."""
+    if _file_of(module, directory):
+        sources = _closure(module, directory, within=None)
+        return Snapshot(
+            root=str(directory.absolute()),
+            installed=False,
+            sources=sources,
+            digests=_digests(sources),
+        )
+    if snapshot := installed_snapshot(module):
+        return snapshot
+    neighbours = [path.stem for path in sorted(directory.glob("*.py"))]
+    raise ValueError(
+        f"there is no {module.replace('.', '/')}.py in {directory.absolute()}, and no module "
+        f"{quoted(module)} is installed; "
+        + (suggest(module, neighbours) if neighbours else "put the file beside the grid")
+    )
+
+
+def installed_snapshot(module: str) -> Snapshot | None:
+    """The digests of an installed module and of what it imports from its own package."""
+    top = module.partition(".")[0]
+    try:
+        spec = importlib.util.find_spec(top)
+    except (ImportError, ValueError):
+        return None
+    if spec is None or not (spec.submodule_search_locations or spec.has_location):
+        return None
+    location = Path(next(iter(spec.submodule_search_locations or [str(spec.origin)])))
+    sources = _closure(module, location.parent, within=top)
+    if location.is_file() and not sources:  # a compiled extension
+        sources = {top: location.read_bytes()}
+    if not sources and not spec.has_location:  # a folder that merely has this name
+        return None
+    return Snapshot(root=str(location.parent), installed=True, sources={}, digests=_digests(sources))
+
+
+def _closure(module: str, root: Path, within: str | None) -> dict[str, bytes]:
+    sources: dict[str, bytes] = {}
+    waiting = list(_with_parents(module))
+    while waiting:
+        path = _file_of(waiting.pop(), root)
+        if path is None or path in sources:
+            continue
+        try:
+            with open(root / path, "rb") as file:
+                sources[path] = file.read(MOST_SOURCE_BYTES + 1)
+        except OSError as error:
+            raise ValueError(f"cannot read {root / path}: {error.strerror}") from None
+        if within is None and sum(map(len, sources.values())) > MOST_SOURCE_BYTES:
+            raise ValueError(
+                f"its source is past the limit of {MOST_SOURCE_BYTES:,} bytes; install it as a "
+                "package instead"
+            )
+        for name in _imports(sources[path], path):
+            top = name.partition(".")[0]
+            if top == within if within else top not in {*sys.stdlib_module_names, "sweep"}:
+                waiting.extend(_with_parents(name))
+    return sources
+
+
+def _imports(source: bytes, path: str) -> Iterator[str]:
+    try:
+        tree = ast.parse(source)
+    except (SyntaxError, ValueError):
+        return  # importing it reports the line
+    package = path.split("/")[:-1]
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            base = package[: max(0, len(package) - node.level + 1)] if node.level else []
+            base = base + ([node.module] if node.module else [])
+            yield from (".".join([*base, alias.name]) for alias in node.names)
+
+
+def _with_parents(module: str) -> Iterator[str]:
+    parts = module.split(".")
+    return (".".join(parts[:length]) for length in range(1, len(parts) + 1))
+
+
+def _file_of(module: str, root: Path) -> str | None:
+    stem = module.replace(".", "/")
+    return next((p for p in (f"{stem}/__init__.py", f"{stem}.py") if os.path.isfile(root / p)), None)
+
+
+def _digests(sources: dict[str, bytes]) -> dict[str, str]:
+    """Other line ends, or a byte order mark, are no edit."""
+    return {
+        path: hashlib.sha256(
+            source.removeprefix(b"\xef\xbb\xbf").replace(b"\r\n", b"\n")
+        ).hexdigest()[:16]
+        for path, source in sorted(sources.items())
+    }

@@ -1,0 +1,117 @@
+"""Finding, creating and claiming a run folder."""
+
+import contextlib
+import os
+import shutil
+from collections.abc import Iterator
+from pathlib import Path
+
+from sweep.errors import InputError
+from sweep.store.files import hidden_sibling, is_leftover, sync_folder, write_atomically, writing_to
+from sweep.store.lock import LOCK_NAME, Lock
+from sweep.store.manifest import MANIFEST_NAME, Manifest, read_manifest
+
+GRID_NAME = "grid.toml"
+RESULTS_NAME = "results"
+DAMAGED_NAME = "damaged"
+REPLACED_NAME = "replaced"
+FIGURE_NAME = "figure.png"
+
+_CLUTTER = ("lost+found", ".DS_Store")
+
+
+def default_folder(grid: Path) -> Path:
+    """The run folder that a grid file stands for."""
+    return Path("runs") / (grid.stem if grid.stem.strip(".") else grid.name)
+
+
+def is_run(folder: Path) -> bool:
+    """Whether the folder has a manifest."""
+    return os.path.isfile(folder / MANIFEST_NAME)
+
+
+def locate(run: Path) -> Path:
+    """The existing run folder that a RUN argument names."""
+    if is_run(run):
+        return run
+    if os.path.isdir(run):
+        raise InputError(
+            f"{run} is not a run folder: it has no {MANIFEST_NAME}. "
+            "Give the folder that `sweep submit` printed, or its grid file."
+        )
+    if run.name == GRID_NAME and is_run(run.parent):
+        return run.parent
+    if not os.path.isfile(run) and run.suffix.lower() != ".toml":
+        raise InputError(f"{run}: no such run folder or grid file")
+    if not is_run(default_folder(run)):
+        raise InputError(
+            f"{run} stands for {default_folder(run)}, where there is no run. "
+            "Start one with `sweep submit`, or give the run's folder."
+        )
+    return default_folder(run)
+
+
+def existing_manifest(folder: Path) -> Manifest | None:
+    """None if a run can be created here. Refuses a folder that holds anything else."""
+    if is_run(folder):
+        return read_manifest(folder)
+    if not os.path.lexists(folder):
+        return None
+    if not os.path.isdir(folder):
+        raise InputError(f"{folder} is not a folder. Give another --out.")
+    with writing_to(folder):
+        names = {path.name for path in folder.iterdir() if not is_leftover(path)}
+    ours = {LOCK_NAME, GRID_NAME} if LOCK_NAME in names else set()  # killed while being created
+    if names - ours - set(_CLUTTER):
+        raise InputError(
+            f"{folder} is not a run folder (it has no {MANIFEST_NAME}) and is not empty, so "
+            "nothing was written to it. Give a new or empty folder with --out."
+        )
+    return None
+
+
+@contextlib.contextmanager
+def claimed(folder: Path, manifest: Manifest, grid_text: str) -> Iterator[None]:
+    """Be the folder's one writer. A new run is created with this manifest and grid."""
+    existing_manifest(folder)
+    with writing_to(folder):
+        if not folder.exists():
+            _create(folder, manifest, grid_text)
+        lock = Lock(folder)
+    try:
+        with writing_to(folder):
+            if not is_run(folder):
+                _fill(folder, manifest, grid_text)
+            (folder / RESULTS_NAME).mkdir(exist_ok=True)
+            for path in filter(is_leftover, [*folder.iterdir(), *folder.glob("*/.*")]):
+                path.unlink()
+        yield
+    finally:
+        lock.release()
+
+
+def describe(folder: Path, manifest: Manifest, grid_text: str) -> None:
+    """Store a new manifest and grid: in this order, so no row is of a name without a meaning."""
+    with writing_to(folder):
+        for name, data in ((MANIFEST_NAME, manifest.encode()), (GRID_NAME, grid_text.encode())):
+            if not (folder / name).exists() or (folder / name).read_bytes() != data:
+                write_atomically(folder / name, data)
+
+
+def _create(folder: Path, manifest: Manifest, grid_text: str) -> None:
+    """Build it under another name, so that a folder which exists is one that opens."""
+    staging = hidden_sibling(folder)
+    staging.mkdir(parents=True)
+    try:
+        _fill(staging, manifest, grid_text)
+        staging.rename(folder)
+    except OSError:
+        shutil.rmtree(staging, ignore_errors=True)
+        if not is_run(folder):  # else another writer was first, and the lock decides
+            raise
+    sync_folder(folder.parent)
+
+
+def _fill(folder: Path, manifest: Manifest, grid_text: str) -> None:
+    write_atomically(folder / GRID_NAME, grid_text.encode())
+    write_atomically(folder / MANIFEST_NAME, manifest.encode())
