@@ -1,1 +1,49 @@
-"""Monte Carlo sweeps of MIMO relay transceiver optimizers."""
+"""Monte Carlo sweeps of MIMO relay transceiver optimizers.
+
+The names in `__all__` are the public API. Every submodule, and the package `algorithms`, is
+internal.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from sweep.errors import InputError, SweepError
+from sweep.version import __version__
+
+if TYPE_CHECKING:
+    from algorithms.problem import Problem, Solution
+    from sweep.api.networks import Result, pose, solve, user_rates
+    from sweep.api.runs import load_aggregate, load_results, submit
+
+__all__ = [
+    "InputError",
+    "Problem",
+    "Result",
+    "Solution",
+    "SweepError",
+    "__version__",
+    "load_aggregate",
+    "load_results",
+    "pose",
+    "solve",
+    "submit",
+    "user_rates",
+]
+
+# Imported on first use, so that the command starts quickly.
+_HOMES = {
+    "algorithms.problem": ("Problem", "Solution"),
+    "sweep.api.networks": ("Result", "pose", "solve", "user_rates"),
+    "sweep.api.runs": ("load_aggregate", "load_results", "submit"),
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        for home, names in _HOMES.items():
+            if name in names:
+                return globals().setdefault(name, getattr(import_module(home), name))
+        raise AttributeError(f"module 'sweep' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return __all__

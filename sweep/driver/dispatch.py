@@ -13,7 +13,7 @@ from sweep.tasks.values import Outcome, Report, Task, Work
 from sweep.terminal import say
 from sweep.wording import quoted
 
-_TASKS_PER_WORKER = 3
+_TASKS_PER_WORKER = 8  # enough for results to come back in bursts, which costs less
 _MOST_LOSSES = 5  # of one tuple that takes its worker down even from a child process
 _MOST_CHANNEL_BYTES = 8_000_000  # per task
 _SHORT_TUPLE_S = 0.02

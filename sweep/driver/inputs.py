@@ -20,7 +20,7 @@ class Inputs:
     def __init__(self, source: GridFile) -> None:
         self.source = source
         self.grid = source.grid
-        self.settings = {scenario.name: _setting(scenario) for scenario in self.grid.scenarios}
+        self.settings = {scenario.name: Setting.of(scenario) for scenario in self.grid.scenarios}
         self._loaded: dict[tuple[Any, ...], ChannelData] = {}
         try:
             with at(str(source.path)):
@@ -54,7 +54,3 @@ class Inputs:
                     source, self.source.path.parent, network, self.grid.seeds.maximum
                 )
         return self._loaded[key]
-
-
-def _setting(scenario: Scenario) -> Setting:
-    return Setting(**{field.name: getattr(scenario, field.name) for field in fields(Setting)})

@@ -25,7 +25,7 @@ def call_plugin(
         start = time.perf_counter()
         answer = function(own, **options)
         seconds = time.perf_counter() - start
-    return _read_answer(answer, problem), seconds
+    return read_answer(answer, problem), seconds
 
 
 @contextlib.contextmanager
@@ -41,7 +41,8 @@ def _seeded_globals(seed: int) -> Iterator[None]:
         np.random.set_state(numpy)
 
 
-def _read_answer(answer: Any, problem: Problem) -> Solution:
+def read_answer(answer: Any, problem: Problem) -> Solution:
+    """What a plugin may return, as a padded solution. Raises BadAnswerError."""
     if isinstance(answer, tuple | list) and len(answer) == 2:
         answer = Solution(U=answer[0], W=answer[1])
     elif not (hasattr(answer, "U") and hasattr(answer, "W")):

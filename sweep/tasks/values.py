@@ -1,8 +1,8 @@
 """What travels to a worker and back. Workers need neither the grid nor the run folder."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from dataclasses import dataclass, fields
+from typing import Any, NamedTuple, Self
 
 from algorithms.channels import Fading
 from algorithms.network import Network
@@ -21,6 +21,11 @@ class Setting:
     relay_power_offset_db: float
     relay_noise_power: float
     rx_noise_power: float
+
+    @classmethod
+    def of(cls, scenario: object) -> Self:
+        """The fields of a grid's scenario that its rows depend on."""
+        return cls(**{field.name: getattr(scenario, field.name) for field in fields(cls)})
 
 
 @dataclass(frozen=True, kw_only=True)

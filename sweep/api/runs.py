@@ -1,0 +1,67 @@
+"""Run a grid, and load what it gave."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Literal
+
+import pyarrow as pa
+
+from sweep.driver.admission import admitted
+from sweep.driver.requests import from_grid
+from sweep.driver.running import Execution, run_missing
+from sweep.plan.batching import parse_batch
+from sweep.statistics import summary
+from sweep.store.opening import open_results
+from sweep.store.schema import SCHEMA
+
+Location = str | os.PathLike[str]
+
+
+def submit(
+    grid: Location,
+    *,
+    out: Location | None = None,
+    workers: int | None = None,
+    address: str | None = None,
+    serial: bool = False,
+    batch: int | Literal["auto"] = 1,
+    shard: str | None = None,
+    redo: str | Sequence[str] = (),
+    retry_failed: bool = False,
+) -> Path:
+    """Compute what the grid's run folder is missing, as `sweep submit` does; return the folder.
+
+    Failed tuples become rows, and raise nothing. Ctrl-C raises KeyboardInterrupt after saving.
+    """
+    execution = Execution(workers=workers, address=address, serial=serial, batch=parse_batch(batch))
+    request = from_grid(
+        Path(grid),
+        None if out is None else Path(out),
+        shard=shard,
+        redo=[redo] if isinstance(redo, str) else redo,
+        retry_failed=retry_failed,
+    )
+    with admitted(request) as (ledger, writer):
+        run_missing(request.inputs, ledger, writer, execution)
+    return request.folder
+
+
+def load_results(run: Location) -> pa.Table:
+    """The rows of the run's current grid, failed ones included: by curve, SNR and seed."""
+    return open_results(Path(run), SCHEMA.names).rows
+
+
+def load_aggregate(
+    run: Location,
+    *,
+    baseline: str | None = None,
+    percentiles: Sequence[float] = (),
+    per_user: bool = False,
+    fairness: bool = False,
+) -> pa.Table:
+    """The table of `sweep aggregate`: one row per scenario, algorithm and SNR."""
+    results = open_results(Path(run), [*summary.COLUMNS, *["user_rates"] * (per_user or fairness)])
+    return summary.summarize(
+        results, baseline=baseline, percentiles=percentiles, per_user=per_user, fairness=fairness
+    )
