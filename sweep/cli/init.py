@@ -32,11 +32,15 @@ def init(
     """Write a grid to start from: grid.toml, or NAME.toml. Never overwrites a file."""
     name = example.casefold().removesuffix(".toml")
     if name not in example_names():
-        raise InputError(f"--example {quoted(example)} is unknown; {suggest(name, example_names())}")
+        raise InputError(
+            f"--example {quoted(example)} is unknown; {suggest(name, example_names())}"
+        )
     grid = "grid.toml" if name == "starter" else f"{name}.toml"
     files = {grid: f"{name}.toml"} | {file: file for file in _COMPANIONS.get(name, [])}
     for target in filter(os.path.lexists, files):
-        raise InputError(f"{target} exists, so nothing was written. Move it, or use another folder.")
+        raise InputError(
+            f"{target} exists, so nothing was written. Move it, or use another folder."
+        )
     for target, source in files.items():
         with open(target, "xb") as file:
             file.write((_EXAMPLES / source).read_bytes())

@@ -56,8 +56,13 @@ def main() -> None:
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
+    run(sys.argv[1:])
+
+
+def run(arguments: list[str]) -> None:
+    """Run one command. Always ends in SystemExit."""
     try:
-        app(prog_name="sweep")
+        app(arguments, prog_name="sweep")
     except SweepError as error:
         say(f"error: {error}")
         sys.exit(error.exit_code)

@@ -35,7 +35,7 @@ def _lines(state: dict[str, Any]) -> Iterator[str]:
         yield f"Slurm job {job['id']}: {job['state']}"
 
     rows = [*state["algorithms"].items(), ("all", state)]
-    table = [("algorithm", *_COUNTS)]
+    table: list[tuple[str, ...]] = [("algorithm", *_COUNTS)]
     table += [(label, *(f"{counts[name]:,}" for name in _COUNTS)) for label, counts in rows]
     first, *widths = (max(map(len, column)) for column in zip(*table, strict=True))
     yield ""

@@ -31,7 +31,9 @@ Partition = Annotated[str | None, _option("Slurm: the partition.", "NAME")]
 Account = Annotated[str | None, _option("Slurm: the account.", "NAME")]
 Cpus = Annotated[int | None, _option("Slurm: CPUs per node.", "N")]
 Memory = Annotated[str | None, _option("Slurm: memory per node, such as 16G.", "SIZE")]
-Setup = Annotated[list[str] | None, _option("Slurm: a shell line to run first; repeatable.", "LINE")]
+Setup = Annotated[
+    list[str] | None, _option("Slurm: a shell line to run first; repeatable.", "LINE")
+]
 Sbatch = Annotated[list[str] | None, _option("Slurm: any other sbatch option; repeatable.", "OPT")]
 
 

@@ -2,9 +2,8 @@
 
 import contextlib
 import shlex
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
-from pathlib import Path
+from collections.abc import Iterator
+from dataclasses import replace
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -13,7 +12,6 @@ from sweep.driver.meaning import meanings_of
 from sweep.driver.requests import Request
 from sweep.errors import InputError
 from sweep.plan.ledger import Counts, Ledger
-from sweep.plan.shard import Shard
 from sweep.store.folder import REPLACED_NAME, claimed, describe, existing_manifest
 from sweep.store.manifest import Manifest, paths_to, read_manifest, with_current_versions
 from sweep.store.meanings import changes

@@ -1,6 +1,5 @@
 """What a grid names outside itself, plugins and channel files, loaded and checked once."""
 
-from dataclasses import fields
 from typing import Any
 
 from sweep.channels.loading import ChannelData, load_channels
@@ -34,7 +33,9 @@ class Inputs:
         scenario, snr_db, method = self.grid.point(point)
         data = self.channels.get(scenario.name)
         channels = None if data is None else data.draw(seed)
-        return Work(self.settings[scenario.name], snr_db, seed, self.recipes[method.label], channels)
+        return Work(
+            self.settings[scenario.name], snr_db, seed, self.recipes[method.label], channels
+        )
 
     def _recipe(self, method: Method) -> Recipe:
         if not method.is_plugin:

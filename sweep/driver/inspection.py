@@ -104,7 +104,7 @@ def _one_tuple(
 
 
 def _choose(flag: str, word: str | None, choices: Mapping[str, Named]) -> Named:
-    if word in choices:
+    if word is not None and word in choices:
         return choices[word]
     found = [name for name in choices if word is None or name.casefold() == word.casefold()]
     if len(found) != 1:

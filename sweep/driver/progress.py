@@ -50,7 +50,9 @@ class Progress:
         if self._bar is not None:
             text = self._describe(counts, now, waiting_for)
             with contextlib.suppress(OSError):
-                self._bar.update(self._task, total=counts.total, completed=finished, description=text)
+                self._bar.update(
+                    self._task, total=counts.total, completed=finished, description=text
+                )
                 self._bar.start()
                 self._bar.refresh()
         elif now - self._logged >= min(max(5.0, (now - self._begun) / 10), 60.0):

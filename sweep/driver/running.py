@@ -80,7 +80,9 @@ def run_missing(inputs: Inputs, ledger: Ledger, writer: Writer, execution: Execu
                 if not (signals and isinstance(event, Lost)):
                     dispatch.handle(event)
             checkpoints.save_if_due()
-            waiting_for = "the compiler" if not compiled else None if executor.workers else "workers"
+            waiting_for = (
+                "the compiler" if not compiled else None if executor.workers else "workers"
+            )
             progress.update(schedule.counts, waiting_for)
 
     after = schedule.counts

@@ -38,7 +38,9 @@ def read_text(path: Path) -> str:
         with open(path, "rb") as file:
             data = file.read(limits.FILE_BYTES + 1)
     except FileNotFoundError:
-        raise InputError(f"{path}: no such file. `sweep init` writes a grid to start from.") from None
+        raise InputError(
+            f"{path}: no such file. `sweep init` writes a grid to start from."
+        ) from None
     except OSError as error:
         raise InputError(f"{path}: cannot read it: {error.strerror}") from None
     if len(data) > limits.FILE_BYTES:

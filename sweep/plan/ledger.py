@@ -55,7 +55,10 @@ class Ledger:
 
     def places(self, rows: pa.Table) -> Places:
         """Each row's place, or -1 if the grid has no such tuple."""
-        scenario, label = _find(rows["scenario"], self._scenarios), _find(rows["algorithm"], self._labels)
+        scenario, label = (
+            _find(rows["scenario"], self._scenarios),
+            _find(rows["algorithm"], self._labels),
+        )
         curve = _find(pa.array(scenario * len(self._labels) + label), self._pairs)
         snr, seed = _find(rows["snr_db"], self._snrs), rows["seed"].to_numpy()
         known = (label >= 0) & (curve >= 0) & (snr >= 0) & (seed >= 0)
@@ -131,7 +134,9 @@ class Ledger:
             block = self._state.reshape(-1, points)[seeds.start : seeds.stop].copy()
             block[np.arange(seeds.start, seeds.stop)[:, None] >= horizon] = NOT_DUE
             if self._shard:
-                foreign = owners(self.grid, self._ranks, seeds, self._shard.parts) != self._shard.part
+                foreign = (
+                    owners(self.grid, self._ranks, seeds, self._shard.parts) != self._shard.part
+                )
                 block[foreign & (block == PENDING)] = NOT_DUE
             yield first * points, block
 

@@ -59,7 +59,9 @@ def installed_snapshot(module: str) -> Snapshot | None:
         sources = {top: location.read_bytes()}
     if not sources and not spec.has_location:  # a folder that merely has this name
         return None
-    return Snapshot(root=str(location.parent), installed=True, sources={}, digests=_digests(sources))
+    return Snapshot(
+        root=str(location.parent), installed=True, sources={}, digests=_digests(sources)
+    )
 
 
 def _closure(module: str, root: Path, within: str | None) -> dict[str, bytes]:
@@ -108,7 +110,9 @@ def _with_parents(module: str) -> Iterator[str]:
 
 def _file_of(module: str, root: Path) -> str | None:
     stem = module.replace(".", "/")
-    return next((p for p in (f"{stem}/__init__.py", f"{stem}.py") if os.path.isfile(root / p)), None)
+    return next(
+        (p for p in (f"{stem}/__init__.py", f"{stem}.py") if os.path.isfile(root / p)), None
+    )
 
 
 def _digests(sources: dict[str, bytes]) -> dict[str, str]:

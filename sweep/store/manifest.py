@@ -37,7 +37,9 @@ class Manifest:
     def grid_path(self, folder: Path) -> Path | None:
         """Where the submitted grid file is now, or else where it was."""
         paths = [Path(os.path.normpath(folder.resolve() / path)) for path in self.grid_paths]
-        found = [p for p in paths if os.path.exists(p)] + [p for p in paths if os.path.isdir(p.parent)]
+        found = [p for p in paths if os.path.exists(p)] + [
+            p for p in paths if os.path.isdir(p.parent)
+        ]
         return next(iter(found + paths), None)
 
 

@@ -42,7 +42,9 @@ def changes(old: Manifest, new: Manifest) -> Iterator[Change]:
 def _flatten(meaning: Meaning) -> dict[str, Any]:
     # An option that a later release adds has its default in older folders.
     built_in = ALGORITHMS.get(meaning.get("name", ""))
-    flat: dict[str, Any] = {f"options.{k}": v for k, v in (built_in.defaults if built_in else {}).items()}
+    flat: dict[str, Any] = {
+        f"options.{k}": v for k, v in (built_in.defaults if built_in else {}).items()
+    }
     for key, value in meaning.items():
         if isinstance(value, dict):
             flat |= {f"{key}.{inner}": item for inner, item in value.items()}

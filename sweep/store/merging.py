@@ -99,7 +99,7 @@ def _warn_of_disagreement(rows: pa.Table, winners: NDArray[np.int64]) -> None:
     if gaps.any():
         worst = rows.slice(int(gaps.argmax()), 1).to_pylist()[0]
         say(
-            f"warning: {counted(np.count_nonzero(gaps), 'duplicate')} had another sum_rate than "
+            f"warning: {counted(int(np.count_nonzero(gaps)), 'duplicate')} had another sum_rate than "
             f"the row that was kept, the earlier folder's. The largest gap is {gaps.max():.3g}, "
             f"at {quoted({name: worst[name] for name in KEY})}."
         )

@@ -37,11 +37,15 @@ def read_segments(folder: Path, *, repair: bool = False) -> Iterator[Segment]:
         if (rows := _decode(data)) is not None:
             yield Segment(path, rows)
         elif repair:
-            say(f"warning: {path} is damaged. It is now {_set_aside(folder, path)}, "
-                "and its rows are computed again.")
+            say(
+                f"warning: {path} is damaged. It is now {_set_aside(folder, path)}, "
+                "and its rows are computed again."
+            )
         else:
-            say(f"warning: {path} is damaged, so its rows count as missing. "
-                "`sweep resume` sets it aside and computes them again.")
+            say(
+                f"warning: {path} is damaged, so its rows count as missing. "
+                "`sweep resume` sets it aside and computes them again."
+            )
 
 
 def write_segment(path: Path, rows: pa.Table) -> None:
