@@ -61,7 +61,7 @@ def load_aggregate(
     fairness: bool = False,
 ) -> pa.Table:
     """The table of `sweep aggregate`: one row per scenario, algorithm and SNR."""
-    results = open_results(Path(run), [*summary.COLUMNS, *["user_rates"] * (per_user or fairness)])
+    results = open_results(Path(run), summary.needed_columns(per_user=per_user, fairness=fairness))
     return summary.summarize(
         results, baseline=baseline, percentiles=percentiles, per_user=per_user, fairness=fairness
     )

@@ -35,6 +35,7 @@ def inspect(
     from sweep.driver.inspection import inspect_tuple
     from sweep.reports.arrays import save_arrays
     from sweep.reports.convergence import convergence_text, save_convergence
+    from sweep.reports.destination import spare_inputs
 
     with contextlib.redirect_stdout(sys.stderr):  # a plugin's prints are no results
         inspection = inspect_tuple(run, scenario, snr, seed, algorithm)
@@ -46,6 +47,7 @@ def inspect(
     if objective is not None and len(objective) > 1:
         print(f"\n{convergence_text(objective, ylabel=ylabel)}")
     if save:
+        spare_inputs(save, inspection.grid)
         save_arrays(arrays, save)
         say(f"Saved {', '.join(arrays)} in {save}")
     if output:

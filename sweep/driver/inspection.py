@@ -34,6 +34,7 @@ Named = TypeVar("Named")
 class Inspection:
     """A tuple, solved."""
 
+    grid: Grid
     title: str
     method: Method
     problem: Problem
@@ -81,7 +82,13 @@ def inspect_tuple(
     except (Exception, SystemExit) as error:
         raise SweepError(f"{title}: {describe_failure(error, work.recipe.snapshot)}") from None
     return Inspection(
-        title=title, method=method, problem=problem, answer=answer, outcome=outcome, stored=row
+        grid=source.grid,
+        title=title,
+        method=method,
+        problem=problem,
+        answer=answer,
+        outcome=outcome,
+        stored=row,
     )
 
 

@@ -97,7 +97,10 @@ class Ledger:
             return np.empty(0, np.int64)
         from sweep.statistics.precision import decide  # SciPy is slow to import
 
-        state, rates = (a[point :: self.grid.points] for a in (self._state, self._rates))
+        state, rates = (
+            self._state[point :: self.grid.points],
+            self._rates[point :: self.grid.points],
+        )
         before = length = int(self.horizon[point])
         while True:
             gaps = np.flatnonzero(state[:length] == PENDING)

@@ -96,10 +96,10 @@ def _winners(rows: pa.Table) -> NDArray[np.int64]:
 def _warn_of_disagreement(rows: pa.Table, winners: NDArray[np.int64]) -> None:
     rates = rows["sum_rate"].to_numpy()
     gaps = np.nan_to_num(np.abs(rates - rates[winners]))
-    if gaps.any():
+    if count := int(np.count_nonzero(gaps)):
         worst = rows.slice(int(gaps.argmax()), 1).to_pylist()[0]
         say(
-            f"warning: {counted(int(np.count_nonzero(gaps)), 'duplicate')} had another sum_rate than "
+            f"warning: {counted(count, 'duplicate')} had another sum_rate than "
             f"the row that was kept, the earlier folder's. The largest gap is {gaps.max():.3g}, "
             f"at {quoted({name: worst[name] for name in KEY})}."
         )
