@@ -64,8 +64,8 @@ def _check_complete(role: str, axes: Axes, network: Network) -> None:
 def _suggestions(arrays: Arrays, network: Network) -> list[Orders]:
     if usual := _fitting(arrays, network, _USUAL):
         return usual
-    if any(array.dtype == object for array in arrays.values()):
-        return []
+    if any(array.dtype == object and array.size > 2000 for array in arrays.values()):
+        return []  # trying every order on so many cells would be slow
     return _fitting(arrays, network, tuple(permutations(_DEFAULT)))[:4]
 
 

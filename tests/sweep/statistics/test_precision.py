@@ -1,6 +1,7 @@
 import numpy as np
 from scipy import stats
 
+from benchmarks.coverage import LAWS, coverage
 from sweep.grid.values import Seeds
 from sweep.statistics.precision import decide, stages
 
@@ -45,3 +46,7 @@ def test_the_answer_does_not_depend_on_when_it_is_asked():
 def test_fewer_than_two_good_draws_are_never_precise():
     assert decide(SEEDS, np.r_[1.0, np.full(59, np.nan)]) == (60, True)
     assert decide(Seeds(minimum=1, maximum=9, precision=1), np.ones(9)) == (2, False)
+
+
+def test_the_stop_costs_normal_rates_little_coverage():
+    assert 0.925 < coverage(LAWS["normal"], needed=30, minimum=20, trials=2000) < 0.965
