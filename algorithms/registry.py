@@ -1,7 +1,7 @@
 """The built-in algorithms. Importing this module imports neither them nor numba."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from algorithms.network import Network
 
@@ -134,6 +134,18 @@ _BUILT_IN: list[Algorithm] = [
         objective="TSTINR",
         options=STOPPING,
         refusal=_total_power_only,
+    ),
+    Algorithm(
+        name="sumrate",
+        summary="maximizes the true sum rate from many starts, and chooses who sends what",
+        objective="sum rate (bit/s/Hz)",
+        options={
+            "max_iterations": STOPPING["max_iterations"],
+            "tolerance": replace(STOPPING["tolerance"], default=1e-5),
+            "effort": Option(
+                default=1, minimum=1, maximum=1000, summary="more tries more starts, for longer"
+            ),
+        },
     ),
     Algorithm(
         name="naive-af",
