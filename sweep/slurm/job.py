@@ -56,7 +56,9 @@ def _run_sweep(command: list[str], received: set[int]) -> int:
     try:
         if (address := nodes.start(lambda: bool(received))) is None:
             return _STOPPED
-        sweep = subprocess.Popen([*_SWEEP, *command, "--address", address], env=nodes.environment)
+        # Not --address, which the sweep would repeat in its advice on how to resume.
+        environment = nodes.environment | {"RAY_ADDRESS": address}
+        sweep = subprocess.Popen([*_SWEEP, *command], env=environment)
         while sweep.poll() is None and not received:
             time.sleep(0.1)
         sweep.terminate()
@@ -90,7 +92,12 @@ def main() -> int:
     parser.add_argument("command", choices=("submit", "resume"))
     parser.add_argument("run", help="the grid file or the run folder")
     parser.add_argument("--out", help="the run folder of a grid file")
-    known, _ = parser.parse_known_args()
+    known, others = parser.parse_known_args()
+    flags = {word.partition("=")[0] for word in others}
+    if flags & {"--redo", "--retry-failed"}:
+        parser.error("each round would repeat --redo and --retry-failed; use them with --slurm")
+    if known.command == "submit" and "--shard" in flags and not known.out:
+        parser.error("--shard needs --out")
     try:
         return run_round(sys.argv[1:], known.out or known.run)
     except SweepError as error:

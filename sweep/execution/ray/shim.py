@@ -55,7 +55,7 @@ def _run(task: bytes) -> tuple[str, Any, str]:
         return UNFIT, (ray.get_runtime_context().get_node_id(), _worker["fault"]), ""
     try:
         return FINISHED, _worker["function"](task), _printed()
-    except (Exception, SystemExit) as error:
+    except Exception as error:
         return RAISED, _last_line(error), _printed()
 
 
