@@ -26,7 +26,7 @@ PLUGIN = """
 import os, pathlib, time
 
 def solve(problem):
-    if "GATE" in os.environ and max(problem.user_power) > 50:
+    if "GATE" in os.environ and problem.user_power > 50:
         gate = pathlib.Path(os.environ["GATE"])
         node = os.environ.get("SLURMD_NODENAME") or os.environ["NODE_NAME"]
         (gate / f"{node}-{os.getpid()}").touch()

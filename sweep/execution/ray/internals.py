@@ -26,9 +26,11 @@ _RESOURCES: dict[str, Any] = {
 _IDLE_AGENT = 'sh -c "read line"'  # lives until the raylet closes its standard input
 
 
-def start_private_ray(cpus: int, scratch: Path) -> None:
-    """Start a Ray of one node on loopback, and connect to it."""
-    _strip_node()
+def start_private_ray(cpus: int, scratch: Path, *, agents: bool = False) -> None:
+    """Start a Ray of one node on loopback, and connect to it. Ray's libraries need `agents`."""
+    _drop_services()
+    if not agents:
+        _drop_agents()
     _init("local", num_cpus=cpus, _temp_dir=str(scratch), **_RESOURCES)
 
 
@@ -39,7 +41,8 @@ def connect(address: str) -> None:
 
 def start_node(*, head: str | None, ip: str, port: int, cpus: int, scratch: Path) -> Node:
     """Start a node at `ip` that joins `head`, or else is a head on `port` (0: any free one)."""
-    _strip_node()
+    _drop_services()
+    _drop_agents()
     services.get_node_ip_address = lambda address=None: ip
     parameters = RayParams(
         gcs_address=head,
@@ -93,13 +96,17 @@ def _init(address: str, **settings: Any) -> None:
     ray.init(address, job_config=job, log_to_driver=False, logging_level=logging.ERROR, **settings)
 
 
-def _strip_node() -> None:
-    """Leave out five Python services that tasks do not need and that take seconds to start.
+def _drop_services() -> None:
+    """Leave out three Python processes that tasks do not need.
 
     One of them, the API server, probes cloud metadata addresses and has no switch for that.
     """
     for service in ("start_api_server", "start_monitor", "start_log_monitor"):
         setattr(Node, service, lambda *arguments, **keywords: None)
+
+
+def _drop_agents() -> None:
+    """Leave out two more, for metrics and runtime environments, which delay the raylet."""
     start_process = services.start_ray_process
 
     def start_without_agents(command: list[str], *arguments: Any, **keywords: Any) -> Any:

@@ -1,0 +1,166 @@
+"""Ways to run the tuples of a grid, for `benchmarks.runner`. Each gets a fresh process:
+
+python -m benchmarks.runners NAME GRID WORKERS
+
+It prints when each result arrived and when all was over, as JSON, on the monotonic clock.
+"""
+
+import json
+import multiprocessing
+import os
+import pickle
+import sys
+import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from pathlib import Path
+from unittest import mock
+
+from sweep.driver import running
+from sweep.driver.admission import admitted
+from sweep.driver.checkpoints import Checkpoints
+from sweep.driver.requests import Request, from_grid
+from sweep.execution.interface import Event, Finished
+from sweep.execution.ray import environment
+from sweep.execution.ray.keeper import keep
+from sweep.execution.ray.scratch import make_scratch
+from sweep.plan.batching import Batch
+from sweep.tasks.solving import run_tuple
+from sweep.tasks.values import Outcome, Work
+
+Arrive = Callable[[Outcome], None]
+
+
+def read(grid: Path) -> Request:
+    """The request that `sweep submit` would make, with a run folder of this process's own."""
+    folder = grid.parent / f"run-{os.getpid()}"
+    return from_grid(grid, folder, shard=None, redo=(), retry_failed=False)
+
+
+def tuples(request: Request) -> list[Work]:
+    """In the order in which sweep sends them."""
+    inputs, grid = request.inputs, request.inputs.grid
+    return [inputs.work(p, seed) for seed in range(grid.seeds.maximum) for p in range(grid.points)]
+
+
+def pool(request: Request, workers: int, arrive: Arrive, chunked: bool = False) -> None:
+    """The standard library's pool, which saves nothing."""
+    work = tuples(request)
+    size = max(1, len(work) // (32 * workers)) if chunked else 1
+    with ProcessPoolExecutor(workers, multiprocessing.get_context("spawn")) as executor:
+        for outcome in executor.map(run_tuple, work, chunksize=size):
+            arrive(outcome)
+
+
+def joblib(request: Request, workers: int, arrive: Arrive) -> None:
+    """With its default back end and automatic batches."""
+    from joblib import Parallel, delayed
+
+    parallel = Parallel(workers, return_as="generator_unordered")
+    for outcome in parallel(map(delayed(run_tuple), tuples(request))):
+        arrive(outcome)
+
+
+def tune(request: Request, workers: int, arrive: Arrive) -> None:
+    """One trial a tuple, with actors reused and loggers off, on a Ray that stays on loopback."""
+    scratch, record = make_scratch(), request.folder.with_suffix(".pickle")
+
+    def fit() -> None:
+        environment.prepare_private_ray()
+        os.environ |= {"TUNE_DISABLE_AUTO_CALLBACK_LOGGERS": "1", "HOME": str(scratch)}
+        from sweep.execution.ray.internals import start_private_ray
+
+        start_private_ray(workers, scratch, agents=True)
+        from ray import tune
+
+        work, results = tuples(request), []
+
+        class Record(tune.Callback):
+            def on_trial_result(self, iteration, trials, trial, result, **info):
+                results.append((result["outcome"], time.monotonic()))
+
+        tune.Tuner(
+            lambda config: {"outcome": tuple(run_tuple(work[config["index"]]))},
+            param_space={"index": tune.grid_search(range(len(work)))},
+            tune_config=tune.TuneConfig(reuse_actors=True),
+            run_config=tune.RunConfig(storage_path=str(scratch), verbose=0, callbacks=[Record()]),
+        ).fit()
+        record.write_bytes(pickle.dumps(results))
+
+    if keep(fit, scratch):
+        sys.exit("Ray Tune failed")
+    for outcome, when in pickle.loads(record.read_bytes()):
+        arrive(Outcome(*outcome), when)
+
+
+def sweep(request: Request, workers: int, arrive: Arrive, batch: Batch = 1) -> None:
+    """The product's driver, with Ray and Parquet checkpoints."""
+    add = Checkpoints.add
+
+    def add_and_note(checkpoints: Checkpoints, place: int, outcome: Outcome) -> None:
+        add(checkpoints, place, outcome)
+        arrive(outcome)
+
+    execution = running.Execution(workers=workers, address="local", batch=batch)
+    with mock.patch.object(Checkpoints, "add", add_and_note), admitted(request) as (ledger, writer):
+        running.run_missing(request.inputs, ledger, writer, execution)
+
+
+class Instant:
+    """An executor that answers at once with one real row, so that only the driver is timed."""
+
+    workers = 64
+
+    def __init__(self, outcome: Outcome, batch: int) -> None:
+        # Separate copies, as pickle would otherwise send the row once.
+        rows = [(pickle.loads(pickle.dumps(outcome)), 0.001) for _ in range(batch)]
+        self._report = pickle.dumps(rows)
+        self._events: list[Event] = []
+
+    def submit(self, ticket: int, task: bytes) -> None:
+        self._events.append(Finished(ticket, self._report))
+
+    def poll(self, timeout: float) -> list[Event]:
+        events, self._events = self._events, []
+        return events
+
+    def close(self) -> None:
+        pass
+
+
+def driver_alone(request: Request, workers: int, arrive: Arrive, batch: int) -> None:
+    """Planning, pickling, counting and writing, without Ray or any solving."""
+    executor = Instant(run_tuple(request.inputs.work(0, 0)), batch)
+    with mock.patch.object(running, "_start", return_value=executor):
+        sweep(request, workers, arrive, batch)
+
+
+RUNNERS = {
+    "pool": pool,
+    "pool, chunks": partial(pool, chunked=True),
+    "joblib": joblib,
+    "Ray Tune": tune,
+    "sweep": sweep,
+    "sweep --batch auto": partial(sweep, batch="auto"),
+    "driver": partial(driver_alone, batch=1),
+    "driver, batches": partial(driver_alone, batch=300),
+}
+
+
+def main() -> None:
+    name, grid, workers = sys.argv[1:]
+    request, arrivals, rates = read(Path(grid)), [], []
+
+    def arrive(outcome: Outcome, when: float | None = None) -> None:
+        arrivals.append(when or time.monotonic())
+        rates.append(outcome.sum_rate)
+
+    begun = time.monotonic()
+    RUNNERS[name](request, int(workers), arrive)
+    seconds = time.monotonic() - begun
+    print("\n" + json.dumps({"arrivals": arrivals, "seconds": seconds, "rates": sorted(rates)}))
+
+
+if __name__ == "__main__":
+    main()
