@@ -12,6 +12,7 @@ from sweep.errors import SweepError
 from sweep.slurm.allocation import cpus_by_node, ip_toward
 
 _NODE = (sys.executable, "-P", "-m", "sweep.execution.ray.node")
+_STALE = ("RAY_", "SLURM_CPU_BIND")  # of the shell that submitted, perhaps inside another job
 _STOP_S = 10
 
 
@@ -22,7 +23,7 @@ class RayNodes:
     """
 
     def __init__(self) -> None:
-        inherited = {name: text for name, text in os.environ.items() if not name.startswith("RAY_")}
+        inherited = {name: text for name, text in os.environ.items() if not name.startswith(_STALE)}
         self.environment = inherited | {"RAY_AUTH_TOKEN": secrets.token_hex(32)}
         self._processes: list[subprocess.Popen[bytes]] = []
 
@@ -40,7 +41,7 @@ class RayNodes:
             raise SweepError("Ray's head did not start; the lines above say why")
         for name, cpus in others:
             step = [f"--nodelist={name}", "--nodes=1", "--ntasks=1", f"--cpus-per-task={cpus}"]
-            step += ["--overlap", "--cpu-bind=none", "--mpi=none", "--export=ALL", "--quiet"]
+            step += ["--overlap", "--mpi=none", "--export=ALL", "--quiet"]
             node = [*_NODE, f"--address={address}", f"--cpus={cpus}"]
             self._run(["srun", "--job-name=ray", *step, *node], subprocess.DEVNULL)
         return address

@@ -65,7 +65,6 @@ def test_a_sweep_uses_both_nodes_and_its_rows_equal_a_local_runs(tmp_path, local
     gathers(sweep, 4)
     assert [node for node, _ in sweep.waiting()] == ["n1", "n1", "n2", "n2"]
     assert sweep.status()["job"] == {"id": job, "state": "RUNNING"}
-    assert f"scancel {job}" in sweep.sweep("resume", sweep.folder, "--slurm", code=1).stderr
     workers = [psutil.Process(pid) for _, pid in sweep.waiting()]
     sweep.open()
     reaches(sweep, job, "COMPLETED")
@@ -142,6 +141,15 @@ def _bytes(path):
         return path.read_bytes()
     except FileNotFoundError:  # a checkpoint's temporary file
         return b""
+
+
+def test_a_second_job_is_refused_until_the_first_has_ended(tmp_path):
+    sweep = GatedSweep(tmp_path)
+    job = submit(sweep, "--sbatch=--hold")
+    assert f"scancel {job}" in sweep.sweep("resume", sweep.folder, "--slurm", code=1).stderr
+    slurm("scancel", job)
+    sweep.sweep("resume", sweep.folder, "--slurm", "--sbatch=--hold")
+    assert sweep.status()["job"] == {"id": str(int(job) + 1), "state": "PENDING"}
 
 
 def test_what_slurm_refuses_is_bad_input(tmp_path):

@@ -15,6 +15,8 @@ def test_a_killed_node_loses_and_doubles_no_row(tmp_path, local_rows):
         try:
             wait_for(lambda: len(sweep.waiting()) == 2, "a tuple running on each node")
             cluster.crash(second)
+            # Progress lines keep coming, so reading one never blocks for long.
+            wait_for(lambda: f"({SECOND}) was lost" in driver.stderr.readline(), "the notice")
             sweep.open()
             _, log = driver.communicate(timeout=300)
         finally:
@@ -22,7 +24,6 @@ def test_a_killed_node_loses_and_doubles_no_row(tmp_path, local_rows):
         assert head.poll() is None
     assert driver.returncode == 0, log
     assert [node for node, _ in sweep.waiting()] == ["head", "second"]
-    assert f"({SECOND}) was lost" in log
     assert sweep.rows() == local_rows
 
 
