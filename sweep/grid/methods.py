@@ -34,8 +34,8 @@ def build_method(name: str, options: Mapping[str, Any], label: str | None = None
         return Method(label=label or name, name=name, options=_plain(options))
     if name.casefold() not in ALGORITHMS:
         raise ValueError(
-            f"unknown algorithm {quoted(name)}; {suggest(name, ALGORITHMS)} "
-            '(One of your own is written "module:function".)'
+            f'unknown algorithm {quoted(name)} (your own is written "module:function"); '
+            + suggest(name, ALGORITHMS)
         )
     algorithm = ALGORITHMS[name.casefold()]
     checked = algorithm.defaults

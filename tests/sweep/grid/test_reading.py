@@ -1,0 +1,166 @@
+import pytest
+
+from sweep.errors import InputError
+from sweep.grid.reading import cautions, read_grid
+from tests.sweep.study import SIZES, grid_text
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(content):
+        path = tmp_path / "grid.toml"
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return read_grid(path).grid
+
+    return read
+
+
+CLEAN = grid_text(
+    '["tstinr", { name = "tlin", label = "Müller", options = { tolerance = 0.01 } }]',
+    top="# café",
+    scenario='relay_power = "individual"',
+)
+
+
+@pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"])
+def test_any_usual_encoding_gives_the_clean_grid(read, encoding, newline):
+    assert read(CLEAN.replace("\n", newline).encode(encoding)) == read(CLEAN)
+
+
+def test_letter_case_of_keys_and_built_in_names_is_ignored(read):
+    shouted = CLEAN.upper().replace("MÜLLER", "Müller").replace('"NET"', '"net"')
+    assert read(shouted) == read(CLEAN)
+
+
+def test_pasted_spaces_are_spaces_outside_strings_only(read):
+    assert read(CLEAN.replace(" = ", "\u00a0=\u00a0")) == read(CLEAN)
+    assert read(CLEAN.replace('"net"', '\u00a0"a\u00a0b"')).scenarios[0].name == "a\u00a0b"
+
+
+@pytest.mark.parametrize(
+    ("written", "expected"),
+    [
+        ("10", (10.0,)),
+        ('"0:5:12"', (0, 5, 10)),
+        ('"20:-10:0"', (0, 10, 20)),
+        ('"-1:1"', (-1, 0, 1)),
+        ('"0:0.1:0.3"', (0, 0.1, 0.2, 0.3)),
+        ('[30, "0:5:5", 0.30000000000000004]', (0, 0.3, 5, 30)),
+    ],
+)
+def test_snrs_are_read_as_matlab_would(read, written, expected):
+    assert read(grid_text(snr_db=written)).snr_db == expected
+
+
+def test_negative_zero_is_the_same_key_as_zero(read):
+    assert repr(read(grid_text(snr_db="-0.0")).snr_db) == "(0.0,)"
+
+
+def test_vary_gives_names_that_do_not_depend_on_the_order_of_its_keys(read):
+    axes = ['vary.rician_factor = "0:2.5:2.5"', "vary.streams = [1, [1, 2]]"]
+    grid = read(grid_text(scenario="\n".join(axes)))
+    assert grid == read(grid_text(scenario="\n".join(reversed(axes))))
+    assert [scenario.name for scenario in grid.scenarios] == [
+        "net, streams=1, rician_factor=0",
+        "net, streams=1, rician_factor=2.5",
+        "net, streams=(1,2), rician_factor=0",
+        "net, streams=(1,2), rician_factor=2.5",
+    ]
+    last = grid.scenarios[-1]
+    assert (last.network.streams, last.fading.rician_factor) == ((1, 2), 2.5)
+    assert last.varied == {"streams": (1, 2), "rician_factor": 2.5}
+
+
+def test_a_scenario_may_have_its_own_algorithms(read):
+    second = f'[[scenarios]]\nname = "other"\n{SIZES}algorithms = ["tlin"]'
+    curves = read(grid_text(scenario=second)).curves
+    assert [(s.name, m.label) for s, m in curves] == [("net", "naive-af"), ("other", "tlin")]
+
+
+def test_too_many_relays_for_individual_equalities_is_a_caution(read):
+    text = grid_text(["tstinr"], scenario='relay_power = "individual"')
+    assert not cautions(read(text))
+    [caution] = cautions(read(text.replace("relays = 2", "relays = 6")))
+    assert '"tstinr" in "net"' in caution
+
+
+def edited(old, new):
+    assert old in grid_text()
+    return grid_text().replace(old, new)
+
+
+def with_options(options):
+    return grid_text(f'[{{ name = "tstinr", options = {{ {options} }} }}]')
+
+
+WRONG = [
+    (edited("seeds", "seed"), 'unknown key "seed"; did you mean "seeds"?'),
+    (edited("rx_antennas", "rx_antenas"), 'scenarios[0]: unknown key "rx_antenas"; did you'),
+    (edited("seeds = 3", ""), "seeds: is missing; add seeds = 100"),
+    (edited("users = 2", ""), "users: is missing"),
+    (edited('algorithms = ["naive-af"]', ""), "algorithms: is missing"),
+    (grid_text(top="SEEDS = 4"), '"seeds" and "SEEDS" are the same key'),
+    (grid_text(top="seeds = 4"), "line 4: Cannot overwrite a value; give each key once"),
+    (grid_text(scenario="timeout_s = 4"), "move it above the first [[scenarios]]"),
+    (grid_text(["tstnr"]), '"module:function"); did you mean "tstinr"?'),
+    (grid_text([]), "algorithms: the list is empty"),
+    (grid_text("[3]"), "algorithms[0]: needs a table"),
+    (grid_text(["tlin", "TLIN"]), '"tlin" is listed twice'),
+    (grid_text(["mine.py:solve"]), 'write "my_method:solve"'),
+    (with_options("max_iter = 3"), 'did you mean "max_iterations"?'),
+    (with_options("max_iterations = 2.5"), "options.max_iterations: needs a whole number"),
+    (with_options("tolerance = nan"), "options.tolerance: nan is not a finite number"),
+    (grid_text(["tstinr-multi"], scenario='relay_power = "individual"'), "does not apply"),
+    (grid_text(snr_db="[]"), "snr_db: the list is empty"),
+    (grid_text(snr_db="[10, 10.0]"), "snr_db: 10.0 is listed twice"),
+    (grid_text(snr_db="[0, nan]"), "snr_db: nan is not a finite number"),
+    (grid_text(snr_db='"0:0:10"'), "has a step of zero"),
+    (grid_text(snr_db='"10:5:0"'), "is empty, as its step leads away"),
+    (grid_text(snr_db='"0,5,10"'), "is not a range"),
+    (grid_text(snr_db='"0:1e-30:10"'), "past the limit of 10,000"),
+    (grid_text(snr_db="1" + "0" * 400), "past the limit of ±200 dB"),
+    (grid_text(snr_db="0:5:50"), "line 1: Expected newline or end of document after a "),
+    (grid_text(snr_db="0:5:50"), "put the range in quotes"),
+    (grid_text(snr_db="[0 5 10]"), "separate the values with commas"),
+    (grid_text(snr_db="2,5"), "use a decimal point"),
+    (grid_text(snr_db="“0:5:50”"), "curly quotes"),
+    (grid_text(snr_db="[" * 2000), "nested too deeply"),
+    (grid_text(scenario='channels = "C:\\Users\\x.mat"'), "forward slashes"),
+    (grid_text(scenario="relay_power = total"), "put text in quotes"),
+    (grid_text(scenario='relay_power = "totl"'), 'did you mean "total"?'),
+    (grid_text(seeds=0), "seeds: 0 is outside the limits"),
+    (grid_text(seeds="true"), "seeds: needs a number, not true"),
+    (grid_text(seeds='"3"'), "remove the quotes"),
+    (grid_text(seeds="{ min = 9, max = 5, precision = 1 }"), "min (9) is above max (5)"),
+    (grid_text(seeds="{ min = 2, max = 5 }"), "seeds.precision: is missing"),
+    (grid_text(seeds=60_000_000), "120,000,000 tuples, past the limit of 100,000,000"),
+    (grid_text(scenario="streams = 3"), "3 streams but 2 transmit and 2 receive antennas"),
+    (grid_text(scenario="streams = [1, 1, 1]"), "streams: lists 3 numbers for 2 users"),
+    (edited("relay_antennas = 2", "relay_antennas = 100000"), "give 1 to 256"),
+    (grid_text(scenario="vary.relays = [100]\nvary.relay_antennas = [256]"), "coefficients"),
+    (grid_text(scenario="first_hop_gain_db = [[0, 0]]"), "a row per relay (2)"),
+    (grid_text(scenario='channels = "x.npz"\nrician_factor = 1'), "generated channels only"),
+    (grid_text(scenario="vary.relay = [1]"), 'vary: unknown key "relay"; did you mean'),
+    (grid_text(scenario="vary.relays = []"), "vary: relays: the list is empty"),
+    (grid_text(scenario="vary.relays = [1, 1.0]"), "is listed twice"),
+    (grid_text(scenario="vary.relays = [1.5]"), "vary: relays: needs a whole number"),
+    (grid_text(scenario='vary.users = "1:128"\nvary.relays = "1:128"'), "16,384 scenarios"),
+    (grid_text(scenario=f'[[scenarios]]\nname = "net"\n{SIZES}'), 'two have the name "net"'),
+    (edited('"net"', '"\\u001b[31m"'), "has a control character"),
+    (
+        with_options("tolerance = 0") + f'[[scenarios]]\nname="b"\n{SIZES}algorithms=["tstinr"]',
+        "another name or options in an earlier scenario",
+    ),
+    ("#" * 1_000_001, "over the limit of 1,000,000 bytes"),
+    (bytes(range(256)), "is not a text file"),
+    ("", "snr_db: is missing"),
+]
+
+
+@pytest.mark.parametrize(("content", "message"), WRONG, ids=[message for _, message in WRONG])
+def test_a_wrong_grid_is_refused_with_the_file_the_key_and_the_fix(read, content, message):
+    with pytest.raises(InputError) as refusal:
+        read(content)
+    assert "grid.toml" in str(refusal.value)
+    assert message in str(refusal.value)

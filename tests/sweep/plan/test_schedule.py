@@ -1,0 +1,103 @@
+import random
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from algorithms.network import Network
+from sweep.grid.values import Grid, Method, Scenario, Seeds
+from sweep.plan.batching import Batching
+from sweep.plan.ledger import Ledger
+from sweep.plan.schedule import Schedule
+from sweep.plan.shard import Shard
+
+LINK = Network(tx_antennas=(1,), rx_antennas=(1,), relay_antennas=(1,), streams=(1,))
+
+
+def make_grid(labels, snrs, seeds):
+    methods = tuple(Method(label=label, name="mine:solve") for label in labels)
+    return Grid(
+        snr_db=tuple(map(float, range(snrs))),
+        seeds=Seeds(minimum=seeds, maximum=seeds) if isinstance(seeds, int) else seeds,
+        scenarios=(Scenario(name="net", family="net", network=LINK, methods=methods),),
+    )
+
+
+def tuples_of(grid, shard=None):
+    found = []
+    for place in iter(Schedule(Ledger(grid, shard)).take, None):
+        seed, point = divmod(place, grid.points)
+        _, snr_db, method = grid.point(point)
+        found.append((seed, method.label, snr_db))
+    return found
+
+
+def test_tuples_go_out_seed_by_seed():
+    found = tuples_of(make_grid("ab", 3, 40_000))
+    assert found == sorted(set(found))
+    assert len(found) == 240_000
+
+
+@pytest.mark.parametrize("case", range(40))
+def test_shards_are_disjoint_balanced_and_blind_to_order(case):
+    rng = random.Random(case)
+    labels, parts = "abcde"[: rng.randint(1, 5)], rng.randint(1, 9)
+    grid = make_grid(labels, rng.randint(1, 6), rng.randint(1, 12))
+    shards = [tuples_of(grid, Shard(part, parts)) for part in range(parts)]
+    assert sorted(item for shard in shards for item in shard) == tuples_of(grid)
+    assert max(map(len, shards)) - min(map(len, shards)) <= 1
+    backward = make_grid(labels[::-1], len(grid.snr_db), grid.seeds.maximum)
+    assert set(tuples_of(backward, Shard(0, parts))) == set(shards[0])
+
+
+def test_shards_share_a_slow_algorithm():
+    grid = make_grid("abc", 1, 30)
+    for part in range(3):
+        assert sum(label == "a" for _, label, _ in tuples_of(grid, Shard(part, 3))) == 10
+
+
+def test_more_seeds_move_no_tuple_to_another_shard():
+    grid = make_grid("ab", 5, 7)
+    grown = replace(grid, seeds=Seeds(minimum=20, maximum=20))
+    assert set(tuples_of(grid, Shard(1, 4))) < set(tuples_of(grown, Shard(1, 4)))
+
+
+def test_a_precision_stop_does_not_depend_on_the_order_of_finishing():
+    grid = make_grid("a", 3, Seeds(minimum=5, maximum=200, precision=0.25))
+    rates = np.random.default_rng(0).normal(size=(200, 3)) * [0.01, 1, 10]
+
+    def finished(order):
+        ledger = Ledger(grid)
+        schedule, running, done = Schedule(ledger), [], []
+        while running := running + list(iter(schedule.take, None)):
+            done.append(running.pop(order.randrange(len(running))))
+            schedule.finish(done[-1], rates.flat[done[-1]])
+        assert schedule.counts == ledger.counts() == (0, len(done), 0)
+        return sorted(done), ledger.horizon.tolist(), ledger.capped.tolist()
+
+    first, *others = (finished(random.Random(seed)) for seed in range(5))
+    assert all(other == first for other in others)
+    _, (calm, draws, wild), capped = first
+    assert (calm, wild, capped) == (5, 200, [False, False, True])
+    assert stats.t.ppf(0.975, draws - 1) * stats.sem(rates[:draws, 1]) <= 0.25
+
+
+def test_one_bad_draw_stops_nothing_but_a_curve_that_always_fails_is_stopped():
+    grid = make_grid("ab", 10, 20)
+    schedule = Schedule(Ledger(grid))
+    for place in iter(schedule.take, None):
+        fails = place < grid.points or schedule.curve(place) == 1
+        schedule.finish(place, None if fails else 1.0)
+    assert schedule.stopped == {1}
+    assert schedule.counts == (179, 190, 31)
+
+
+def test_automatic_batches_start_with_one_tuple_and_shrink_toward_the_end():
+    batching = Batching("auto")
+    assert batching.share(0, workers=2) == 1
+    batching.observe(0, 0.003)
+    assert 1 / batching.share(0, workers=2) == pytest.approx(100)
+    assert batching.share(1, workers=2) == 1
+    assert batching.most_tuples(waiting=10_000, workers=2) > 100
+    assert batching.most_tuples(waiting=4, workers=2) == 1
