@@ -38,6 +38,7 @@ class Dispatch:
         self._batching = Batching(batch)
         self._tickets = itertools.count()
         self._in_flight: dict[int, list[int]] = {}
+        self._sent = 0  # tuples in flight
         self._losses: Counter[int] = Counter()
         self._failures: Counter[str] = Counter()
         self._finished = 0
@@ -54,6 +55,7 @@ class Dispatch:
             isolated = timeout_s is not None or any(place in self._losses for place in tuples)
             ticket = next(self._tickets)
             self._in_flight[ticket] = list(tuples)
+            self._sent += len(tuples)
             task = Task(list(tuples.values()), isolated, timeout_s)
             self._executor.submit(ticket, pickle.dumps(task))
         return bool(self._in_flight)
@@ -61,20 +63,26 @@ class Dispatch:
     def handle(self, event: Event) -> None:
         """Record what the executor reports."""
         if isinstance(event, Finished):
-            places = self._in_flight.pop(event.ticket)
+            places = self._land(event.ticket)
             report: Report = pickle.loads(event.result)
             for place, (outcome, seconds) in zip(places, report, strict=False):
-                self._batching.observe(self._schedule.curve(place), seconds)
+                if outcome.status == "ok":  # a curve that only fails must not earn large batches
+                    self._batching.observe(self._schedule.curve(place), seconds)
                 self._finish(place, outcome)
             self._schedule.give_back(places[len(report) :])
             self._suggest_batch()
         elif isinstance(event, Lost):
-            self._retry(self._in_flight.pop(event.ticket), event)
+            self._retry(self._land(event.ticket), event)
         else:
             say(event.text)
 
+    def _land(self, ticket: int) -> list[int]:
+        places = self._in_flight.pop(ticket)
+        self._sent -= len(places)
+        return places
+
     def _next_batch(self, workers: int) -> dict[int, Work]:
-        most = self._batching.most_tuples(self._schedule.counts.pending, workers)
+        most = self._batching.most_tuples(self._schedule.counts.pending - self._sent, workers)
         tuples: dict[int, Work] = {}
         filled = 0.0
         while len(tuples) < most and filled < 1 and (place := self._schedule.take()) is not None:
@@ -119,7 +127,7 @@ class Dispatch:
         self._may_suggest_batch = False
         seconds = self._batching.mean_seconds
         short = _SHORT_TUPLE_S * max(1, self._executor.workers / 16)
-        if seconds < short and self._schedule.counts.pending >= 100:
+        if 0 < seconds < short and self._schedule.counts.pending >= 100:
             say(
                 f"Tuples take {1000 * seconds:.3g} ms, too short for one task each: "
                 "--batch auto would be faster, with the same rows."

@@ -14,6 +14,7 @@ from sweep.driver.signals import deferred_signals
 from sweep.errors import InputError, SweepError
 from sweep.execution.cpus import usable_cpus
 from sweep.execution.interface import Executor, Lost
+from sweep.execution.ray.address import split_address
 from sweep.plan.batching import Batch
 from sweep.plan.ledger import Counts, Ledger
 from sweep.plan.schedule import Schedule
@@ -36,6 +37,8 @@ class Execution:
     def __post_init__(self) -> None:
         if self.serial and (self.address or self.workers not in (None, 1)):
             raise InputError("--serial runs without Ray; drop it, or drop --workers and --address")
+        if self.cluster and self.cluster != "auto":
+            split_address(self.cluster)
         most = 1_000_000 if self.cluster else max(16, 4 * usable_cpus())
         if self.workers is not None and not 1 <= self.workers <= most:
             raise InputError(f"--workers {self.workers}: give 1 to {most:,}, or leave it out")
