@@ -101,3 +101,12 @@ def test_automatic_batches_start_with_one_tuple_and_shrink_toward_the_end():
     assert batching.share(1, workers=2) == 1
     assert batching.most_tuples(waiting=10_000, workers=2) > 100
     assert batching.most_tuples(waiting=4, workers=2) == 1
+
+
+def test_stored_shards_keep_their_tuples():
+    assert tuples_of(make_grid("ba", 2, 3), Shard(1, 3)) == [
+        (0, "a", 1.0),
+        (1, "b", 1.0),
+        (1, "a", 0.0),
+        (2, "b", 0.0),
+    ]
