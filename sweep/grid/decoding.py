@@ -8,6 +8,7 @@ from typing import Any
 
 from sweep.errors import InputError
 from sweep.grid import limits
+from sweep.terminal import say
 
 _MARKS = [  # UTF-32's little-endian mark begins with UTF-16's, so it comes first
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -15,6 +16,7 @@ _MARKS = [  # UTF-32's little-endian mark begins with UTF-16's, so it comes firs
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
+_WINDOWS_1252 = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(128, 256)}
 _ODD_SPACES = "\u00a0\u2007\u2009\u200b\u202f\u3000\ufeff"
 _HINTS = [
     (r"[“”‘’„]", 'replace the curly quotes with straight ones (")'),
@@ -26,6 +28,7 @@ _HINTS = [
     (r"\[\s*-?[\d.]+(\s+|\s*;\s*)-?\d", "separate the values with commas"),
     (r"=\s*(True|False|TRUE|FALSE)\b", "write true and false in lower case"),
     (r"[=\[]\s*(?!true|false)[A-Za-z][^=\]]*(#|$)|=\s*\[\s*[A-Za-z]", 'put text in quotes ("...")'),
+    (r"^\s*```", "remove this Markdown fence"),
     (r"^\s*(%|//|;)", "start a comment with #"),
 ]
 
@@ -49,9 +52,10 @@ def read_text(path: Path) -> str:
             "Use ranges and `vary` instead of long lists."
         )
     text = _decode(data)
-    if text is None or "\0" in text:
+    if text is None:
         raise InputError(f"{path} is not a text file. Save the grid as plain text, in UTF-8.")
-    return re.sub(r"\r*\n|\r", "\n", text.lstrip("\ufeff")).rstrip("\x1a")
+    text = re.sub(r"\r\r?\n|\r", "\n", text.lstrip("\ufeff")).rstrip("\x1a")
+    return _read_as_windows(text, path)
 
 
 def parse(text: str, path: Path) -> dict[str, Any]:
@@ -87,12 +91,26 @@ def _hint(cause: str, line: str) -> str:
 
 
 def _decode(data: bytes) -> str | None:
-    encodings = [encoding for mark, encoding in _MARKS if data.startswith(mark)][:1]
-    if not encodings and b"\0" in data:
-        encodings = ["utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"]
-    for encoding in encodings or ["utf-8", "cp1252"]:
-        try:
-            return data.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-    return None
+    """None if it is not text. Bytes that are not UTF-8 come back as lone surrogates."""
+    encoding = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None)
+    if encoding is None and b"\0" not in data:
+        return data.decode(errors="surrogateescape")
+    unmarked = "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
+    try:
+        text = data.decode(encoding or unmarked)
+    except UnicodeDecodeError:
+        return None
+    return None if "\0" in text else text
+
+
+def _read_as_windows(text: str, path: Path) -> str:
+    """Nothing marks a code page, so where the guess can matter, outside comments, it is shown."""
+    for number, line in enumerate(text.split("\n"), 1):
+        code = re.split(r"""#(?=(?:[^"]*"[^"]*")*[^"]*$)""", line[:1000])[0]
+        if code.translate(_WINDOWS_1252) != code:
+            say(
+                f"warning: {path}, line {number} is not UTF-8, and was read as Windows-1252: "
+                f"{code.translate(_WINDOWS_1252)[:200]}\nIf that is wrong, save the file as UTF-8."
+            )
+            break
+    return text.translate(_WINDOWS_1252)

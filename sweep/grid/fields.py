@@ -33,7 +33,7 @@ def whole(value: Any, low: float, high: float) -> int:
 def _name(value: Any) -> str:
     if not isinstance(value, str):
         raise ValueError(f"needs text in quotes, not {quoted(value)}")
-    name = unicodedata.normalize("NFC", value).strip()
+    name = unicodedata.normalize("NFC", value).replace("\u00a0", " ").strip()
     if not 1 <= len(name) <= limits.NAME_LENGTH:
         raise ValueError(f"needs 1 to {limits.NAME_LENGTH} characters, not {len(name)}")
     if any(unicodedata.category(character) == "Cc" for character in name):

@@ -42,7 +42,8 @@ def locate(run: Path) -> Path:
     if run.name == GRID_NAME and is_run(run.parent):
         return run.parent
     if not os.path.isfile(run) and run.suffix.lower() != ".toml":
-        raise InputError(f"{run}: no such run folder or grid file")
+        hint = f"; did you mean {default_folder(run)}?" if is_run(default_folder(run)) else ""
+        raise InputError(f"{run}: no such run folder or grid file{hint}")
     if not is_run(default_folder(run)):
         raise InputError(
             f"{run} stands for {default_folder(run)}, where there is no run. "

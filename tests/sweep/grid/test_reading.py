@@ -33,9 +33,17 @@ def test_letter_case_of_keys_and_built_in_names_is_ignored(read):
     assert read(shouted) == read(CLEAN)
 
 
-def test_pasted_spaces_are_spaces_outside_strings_only(read):
-    assert read(CLEAN.replace(" = ", "\u00a0=\u00a0")) == read(CLEAN)
-    assert read(CLEAN.replace('"net"', '\u00a0"a\u00a0b"')).scenarios[0].name == "a\u00a0b"
+def test_pasted_spaces_are_spaces(read):
+    text = CLEAN.replace('"net"', '"a b"')
+    assert read(text.replace(" ", "\u00a0")) == read(text)
+
+
+@pytest.mark.parametrize("encoding", ["cp932", "gbk", "cp1251"])
+def test_a_code_page_is_harmless_in_comments_and_shown_in_values(read, capsys, encoding):
+    assert read(CLEAN.encode() + "# Мир".encode(encoding)) == read(CLEAN)
+    assert not capsys.readouterr().err
+    read(grid_text().replace("net", "#1 Мир").encode(encoding))
+    assert "line 6 is not UTF-8, and was read as Windows-1252" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(
