@@ -4,8 +4,6 @@ import hashlib
 import os
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
-from weakref import WeakValueDictionary
 
 import numpy as np
 
@@ -35,20 +33,13 @@ class ChannelData:
         return self.G[seed].copy(), self.H[seed].copy()
 
 
-# The scenarios of a `vary` axis read the same file, and so share one copy of it.
-_IN_USE: WeakValueDictionary[Any, ChannelData] = WeakValueDictionary()
-
-
 def load_channels(
     source: ChannelSource, directory: Path, network: Network, draws: int
 ) -> ChannelData:
     """The file of `source`, relative to `directory`. It must hold at least `draws` draws."""
     path = _locate(source.file, directory)
     try:
-        status = path.stat()
-        version = (path, status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
-        key = (version, source, network.tx_antennas, network.rx_antennas, network.relay_antennas)
-        data = _IN_USE[key] = _IN_USE.get(key) or _read(path, source, network)
+        data = _read(path, source, network)
     except OSError as error:
         raise InputError(f"{path}: cannot read the channel file: {error.strerror}") from error
     except MemoryError:

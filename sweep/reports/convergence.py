@@ -21,7 +21,7 @@ def save_convergence(objective: Real, *, ylabel: str, title: str, path: Path) ->
         axes.set_title(wrapped(title, COLUMN_WIDTH - 0.5))
         marker = "o" if len(objective) <= 30 else "none"
         axes.plot(np.arange(1, len(objective) + 1), objective, color="#0072B2", marker=marker)
-        axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
+        axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5], integer=True, min_n_ticks=1))
         if _spans_decades(objective):
             make_logarithmic(axes, "y")
 

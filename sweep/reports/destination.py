@@ -1,12 +1,24 @@
 """Write a report: whole or not at all, and never over the files of a run."""
 
 import os
-import uuid
 from collections.abc import Collection
 from pathlib import Path, PureWindowsPath
 
 from sweep.errors import InputError, SweepError
 from sweep.grid.values import Grid
+from sweep.store import folder as run_folder
+from sweep.store.files import write_atomically
+from sweep.store.lock import LOCK_NAME
+from sweep.store.manifest import MANIFEST_NAME
+
+_RESERVED = (
+    MANIFEST_NAME,
+    LOCK_NAME,
+    run_folder.GRID_NAME,
+    run_folder.RESULTS_NAME,
+    run_folder.DAMAGED_NAME,
+    run_folder.REPLACED_NAME,
+)
 
 
 def extension_of(path: Path, known: Collection[str]) -> str:
@@ -33,7 +45,7 @@ def write_report(path: Path, content: bytes) -> None:
         target = Path(os.path.realpath(path))
         _check(path, target)
         target.parent.mkdir(parents=True, exist_ok=True)
-        _replace(target, content)
+        write_atomically(target, content)
     except OSError as error:
         raise SweepError(f"cannot write {path}: {error.strerror}") from error
 
@@ -43,18 +55,5 @@ def _check(path: Path, target: Path) -> None:
         raise InputError(f"{path} is a folder; name a file in it")
     for folder in target.parents:
         top = target.relative_to(folder).parts[0].casefold()
-        reserved = top in ("results", "manifest.json", "grid.toml") or top.startswith(".")
-        if reserved and (folder / "manifest.json").exists() and (folder / "grid.toml").exists():
+        if top in _RESERVED and run_folder.is_run(folder):
             raise InputError(f"{path} belongs to the run in {folder}; write to another place")
-
-
-def _replace(target: Path, content: bytes) -> None:
-    draft = target.with_name(f".{uuid.uuid4().hex}.tmp")
-    try:
-        with draft.open("xb") as file:
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(target)
-    finally:
-        draft.unlink(missing_ok=True)

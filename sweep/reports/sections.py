@@ -135,4 +135,4 @@ def _per_draw(points: list[Point], name: str, scale: float) -> str:
     if not points:
         return "-"
     mean = scale * sum(p[name] * p["draws"] for p in points) / sum(p["draws"] for p in points)
-    return f"{mean:,.0f}" if mean >= 100 else f"{mean:.3g}"
+    return f"{mean:,.0f}" if mean >= 99.9 or not mean else f"{mean:#.3g}"

@@ -5,7 +5,6 @@ import math
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from sweep.reports.figures.canvas import COLUMN_WIDTH, PAGE_WIDTH, make_logarithmic
 from sweep.reports.figures.curves import Chart, Line
@@ -99,6 +98,7 @@ def _only_x(chart: Chart) -> float | None:
 def _scale_axes(figure: Figure, chart: Chart, inches: float) -> None:
     """The panels share their axes, so what is set on the first holds for all."""
     axes = figure.axes[0]
+    axes.locator_params(steps=[1, 2, 5, 10])
     if chart.is_cdf:
         axes.set_ylim(0, 1)
     elif chart.categories:
@@ -112,13 +112,12 @@ def _scale_axes(figure: Figure, chart: Chart, inches: float) -> None:
         if len(places) <= 7 and np.diff(places).min() > 2 * margin:
             axes.set_xticks(places, [f"{x:g}".replace("-", "−") for x in places])
         else:
-            whole = bool((places % 1 == 0).all())
-            axes.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=whole))
+            axes.locator_params("x", integer=bool((places % 1 == 0).all()))
     if chart.logarithmic:
         make_logarithmic(axes, chart.logarithmic)
-    elif not chart.is_cdf and not any((line.y < 0).any() for line in chart.lines):
+    elif not chart.is_cdf:
         low, high = axes.get_ylim()
-        if low < high / 3:
+        if low < high / 3 and all(panel.dataLim.ymin > 0 for panel in figure.axes):
             axes.set_ylim(0, high)
 
 

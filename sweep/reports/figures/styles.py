@@ -24,7 +24,7 @@ _BUILT_IN = {
 }
 # Other labels pick from these, which no built-in has.
 _COLOURS = ("#882255", "#117733", "#AA4499", "#999933", "#3FA9DC", "#8C510A", "#EE3377")
-_MARKERS = ("<", ">", "*", "d", "h")
+_MARKERS = ("<", ">", "*", "d")
 _DASHES = ("-", (0, (4, 1.5)), (0, (1, 1.2)), (0, (5, 1.2, 1, 1.2)), (0, (8, 2)), (0, (2, 2)))
 _FILLS = ("full", "hollow", "left", "bottom", "right")
 
@@ -63,7 +63,7 @@ def _style(method: Method, pattern: int) -> Style:
     return {
         "color": colour,
         "marker": marker,
-        "markersize": {"*": 6.5, "D": 3.6, "s": 3.9}.get(marker, 4.6),
+        "markersize": {"*": 6.5, "p": 5.4, "D": 3.6, "s": 3.9}.get(marker, 4.6),
         "linestyle": _DASHES[pattern % len(_DASHES)],
         "fillstyle": "full" if fill == "hollow" else fill,
         "markerfacecolor": "white" if fill == "hollow" else colour,

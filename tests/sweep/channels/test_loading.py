@@ -162,11 +162,10 @@ def test_a_negative_zero_does_not_change_the_digest(tmp_path, plain):
     assert load(tmp_path / "a.npz").digest == load(tmp_path / "b.npz").digest
 
 
-def test_scenarios_share_one_copy_that_a_draw_cannot_change(path, plain):
+def test_changing_a_draw_leaves_the_data_alone(path, plain):
     save_npz(path, plain)
     data = load(path)
     data.draw(0)[0][:] = 0
-    assert load(path) is data
     np.testing.assert_array_equal(data.G, plain["G"])
 
 

@@ -132,6 +132,12 @@ def test_the_paired_difference_is_drawn_around_the_baseline(drawn):
     assert (list(tstinr.get_ydata()), list(tlin.get_ydata())) == (expected, [0, 0, 0])
 
 
+def test_a_band_that_reaches_below_zero_is_not_cut_off(drawn):
+    results = results_of(draws=2, rate=lambda _, x, a, seed: 5.0 + 3 * seed * (a == "tstinr"))
+    lowest = summarize(results, baseline="tlin")["difference_low"][0].as_py()
+    assert drawn(results, baseline="tlin").axes[0].get_ylim()[0] < lowest < 0
+
+
 def test_time_is_on_a_log_scale_without_the_bound(drawn):
     (axes,) = drawn(results_of(scenario(labels=("tlin", "cut-set"))), metric="seconds").axes
     (line,) = axes.lines
