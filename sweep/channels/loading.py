@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import unicodedata
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -55,11 +56,15 @@ def load_channels(
 
 
 def _locate(written: str, directory: Path) -> Path:
-    for name in (written, written.replace("\\", "/")):
-        path = directory / os.path.expanduser(name)
-        if os.path.isfile(path):
-            return path
-    raise InputError(f"{path}: no such channel file; its path is relative to the grid file")
+    """The file, also if the grid comes from Windows or macOS, which spell paths their own way."""
+    slashed = written.replace("\\", "/")
+    for name in (written, *(unicodedata.normalize(form, slashed) for form in ("NFC", "NFD"))):
+        for spelling in (name, os.fsdecode(name.encode())):  # the locale may not be UTF-8
+            if os.path.isfile(path := directory / os.path.expanduser(spelling)):
+                return path
+    raise InputError(
+        f"{directory / written}: no such channel file; its path is relative to the grid file"
+    )
 
 
 def _read(path: Path, source: ChannelSource, network: Network) -> ChannelData:

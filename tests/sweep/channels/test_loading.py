@@ -169,10 +169,11 @@ def test_changing_a_draw_leaves_the_data_alone(path, plain):
     np.testing.assert_array_equal(data.G, plain["G"])
 
 
-def test_a_windows_path_is_found(tmp_path, plain):
+@pytest.mark.parametrize("written", ["data\\ä.npz", "data/a\u0308.npz"])
+def test_a_path_as_windows_or_macos_spells_it_is_found(tmp_path, plain, written):
     (tmp_path / "data").mkdir()
-    save_npz(tmp_path / "data/a.npz", plain)
-    assert len(load_channels(ChannelSource(file=r"data\a.npz"), tmp_path, PLAIN, 1).G) == 5
+    save_npz(tmp_path / "data/ä.npz", plain)
+    assert len(load_channels(ChannelSource(file=written), tmp_path, PLAIN, 1).G) == 5
 
 
 @pytest.mark.parametrize("save", EVERY_FORMAT)
