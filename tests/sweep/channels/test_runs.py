@@ -1,0 +1,29 @@
+import numpy as np
+
+from algorithms.channels import draw_channels
+from algorithms.network import Network
+from tests.sweep.channels.files import cell, save_npz, save_v6, save_v7, save_v73
+from tests.sweep.study import untimed
+
+NETWORK = Network(tx_antennas=(2, 2), rx_antennas=(2, 2), relay_antennas=(2, 2), streams=(1, 1))
+
+
+def test_stored_draws_give_the_rows_of_the_generated_ones_in_every_layout(study):
+    study.grid(["naive-af", "cut-set"])
+    study.submit()
+    expected = untimed(study.rows())
+    G, H = map(np.array, zip(*(draw_channels(NETWORK, seed) for seed in range(3)), strict=True))
+    layouts = [
+        (save_npz, lambda X: X, "draws R K L M", "draws K R N L"),
+        (save_v6, lambda X: np.moveaxis(X, 0, -1), "R K L M draws", "K R N L draws"),
+        (save_v73, lambda X: X.transpose(3, 4, 1, 2, 0), "L M R K draws", "N L K R draws"),
+        (save_v7, lambda X: cell((3, 2, 2), lambda *i: X[i]), "draws R K L M", "draws K R N L"),
+        (save_v73, lambda X: cell((2, 2), lambda *i: X[:, *i].T), "R K M L draws", "K R L N draws"),
+    ]
+    for index, (save, arranged, G_axes, H_axes) in enumerate(layouts):
+        save(study.path / f"{index}.mat", {"G": arranged(G), "H": arranged(H)})
+        keys = f'file = "{index}.mat", G_axes = "{G_axes}", H_axes = "{H_axes}"'
+        study.grid(["naive-af", "cut-set"], scenario=f"channels = {{ {keys} }}")
+        study.submit("--out", index)
+        assert untimed(study.rows(str(index))) == expected
+        study.submit("--out", 0)  # the first run still has the same meaning
