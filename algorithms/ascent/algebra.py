@@ -15,10 +15,10 @@ from algorithms.ascent.lanes import (
     with_lane,
 )
 from algorithms.ascent.matrices import Matrix, adjoint
-from algorithms.compiler import kernel
+from algorithms.compiler import routine
 
 
-@kernel
+@routine
 def multiply(out: Matrix, A: Matrix, B: Matrix) -> None:
     """out = A B."""
     inline_in_callers()
@@ -30,7 +30,7 @@ def multiply(out: Matrix, A: Matrix, B: Matrix) -> None:
             out[i, j] = total
 
 
-@kernel
+@routine
 def dot(A: Matrix, B: Matrix) -> Lanes:
     """Re tr(Aᴴ B)."""
     inline_in_callers()
@@ -41,7 +41,7 @@ def dot(A: Matrix, B: Matrix) -> Lanes:
     return total
 
 
-@kernel
+@routine
 def scale(out: Matrix, a: Lanes, A: Matrix) -> None:
     """out = a A, for real a."""
     inline_in_callers()
@@ -50,7 +50,7 @@ def scale(out: Matrix, a: Lanes, A: Matrix) -> None:
             out[i, j] = a * A[i, j]
 
 
-@kernel
+@routine
 def combine(out: Matrix, a: Lanes, A: Matrix, b: Lanes, B: Matrix) -> None:
     """out = a A + b B, for real a and b."""
     inline_in_callers()
@@ -59,7 +59,7 @@ def combine(out: Matrix, a: Lanes, A: Matrix, b: Lanes, B: Matrix) -> None:
             out[i, j] = a * A[i, j] + b * B[i, j]
 
 
-@kernel
+@routine
 def factor(A: Matrix, shift: Lanes, pivots: Matrix) -> None:
     """Overwrite the lower triangle of A ⪰ 0 with C, where C Cᴴ = A + shift·I.
 
@@ -81,7 +81,7 @@ def factor(A: Matrix, shift: Lanes, pivots: Matrix) -> None:
             A[i, j] = total * inverse
 
 
-@kernel
+@routine
 def solve(C: Matrix, B: Matrix) -> None:
     """B ← C⁻¹ B, for C from `factor`."""
     inline_in_callers()
@@ -93,7 +93,7 @@ def solve(C: Matrix, B: Matrix) -> None:
             B[i, j] = total * C[i, i].real
 
 
-@kernel
+@routine
 def solve_adjoint(C: Matrix, B: Matrix) -> None:
     """B ← C⁻ᴴ B, for C from `factor`."""
     inline_in_callers()
@@ -105,7 +105,7 @@ def solve_adjoint(C: Matrix, B: Matrix) -> None:
             B[i, j] = total * C[i, i].real
 
 
-@kernel
+@routine
 def row_product(A: Matrix, i: int, j: int) -> Lanes:
     """(A Aᴴ)[i, j]."""
     inline_in_callers()
@@ -115,7 +115,7 @@ def row_product(A: Matrix, i: int, j: int) -> Lanes:
     return total
 
 
-@kernel
+@routine
 def sum_of_log1p(A: Matrix) -> Lanes:
     """Σ ln(1 + a) over real entries a ≥ 0, with one logarithm for every eight of them."""
     inline_in_callers()

@@ -16,10 +16,10 @@ from algorithms.ascent.lanes import (
 from algorithms.ascent.matrices import Matrix, block
 from algorithms.ascent.rate import TINY
 from algorithms.ascent.terms import Sizes, Terms, parts
-from algorithms.compiler import kernel
+from algorithms.compiler import routine
 
 
-@kernel
+@routine
 def precondition(sizes: Sizes, t: Terms, point: Matrix, metric: Matrix) -> None:
     """Fill `metric` for the point that `differentiate` saw last."""
     keep_loops_rolled()
@@ -65,7 +65,7 @@ def precondition(sizes: Sizes, t: Terms, point: Matrix, metric: Matrix) -> None:
         for_slacks[k, 0] = 1.0 / (squared_gain * curvature)
 
 
-@kernel
+@routine
 def _price(t: Terms, node: int) -> Lanes:
     """The magnitude of a node's price, never zero."""
     inline_in_callers()
@@ -73,7 +73,7 @@ def _price(t: Terms, node: int) -> Lanes:
     return if_above(price, 0.0, price, 0.0 - price) + TINY
 
 
-@kernel
+@routine
 def _fill(out: Matrix, value: Lanes) -> None:
     inline_in_callers()
     for i in range(out.rows):

@@ -9,10 +9,10 @@ from algorithms.ascent.algebra import combine, dot, multiply, scale
 from algorithms.ascent.lanes import keep_loops_rolled, real_lanes
 from algorithms.ascent.matrices import Matrix, adjoint, block
 from algorithms.ascent.terms import Sizes, Terms, parts
-from algorithms.compiler import kernel
+from algorithms.compiler import routine
 
 
-@kernel
+@routine
 def differentiate(sizes: Sizes, t: Terms, point: Matrix, gradient: Matrix) -> None:
     """The gradient at the point that `sum_rate` saw last."""
     keep_loops_rolled()

@@ -23,7 +23,7 @@ from algorithms.ascent.lanes import (
 from algorithms.ascent.matrices import Matrix, block, views
 from algorithms.ascent.rate import TINY, sum_rate
 from algorithms.ascent.terms import Sizes, Terms
-from algorithms.compiler import kernel
+from algorithms.compiler import kernel, routine
 from algorithms.problem import Real
 
 MEMORY = 6  # the steps that are remembered
@@ -101,7 +101,7 @@ def ascend(
     return done
 
 
-@kernel
+@routine
 def _choose_direction(s: State, done: int, size: Lanes) -> Lanes:
     """The two-loop recursion, from the inverse Hessian size·metric. Returns the slope."""
     keep_loops_rolled()
@@ -127,7 +127,7 @@ def _choose_direction(s: State, done: int, size: Lanes) -> Lanes:
     return _add_and_dot(q, amount, pending, s.gradient)
 
 
-@kernel
+@routine
 def _add_and_dot(q: Matrix, amount: Lanes, added: Matrix, other: Matrix) -> Lanes:
     """q += amount·added, and return q·other."""
     inline_in_callers()
@@ -139,7 +139,7 @@ def _add_and_dot(q: Matrix, amount: Lanes, added: Matrix, other: Matrix) -> Lane
     return total
 
 
-@kernel
+@routine
 def _take_step(s: State, slot: int, length: Lanes, rise: Lanes) -> tuple[Lanes, Lanes]:
     """Remember the step, and move in the lanes where the rate rose. Returns s·y and y·metric·y."""
     inline_in_callers()
@@ -155,7 +155,7 @@ def _take_step(s: State, slot: int, length: Lanes, rise: Lanes) -> tuple[Lanes, 
     return sy, yy
 
 
-@kernel
+@routine
 def _settled(trace: Real, now: int, tolerance: float, record: float) -> bool:
     best = record
     for index in range(LANES):

@@ -23,12 +23,12 @@ from algorithms.ascent.algebra import (
 from algorithms.ascent.lanes import Lanes, inner, keep_loops_rolled, real_lanes, sqrt
 from algorithms.ascent.matrices import Matrix, adjoint, block
 from algorithms.ascent.terms import Sizes, Terms, parts
-from algorithms.compiler import kernel
+from algorithms.compiler import routine
 
 TINY = 1e-200  # keeps quotients finite where a node is silent or unheard
 
 
-@kernel
+@routine
 def sum_rate(sizes: Sizes, t: Terms, point: Matrix) -> Lanes:
     """½ Σ ln det(I + sinr[k]). Leaves in `t` what the gradient needs."""
     _transmit(sizes, t, point)
@@ -36,7 +36,7 @@ def sum_rate(sizes: Sizes, t: Terms, point: Matrix) -> Lanes:
     return 0.5 * sum_of_log1p(t.pivots)
 
 
-@kernel
+@routine
 def _transmit(sizes: Sizes, t: Terms, point: Matrix) -> None:
     """Scale the point to its limits, and follow streams and relay noise to the receivers."""
     keep_loops_rolled()
@@ -67,7 +67,7 @@ def _transmit(sizes: Sizes, t: Terms, point: Matrix) -> None:
     multiply(t.T, t.H, t.X)
 
 
-@kernel
+@routine
 def _receive(sizes: Sizes, t: Terms) -> None:
     """Each receiver's SINR matrix and weighted decoder, and its rows of D.
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from algorithms.ascent.lanes import inline_in_callers
 from algorithms.ascent.matrices import Matrix, segment
-from algorithms.compiler import kernel
+from algorithms.compiler import routine
 
 
 class Sizes(NamedTuple):
@@ -86,7 +86,7 @@ def term_shapes(sizes: Sizes) -> list[tuple[int, int]]:
     return [shapes[name] for name in Terms._fields[3:]]
 
 
-@kernel
+@routine
 def parts(sizes: Sizes, point: Matrix) -> tuple[Matrix, Matrix, Matrix]:
     """A point's u, stacked by user; its w, stacked by relay; and its slacks, users first."""
     inline_in_callers()
