@@ -173,7 +173,7 @@ def main() -> None:
     with threadpool_limits(1):
         beside_wmmse(5 if quick else 100)
         for name in RIVALS:
-            beside_rival(name, 1 if quick else 10)
+            beside_rival(name, 1 if quick else 3 if "pymanopt" in name else 10)
 
 
 if __name__ == "__main__":

@@ -92,9 +92,9 @@ class Climber:
     def ascend(self, iterations: int, tolerance: float, record: float) -> Real:
         """Run L-BFGS from where the lanes are. Returns the rates, (iterations run, LANES)."""
         pieces = []
-        for begun in range(0, iterations, _LONGEST_CALL):
+        for begun in range(0, max(iterations, 1), _LONGEST_CALL):
             trace = np.empty((min(iterations - begun, _LONGEST_CALL), LANES))
-            done = ascend(*self._arguments, trace, float(tolerance), record)
+            done = ascend(*self._arguments, trace, float(tolerance), float(record))
             pieces.append(trace[:done])
             if done < len(trace):
                 break

@@ -10,7 +10,8 @@ from algorithms.ascent.search import search
 from algorithms.problem import Complex, Problem, Solution
 from algorithms.rates import user_rates
 
-FAINT = 1e-3  # a stream with less than this share of the sum rate may be one that is dying
+FAINT = 1e-4  # a stream with less than this share of the sum rate may be one that is dying
+ROUNDING = 1e-9
 
 
 def solve(problem: Problem, *, max_iterations: int, tolerance: float, effort: int) -> Solution:
@@ -22,8 +23,10 @@ def solve(problem: Problem, *, max_iterations: int, tolerance: float, effort: in
     objective = summit.trace / math.log(2)
 
     pruned = _without_faint_streams(U, summit.sinr, summit.rate)
-    if pruned is not None and (rate := user_rates(problem, pruned, W).sum()) >= objective[-1]:
-        U, objective[-1] = pruned, rate
+    if pruned is not None:
+        rate = user_rates(problem, pruned, W).sum()
+        if rate >= (1 - ROUNDING) * objective[-1]:
+            U, objective[-1] = pruned, max(rate, objective[-1])
     return Solution(
         U=U,
         W=W,
