@@ -16,6 +16,7 @@ from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 
+_COMPILER_SETTINGS = ("CPU_NAME", "CPU_FEATURES", "ENABLE_AVX", "OPT", "BOUNDSCHECK")
 _CPU_FIELDS = ("model name", "flags", "Features", "CPU implementer", "CPU part")
 
 
@@ -53,7 +54,7 @@ def _fingerprint() -> str:
     package = Path(__file__).parent
     # numba names its own subfolders after the path of the source.
     facts = [str(package), sys.version, version("numba"), version("numpy"), _processor()]
-    facts += [os.environ.get(f"NUMBA_{name}", "") for name in ("CPU_NAME", "CPU_FEATURES")]
+    facts += [os.environ.get(f"NUMBA_{name}", "") for name in _COMPILER_SETTINGS]
     digest = hashlib.sha256(repr(facts).encode())
     for source in sorted(package.rglob("*.py")):
         digest.update(source.read_bytes())

@@ -6,11 +6,11 @@ from algorithms.alternating.decoders import update_mmse_decoders, update_subspac
 from algorithms.alternating.model import Objective, Power
 from algorithms.alternating.precoders import paths, update_precoder
 from algorithms.alternating.relays import update_relay
-from algorithms.alternating.state import Arrays, State, new_state, set_weights
+from algorithms.alternating.state import Arrays, State, new_state, orthogonalize_start, set_weights
 from algorithms.compiler import kernel, routine
-from algorithms.linalg.arithmetic import energy, squared
-from algorithms.linalg.matrix import block
-from algorithms.linalg.scratch import Scratch, frame, scratch
+from algorithms.linalg.arithmetic import copy, energy, squared
+from algorithms.linalg.matrix import Matrix, block
+from algorithms.linalg.scratch import Scratch, frame, reals, scratch
 from algorithms.problem import Complex, Real
 
 
@@ -31,6 +31,10 @@ def iterate(
     """
     work = scratch(space)
     s = new_state(arrays, work)
+    if power == Power.ORTHOGONAL and math.isnan(value):
+        orthogonalize_start(s, work)
+    earlier = reals(work, s.multipliers.rows, s.multipliers.cols)
+    copy(earlier, s.multipliers)
     own, other = 0.0, 1.0
     if objective == Objective.WEIGHTED_MSE:
         own = 1.0
@@ -48,12 +52,23 @@ def iterate(
         to_relays, to_streams = paths(s, inner)
         for k in range(s.K):
             update_precoder(s, k, to_relays, to_streams, objective, power, inner)
+        _extrapolate(s.multipliers, earlier)
         value = trace[iteration] = _evaluate(s, objective, work)
         if not math.isfinite(value):
             return iteration + 1, False
         if tolerance > 0.0 and abs(value - previous) <= tolerance * abs(previous):
             return iteration + 1, True
     return len(trace), False
+
+
+@routine
+def _extrapolate(multipliers: Matrix, earlier: Matrix) -> None:
+    """Guess the next multipliers, where they drift slowly. That saves a factorization a block."""
+    for i in range(multipliers.rows * multipliers.cols):
+        drift = multipliers[i] - earlier[i]
+        earlier[i] = multipliers[i]
+        if abs(drift) < 0.1 * abs(multipliers[i]):
+            multipliers[i] += drift
 
 
 @routine

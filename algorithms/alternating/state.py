@@ -3,14 +3,16 @@
 Matrices of all nodes are stacked at their padded sizes; the D streams are numbered without gaps.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from algorithms.compiler import routine
-from algorithms.linalg.arithmetic import energy, multiply, set_identity
+from algorithms.linalg.arithmetic import adjoint, energy, layer, multiply, scale, set_identity
 from algorithms.linalg.matrix import Matrix, block, view
+from algorithms.linalg.orthogonal import orthonormalize
 from algorithms.linalg.scratch import Scratch, complexes, frame, reals
 from algorithms.problem import Complex, Real
 
@@ -91,17 +93,39 @@ def new_state(arrays: Arrays, work: Scratch) -> State:
         reals(work, 1, R),
     )
     set_identity(state.target, 0.0)
-    M, L = G.cols // K, state.W.cols
-    for k in range(K):
-        d = first[k + 1] - first[k]
-        U = block(state.U, k * M, 0, M, d)
-        multiply(block(state.A, 0, first[k], G.rows, d), block(G, 0, k * M, G.rows, M), U)
-    forwarded = complexes(frame(work), L, D)
-    for r in range(R):
-        W = block(state.W, r * L, 0, L, L)
-        multiply(forwarded, W, block(state.A, r * L, 0, L, D))
-        state.sent[r] = energy(forwarded) + state.relay_noise * energy(W)
+    _first_hop(state, work)
     return state
+
+
+@routine
+def _first_hop(s: State, work: Scratch) -> None:
+    """Compute A and the relays' powers from U and W."""
+    M, L = s.G.cols // s.K, s.W.cols
+    for k in range(s.K):
+        d = s.first[k + 1] - s.first[k]
+        G, U = block(s.G, 0, k * M, s.G.rows, M), block(s.U, k * M, 0, M, d)
+        multiply(block(s.A, 0, s.first[k], s.G.rows, d), G, U)
+    forwarded = complexes(frame(work), L, s.D)
+    for r in range(s.R):
+        multiply(forwarded, layer(s.W, r, L), layer(s.A, r, L))
+        s.sent[r] = energy(forwarded) + s.relay_noise * energy(layer(s.W, r, L))
+
+
+@routine
+def orthogonalize_start(s: State, work: Scratch) -> None:
+    """Give each precoder UᴴU = (p/d) I within its span, and bring the relays back to full power."""
+    M, L = s.G.cols // s.K, s.W.cols
+    for k in range(s.K):
+        d, own = s.first[k + 1] - s.first[k], frame(work)
+        U, rows = block(s.U, k * M, 0, M, d), complexes(own, d, M)
+        adjoint(rows, U)
+        orthonormalize(rows, complexes(own, d, d))
+        scale(rows, math.sqrt(s.user_power / d), rows)
+        adjoint(U, rows)
+    _first_hop(s, work)
+    for r in range(s.R):
+        scale(layer(s.W, r, L), math.sqrt(s.relay_power / s.sent[r]), layer(s.W, r, L))
+        s.sent[r] = s.relay_power
 
 
 @routine

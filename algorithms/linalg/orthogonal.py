@@ -16,9 +16,10 @@ def orthonormalize(X: Matrix, root: Matrix) -> None:
             overlap = inner(row(X, j), current)
             add_scaled(current, -overlap, row(X, j))
             root[i, j], root[j, i] = overlap, 0j
-        length = math.sqrt(energy(current))
-        root[i, i] = length
-        scale(current, 1.0 / length, current)
+        square = energy(current)
+        root[i, i] = length = math.sqrt(square)
+        # Unlike 1 / length, this turns an overflow into NaN, which the caller cannot miss.
+        scale(current, length / square, current)
 
 
 @routine

@@ -1,6 +1,6 @@
 """Complex multiply-adds as vector instructions, which numba does not find by itself.
 
-A vector holds one, two or four complex numbers. LLVM maps it onto the registers that the CPU has.
+A vector holds one to four complex numbers. LLVM maps it onto the registers that the CPU has.
 """
 
 from typing import Any
@@ -37,12 +37,12 @@ def _product(adjoint: bool) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         builder.function.attributes.add("noinline")
         cols = fields(builder, args[0])[2]
-        start = cols.type(0)
-        for width in (4, 2, 1):
-            stop = builder.and_(cols, cols.type(-width))
-            with cgutils.for_range_slice(builder, start, stop, cols.type(width)) as (col, _):
-                _strip(builder, args, col, width, adjoint)
-            start = stop
+        size, whole = cols.type, builder.and_(cols, cols.type(-4))
+        with cgutils.for_range_slice(builder, size(0), whole, size(4)) as (col, _):
+            _strip(builder, args, col, 4, adjoint)
+        for width in (1, 2, 3):
+            with builder.if_then(builder.icmp_signed("==", builder.sub(cols, whole), size(width))):
+                _strip(builder, args, whole, width, adjoint)
         return context.get_dummy_value()
 
     @intrinsic
@@ -58,24 +58,32 @@ adjoint_product = _product(adjoint=True)
 
 
 def _strip(builder: Any, matrices: Any, col: Any, width: int, adjoint: bool) -> None:
-    """`width` columns of the product: out[i] = Σ_k Re(a) B[k] + 𝑖 Σ_k Im(a) B[k], a = A[i, k]."""
+    """`width` columns of the product, two rows at a time. An odd last row is done twice."""
+    rows = fields(builder, matrices[0])[1]
+    size = rows.type
+    with cgutils.for_range_slice(builder, size(0), rows, size(2)) as (first, _):
+        second = builder.add(first, size(1))
+        second = builder.select(builder.icmp_signed("<", second, rows), second, first)
+        _tile(builder, matrices, (first, second), col, width, adjoint)
+
+
+def _tile(builder: Any, matrices: Any, rows: Any, col: Any, width: int, adjoint: bool) -> None:
+    """out[i] = Σ_k Re(a) B[k] + 𝑖 Σ_k Im(a) B[k], where a = A[i, k], summed in registers."""
     out, A, B = matrices
     vector = ir.VectorType(ir.DoubleType(), 2 * width)
-    sums = [cgutils.alloca_once(builder, vector) for _ in range(2)]
-    with cgutils.for_range(builder, fields(builder, out)[1]) as row:
-        for total in sums:
-            builder.store(vector(None), total)
-        with cgutils.for_range(builder, fields(builder, B)[1]) as term:
-            i, k = row.index, term.index
+    sums = [[cgutils.alloca_once_value(builder, vector(None)) for _ in range(2)] for _ in rows]
+    with cgutils.for_range(builder, fields(builder, B)[1]) as term:
+        k = term.index
+        b = builder.load(builder.bitcast(address(builder, B, k, col), vector.as_pointer()), align=8)
+        for i, totals in zip(rows, sums, strict=True):
             a = builder.load(address(builder, A, *((k, i) if adjoint else (i, k))))
-            source = builder.bitcast(address(builder, B, k, col), vector.as_pointer())
-            b = builder.load(source, align=8)
-            for part, total in zip(cgutils.unpack_tuple(builder, a, 2), sums, strict=True):
+            for part, total in zip(cgutils.unpack_tuple(builder, a, 2), totals, strict=True):
                 factor = _spread(builder, part, width)
                 builder.store(_multiply_add(builder, factor, b, builder.load(total)), total)
-        combine = builder.fsub if adjoint else builder.fadd
-        result = combine(builder.load(sums[0]), _turn(builder, builder.load(sums[1])))
-        target = builder.bitcast(address(builder, out, row.index, col), vector.as_pointer())
+    combine = builder.fsub if adjoint else builder.fadd
+    for i, (real, imaginary) in zip(rows, sums, strict=True):
+        result = combine(builder.load(real), _turn(builder, builder.load(imaginary)))
+        target = builder.bitcast(address(builder, out, i, col), vector.as_pointer())
         builder.store(result, target, align=8)
 
 

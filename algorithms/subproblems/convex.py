@@ -37,8 +37,11 @@ def solve_convex(X: Matrix, problem: Quadratic, multipliers: Matrix, work: Scrat
         set_identity(X, 0.0)
         return
     bold = True
-    for _ in range(100):
+    for attempt in range(100):
         measure(loads, normals, problem, X)
+        # Where the minimizer is not unique the steps never become small, but the gap closes.
+        if attempt >= 4 and _is_optimal(X, problem, loads, multipliers):
+            break
         copy(responses, normals)
         solve_rows(responses, factors)
         real_gram(curvature, normals, responses)
@@ -52,6 +55,7 @@ def solve_convex(X: Matrix, problem: Quadratic, multipliers: Matrix, work: Scrat
         add_combination(move, -1.0, step, responses)
         if energy(move) <= _LINEAR * _LINEAR * energy(X):
             add_scaled(X, 1.0, move)
+            add_scaled(multipliers, 1.0, step)
             break
         fraction, rising = 1.0, False
         for _ in range(1 if bold else 50):
@@ -74,10 +78,26 @@ def solve_convex(X: Matrix, problem: Quadratic, multipliers: Matrix, work: Scrat
             break
         bold = rising
     measure(loads, normals, problem, X)
+    scale(X, _shrinkage(loads, limits), X)
+
+
+@routine
+def _shrinkage(loads: Matrix, limits: Matrix) -> float:
+    """The largest factor on X, up to one, that keeps every limit."""
     worst = 1.0
-    for i in range(n):
+    for i in range(loads.cols):
         worst = max(worst, loads[i] / limits[i])
-    scale(X, 1.0 / math.sqrt(worst), X)
+    return 1.0 / math.sqrt(worst)
+
+
+@routine
+def _is_optimal(X: Matrix, problem: Quadratic, loads: Matrix, mu: Matrix) -> bool:
+    """Whether the duality gap of X, once shrunk to be feasible, is down to rounding."""
+    factor, size = _shrinkage(loads, problem.limits), dot(X, problem.P)
+    gap = (1.0 - factor) * (1.0 - factor) * size
+    for i in range(mu.cols):
+        gap += mu[i] * (problem.limits[i] - factor * factor * loads[i])
+    return gap <= _RIDGE * size
 
 
 @routine

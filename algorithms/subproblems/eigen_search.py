@@ -8,7 +8,16 @@ excess jumps past zero, and the minimizer lies between the eigenvectors of the t
 import math
 
 from algorithms.compiler import routine
-from algorithms.linalg.arithmetic import add_scaled, adjoint, copy, dot, energy, multiply, scale
+from algorithms.linalg.arithmetic import (
+    add_scaled,
+    adjoint,
+    adjoint_multiply,
+    copy,
+    dot,
+    energy,
+    multiply,
+    scale,
+)
 from algorithms.linalg.eigen import eigh
 from algorithms.linalg.matrix import Matrix, block
 from algorithms.linalg.orthogonal import orthonormalize
@@ -109,6 +118,8 @@ def _blend(X: Matrix, over: Matrix, under: Matrix, C: Matrix, limit: float, work
     """Bisect along a path of orthonormal rows from `under` to `over`, up to the limit."""
     work = frame(work)
     root = complexes(work, X.rows, X.rows)
+    _common_rows_last(over, under, work)
+    _common_rows_last(under, over, work)
     low, high = 0.0, 1.0
     for halving in range(54):
         share = (low + high) / 2 if halving < 53 else low
@@ -120,3 +131,18 @@ def _blend(X: Matrix, over: Matrix, under: Matrix, C: Matrix, limit: float, work
             low = share
         else:
             high = share
+
+
+@routine
+def _common_rows_last(X: Matrix, other: Matrix, work: Scratch) -> None:
+    """Mix X's rows so that those in the span of `other` come last, where a blend keeps them."""
+    work = frame(work)
+    d, M = X.rows, X.cols
+    columns, overlap, gram = complexes(work, M, d), complexes(work, d, d), complexes(work, d, d)
+    mixing, rows = complexes(work, d, d), complexes(work, d, M)
+    adjoint(columns, X)
+    multiply(overlap, other, columns)
+    adjoint_multiply(gram, overlap, overlap)
+    eigh(reals(work, 1, d), mixing, gram, work)
+    multiply(rows, mixing, X)
+    copy(X, rows)

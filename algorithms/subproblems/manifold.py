@@ -14,6 +14,7 @@ from algorithms.linalg.arithmetic import (
     energy,
     layer,
     multiply,
+    row,
     scale,
     set_identity,
 )
@@ -38,8 +39,11 @@ def descend(X: Matrix, problem: Quadratic, multipliers: Matrix, work: Scratch) -
     work = frame(work)
     d, M, n = X.rows, X.cols, multipliers.cols
     gradient, trial, hessian = complexes(work, d, M), complexes(work, d, M), complexes(work, M, M)
-    normals, basis = complexes(work, (n + 1) * d, M), complexes(work, 2 * M * d * d, M)
+    # Without a linear term, mixing the rows of X by a unitary matrix changes nothing.
+    turns = 0 if energy(problem.P) else d * d
+    normals, basis = complexes(work, (n + turns) * d, M), complexes(work, 2 * M * d * d, M)
     loads, size = reals(work, 1, n), energy(X)
+    rounding = 1e-16 * math.sqrt(size * (size * energy(problem.Q) + energy(problem.P)))
     reach = 0.5 * math.sqrt(size)
     for _ in range(200):
         measure(loads, normals, problem, X)
@@ -50,8 +54,8 @@ def descend(X: Matrix, problem: Quadratic, multipliers: Matrix, work: Scratch) -
         _solve_gram(multipliers, block(normals, 0, 0, n * d, M), work)
         lagrangian(hessian, problem, multipliers)
         add_combination(gradient, 1.0, multipliers, normals)
-        # Without a linear term the phase of X does not matter, so it is held like a constraint.
-        scale(layer(normals, n, d), 0j if energy(problem.P) else 1j, X)
+        for turn in range(turns):
+            _unitary_turn(layer(normals, n + turn, d), X, turn // d, turn % d)
         tangents = _tangent_basis(basis, normals, d, work)
         if tangents.rows == 0:
             return
@@ -62,12 +66,21 @@ def descend(X: Matrix, problem: Quadratic, multipliers: Matrix, work: Scratch) -
         actual = _rise(X, trial, hessian, gradient, work) if _restore(trial, problem, work) else 0.0
         if actual < 0.0:
             copy(X, trial)
-        if length * length <= _FINAL * _FINAL * size:
+        if length * length <= _FINAL * _FINAL * size or -predicted <= rounding:
             return
         if not actual < 0.25 * predicted:
             reach = length / 4
         elif actual < 0.75 * predicted:
             reach = max(reach, 2 * length)
+
+
+@routine
+def _unitary_turn(out: Matrix, X: Matrix, i: int, j: int) -> None:
+    """One of the d² directions in which X can be mixed. They are held like constraints."""
+    factor = 1.0 + 0j if i < j else 1j
+    set_identity(out, 0.0)
+    add_scaled(row(out, i), factor, row(X, j))
+    add_scaled(row(out, j), -factor.conjugate(), row(X, i))
 
 
 @routine

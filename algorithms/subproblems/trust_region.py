@@ -14,7 +14,7 @@ from algorithms.linalg.scratch import Scratch, complexes, frame
 from algorithms.subproblems.hessian import Hessian, factorize_shifted, solve_shifted
 
 _RESOLUTION = 2e-15  # of λ, relative to the size of H
-_LINEAR = 1e-6  # a relative step in Y this small is taken to first order, with its square as error
+_LINEAR = 1e-5  # a relative step in Y this small is taken to first order, with its square as error
 
 
 @routine
@@ -60,7 +60,7 @@ def solve_trust_region(
             high = max(high, shift)
             continue
         high, shift = shift, shift + step
-        if shift > low + tiny and not probed:
+        if low + tiny < shift < high - tiny and not probed:
             continue
         if floor_open and (not on_sphere or H.lowest == H.bottom):
             shift = floor
@@ -70,7 +70,7 @@ def solve_trust_region(
             _perturb(Y, radius)
         probed = True
         nearest, farthest = _inverse_iteration(Y, H, slope, work)
-        if min(high - low, farthest) <= 2 * tiny:
+        if min(high - low, farthest, -step) <= 2 * tiny:
             _inverse_iteration(Y, H, slope, work)
             _fill_up(Y, x, radius)
             return high

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tests.reference.model import energy
-from tests.reference.solvers import lowest_eigenvectors, slsqp, trust_region
+from tests.reference.solvers import lowest_eigenvectors, slsqp, trust_region, two_balls
 
 
 class Weights(NamedTuple):
@@ -98,6 +98,8 @@ def precoder(m, k, weights, equality, orthogonal):
     """The best U[k], or under more than two constraints a local minimum."""
     Q, P, constraints = precoder_problem(m, k, weights)
     M, d = m.U[k].shape
+    if weights.linear and not equality and len(constraints) == 2:
+        return two_balls(Q, P, m.user_power, *constraints[1])
     if weights.linear or len(constraints) > 2:
         return slsqp(Q, P, constraints, m.U[k], equality)
     rank = d if orthogonal else 1

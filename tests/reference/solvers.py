@@ -13,7 +13,7 @@ def trust_region(H, p, power, equality, current):
     """
     values, vectors = np.linalg.eigh(H)
     c = vectors.conj().T @ p
-    scale = max(abs(values).max(), np.linalg.norm(c) / np.sqrt(power))
+    scale = max(abs(values).max(), np.linalg.norm(c) / np.sqrt(power), 1e-100)
     floor = -values[0] if equality else max(-values[0], 0.0)
     gaps = values + floor
     singular = gaps <= 1e-13 * scale
@@ -28,7 +28,7 @@ def trust_region(H, p, power, equality, current):
     def shortfall(shift):
         return 1 / np.linalg.norm(c / (gaps + shift)) - 1 / np.sqrt(power)
 
-    shift = brentq(shortfall, 1e-30 * scale, 2 * scale, xtol=1e-30 * scale)
+    shift = brentq(shortfall, 1e-30 * scale, 2 * scale, xtol=1e-30 * scale, disp=False)
     return vectors @ (c / (gaps + shift))
 
 
@@ -37,6 +37,8 @@ def lowest_eigenvectors(Q, C, limit, d, equality):
 
     Returns None where the load jumps past the limit, or cannot reach it.
     """
+    if not Q.any():
+        return None
     Q, unit = Q / np.linalg.norm(Q), C / np.linalg.norm(C)
 
     def vectors(angle):
@@ -52,14 +54,33 @@ def lowest_eigenvectors(Q, C, limit, d, equality):
     end = np.copysign(np.pi / 2, at_zero)
     if excess(end) * at_zero > 0:
         return None
-    angle = brentq(excess, 0.0, end, xtol=1e-18)
+    angle = brentq(excess, 0.0, end, xtol=1e-18, disp=False)
     return vectors(angle) if abs(excess(angle)) <= 1e-9 * limit else None
+
+
+def two_balls(Q, P, power, C, limit):
+    """Minimize tr(Xᴴ Q X) − 2 Re tr(Pᴴ X), Q ⪰ 0, with ‖X‖² ≤ power and tr(Xᴴ C X) ≤ limit."""
+
+    def minimizer(multiplier):
+        hessian = np.kron(Q + multiplier * C, np.eye(P.shape[1]))
+        return trust_region(hessian, P.ravel(), power, False, P.ravel()).reshape(P.shape)
+
+    def excess(multiplier):
+        X = minimizer(multiplier)
+        return np.sqrt(max(np.vdot(X, C @ X).real, 0.0)) - np.sqrt(limit)
+
+    if excess(0.0) <= 0:
+        return minimizer(0.0)
+    largest = np.linalg.norm(P) * np.sqrt(power) / limit
+    return minimizer(brentq(excess, 0.0, 2 * largest, xtol=1e-30 * largest, rtol=1e-13, disp=False))
 
 
 def slsqp(Q, P, constraints, start, equality):
     """Minimize tr(Xᴴ Q X) − 2 Re tr(Pᴴ X) from `start`, given pairs (C, limit) for tr(Xᴴ C X)."""
     unit = np.sqrt(constraints[0][1])
     size = np.linalg.norm(Q) * unit**2 + np.linalg.norm(P) * unit
+    if size == 0:
+        return start
     Q, P = Q * unit**2 / size, P * unit / size
     loads = np.array([C * unit**2 / limit for C, limit in constraints])
 
