@@ -23,6 +23,7 @@ from algorithms.subproblems.convex import solve_convex
 from algorithms.subproblems.eigen_search import search_eigenvectors
 from algorithms.subproblems.manifold import descend
 from algorithms.subproblems.quadratic import Quadratic
+from algorithms.subproblems.warm_newton import try_warm_newton
 
 _BREACH = 1e-10  # the most by which an accepted precoder may miss a power limit, relatively
 _SILENT = 1e-60  # of the power limit: a user fading below this is off, before numbers underflow
@@ -126,6 +127,8 @@ def _minimize(
         solve_convex(X, problem, multipliers, work)
         if energy(X) < _SILENT * limit:
             set_identity(X, 0.0)
+        return True
+    if power == Power.FIXED and try_warm_newton(X, problem, multipliers, work):
         return True
     if objective == Objective.WEIGHTED_MSE or multipliers.cols > 2:
         descend(X, problem, multipliers, work)

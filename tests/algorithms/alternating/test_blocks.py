@@ -3,10 +3,13 @@
 The answers after n and n + 1 iterations hold the inputs and outputs of all blocks between them.
 """
 
+import itertools
+
 import numpy as np
 import pytest
 
 from algorithms.posing import pose
+from algorithms.rates import user_rates
 from tests.algorithms.problems import (
     FIXED_POWER,
     METHODS_AND_RULES,
@@ -70,3 +73,25 @@ def test_blocks_are_optimal_on_regular_networks(name, rule):
 def test_blocks_are_optimal_on_degenerate_channels(name, rule):
     problems = [awkward_problem(seed, rule, snrs=(0, 10, 30)) for seed in range(24)]
     assert_no_block_falls_short(name, problems)
+
+
+@pytest.mark.parametrize(("name", "rule"), METHODS_AND_RULES)
+def test_whole_runs_follow_the_reference(name, rule):
+    uses_slsqp = rule == "individual" or name == "wmmse"
+    precision = 1e-5 if uses_slsqp else 1e-8  # SLSQP resolves a minimizer to about 1e-7
+    networks = [network(rule=rule), network(L=4, rule=rule), unequal_network(rule)]
+    partings = 0
+    for sizes, snr_db in itertools.product(networks, (5, 30)):
+        problem = pose(sizes, snr_db=snr_db, seed=0, relay_noise=0.5, rx_noise=2.0)
+        m, trace = methods.run(name, problem, 6)
+        solution = solve(name, problem, 6)
+        apart = np.flatnonzero(abs(solution.objective / trace - 1) > precision)
+        if uses_slsqp and name in FIXED_POWER and len(apart):
+            # A nonconvex block has several minima. The paths may part where ours is the lower.
+            assert min(shortfalls(name, problem, apart[0])) < -precision
+            partings += 1
+        else:
+            np.testing.assert_allclose(solution.objective, trace, rtol=precision)
+            rates = user_rates(problem, solution.U, solution.W)
+            np.testing.assert_allclose(rates, m.rates(), atol=10 * precision)
+    assert partings <= 1

@@ -1,4 +1,3 @@
-import itertools
 from dataclasses import replace
 
 import numpy as np
@@ -9,24 +8,6 @@ from algorithms.rates import user_rates
 from tests.algorithms.problems import COMPILED, METHODS_AND_RULES, network, solve, unequal_network
 from tests.reference import methods
 from tests.reference.model import Model
-
-
-@pytest.mark.parametrize(("name", "rule"), METHODS_AND_RULES)
-def test_the_compiled_loop_follows_the_reference(name, rule):
-    # SLSQP, which the reference uses for these, resolves a minimizer to about 1e-7.
-    precision = 1e-5 if rule == "individual" or name == "wmmse" else 1e-8
-    unequal = unequal_network(rule)
-    if rule == "individual" and name in ("tstinr", "tlin"):
-        # With two streams SLSQP may stop at a worse point, and the two paths part from there.
-        unequal = replace(unequal, streams=(1, 1, 1))
-    networks = [network(rule=rule), network(L=4, rule=rule), unequal]
-    for sizes, snr_db in itertools.product(networks, (5, 30)):
-        problem = pose(sizes, snr_db=snr_db, seed=0, relay_noise=0.5, rx_noise=2.0)
-        m, trace = methods.run(name, problem, 6)
-        solution = solve(name, problem, 6)
-        np.testing.assert_allclose(solution.objective, trace, rtol=precision)
-        rates = user_rates(problem, solution.U, solution.W)
-        np.testing.assert_allclose(rates, m.rates(), atol=10 * precision)
 
 
 @pytest.mark.parametrize("name", COMPILED)
