@@ -6,14 +6,15 @@ import secrets
 import select
 import subprocess
 import sys
+import time
 from collections.abc import Callable
 
 from sweep.errors import SweepError
 from sweep.slurm.allocation import cpus_by_node, ip_toward
 
-_NODE = (sys.executable, "-P", "-m", "sweep.execution.ray.node")
+_NODE = (sys.executable, "-P", "-m", "sweep.execution.ray.node", "--until-stdin-closes")
 _STALE = ("RAY_", "SLURM_CPU_BIND")  # of the shell that submitted, perhaps inside another job
-_STOP_S = 10
+_STOP_S = 5
 
 
 class RayNodes:
@@ -47,18 +48,23 @@ class RayNodes:
         return address
 
     def stop(self) -> None:
-        """End the nodes, the head last, and wait: a step left behind keeps the job from ending."""
+        """End the nodes, the head last, and wait: a step left behind keeps the job from ending.
+
+        Not by a signal, which srun would pass on as SIGKILL, leaving Ray's files on the node.
+        """
         for group in (self._processes[1:], self._processes[:1]):
+            deadline = time.monotonic() + _STOP_S
             for process in group:
-                process.terminate()
+                assert process.stdin is not None
+                process.stdin.close()
             for process in group:
                 with contextlib.suppress(subprocess.TimeoutExpired):
-                    process.wait(_STOP_S)
-                process.kill()
+                    process.wait(max(0, deadline - time.monotonic()))
+                process.terminate()
 
     def _run(self, command: list[str], stdout: int) -> subprocess.Popen[bytes]:
         process = subprocess.Popen(
-            command, stdin=subprocess.DEVNULL, stdout=stdout, env=self.environment
+            command, stdin=subprocess.PIPE, stdout=stdout, env=self.environment
         )
         self._processes.append(process)
         return process

@@ -66,13 +66,17 @@ def test_a_sweep_uses_both_nodes_and_its_rows_equal_a_local_runs(tmp_path, local
     assert [node for node, _ in sweep.waiting()] == ["n1", "n1", "n2", "n2"]
     assert sweep.status()["job"] == {"id": job, "state": "RUNNING"}
     workers = [psutil.Process(pid) for _, pid in sweep.waiting()]
+    words = [word for worker in workers for word in worker.parent().cmdline()]
+    scratches = {Path(word.partition("=")[2]) for word in words if word.startswith("--temp_dir=")}
+    assert [scratch.exists() for scratch in scratches] == [True, True]
     sweep.open()
     reaches(sweep, job, "COMPLETED")
     assert sweep.rows() == local_rows
     assert not living(workers)
+    assert not any(scratch.exists() for scratch in scratches)
     assert job_field(job, "Comment") == "two words"
     assert (tmp_path / "setup").read_text() == "set up\n"
-    assert "Traceback" not in (sweep.folder / "slurm" / f"{job}.log").read_text()
+    assert "error" not in (sweep.folder / "slurm" / f"{job}.log").read_text()
 
 
 def test_a_job_near_its_time_limit_requeues_and_finishes(tmp_path, local_rows):

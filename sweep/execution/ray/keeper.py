@@ -28,8 +28,8 @@ _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 def keep(work: Callable[[], None], scratch: Path, lifeline: int | None = None) -> int:
     """Do `work` in a child, then end all that it started and remove `scratch`.
 
-    It stops when the work ends, on a signal, or when the peer of the socket `lifeline` hangs up.
-    Returns the child's exit code, or 128 plus the signal that stopped it.
+    It stops when the work ends, on a signal, or when the other end of `lifeline`, a socket or a
+    pipe, closes. Returns the child's exit code, or 128 plus the signal that stopped it.
     """
     received: list[int] = []
     for number in _STOP_SIGNALS:

@@ -6,6 +6,7 @@ python -m sweep.execution.ray.node --address 10.0.0.5:6379  any other node
 
 import argparse
 import contextlib
+import functools
 import os
 import socket
 import sys
@@ -54,6 +55,7 @@ def main() -> int:
     parser.add_argument("--ip", help="this host's address or name, as other nodes reach it")
     parser.add_argument("--port", type=int, default=6379, help="the head's port; 0: any free one")
     parser.add_argument("--cpus", type=int, default=usable_cpus(), help="default: all usable")
+    parser.add_argument("--until-stdin-closes", action="store_true", help=argparse.SUPPRESS)
     flags = parser.parse_args()
     if flags.cpus < 0 or not 0 <= flags.port < 65536:
         parser.error("--cpus must be 0 or more, and --port from 0 to 65535")
@@ -61,7 +63,8 @@ def main() -> int:
         scratch = make_scratch()
     except SweepError as error:
         parser.exit(error.exit_code, f"{error}\n")
-    return keep(lambda: serve(flags.address, flags.ip, flags.port, flags.cpus, scratch), scratch)
+    work = functools.partial(serve, flags.address, flags.ip, flags.port, flags.cpus, scratch)
+    return keep(work, scratch, lifeline=0 if flags.until_stdin_closes else None)
 
 
 if __name__ == "__main__":
