@@ -68,7 +68,7 @@ def tune(request: Request, workers: int, arrive: Arrive) -> None:
 
     def fit() -> None:
         environment.prepare_private_ray()
-        os.environ |= {"TUNE_DISABLE_AUTO_CALLBACK_LOGGERS": "1", "HOME": str(scratch)}
+        os.environ["TUNE_DISABLE_AUTO_CALLBACK_LOGGERS"] = "1"
         from sweep.execution.ray.internals import start_private_ray
 
         start_private_ray(workers, scratch, agents=True)
