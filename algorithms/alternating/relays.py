@@ -33,9 +33,9 @@ _UNHEARD = 1e-15  # of the largest β: below this an eigenvalue is rounding, and
 def update_relay(s: State, r: int, own: float, other: float, fixed: bool, work: Scratch) -> None:
     """Minimize f over W[r], at exactly (`fixed`) or at most the power that is left for it."""
     work = frame(work)
-    L, D, at = s.sizes[2, r], s.D, r * s.W.cols
-    W, A, B = block(s.W, at, 0, L, L), block(s.A, at, 0, L, D), block(s.B, 0, at, D, L)
-    E, BW = block(s.heard, 0, 0, D, D), block(s.heard, 0, D + at, D, L)
+    W, A, B = _matrices(s, r)
+    L, D = A.rows, A.cols
+    E, BW = block(s.heard, 0, 0, D, D), block(s.heard, 0, D + r * s.W.cols, D, L)
     allowed = s.relay_power
     if s.total:
         budget, used = s.R * s.relay_power, total_of(s.sent)
@@ -43,7 +43,7 @@ def update_relay(s: State, r: int, own: float, other: float, fixed: bool, work: 
     if not allowed > 0.0:
         return
 
-    # `rest` is what the other relays make of the links.
+    # `rest` is what the other relays make of the links, and `wanted` what f asks of this one.
     rest, wanted = complexes(work, D, D), complexes(work, D, D)
     multiply(rest, BW, A)
     for i in range(D):
@@ -51,11 +51,7 @@ def update_relay(s: State, r: int, own: float, other: float, fixed: bool, work: 
             rest[i, j] = E[i, j] - rest[i, j] if s.R > 1 else 0j
             wanted[i, j] = fused(s.weights[i, j], s.target[i, j] - rest[i, j], 0.0)
     new = complexes(work, L, L)
-    deviation, radius, guess = math.sqrt(s.relay_noise), math.sqrt(allowed), s.multipliers[s.K, r]
-    shift = _minimize(
-        new, W, A, B, wanted, s.first, own, other, deviation, radius, fixed, guess, work
-    )
-    s.multipliers[s.K, r] = shift if math.isfinite(shift) else 0.0
+    _minimize(new, s, r, wanted, own, other, allowed, fixed, work)
 
     forwarded, new_E, new_BW = complexes(work, L, D), complexes(work, D, D), complexes(work, D, L)
     multiply(forwarded, new, A)
@@ -75,24 +71,28 @@ def update_relay(s: State, r: int, own: float, other: float, fixed: bool, work: 
 
 
 @routine
+def _matrices(s: State, r: int) -> tuple[Matrix, Matrix, Matrix]:
+    """One relay's W, A and B."""
+    L, at = s.sizes[2, r], r * s.W.cols
+    return block(s.W, at, 0, L, L), block(s.A, at, 0, L, s.D), block(s.B, 0, at, s.D, L)
+
+
+@routine
 def _minimize(
     new: Matrix,
-    W: Matrix,
-    A: Matrix,
-    B: Matrix,
+    s: State,
+    r: int,
     wanted: Matrix,
-    first: Matrix,
     own: float,
     other: float,
-    deviation: float,
-    radius: float,
+    allowed: float,
     fixed: bool,
-    guess: float,
     work: Scratch,
-) -> float:
-    """Change variables, solve the trust-region problem, and change back. Returns its multiplier."""
+) -> None:
+    """Change variables, solve the trust-region problem, and change back."""
     work = frame(work)
-    L, D = A.rows, A.cols
+    W, A, B = _matrices(s, r)
+    L, D, deviation = A.rows, A.cols, math.sqrt(s.relay_noise)
     inputs, root = complexes(work, L, D + L), complexes(work, L, L)
     white, white_adjoint = block(inputs, 0, 0, L, D), complexes(work, D, L)
     copy(white, A)
@@ -118,10 +118,12 @@ def _minimize(
     multiply(spare, W, root)
     multiply(Y, Z_adjoint, spare)
     hessian = structured_hessian(
-        beta, other - own, turned, white, white_adjoint, first, largest, work
+        beta, other - own, turned, white, white_adjoint, s.first, largest, work
     )
-    shift = solve_trust_region(Y, hessian, P, radius, fixed, guess, work)
+    shift = solve_trust_region(
+        Y, hessian, P, math.sqrt(allowed), fixed, s.multipliers[s.K, r], work
+    )
+    s.multipliers[s.K, r] = shift if math.isfinite(shift) else 0.0
     multiply(spare, Z, Y)
     multiply(new, spare, whitener)
     scale(new, 1.0 / deviation, new)
-    return shift

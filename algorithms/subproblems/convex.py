@@ -19,7 +19,9 @@ from algorithms.subproblems.quadratic import (
     real_gram,
 )
 
-_RIDGE = 1e-14  # of the trace; where the Lagrangian is singular, it picks the X of least norm
+# Added to the Lagrangian's matrix, times its trace. Where that is singular, this picks the X of
+# least norm. Much less would let rounding in P fill the null space and use up the power.
+_RIDGE = 1e-12
 _LINEAR = 1e-7  # a relative step in X this small is taken to first order, with its square as error
 
 

@@ -71,3 +71,18 @@ def test_descent_on_equalities_ends_where_slsqp_does(linear):
 def test_a_precoder_with_more_equations_than_unknowns_stays_feasible():
     for seed in range(20):
         compare(seed, 2, 1, 6, True, seed % 2)
+
+
+def test_the_convex_solver_spends_no_power_on_directions_that_nothing_hears():
+    for seed in range(50):
+        rng = np.random.default_rng(seed)
+        directions = np.linalg.qr(complex_normal(rng, 4, 4))[0]
+        links, forwarded = complex_normal(rng, 2, 3, 3) @ directions[:3]
+        C = np.array([np.eye(4), forwarded.conj().T @ forwarded])
+        Q, P, X = (
+            links.conj().T @ links,
+            complex_normal(rng, 2, 3) @ links,
+            np.empty((2, 4), complex),
+        )
+        minimize(X, Q, P, C, np.array([1e3, 1.0]), False, np.zeros(2), np.empty(10_000, complex))
+        assert np.linalg.norm(X @ directions[3].conj()) < 1e-3 * np.linalg.norm(X)
