@@ -24,6 +24,12 @@ _LEAN = {
     "RAY_health_check_period_ms": "1000",
 }
 
+# With one node and one user, there is nobody to report load to or to share workers with.
+_ALONE = {
+    "RAY_raylet_report_resources_period_milliseconds": "2000",
+    "RAY_worker_lease_timeout_milliseconds": "600000",
+}
+
 
 def prepare_to_join() -> None:
     """For a process that connects to a cluster: use the user's token, if there is one."""
@@ -45,7 +51,7 @@ def prepare_private_ray() -> None:
     """For a Ray that serves one run alone: no inherited setting, and a token of its own."""
     for name in [name for name in os.environ if name.startswith("RAY_")]:
         del os.environ[name]
-    os.environ["RAY_AUTH_TOKEN"] = secrets.token_hex(32)
+    os.environ.update(_ALONE, RAY_AUTH_TOKEN=secrets.token_hex(32))
     prepare_to_serve()
 
 
