@@ -1,21 +1,29 @@
 """Read variables from a channel file, whose format is told by its first bytes."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import BinaryIO
 
 import numpy as np
 
 from sweep.channels.contents import Budget, Contents, Unusable, Value, described
+from sweep.channels.formats.forking import in_child
 from sweep.wording import quoted
+
+_Reader = Callable[[BinaryIO], Contents]
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 
 
 def read_variables(file: BinaryIO, names: dict[str, str]) -> dict[str, np.ndarray]:
     """The arrays that `names` gives for "G" and "H". A name may be a path into a struct."""
+    reader = _reader_of(file)
+    return in_child(lambda: _read(file, reader, names))
+
+
+def _read(file: BinaryIO, reader: _Reader, names: dict[str, str]) -> dict[str, np.ndarray]:
     with _damage_reported():
-        contents = _open(file)
+        contents = reader(file)
         shapes = contents.shapes()
         budget = Budget()
         variables: dict[str, Value] = {}
@@ -29,21 +37,21 @@ def read_variables(file: BinaryIO, names: dict[str, str]) -> dict[str, np.ndarra
         return arrays
 
 
-def _open(file: BinaryIO) -> Contents:
+def _reader_of(file: BinaryIO) -> _Reader:
     head = file.read(520)
     file.seek(0)
     if head.startswith(b"PK"):
         from sweep.channels.formats.npz import Npz
 
-        return Npz(file)
+        return Npz
     if head[512:] == _HDF5:
         from sweep.channels.formats.mat73 import Mat73
 
-        return Mat73(file)
+        return Mat73
     if head[124:128] in (b"\0\1IM", b"\1\0MI"):
         from sweep.channels.formats.mat5 import Mat5
 
-        return Mat5(file)
+        return Mat5
     if head.startswith(b"version https://git-lfs"):
         raise Unusable("this is a Git LFS pointer; fetch the data with `git lfs pull`")
     if head.startswith(b"MATLAB"):

@@ -14,7 +14,15 @@ from sweep.channels import contents
 from sweep.channels.loading import load_channels
 from sweep.channels.source import ChannelSource
 from sweep.errors import InputError
-from tests.sweep.channels.files import EVERY_FORMAT, MATLAB, cell, save_npz, save_v7, save_v73
+from tests.sweep.channels.files import (
+    EVERY_FORMAT,
+    MATLAB,
+    cell,
+    save_npz,
+    save_v6,
+    save_v7,
+    save_v73,
+)
 
 
 def network_of(tx, relay, rx):
@@ -266,6 +274,15 @@ def test_a_file_cut_short_anywhere_is_refused(path, plain, save):
     for length in (0, 1, 100, 130, 200, 600, len(whole) // 2, len(whole) - 20):
         path.write_bytes(whole[:length])
         refusal(path)
+
+
+def test_damage_that_crashes_the_reader_is_refused(path, plain):
+    save_v6(path, plain)
+    damaged = bytearray(path.read_bytes())
+    type_of_numbers = damaged.index(np.array([9, 8 * plain["G"].size], "u4").tobytes())
+    damaged[type_of_numbers] = 0  # SciPy looks it up in a table that has a null pointer there
+    path.write_bytes(damaged)
+    assert "damaged" in refusal(path)
 
 
 def test_other_files_are_refused_with_how_to_save(path):
