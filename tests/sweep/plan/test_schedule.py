@@ -93,6 +93,19 @@ def test_one_bad_draw_stops_nothing_but_a_curve_that_always_fails_is_stopped():
     assert schedule.counts == (179, 190, 31)
 
 
+def test_quick_failures_do_not_stop_a_curve_whose_first_tuples_still_run():
+    grid = make_grid("a", 4, 10)
+    schedule = Schedule(Ledger(grid))
+    running = [schedule.take() for _ in range(32)]
+    for place in running:
+        if place % grid.points:
+            schedule.finish(place, None)
+    assert not schedule.stopped
+    for place in running[:: grid.points]:
+        schedule.finish(place, None)
+    assert schedule.stopped == {0}
+
+
 def test_automatic_batches_start_with_one_tuple_and_shrink_toward_the_end():
     batching = Batching("auto")
     assert batching.share(0, workers=2) == 1
