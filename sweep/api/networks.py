@@ -22,6 +22,7 @@ from sweep.grid.scenarios import build_scenarios
 from sweep.grid.schema import ModelTable, ScenarioTable, at
 from sweep.plugins.calling import read_answer
 from sweep.tasks import solving
+from sweep.tasks.clock import CLOCK
 from sweep.tasks.failure import describe_failure
 from sweep.tasks.values import Recipe, Setting, Work
 
@@ -98,8 +99,11 @@ def solve(problem: Problem, algorithm: str, **options: float) -> Result:
         G, H = _channels(problem.G, problem.H, problem.network)
         start = read_answer((problem.U0, problem.W0), problem)
     own = replace(problem, G=G, H=H, U0=start.U, W0=start.W, rng=copy.deepcopy(problem.rng))
+    recipe = Recipe(name=method.name, options=method.options)
     try:
-        answer, seconds = solving.solve(own, Recipe(name=method.name, options=method.options), 0)
+        with CLOCK.paused():  # the caller may be a plugin that is being timed
+            solving.prepare(recipe)
+        answer, seconds = solving.solve(own, recipe, 0)
         row = solving.score(own, answer, seconds)
     except Exception as error:
         raise SweepError(f"{method.name} failed: {describe_failure(error)}") from error

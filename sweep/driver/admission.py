@@ -4,6 +4,7 @@ import contextlib
 import shlex
 from collections.abc import Iterator
 from dataclasses import replace
+from pathlib import Path
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -27,8 +28,8 @@ def preview(request: Request) -> Counts:
     ledger = Ledger(request.inputs.grid, request.shard)
     if (stored := existing_manifest(request.folder)) is not None:
         _refuse_changes(request, stored, meanings_of(request.inputs), replacement)
-        for _, rows in read_segments(request.folder):
-            ledger.enter(rows.filter(pc.invert(replacement.chosen(rows))) if replacement else rows)
+        for rows in replacement.remaining(request.folder):
+            ledger.enter(rows)
     ledger.settle()
     return ledger.counts()
 
@@ -98,6 +99,10 @@ class _Replacement:
             mask = pc.or_(mask, pc.and_(pc.not_equal(rows["status"], "ok"), in_grid))
         return mask
 
+    def remaining(self, folder: Path) -> Iterator[pa.Table]:
+        for _, rows in read_segments(folder):
+            yield rows.filter(pc.invert(self.chosen(rows))) if self else rows
+
 
 def _refuse_changes(
     request: Request, stored: Manifest, ours: Manifest, replacement: _Replacement
@@ -107,7 +112,7 @@ def _refuse_changes(
         return
     used = {
         (column, name)
-        for _, rows in read_segments(request.folder)
+        for rows in replacement.remaining(request.folder)
         for column in replacement.names
         for name in pc.unique(rows[column]).to_pylist()
     }

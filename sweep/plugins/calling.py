@@ -3,7 +3,7 @@
 import contextlib
 import copy
 import random
-import time
+import sys
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
@@ -11,6 +11,8 @@ from typing import Any
 import numpy as np
 
 from algorithms.problem import Complex, Problem, Solution
+from sweep.plugins.jit import adapt_numba
+from sweep.tasks.clock import CLOCK
 from sweep.tasks.failure import BadAnswerError
 
 
@@ -21,10 +23,12 @@ def call_plugin(
     arrays: dict[str, Any] = {n: getattr(problem, n).copy() for n in ("G", "H", "U0", "W0")}
     own = replace(problem, network=copy.copy(problem.network), **arrays)
     options = copy.deepcopy(dict(options))
+    if "numba" in sys.modules:
+        adapt_numba()
     with _seeded_globals(seed), np.errstate():
-        start = time.perf_counter()
+        start = CLOCK.now()
         answer = function(own, **options)
-        seconds = time.perf_counter() - start
+        seconds = CLOCK.now() - start
     return read_answer(answer, problem), seconds
 
 

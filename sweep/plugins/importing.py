@@ -16,17 +16,22 @@ from collections.abc import Sequence
 from types import ModuleType
 from typing import Any
 
-from sweep.plugins.snapshot import Snapshot, installed_snapshot
+from sweep.plugins.jit import adapt_numba
+from sweep.plugins.snapshot import PACKAGE_PREFIX, Snapshot, installed_snapshot
+from sweep.plugins.surroundings import surroundings
 
 _imported_digests: dict[str, dict[str, str]] = {}
 
 
 def import_plugin(module: str, snapshot: Snapshot) -> ModuleType:
     """Run the module's code, once per process."""
-    if snapshot.installed:
-        return _import_installed(module, snapshot)
+    with surroundings(snapshot, importing=True):
+        return (_import_installed if snapshot.installed else _import_sent)(module, snapshot)
+
+
+def _import_sent(module: str, snapshot: Snapshot) -> ModuleType:
     identity = repr((snapshot.root, snapshot.digests)).encode(errors="replace")
-    package = "_sweep_plugin_" + hashlib.sha256(identity).hexdigest()[:12]
+    package = PACKAGE_PREFIX + hashlib.sha256(identity).hexdigest()[:12]
     if package not in sys.modules:
         sys.meta_path.insert(0, _Importer(package, snapshot))
     return importlib.import_module(f"{package}.{module}")
@@ -84,6 +89,8 @@ class _Importer(importlib.abc.MetaPathFinder, importlib.abc.Loader):
         level: int = 0,
     ) -> ModuleType:
         top = name.partition(".")[0]
+        if top == "numba" and not level:
+            adapt_numba()
         if level or top not in self._tops:
             return builtins.__import__(name, globals, locals, fromlist, level)
         module = builtins.__import__(f"{self._package}.{name}", globals, locals, fromlist)

@@ -12,6 +12,7 @@ from pathlib import Path
 from sweep.wording import quoted, suggest
 
 MOST_SOURCE_BYTES = 5_000_000  # the source travels with every task
+PACKAGE_PREFIX = "_sweep_plugin_"  # of the private package that a snapshot is imported into
 
 
 @dataclass(frozen=True, kw_only=True)

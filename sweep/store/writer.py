@@ -23,9 +23,9 @@ class Writer:
     """For the holder of the folder's lock. `newest` is continued if it has room."""
 
     def __init__(self, folder: Path, stored_rows: int = 0, newest: Segment | None = None) -> None:
-        self._folder = folder
+        self._folder = folder.absolute()  # under --serial a plugin may change the working folder
         self._stored_rows = stored_rows
-        self._open = newest
+        self._open = newest and newest._replace(path=newest.path.absolute())
 
     def append(self, rows: pa.Table) -> None:
         """Return once the rows are on disk."""

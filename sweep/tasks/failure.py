@@ -4,7 +4,7 @@ import os
 import re
 import traceback
 
-from sweep.plugins.snapshot import Snapshot
+from sweep.plugins.snapshot import PACKAGE_PREFIX, Snapshot
 
 _LONGEST = 1000
 
@@ -17,7 +17,7 @@ def describe_failure(error: BaseException, snapshot: Snapshot | None = None) -> 
     """The cause, and for a plugin the last line of its own code that ran."""
     if isinstance(error, BadAnswerError):
         return storable(str(error))
-    message = re.sub(r"_sweep_plugin_\w+\.", "", str(error))[:_LONGEST]
+    message = re.sub(rf"{PACKAGE_PREFIX}\w+\.", "", str(error))[:_LONGEST]
     text = f"{type(error).__name__}: {message}" if message else type(error).__name__
     if snapshot is not None:
         own = {os.path.join(snapshot.root, path): path for path in snapshot.digests}

@@ -3,13 +3,18 @@
 Ray has no task timeout, and cannot say which tuple of a batch killed a worker, or how.
 """
 
+import math
+import os
 import subprocess
 import sys
+import time
 from collections.abc import Callable
 from multiprocessing.connection import Connection, Pipe
 
+from sweep.tasks.clock import CLOCK
 from sweep.tasks.processes import describe_exit, die_with_parent, end, spawn
 from sweep.tasks.solving import run_tuple
+from sweep.tasks.streams import steady_streams
 from sweep.tasks.values import Outcome, Work
 
 _ATTEMPTS = 2
@@ -24,17 +29,12 @@ class Isolation:
         self._closed = False
 
     def run(self, work: Work, timeout_s: float | None, started: Callable[[], None]) -> Outcome:
-        """The tuple's row. The clock starts once the algorithm is loaded."""
+        """The tuple's row. Loading and compiling the algorithm do not count toward the timeout."""
         for _ in range(_ATTEMPTS):
             process, connection = self._child = self._child or self._start()
             try:
                 connection.send(work)
-                message = _receive(process, connection, None)
-                if message is None:
-                    started()
-                    message = _receive(process, connection, timeout_s)
-                assert message is not None
-                return message
+                return _await(process, connection, timeout_s or math.inf, started)
             except TimeoutError:
                 self._discard(process, connection)
                 return Outcome("timeout", error=f"still running after timeout_s = {timeout_s:g}")
@@ -66,33 +66,57 @@ class Isolation:
         return code
 
 
-def _receive(
-    process: subprocess.Popen[bytes], connection: Connection, timeout_s: float | None
-) -> Outcome | None:
-    left = float("inf") if timeout_s is None else timeout_s
-    while not connection.poll(min(left, _WATCH_S)):
-        left -= _WATCH_S
-        if process.poll() is not None:  # a process that it forked may keep the pipe open
-            raise EOFError
-        if left <= 0:
-            raise TimeoutError
-    return connection.recv()
+def _await(
+    process: subprocess.Popen[bytes],
+    connection: Connection,
+    left: float,
+    started: Callable[[], None],
+) -> Outcome:
+    """Before its row, the child sends whether its clock runs, each time that changes."""
+    running = begun = False
+    while left > 0:
+        wait, before = min(left, _WATCH_S) if running else _WATCH_S, time.monotonic()
+        arrived = connection.poll(wait)
+        # At most the wait: a job that was suspended, or a laptop that slept, has used no time.
+        left -= running * min(wait, time.monotonic() - before)
+        if not arrived:
+            if process.poll() is not None:  # a process that it forked may keep the pipe open
+                raise EOFError
+        elif isinstance(message := connection.recv(), Outcome):
+            return message
+        elif (running := message) and not begun:
+            begun = True
+            started()
+    raise TimeoutError
 
 
 def _serve(connection: Connection) -> None:
+    child = os.getpid()
+
+    def report(running: bool) -> None:
+        if os.getpid() == child:  # and not a process that a plugin forked
+            connection.send(running)
+
+    def start() -> None:
+        CLOCK.on_change = report
+        report(True)
+
     while True:
         try:
             work = connection.recv()
         except EOFError:
             return
         try:
-            outcome = run_tuple(work, lambda: connection.send(None))
+            outcome = run_tuple(work, start)
         except BaseException as error:
             outcome = Outcome("failed", error=f"it raised {error!a}"[:1000])
+        CLOCK.on_change = lambda running: None
         sys.stdout.flush()
         connection.send(outcome)
 
 
 if __name__ == "__main__":
     die_with_parent()
+    steady_streams()
+    sys.stdout = sys.stderr
     _serve(Connection(int(sys.argv[1])))

@@ -14,6 +14,7 @@ from algorithms.problem import Bound, Complex, Problem, Solution
 from algorithms.rates import user_rates, violation
 from sweep.plugins.calling import call_plugin
 from sweep.plugins.importing import import_plugin
+from sweep.plugins.surroundings import surroundings
 from sweep.tasks.failure import BadAnswerError, describe_failure, storable
 from sweep.tasks.values import Outcome, Recipe, Setting, Work
 
@@ -67,7 +68,8 @@ def solve(problem: Problem, recipe: Recipe, seed: int) -> tuple[Solution | Bound
     """The algorithm's answer, and the seconds that it took."""
     function = prepare(recipe)
     if recipe.snapshot is not None:
-        return call_plugin(function, problem, recipe.options, seed)
+        with surroundings(recipe.snapshot):
+            return call_plugin(function, problem, recipe.options, seed)
     start = time.perf_counter()
     answer = function(problem, **recipe.options)
     return answer, time.perf_counter() - start

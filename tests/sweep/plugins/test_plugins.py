@@ -1,10 +1,11 @@
 import shutil
+import sys
 
 import numpy as np
 import pytest
 import scipy.io
 
-from tests.sweep.study import untimed
+from tests.sweep.study import grid_text, untimed
 
 IMPORTING = """
 import algorithms
@@ -52,6 +53,94 @@ def test_editing_an_imported_module_is_detected_and_redo_recomputes_that_algorit
     package.submit("--redo", "mine")
     for old, new in zip(before, package.rows(), strict=True):
         assert new["sum_rate"] < old["sum_rate"] if new["algorithm"] == "mine" else new == old
+
+
+JITTED = """
+from numba import njit
+from factor import factor
+
+@njit(cache=True)
+def scale():
+    return factor()
+
+def solve(problem):
+    return problem.U0, problem.W0 * scale()
+"""
+
+
+def test_numbas_cache_keeps_no_old_code_and_needs_no_file(study):
+    study.write("mine.py", JITTED)
+    study.grid(["mine:solve"], snr_db=0, seeds=1)
+    factor = "import numba\nfactor = numba.njit(lambda: {})\n"
+    study.write("factor.py", factor.format(1.0))
+    study.submit()
+    assert study.rows()[0]["sum_rate"] > 0
+    study.write("factor.py", factor.format(0.0) + "import os\nos.remove('mine.py')")
+    study.submit("--redo", "mine:solve")
+    assert study.rows()[0]["sum_rate"] == 0
+    assert not list(study.path.rglob("*.nbi"))
+
+
+def test_compiling_counts_toward_neither_seconds_nor_the_timeout(study):
+    source = """
+import time, numba.extending
+def slow(): pass
+@numba.extending.overload(slow)
+def while_compiling():
+    time.sleep(1.5)
+    return lambda: 1.0
+scale = numba.njit(lambda: slow())
+def solve(problem):
+    W = problem.W0 * scale()
+    time.sleep(60 * (problem.user_power > 1))
+    return problem.U0, W
+"""
+    study.write("mine.py", source)
+    study.grid(["mine:solve"], seeds=1, top="timeout_s = 1.5")
+    study.submit(expect=1)
+    first, second = study.rows()
+    assert (first["status"], second["status"]) == ("ok", "timeout")
+    assert first["seconds"] < 1.5
+
+
+def test_a_plugin_that_changes_its_working_folder_finds_its_data_and_moves_no_run(study):
+    study.write("study/share.txt", "0")
+    study.write(
+        "study/mine.py",
+        "import os\nos.chdir(os.path.dirname(__file__))\n"
+        "def solve(p): return p.U0, p.W0 * float(open('share.txt').read())",
+    )
+    study.write("study/grid.toml", grid_text(["mine:solve"]))
+    study.sweep("submit", "study/grid.toml", "--serial")
+    assert [row["sum_rate"] for row in study.rows()] == [0] * 6
+
+
+def test_modules_that_the_snapshot_lacks_are_found_and_named(study, monkeypatch):
+    monkeypatch.setattr(sys, "path", sys.path.copy())
+    study.write("lib/by_search_path.py", "")
+    study.write("by_importlib.py", "")
+    study.write(
+        "mine.py",
+        "import importlib, sys\nsys.path.append('lib')\nimport by_search_path\n"
+        "importlib.import_module('by_importlib')\ndef solve(p): return p.U0, p.W0",
+    )
+    study.grid(["mine:solve"])
+    warning = study.submit().err.splitlines()[0]
+    assert "lib/by_search_path.py" in warning
+    assert "by_importlib.py" in warning
+    assert str(study.path) not in sys.path
+
+
+def test_a_plugin_that_only_failed_can_be_mended_and_retried(study):
+    study.plugin("1 / 0")
+    study.grid(["mine:solve"])
+    study.submit(expect=1)
+    study.plugin("assert seed")
+    study.submit(expect=2)
+    study.submit("--retry-failed", expect=1)
+    assert study.counts() == (4, 2, 0)
+    study.plugin()
+    assert "--redo" in study.submit("--retry-failed", expect=2).err
 
 
 def test_readers_never_import_a_plugin(package):
