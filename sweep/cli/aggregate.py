@@ -40,7 +40,7 @@ def aggregate(
     algorithms: Algorithms = None,
     snr_db: Snrs = None,
 ) -> None:
-    """Print or export each point's mean sum rate, with its 95% interval."""
+    """Print or export mean sum rates, with 95% intervals."""
     from sweep.reports.destination import spare_inputs, write_report
     from sweep.reports.exports import choose_format
     from sweep.reports.terminal import print_summary

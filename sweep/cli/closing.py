@@ -1,5 +1,6 @@
 """The end of a run: its table, its figure, and where the files are."""
 
+import os
 import shlex
 import sys
 from pathlib import Path
@@ -15,7 +16,7 @@ _MOST_POINTS_SHOWN = 2000
 
 
 def report_run(folder: Path, counts: Counts) -> None:
-    """The rows are safe by now, so a figure that cannot be made is only a warning."""
+    """The rows are safe by now, so a table or figure that cannot be made is only a warning."""
     from sweep.reports import figures
     from sweep.reports.terminal import print_summary
     from sweep.statistics import summary
@@ -23,8 +24,12 @@ def report_run(folder: Path, counts: Counts) -> None:
     run = shlex.quote(str(folder))
     results = open_results(folder, [*summary.COLUMNS, *figures.COLUMNS])
     if results.grid.points <= _MOST_POINTS_SHOWN:
-        print_summary(summary.summarize(results))
-        sys.stdout.flush()
+        try:
+            print_summary(summary.summarize(results))
+        except OSError as error:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # for the flush at exit
+            if not isinstance(error, BrokenPipeError):
+                say(f"warning: no table: {error.strerror}")
     else:
         say(f"The table is long. To see it: sweep aggregate {run}")
     say(f"Rows:   {folder / RESULTS_NAME}")

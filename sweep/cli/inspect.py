@@ -33,10 +33,13 @@ def inspect(
     """Compute one tuple again, and show its convergence."""
     from algorithms.registry import ALGORITHMS
     from sweep.driver.inspection import inspect_tuple
-    from sweep.reports.arrays import save_arrays
+    from sweep.reports.arrays import ARRAY_FORMATS, save_arrays
     from sweep.reports.convergence import convergence_text, save_convergence
-    from sweep.reports.destination import spare_inputs
+    from sweep.reports.destination import FIGURE_EXTENSIONS, check_report, spare_inputs
 
+    for path, extensions in ((save, ARRAY_FORMATS), (output, FIGURE_EXTENSIONS)):
+        if path:
+            check_report(path, extensions)
     with contextlib.redirect_stdout(sys.stderr):  # a plugin's prints are no results
         inspection = inspect_tuple(run, scenario, snr, seed, algorithm)
     print(printable("\n".join(_lines(inspection))))

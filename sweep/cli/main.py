@@ -16,6 +16,7 @@ from sweep.cli.plot import plot
 from sweep.cli.status import status
 from sweep.cli.submit import resume, submit
 from sweep.errors import SweepError
+from sweep.tasks.streams import steady_streams
 from sweep.terminal import say
 from sweep.version import __version__
 
@@ -52,6 +53,7 @@ def _root(
 def main() -> None:
     """Run the command line, and exit with its code."""
     interruption.install()
+    steady_streams()
     # Before NumPy loads: idle BLAS threads would only take time from the workers.
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
     if hasattr(sys.stdout, "reconfigure"):

@@ -25,6 +25,8 @@ def status(
 
 
 def _lines(state: dict[str, Any]) -> Iterator[str]:
+    from rich.cells import cell_len, set_cell_size
+
     shard = f", shard {state['shard']}" if state["shard"] else ""
     if state["writer"]:
         phase = f"running, in {state['writer']}"
@@ -37,10 +39,10 @@ def _lines(state: dict[str, Any]) -> Iterator[str]:
     rows = [*state["algorithms"].items(), ("all", state)]
     table: list[tuple[str, ...]] = [("algorithm", *_COUNTS)]
     table += [(label, *(f"{counts[name]:,}" for name in _COUNTS)) for label, counts in rows]
-    first, *widths = (max(map(len, column)) for column in zip(*table, strict=True))
+    first, *widths = (max(map(cell_len, column)) for column in zip(*table, strict=True))
     yield ""
     for label, *cells in table:
-        yield "  ".join([label.ljust(first), *map(str.rjust, cells, widths)])
+        yield "  ".join([set_cell_size(label, first), *map(str.rjust, cells, widths)])
 
     for error in state["errors"]:
         yield f"\n{error['count']:,} x {error['algorithm']}: {error['error']}"

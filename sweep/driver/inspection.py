@@ -1,5 +1,6 @@
 """Compute one tuple of a run again, keeping what its row leaves out."""
 
+import time
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -10,6 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from algorithms.problem import Bound, Problem, Solution
 from algorithms.rates import mmse_decoders
+from sweep.driver.compiling import Compilation
 from sweep.driver.inputs import Inputs
 from sweep.driver.meaning import meanings_of
 from sweep.errors import InputError, SweepError
@@ -73,6 +75,9 @@ def inspect_tuple(
 
     chosen, snr_db, method = grid.point(0)
     title = f"{method.label} in {chosen.name}, {snr_db:g} dB, seed {seed}"
+    compilation = Compilation([method.name])
+    while not compilation.finished():
+        time.sleep(0.1)
     try:
         solving.prepare(work.recipe)
         with threadpool_limits(1):

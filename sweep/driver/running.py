@@ -94,7 +94,7 @@ def run_missing(inputs: Inputs, ledger: Ledger, writer: Writer, execution: Execu
         f"Computed {counted(computed, 'tuple')} in {duration(time.monotonic() - begun)} "
         f"on {counted(max(1, executor.workers), 'worker')}."
     )
-    return after
+    return ledger.counts()  # a precision stop may have reached stored rows as well
 
 
 def _start(execution: Execution, most_tuples: int | None) -> Executor:

@@ -7,13 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from sweep.reports.destination import extension_of, write_report
+from sweep.reports.destination import check_report, write_report
 
 
 def save_arrays(arrays: Mapping[str, np.ndarray], path: Path) -> None:
     """Write .npz or .mat, by the extension. Axes keep their order in both."""
-    encode = {".npz": _npz_bytes, ".mat": mat_bytes}
-    write_report(path, encode[extension_of(path, encode)](arrays))
+    write_report(path, ARRAY_FORMATS[check_report(path, ARRAY_FORMATS)](arrays))
 
 
 def mat_bytes(arrays: Mapping[str, np.ndarray]) -> bytes:
@@ -29,3 +28,6 @@ def _npz_bytes(arrays: Mapping[str, Any]) -> bytes:
     buffer = io.BytesIO()
     np.savez(buffer, allow_pickle=False, **arrays)
     return buffer.getvalue()
+
+
+ARRAY_FORMATS = {".npz": _npz_bytes, ".mat": mat_bytes}

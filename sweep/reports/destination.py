@@ -1,6 +1,7 @@
 """Write a report: whole or not at all, and never over the files of a run."""
 
 import os
+import re
 from collections.abc import Collection
 from pathlib import Path, PureWindowsPath
 
@@ -11,6 +12,9 @@ from sweep.store.files import write_atomically
 from sweep.store.lock import LOCK_NAME
 from sweep.store.manifest import MANIFEST_NAME
 
+FIGURE_EXTENSIONS = (".png", ".pdf", ".svg")
+
+_STREAM = re.compile(r"/dev/(stdout|stderr|fd/\d+)")
 _RESERVED = (
     MANIFEST_NAME,
     LOCK_NAME,
@@ -21,10 +25,11 @@ _RESERVED = (
 )
 
 
-def extension_of(path: Path, known: Collection[str]) -> str:
-    """The extension that chooses the format, in lower case and with its dot."""
+def check_report(path: Path, known: Collection[str]) -> str:
+    """Refuse a wrong name before any work is done. Return its extension, which sets the format."""
     if path.suffix.lower() not in known:
         raise InputError(f"{path}: the name must end in one of {', '.join(known)}")
+    _target(path)
     return path.suffix.lower()
 
 
@@ -39,21 +44,24 @@ def spare_inputs(path: Path, grid: Grid) -> None:
 def write_report(path: Path, content: bytes) -> None:
     """Write `content` to `path`, making its folder if need be."""
     try:
-        if path.is_fifo() or path.is_char_device():  # a rename would replace the device itself
-            path.write_bytes(content)
+        # A rename would replace the device itself, or the log that the shell appends to.
+        if path.is_fifo() or path.is_char_device() or _STREAM.fullmatch(str(path)):
+            with open(path, "ab") as stream:
+                stream.write(content)
             return
-        target = Path(os.path.realpath(path))
-        _check(path, target)
+        target = _target(path)
         target.parent.mkdir(parents=True, exist_ok=True)
         write_atomically(target, content)
     except OSError as error:
         raise SweepError(f"cannot write {path}: {error.strerror}") from error
 
 
-def _check(path: Path, target: Path) -> None:
-    if target.is_dir():
+def _target(path: Path) -> Path:
+    target = Path(os.path.realpath(path))
+    if os.path.isdir(target):
         raise InputError(f"{path} is a folder; name a file in it")
     for folder in target.parents:
         top = target.relative_to(folder).parts[0].casefold()
         if top in _RESERVED and run_folder.is_run(folder):
             raise InputError(f"{path} belongs to the run in {folder}; write to another place")
+    return target

@@ -1,7 +1,9 @@
 """Finding, creating and claiming a run folder."""
 
 import contextlib
+import glob
 import os
+import shlex
 import shutil
 from collections.abc import Iterator
 from pathlib import Path
@@ -44,18 +46,25 @@ def locate(run: Path) -> Path:
     if not os.path.isfile(run) and run.suffix.lower() != ".toml":
         hint = f"; did you mean {default_folder(run)}?" if is_run(default_folder(run)) else ""
         raise InputError(f"{run}: no such run folder or grid file{hint}")
-    if not is_run(default_folder(run)):
-        raise InputError(
-            f"{run} stands for {default_folder(run)}, where there is no run. "
-            "Start one with `sweep submit`, or give the run's folder."
-        )
-    return default_folder(run)
+    folder = default_folder(run)
+    if not is_run(folder):
+        fix = "Start one with `sweep submit`, or give the run's folder."
+        if glob.glob(f"{glob.escape(str(folder))}-shard-*-of-*"):
+            name = shlex.quote(str(folder))
+            fix = f"Give a shard's folder, or join them: sweep merge {name}-shard-* --out {name}"
+        raise InputError(f"{run} stands for {folder}, where there is no run. {fix}")
+    return folder
 
 
 def existing_manifest(folder: Path) -> Manifest | None:
     """None if a run can be created here. Refuses a folder that holds anything else."""
     if is_run(folder):
         return read_manifest(folder)
+    for above in Path(os.path.realpath(folder)).parents:
+        if os.path.isfile(above):
+            raise InputError(f"{folder} cannot be made, as {above} is a file. Give another --out.")
+        if above.name == RESULTS_NAME and is_run(above.parent):  # its readers would get our rows
+            raise InputError(f"{folder} is among the rows of another run. Give another --out.")
     if not os.path.lexists(folder):
         return None
     if not os.path.isdir(folder):

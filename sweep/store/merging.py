@@ -53,8 +53,12 @@ def merge_runs(runs: Sequence[Path], out: Path) -> Merged:
         added = rows.slice(own_rows).filter(pa.array(kept[own_rows:]))
         Writer(out, own_rows).append(added)
     _warn_of_disagreement(rows, winners)
-    if len({run.source.text for run in [*target, *sources]}) > 1:
-        say(f"The grids differ. Reports of {out} follow the largest; every row is kept.")
+    grids = [run.source.grid for run in [*target, *sources]]
+    if any(grid != grids[0] for grid in grids):
+        say(
+            f"The grids differ. Every row is kept, but reports of {out} follow the largest grid. "
+            "To see others, submit a grid that names them with this --out."
+        )
     return Merged(added.num_rows, int((~kept).sum()))
 
 

@@ -1,5 +1,6 @@
 """Open a run for reading. This takes no lock, and works while a writer is at it."""
 
+import shlex
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -8,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from sweep.errors import InputError
+from sweep.grid.decoding import read_text
 from sweep.grid.reading import GridFile, read_grid
 from sweep.plan.ledger import Ledger
 from sweep.plan.shard import Shard, parse_shard
@@ -16,6 +18,7 @@ from sweep.store.folder import GRID_NAME, locate
 from sweep.store.manifest import Manifest, read_manifest
 from sweep.store.schema import KEY, SCHEMA
 from sweep.store.segments import read_segments
+from sweep.terminal import say
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,12 +38,25 @@ def open_run(run: Path) -> StoredRun:
     if not (folder / GRID_NAME).exists():
         raise InputError(f"{folder / GRID_NAME} is missing. Submit the grid again to restore it.")
     source = read_grid(folder / GRID_NAME)
+    if run.is_file() and _differs(run, source):
+        say(
+            f"warning: {run} is not the grid that was last submitted to {folder}, which is used "
+            f"here. To use yours: sweep submit {shlex.quote(str(run))}"
+        )
     return StoredRun(
         folder=folder,
         manifest=manifest,
         source=replace(source, path=manifest.grid_path(folder) or source.path),
         shard=parse_shard(str(manifest.shard)) if manifest.shard else None,
     )
+
+
+def _differs(path: Path, stored: GridFile) -> bool:
+    """In more than comments and layout."""
+    try:
+        return read_text(path) != stored.text and read_grid(path).grid != stored.grid
+    except InputError:
+        return True
 
 
 def open_results(run: Path, columns: Sequence[str] = ()) -> Results:

@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from sweep.reports.destination import extension_of, write_report
+from sweep.reports.destination import FIGURE_EXTENSIONS, check_report, write_report
 from sweep.terminal import say
 
 COLUMN_WIDTH, PAGE_WIDTH = 3.5, 7.16  # inches, in IEEE journals
@@ -57,7 +57,7 @@ _METADATA: dict[str, dict[str, None]] = {
 @contextmanager
 def canvas(path: Path) -> Iterator[Figure]:
     """An empty figure, one column wide. The user's Matplotlib settings do not reach it."""
-    extension = extension_of(path, _METADATA)
+    extension = check_report(path, FIGURE_EXTENSIONS)
     content = io.BytesIO()
     with matplotlib.style.context(["default", _LOOK]), warnings.catch_warnings(record=True) as seen:
         warnings.simplefilter("always", UserWarning)

@@ -120,3 +120,58 @@ def test_the_shell_completes_commands_and_examples():
 
     assert completions("sweep su") == [b"submit"]
     assert completions("sweep init --example pl") == [b"plugin"]
+
+
+def test_an_edited_grid_that_was_not_submitted_is_pointed_out(study):
+    study.grid()
+    study.submit()
+    study.grid(top="# a remark")
+    assert not study.sweep("status", "grid.toml").err
+    study.grid(seeds=5)
+    for command in ("status", "aggregate", "resume"):
+        assert "To use yours: sweep submit grid.toml" in study.sweep(command, "grid.toml").err
+    assert not study.sweep("status", "runs/grid").err
+
+
+def test_a_grid_with_only_shards_says_how_to_merge_them(study):
+    study.grid()
+    study.submit("--shard", "0/2")
+    assert (
+        "merge runs/grid-shard-* --out runs/grid" in study.sweep("plot", "grid.toml", expect=2).err
+    )
+
+
+@pytest.mark.parametrize("out", ["runs/grid/results/more", "grid.toml/run"])
+def test_a_run_is_not_made_in_a_file_or_among_the_rows_of_another(study, out):
+    study.grid()
+    study.submit()
+    before = study.files()
+    assert "another --out" in study.submit("--out", out, expect=2).err
+    assert study.files() == before
+
+
+@pytest.mark.parametrize("flags", [("--save", "a.txt"), ("--output", "a.mat")])
+def test_inspect_refuses_a_wrong_file_name_before_it_computes(study, flags):
+    study.plugin("open('computed', 'w').close()")
+    study.grid(["mine:solve"])
+    assert "must end in" in study.sweep("inspect", "grid.toml", "--snr", 0, *flags, expect=2).err
+    assert not (study.path / "computed").exists()
+
+
+@pytest.mark.parametrize(
+    ("redirection", "top"), [(">&- 2>&-", ""), ("", ""), ("", "timeout_s = 60")]
+)
+def test_closed_streams_and_pipes_cost_neither_rows_nor_the_figure(study, redirection, top):
+    study.plugin("print('chatter', flush=True)")
+    study.grid(["mine:solve"], top=top)
+    reader, writer = os.pipe()
+    os.close(reader)
+    command = ["sh", "-c", f'"$0" -P -m sweep submit grid.toml --serial {redirection}']
+    with open(writer, "wb") as pipe:
+        assert subprocess.run([*command, sys.executable], stdout=pipe, stderr=pipe).returncode == 0
+    assert study.counts() == (6, 0, 0)
+    assert (study.run / "figure.png").exists()
+
+
+def test_the_help_cuts_no_summary_short(study):
+    assert "..." not in study.sweep("--help").out.partition("Commands:")[2]

@@ -1,6 +1,7 @@
 import errno
 import os
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -75,3 +76,10 @@ def test_arrays_keep_their_axes_in_either_format(tmp_path, name, read):
 def test_arrays_need_a_known_extension(tmp_path):
     with pytest.raises(InputError, match=r"\.npz, \.mat"):
         save_arrays({}, tmp_path / "a.csv")
+
+
+def test_a_stream_that_leads_to_a_log_is_appended_to(tmp_path):
+    (tmp_path / "log").write_text("before ")
+    with open(tmp_path / "log", "a") as log:
+        write_report(Path(f"/dev/fd/{log.fileno()}"), b"after")
+    assert (tmp_path / "log").read_text() == "before after"

@@ -13,6 +13,7 @@ import pytest
 from scipy.io import loadmat
 
 from sweep.errors import InputError
+from sweep.reports.arrays import mat_bytes
 from sweep.reports.exports import FORMATS, choose_format
 from sweep.statistics.summary import summarize
 from tests.sweep.reports.made_up import HOSTILE, patchy, results_of, scenario
@@ -54,6 +55,13 @@ def test_csv_json_and_parquet_read_back_exactly(summary):
     assert pyarrow.csv.read_csv(io.BytesIO(render("csv", summary))).equals(summary)
     assert json.loads(render("json", summary)) == summary.to_pylist()
     assert pq.read_table(pa.BufferReader(render("parquet", summary))).equals(summary)
+
+
+def test_mat_is_byte_for_byte_what_scipy_writes():
+    texts = ["Größe", "", "a", "Größe", "longer than eight bytes"]
+    columns = {"x": np.array(texts, object), "algorithm": np.array(texts[::-1], object)}
+    written = render("mat", pa.table(columns))
+    assert written[116:] == mat_bytes(columns)[116:]  # after the date
 
 
 def test_mat_has_a_column_vector_for_each_column(summary):
