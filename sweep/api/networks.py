@@ -90,6 +90,8 @@ def pose(
 def solve(problem: Problem, algorithm: str, **options: float) -> Result:
     """Run a built-in algorithm on a problem, which stays as it is. The first call may compile."""
     with _input_of("solve"):
+        if not isinstance(problem, Problem) or not isinstance(algorithm, str):
+            raise ValueError('give a problem and a name, as in solve(sweep.pose(...), "tstinr")')
         method = build_method(algorithm, {key: _plain(value) for key, value in options.items()})
         if method.is_plugin:
             raise ValueError("takes built-in algorithms; call your own function directly")
@@ -132,6 +134,8 @@ def user_rates(problem: Problem, U: ArrayLike, W: ArrayLike) -> Real:
     """Each user's rate in bit/s/Hz, as the runner scores it. Power limits are not checked."""
     with _input_of("user_rates"):
         answer = read_answer((U, W), problem)
+        if not (np.isfinite(answer.U).all() and np.isfinite(answer.W).all()):
+            raise ValueError("U or W holds NaN or infinity")
     return rates.user_rates(problem, answer.U, answer.W)
 
 

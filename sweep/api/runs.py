@@ -36,9 +36,9 @@ def submit(
     """
     execution = Execution(workers=workers, address=address, serial=serial, batch=parse_batch(batch))
     request = from_grid(
-        Path(grid),
-        None if out is None else Path(out),
-        shard=shard,
+        _path(grid),
+        None if out is None else _path(out),
+        shard=None if shard is None else str(shard),
         redo=[redo] if isinstance(redo, str) else redo,
         retry_failed=retry_failed,
     )
@@ -49,7 +49,7 @@ def submit(
 
 def load_results(run: Location) -> pa.Table:
     """The rows of the run's current grid, failed ones included: by curve, SNR and seed."""
-    return open_results(Path(run), SCHEMA.names).rows
+    return open_results(_path(run), SCHEMA.names).rows
 
 
 def load_aggregate(
@@ -61,7 +61,12 @@ def load_aggregate(
     fairness: bool = False,
 ) -> pa.Table:
     """The table of `sweep aggregate`: one row per scenario, algorithm and SNR."""
-    results = open_results(Path(run), summary.needed_columns(per_user=per_user, fairness=fairness))
+    results = open_results(_path(run), summary.needed_columns(per_user=per_user, fairness=fairness))
     return summary.summarize(
         results, baseline=baseline, percentiles=percentiles, per_user=per_user, fairness=fairness
     )
+
+
+def _path(location: Location) -> Path:
+    """No shell has expanded a leading ~."""
+    return Path(os.path.expanduser(location))

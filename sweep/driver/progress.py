@@ -25,7 +25,8 @@ class Progress:
         self._refreshed = 0.0
         self._history: deque[tuple[float, int]] = deque(maxlen=_RATE_SAMPLES)
         self._bar: Bar | None = None
-        console = Console(stderr=True)
+        # A plugin's prints pass through this console while the bar is shown.
+        console = Console(stderr=True, markup=False, emoji=False, highlight=False)
         if sys.stderr.isatty() and console.is_interactive:
             self._bar = Bar(
                 BarColumn(bar_width=24),
@@ -47,6 +48,9 @@ class Progress:
             self._history.clear()
         elif not self._history or self._history[-1][1] != finished:
             self._history.append((now, finished))
+        if self._bar is not None and "pdb" in sys.modules:  # the bar would erase its prompt
+            self.close()
+            self._bar = None
         if self._bar is not None:
             text = self._describe(counts, now, waiting_for)
             with contextlib.suppress(OSError):

@@ -40,8 +40,8 @@ class Execution:
         if self.cluster and self.cluster != "auto":
             split_address(self.cluster)
         most = 1_000_000 if self.cluster else max(16, 4 * usable_cpus())
-        if self.workers is not None and not 1 <= self.workers <= most:
-            raise InputError(f"--workers {self.workers}: give 1 to {most:,}, or leave it out")
+        if self.workers is not None and self.workers not in range(1, most + 1):
+            raise InputError(f"--workers {self.workers!r}: give 1 to {most:,}, or leave it out")
 
     @property
     def cluster(self) -> str | None:

@@ -104,7 +104,7 @@ class Ledger:
         before = length = int(self.horizon[point])
         while True:
             gaps = np.flatnonzero(state[:length] == PENDING)
-            decision = decide(self.grid.seeds, rates[: gaps[0] if len(gaps) else length])
+            decision = decide(self.grid.seeds, rates[: gaps[0] if len(gaps) else length], length)
             if decision.draws <= length:
                 break
             length = decision.draws

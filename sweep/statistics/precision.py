@@ -1,5 +1,6 @@
 """How many draws a point gets under `seeds = { min, max, precision }`."""
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -7,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sweep.grid.values import Seeds
-from sweep.statistics.intervals import half_width
+from sweep.statistics.intervals import quantile
 
 
 class Decision(NamedTuple):
@@ -26,15 +27,18 @@ def stages(seeds: Seeds) -> Iterator[int]:
     yield seeds.maximum
 
 
-def decide(seeds: Seeds, rates: NDArray[np.float64]) -> Decision:
+def decide(seeds: Seeds, rates: NDArray[np.float64], reached: int = 0) -> Decision:
     """The first stage that is precise enough or not yet reached, or else the last.
 
     `rates` are one point's sum rates for seeds 0 to n − 1, with NaN for a failed draw. A stage is
     judged on its own draws alone, so the answer depends neither on order nor on later rows.
+    Stages below `reached` are known to fall short, and are not judged again.
     """
     if seeds.precision is None:
         return Decision(seeds.maximum, capped=False)
     for draws in stages(seeds):
+        if draws < reached:
+            continue
         if draws > len(rates) or _is_precise(rates[:draws], seeds.precision):
             return Decision(draws, capped=False)
     return Decision(seeds.maximum, capped=True)
@@ -42,4 +46,5 @@ def decide(seeds: Seeds, rates: NDArray[np.float64]) -> Decision:
 
 def _is_precise(rates: NDArray[np.float64], precision: float) -> bool:
     rates = rates[~np.isnan(rates)]
-    return len(rates) > 1 and bool(half_width(rates.var(ddof=1), len(rates)) < precision)
+    draws = len(rates)
+    return draws > 1 and quantile(draws) * math.sqrt(rates.var(ddof=1) / draws) < precision

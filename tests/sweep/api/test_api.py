@@ -77,3 +77,24 @@ def test_bad_input_raises_input_error(call, message):
     with pytest.raises(sweep.InputError) as refusal:
         call(sweep.pose(**SIZES, snr_db=0))
     assert message in str(refusal.value)
+
+
+def test_paths_may_begin_with_a_tilde(study, monkeypatch):
+    monkeypatch.setenv("HOME", str(study.path))
+    study.grid()
+    assert sweep.submit("~/grid.toml", out="~/run", serial=True) == study.path / "run"
+    assert sweep.load_results("~/run").num_rows == 6
+
+
+def test_arguments_of_the_wrong_kind_are_input_errors(study):
+    study.grid()
+    sizes = dict.fromkeys(("users", "relays", "tx_antennas", "rx_antennas", "relay_antennas"), 1)
+    problem = sweep.pose(**sizes, snr_db=0)
+    for call in (
+        lambda: sweep.solve("naive-af", problem),
+        lambda: sweep.user_rates(problem, problem.U0 * float("nan"), problem.W0),
+        lambda: sweep.submit("grid.toml", shard=(0, 2)),
+        lambda: sweep.submit("grid.toml", workers=1.5),
+    ):
+        with pytest.raises(sweep.InputError):
+            call()

@@ -1,3 +1,5 @@
+import contextlib
+import os
 import shutil
 import sys
 
@@ -252,3 +254,24 @@ def test_a_researcher_compares_a_plugin_on_a_mat_file_edits_it_and_redoes_it(stu
     assert "Computed 100 " in study.sweep("submit", "plugin.toml", "--serial", "--redo", "mine").err
     scipy.io.savemat(study.path / "measured.mat", {"G": G, "H": 2 * H})
     assert "channels: " in study.sweep("submit", "plugin.toml", expect=2).err
+
+
+def test_on_a_terminal_a_plugins_prints_stay_text(study):
+    study.plugin("""
+        deadline = time.monotonic() + 30
+        while type(__import__("sys").stdout).__name__ != "FileProxy":  # until the bar is shown
+            assert time.monotonic() < deadline
+            time.sleep(0.01)
+        print("[/step]", end="", flush=True)
+    """)
+    study.grid(["mine:solve"], snr_db=0, seeds=1)
+    screen, terminal = os.openpty()
+    environment = {**os.environ, "TERM": "xterm"}
+    driver = study.start("submit", "grid.toml", "--serial", stderr=terminal, env=environment)
+    os.close(terminal)
+    shown = b""
+    with contextlib.suppress(OSError), open(screen, "rb", buffering=0) as output:
+        while chunk := output.read(4096):
+            shown += chunk
+    assert driver.wait() == 0
+    assert b"[/step]" in shown
