@@ -69,6 +69,19 @@ def speed_ups(max_iterations: int) -> None:
         )
 
 
+def semidefinite_baseline(iterations: int) -> None:
+    """The paper's Figure 3, with and without the advantage of compiled code."""
+    print("\n| relay power | wmmse-sdp over tstinr in NumPy | wmmse-sdp over compiled tstinr |")
+    print("|---|--:|--:|")
+    for rule in ("total", "individual"):
+        problem = pose(network(rule=rule), snr_db=25, seed=0)
+        solve("wmmse-sdp", problem, 1)
+        slow = seconds(partial(solve, "wmmse-sdp", problem, iterations))
+        plain = seconds(partial(methods.run, "tstinr", problem, iterations))
+        compiled = seconds(partial(solve, "tstinr", problem, iterations), repeats=30)
+        print(f"| {rule} | {slow / plain:.1f} | {slow / compiled:,.0f} |")
+
+
 def product_flops(sizes: Network) -> int:
     """Real operations in the matrix products that every iteration of `tstinr` makes.
 
@@ -103,13 +116,14 @@ def share_of_peak() -> None:
 
 
 def main() -> None:
-    """Print both tables."""
+    """Print the three tables."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="a smoke run, too short to judge by")
     quick = parser.parse_args().quick
     print(f"Time per iteration at {SNRS_DB} dB, set-up included. Target: {TARGET} times.\n")
     with threadpool_limits(1):
         speed_ups(3 if quick else 300)
+        semidefinite_baseline(3 if quick else 100)
         share_of_peak()
 
 
