@@ -56,6 +56,8 @@ def run_missing(inputs: Inputs, ledger: Ledger, writer: Writer, execution: Execu
     before, begun = schedule.counts, time.monotonic()
     if not before.pending:
         return before
+    if execution.serial:
+        writer.pin()  # plugins run in this process
     checkpoints = Checkpoints(inputs.grid, writer)
     names = [inputs.grid.curves[curve].method.name for curve in schedule.pending_curves()]
     with deferred_signals() as signals, ExitStack() as stack:

@@ -75,6 +75,11 @@ def _expand_range(text: str) -> list[float]:
             f"{quoted(text)} is empty, as its step leads away from its stop; "
             "the order is start:step:stop"
         )
+    if count == 1 and start != stop:  # such as Python's start:stop:step
+        raise ValueError(
+            f"{quoted(text)} holds its start alone, as one step is past its stop; "
+            "the order is start:step:stop"
+        )
     _check_length(count)
     return [float(start + index * step) for index in range(count)]
 

@@ -28,6 +28,7 @@ _HINTS = [
     (r"\[\s*-?[\d.]+(\s+|\s*;\s*)-?\d", "separate the values with commas"),
     (r"=\s*(True|False|TRUE|FALSE)\b", "write true and false in lower case"),
     (r"[=\[]\s*(?!true|false)[A-Za-z][^=\]]*(#|$)|=\s*\[\s*[A-Za-z]", 'put text in quotes ("...")'),
+    (r"\{[^}]*$", "keep a { ... } table on one line"),
     (r"^\s*```", "remove this Markdown fence"),
     (r"^\s*(%|//|;)", "start a comment with #"),
 ]
@@ -63,7 +64,7 @@ def parse(text: str, path: Path) -> dict[str, Any]:
     lines = text.split("\n")
     for _ in range(1000):
         try:
-            return tomllib.loads("\n".join(lines))
+            return tomllib.loads("\n".join(lines) + "\n")  # so that the last line has a number
         except RecursionError:
             raise InputError(f"{path}: lists are nested too deeply; flatten them") from None
         except ValueError as error:
@@ -72,7 +73,7 @@ def parse(text: str, path: Path) -> dict[str, Any]:
         if place is None:
             raise InputError(f"{path}: {cause}. Look for a missing quote, bracket or value.")
         row, column = int(place[1]) - 1, int(place[2]) - 1
-        line = lines[row]
+        line = lines[min(row, len(lines) - 1)]
         # Pasted text brings spaces that TOML does not know. The parser stops at one only outside
         # strings, where a plain space means the same.
         if column >= len(line) or line[column] not in _ODD_SPACES:

@@ -1,6 +1,7 @@
 """The kinds of value that a grid's keys take. Each check raises ValueError with the fix."""
 
 import math
+import re
 import unicodedata
 from collections.abc import Callable
 from typing import Annotated, Any
@@ -14,7 +15,8 @@ from sweep.wording import quoted, suggest
 def number(value: Any, low: float, high: float) -> float:
     """A finite number from `low` to `high`."""
     if isinstance(value, bool) or not isinstance(value, int | float):
-        fix = "; remove the quotes" if isinstance(value, str) and value[-1:].isdigit() else ""
+        numeric = isinstance(value, str) and re.fullmatch(r"[+-]?[\d.]+([eE][+-]?\d+)?", value)
+        fix = "; remove the quotes" if numeric else ""
         raise ValueError(f"needs a number, not {quoted(value)}{fix}")
     if isinstance(value, float) and not math.isfinite(value):
         raise ValueError(f"{value} is not a finite number; give one from {low:,} to {high:,}")

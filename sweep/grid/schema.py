@@ -6,6 +6,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, PlainValidator, ValidationError, model_validator
 
+from algorithms.registry import ALGORITHMS
 from sweep.channels.source import ChannelSource
 from sweep.grid import fields, limits
 from sweep.grid.axes import snr_axis
@@ -40,6 +41,14 @@ class MethodTable(Table):
     name: fields.Name
     label: fields.Name | None = None
     options: dict[str, Any] = {}  # noqa: RUF012 (pydantic copies defaults)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_strays(cls, table: Any) -> Any:
+        for key in table if isinstance(table, Mapping) else ():
+            if any(key.casefold() in algorithm.options for algorithm in ALGORITHMS.values()):
+                raise ValueError(f"{key} is an option; write options = {{ {key} = ... }}")
+        return table
 
 
 Methods = Annotated[list[Annotated[MethodTable, _short_for("name")]], BeforeValidator(_listed)]
@@ -104,8 +113,8 @@ class ScenarioTable(ModelTable):
 def _seeds(value: Any) -> int | SeedsTable:
     if isinstance(value, Mapping):
         return SeedsTable.model_validate(value)
-    if isinstance(value, list):
-        raise ValueError("needs the number of draws, such as 100, not a list")
+    if isinstance(value, list) or (isinstance(value, str) and ":" in value):
+        raise ValueError("needs the number of draws, such as 100, not a list or a range")
     return fields.whole(value, 1, limits.TUPLES)
 
 

@@ -56,7 +56,8 @@ def read_answer(answer: Any, problem: Problem) -> Solution:
     precoders = list(zip(network.tx_antennas, network.streams, strict=True))
     decoders = list(zip(network.rx_antennas, network.streams, strict=True))
     V = getattr(answer, "V", None)
-    objective = np.asarray(getattr(answer, "objective", ()), float).ravel()
+    # A trace or a determinant of complex matrices is real, but has a complex type.
+    objective = np.asarray(getattr(answer, "objective", ()), complex).real.flatten()
     iterations = int(getattr(answer, "iterations", 0)) or len(objective)
     if not 0 <= iterations < 2**63:
         raise BadAnswerError(f"iterations is {iterations}; return a count")

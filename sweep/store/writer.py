@@ -23,9 +23,15 @@ class Writer:
     """For the holder of the folder's lock. `newest` is continued if it has room."""
 
     def __init__(self, folder: Path, stored_rows: int = 0, newest: Segment | None = None) -> None:
-        self._folder = folder.absolute()  # under --serial a plugin may change the working folder
+        self._folder = folder
+        self._start = Path()  # of relative paths; so a run follows its study through a rename
         self._stored_rows = stored_rows
-        self._open = newest and newest._replace(path=newest.path.absolute())
+        self._open = newest
+
+    def pin(self) -> None:
+        """Keep writing to the same place, even if the process changes its working folder."""
+        if not self._folder.is_absolute():
+            self._start = Path.cwd()
 
     def append(self, rows: pa.Table) -> None:
         """Return once the rows are on disk."""
@@ -38,7 +44,7 @@ class Writer:
             added = rows.slice(0, _LARGEST - before.num_rows)
             grown = pa.concat_tables([before, added]).combine_chunks()
             with writing_to(self._folder):
-                write_segment(path, grown)
+                write_segment(self._start / path, grown)
             self._open = Segment(path, grown)
             self._stored_rows += added.num_rows
             rows = rows.slice(added.num_rows)

@@ -1,5 +1,6 @@
 """Read in a child process: the compiled readers of MAT-files can crash on a damaged file."""
 
+import contextlib
 import faulthandler
 import os
 import pickle
@@ -33,8 +34,12 @@ def in_child(read: Callable[[], Value]) -> Value:
                 "copy or save it again"
             ) from None
         finally:
-            os.kill(child, signal.SIGKILL)
-            os.waitpid(child, 0)
+            with contextlib.suppress(
+                ChildProcessError, ProcessLookupError
+            ):  # if SIGCHLD is ignored
+                if os.waitpid(child, os.WNOHANG)[0] == 0:
+                    os.kill(child, signal.SIGKILL)
+                    os.waitpid(child, 0)
     if error is not None:
         raise error
     return value

@@ -103,6 +103,11 @@ def with_options(options):
 
 
 WRONG = [
+    (grid_text(snr_db='"0:50:5"'), "holds its start alone"),
+    (grid_text(seeds='"0:99"'), "not a list or a range"),
+    (grid_text('[{ name = "tlin", tolerance = 0 }]'), "write options = { tolerance = ... }"),
+    (grid_text('[{ name = "tlin",\n label = "x" }]'), "table on one line"),
+    (grid_text(scenario="users = 3").rstrip(), "line 12: Cannot overwrite"),
     (edited("seeds", "seed"), 'unknown key "seed"; did you mean "seeds"?'),
     (edited("rx_antennas", "rx_antenas"), 'scenarios[0]: unknown key "rx_antenas"; did you'),
     (edited("seeds = 3", ""), "seeds: is missing; add seeds = 100"),

@@ -109,12 +109,13 @@ def test_a_plugin_that_changes_its_working_folder_finds_its_data_and_moves_no_ru
     study.write("study/share.txt", "0")
     study.write(
         "study/mine.py",
-        "import os\nos.chdir(os.path.dirname(__file__))\n"
-        "def solve(p): return p.U0, p.W0 * float(open('share.txt').read())",
+        "import os, time\nos.chdir(os.path.dirname(__file__))\n"
+        # Long enough for the tuple before to be saved meanwhile.
+        "def solve(p): time.sleep(1.3); return p.U0, p.W0 * float(open('share.txt').read())",
     )
-    study.write("study/grid.toml", grid_text(["mine:solve"]))
+    study.write("study/grid.toml", grid_text(["mine:solve"], snr_db=0))
     study.sweep("submit", "study/grid.toml", "--serial")
-    assert [row["sum_rate"] for row in study.rows()] == [0] * 6
+    assert [row["sum_rate"] for row in study.rows()] == [0] * 3
 
 
 def test_modules_that_the_snapshot_lacks_are_found_and_named(study, monkeypatch):
@@ -226,6 +227,7 @@ def test_a_plugin_that_cannot_be_called_is_refused_before_the_run(study, source,
         ("problem.U0 + 1e-9, problem.W0", "U[0] uses antennas or streams that its user lacks"),
         ("problem.U0 * 1e200, problem.W0", "infeasible"),
         ("[problem.U0[0, :1], problem.U0[1, :, 0]], list(problem.W0)", None),
+        ("__import__('sweep').Solution(U=problem.U0, W=problem.W0, objective=[1 + 0j])", None),
     ],
 )
 def test_an_answer_is_checked_and_may_be_a_list_of_unpadded_matrices(study, answer, message):
