@@ -17,8 +17,8 @@ from algorithms.problem import Complex, Real
 @kernel
 def iterate(
     arrays: Arrays,
-    objective: Objective,
-    power: Power,
+    objective: int,
+    power: int,
     tolerance: float,
     value: float,
     trace: Real,
@@ -26,8 +26,9 @@ def iterate(
 ) -> tuple[int, bool]:
     """Fill `trace` with the objective after each iteration, or stop early.
 
-    `value` is the objective so far, NaN at the start. Returns how many iterations ran, and whether
-    they converged.
+    `objective` and `power` are an `Objective` and a `Power` as plain numbers, which numba takes
+    much faster. `value` is the objective so far, NaN at the start. Returns how many iterations
+    ran, and whether they converged.
     """
     work = scratch(space)
     s = new_state(arrays, work)
@@ -72,7 +73,7 @@ def _extrapolate(multipliers: Matrix, earlier: Matrix) -> None:
 
 
 @routine
-def _evaluate(s: State, objective: Objective, work: Scratch) -> float:
+def _evaluate(s: State, objective: int, work: Scratch) -> float:
     """The objective. The sum rate comes with the decoders that the next iteration starts from."""
     if objective == Objective.WEIGHTED_MSE:
         return update_mmse_decoders(s, work)

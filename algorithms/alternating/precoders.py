@@ -46,14 +46,16 @@ def update_precoder(
     k: int,
     to_relays: Matrix,
     to_streams: Matrix,
-    objective: Objective,
-    power: Power,
+    objective: int,
+    power: int,
     work: Scratch,
 ) -> None:
     """Minimize f over U[k], given the `paths`."""
     work = frame(work)
     M, at, D, L = s.sizes[0, k], k * (s.G.cols // s.K), s.D, s.W.cols
     first, d = s.first[k], s.first[k + 1] - s.first[k]
+    if power == Power.ORTHOGONAL and d == M:
+        return  # every unitary U gives the same f and the same powers
     U, E = block(s.U, at, 0, M, d), block(s.heard, 0, first, D, d)
     WG, BWG = block(to_relays, 0, at, s.G.rows, M), block(to_streams, 0, at, D, M)
     weights, target = block(s.weights, 0, first, D, d), block(s.target, 0, first, D, d)
@@ -117,8 +119,8 @@ def _minimize(
     X: Matrix,
     problem: Quadratic,
     multipliers: Matrix,
-    objective: Objective,
-    power: Power,
+    objective: int,
+    power: int,
     work: Scratch,
 ) -> bool:
     """Hand X = Uᴴ to the solver that fits. Returns False if it is to stay as it is."""

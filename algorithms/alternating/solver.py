@@ -25,7 +25,9 @@ def alternate(
     traces, value, left, converged = [], math.nan, max_iterations, False
     while left and not converged:
         trace = np.empty(min(left, _STRETCH))
-        count, converged = iterate(arrays, objective, power, float(tolerance), value, trace, space)
+        count, converged = iterate(
+            arrays, int(objective), int(power), float(tolerance), value, trace, space
+        )
         traces.append(trace[:count])
         value, left = trace[count - 1], left - count
         if not math.isfinite(value):
@@ -92,7 +94,8 @@ def _scratch_size(network: Network, objective: Objective, power: Power) -> int:
     relays = 16 * (L + D) ** 2
     if objective != Objective.WEIGHTED_MSE:
         rank = sum(streams**2 for streams in network.streams)
-        relays += 3 * rank * min(rank, L * L)
+        order = min(rank + 4, L * L)
+        relays += order * (2 * order + 2 * K + L)
     precoders = (K * M + d) * (R * L + D) + 12 * (R + 2) * (R + 2 + M * M)
     if power == Power.FIXED and (
         objective == Objective.WEIGHTED_MSE or network.relay_power != "total"

@@ -8,8 +8,9 @@ from algorithms.linalg.matrix import Matrix
 from algorithms.linalg.scratch import Scratch, complexes, frame, reals
 from algorithms.linalg.simd import fused
 
-_ROUNDING = 2.0**-53
-_NOTHING = 1e-40  # of the largest entry; its square and fourth power are still normal numbers
+# Both are relative to the largest entry.
+_ROUNDING = 2.0**-52
+_NOTHING = 1e-40  # its square and fourth power are still normal numbers
 
 
 @routine
@@ -115,9 +116,7 @@ def _diagonalize(diagonal: Matrix, beside: Matrix, vectors: Matrix) -> None:
         if end == 0:
             break
         start = end
-        while start > 0 and abs(beside[start - 1]) > _NOTHING + _ROUNDING * (
-            abs(diagonal[start - 1]) + abs(diagonal[start])
-        ):
+        while start > 0 and abs(beside[start - 1]) > _ROUNDING:
             start -= 1
         if start == end:
             end -= 1

@@ -38,12 +38,9 @@ def solve_convex(X: Matrix, problem: Quadratic, multipliers: Matrix, work: Scrat
     if not _minimize_lagrangian(X, factors, problem, multipliers):
         set_identity(X, 0.0)
         return
-    bold = True
-    for attempt in range(100):
+    bold, previous = True, math.inf
+    for _ in range(100):
         measure(loads, normals, problem, X)
-        # Where the minimizer is not unique the steps never become small, but the gap closes.
-        if attempt >= 4 and _is_optimal(X, problem, loads, multipliers):
-            break
         copy(responses, normals)
         solve_rows(responses, factors)
         real_gram(curvature, normals, responses)
@@ -59,6 +56,10 @@ def solve_convex(X: Matrix, problem: Quadratic, multipliers: Matrix, work: Scrat
             add_scaled(X, 1.0, move)
             add_scaled(multipliers, 1.0, step)
             break
+        # Where the minimizer is not unique the steps stop shrinking, but the gap closes.
+        if energy(move) > previous / 4 and _is_optimal(X, problem, loads, multipliers):
+            break
+        previous = energy(move)
         fraction, rising = 1.0, False
         for _ in range(1 if bold else 50):
             for i in range(n):

@@ -3,7 +3,7 @@
 On a matrix Y the quadratic form is Σ_i δ_i ‖row i of Y‖² − γ Σ_k ‖B_k Y A_k‖², where B_k and A_k
 are the rows of B and the columns of A from first[k] to first[k + 1]. So the Hessian is diagonal
 less a term of rank m = Σ d_k², and Woodbury's identity solves with an m×m matrix. If Y has
-no more than m entries, the dense Hessian is the smaller of the two, and is used instead.
+fewer than m entries, or hardly more, the dense Hessian is the cheaper of the two.
 """
 
 from typing import NamedTuple
@@ -11,7 +11,7 @@ from typing import NamedTuple
 from algorithms.compiler import routine
 from algorithms.linalg.arithmetic import adjoint_multiply, copy, multiply, set_identity
 from algorithms.linalg.cholesky import factorize, solve_rows
-from algorithms.linalg.matrix import Matrix, reshaped
+from algorithms.linalg.matrix import Matrix, block, reshaped
 from algorithms.linalg.scratch import Scratch, complexes, frame, reals
 from algorithms.linalg.simd import fused
 
@@ -51,11 +51,11 @@ def structured_hessian(
     if gamma > 0.0:
         for k in range(first.cols - 1):
             m += (first[k + 1] - first[k]) * (first[k + 1] - first[k])
-    dense = n <= m
+    dense = m > 0 and n <= m + 4
     order = n if dense else m
     matrix = complexes(work, n, n) if dense else complexes(work, D, D)
     if dense:
-        _write_out(matrix, delta, gamma, B, A, first, m, work)
+        _write_out(matrix, delta, gamma, B, A, first, work)
     elif m:
         multiply(matrix, A_adjoint, A)
     lowest, size = delta[0] - gamma * coupling, max(delta[L - 1], gamma * coupling)
@@ -79,32 +79,29 @@ def structured_hessian(
 
 @routine
 def _write_out(
-    matrix: Matrix,
-    delta: Matrix,
-    gamma: float,
-    B: Matrix,
-    A: Matrix,
-    first: Matrix,
-    m: int,
-    work: Scratch,
+    matrix: Matrix, delta: Matrix, gamma: float, B: Matrix, A: Matrix, first: Matrix, work: Scratch
 ) -> None:
+    """The upper triangle of diag(δ) ⊗ I − γ Σ_k (B_kᴴ B_k)ᵀ ⊗ A_k A_kᴴ."""
     work = frame(work)
-    L = A.rows
-    terms = complexes(work, m, L * L)
-    at = 0
-    for k in range(first.cols - 1):
-        for i in range(first[k], first[k + 1]):
-            for j in range(first[k], first[k + 1]):
-                for a in range(L):
-                    for b in range(L):
-                        terms[at] = fused(B[i, a], A[b, j], 0.0).conjugate()
-                        at += 1
-    adjoint_multiply(matrix, terms, terms)
-    for at in range(matrix.rows * matrix.cols):
-        matrix[at] = fused(-gamma, matrix[at], 0.0)
+    K, L = first.cols - 1, A.rows
+    left, right = complexes(work, L * L, K), complexes(work, K, L * L)
+    for k in range(K):
+        for a in range(L):
+            for b in range(a, L):
+                outputs = inputs = 0j
+                for i in range(first[k], first[k + 1]):
+                    outputs = fused(B[i, a], B[i, b].conjugate(), outputs)
+                    inputs = fused(A[a, i], A[b, i].conjugate(), inputs)
+                left[a * L + b, k] = fused(-gamma, outputs, 0.0)
+                right[k, b * L + a], right[k, a * L + b] = inputs.conjugate(), inputs
+    blocks = complexes(work, L, L * L)
     for a in range(L):
-        for at in range(a * L, a * L + L):
-            matrix[at, at] += delta[a]
+        multiply(block(blocks, a, 0, L - a, L * L), block(left, a * L + a, 0, L - a, K), right)
+        for i in range(L):
+            for b in range(a, L):
+                for j in range(L):
+                    matrix[a * L + i, b * L + j] = blocks[b, i * L + j]
+            matrix[a * L + i, a * L + i] += delta[a]
 
 
 @routine

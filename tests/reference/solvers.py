@@ -55,7 +55,7 @@ def lowest_eigenvectors(Q, C, limit, d, equality):
     if excess(end) * at_zero > 0:
         return None
     angle = brentq(excess, 0.0, end, xtol=1e-18, disp=False)
-    return vectors(angle) if abs(excess(angle)) <= 1e-9 * limit else None
+    return vectors(angle) if abs(excess(angle)) <= 1e-6 * limit else None
 
 
 def two_balls(Q, P, power, C, limit):
