@@ -99,6 +99,21 @@ def test_a_preempted_job_requeues_and_finishes(tmp_path, local_rows):
     assert sweep.rows() == local_rows
 
 
+def test_a_job_outlives_a_failed_node(tmp_path, local_rows):
+    sweep = GatedSweep(tmp_path)
+    job = submit(sweep, "--nodes", "2", "--cpus", "1")
+    gathers(sweep, 2)
+    slurm("scontrol", "update", "NodeName=n2", "State=DOWN", "Reason=test")
+    try:
+        wait_for(lambda: "was lost" in log(sweep), lambda: f"the notice:\n{log(sweep)}")
+        sweep.open()
+        reaches(sweep, job, "COMPLETED")
+    finally:
+        slurm("scontrol", "update", "NodeName=n2", "State=RESUME")
+    assert job_field(job, "RestartCnt") == "0"
+    assert sweep.rows() == local_rows
+
+
 def test_a_round_without_progress_is_the_last(tmp_path):
     sweep = GatedSweep(tmp_path, snr_db=[20], algorithms=["gated:solve"])
     job = submit(sweep, "--cpus", "1")

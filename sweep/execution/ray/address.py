@@ -10,7 +10,7 @@ from sweep.wording import quoted
 _HOST_AND_PORT = re.compile(
     r"(?:\[([0-9a-fA-F:.]+)\]|([\w-]{1,63}(?:\.[\w-]{1,63})*\.?)):(\d{1,5})"
 )
-_PATIENCE_S = 10  # a head that was started a moment ago may not listen yet
+_PATIENCE_S = 5  # a head that was started a moment ago may not listen yet
 
 
 def split_address(address: str) -> tuple[str, int]:
@@ -29,7 +29,7 @@ def reach(address: str) -> str:
     deadline = time.monotonic() + _PATIENCE_S
     while True:
         try:
-            with socket.create_connection(split_address(address), _PATIENCE_S) as connection:
+            with socket.create_connection(split_address(address), 15) as connection:
                 return connection.getsockname()[0]
         except OSError as error:
             if isinstance(error, socket.gaierror) or time.monotonic() > deadline:
@@ -58,6 +58,6 @@ def own_ip(host: str, port: int) -> str:
             return str(place[0])
     except (OSError, UnicodeError) as error:
         raise InputError(
-            f"cannot listen at {quoted(host)}, port {port} ({error}); "
+            f"cannot listen at {quoted(host)}, port {port}: {str(error).partition(' (')[0]}; "
             "give an address of this host with --ip, or a free port with --port"
         ) from None

@@ -60,6 +60,11 @@ def find_cluster() -> str:
     return services.canonicalize_bootstrap_address("auto")
 
 
+def host_has_node() -> bool:
+    """Whether a node of any cluster runs on this host."""
+    return bool(services.find_node_ids())
+
+
 def living_nodes(timeout: float) -> dict[str, tuple[str, int]]:
     """The name and CPUs of each node, by its id. Unlike `ray.nodes`, this gives up in time."""
     nodes = ray._private.worker.global_worker.gcs_client.get_all_node_info(

@@ -1,6 +1,8 @@
 """Joining a cluster that someone else started, with a plain word on what went wrong."""
 
 import contextlib
+import os
+import time
 from collections.abc import Iterator
 
 from ray.exceptions import AuthenticationError
@@ -8,6 +10,9 @@ from ray.exceptions import AuthenticationError
 from sweep.errors import SweepError
 from sweep.execution.ray import internals
 from sweep.execution.ray.address import reach
+
+_NO_NODE = "No node info found"  # Ray's words
+_NODE_PATIENCE_S = 5  # a head listens a moment before its node is up
 
 
 def join(address: str) -> None:
@@ -21,7 +26,14 @@ def join(address: str) -> None:
                 "start one, or leave out --address and RAY_ADDRESS"
             ) from None
     reach(address)
+    # Ray would look for a node here for a minute, and try a port that is not its own twenty times.
+    deadline = time.monotonic() + _NODE_PATIENCE_S
+    os.environ.setdefault("RAY_gcs_server_port_wait_time_s", "1")
     with explained(address):
+        while not internals.host_has_node():
+            if time.monotonic() > deadline:
+                raise ConnectionError(_NO_NODE)
+            time.sleep(0.5)
         internals.connect(address)
 
 
@@ -39,9 +51,11 @@ def explained(address: str) -> Iterator[None]:
             )
         elif cause.startswith("Version mismatch"):
             cause = f"install the same Ray and Python on every node. {cause}"
-        elif cause.startswith("No node info found"):
+        elif cause.startswith(_NO_NODE):
             cause = (
                 "none of its nodes runs on this host; run sweep on one that does, or first start "
                 f"one here: python -m sweep.execution.ray.node --address {address} --cpus 0"
             )
+        elif cause.startswith("Failed to connect to GCS"):
+            cause = "what listens there does not answer as Ray's head, whose port is usually 6379"
         raise SweepError(f"cannot join the Ray cluster at {address}: {cause}") from None
