@@ -16,6 +16,7 @@ from algorithms.problem import Complex, Real
 STAGE_DB = 10  # the most that the softening falls from one stage to the next
 STAGE_ITERATIONS = 30
 STAGE_TOLERANCE = 1e-3
+HORIZON = 100.0  # the last stage does not wait for a lane that is this many windows behind
 # A slack of zero has no gradient, so a node at its limit could never leave it.
 FIRST_SLACK, LEAST_SLACK = 0.2, 0.03
 _LONGEST_CALL = 100_000  # bounds the trace that is allocated ahead of need
@@ -64,14 +65,15 @@ class Climber:
         """The best lane's summit, and every lane's rate. Lanes far below `record` stop early."""
         self.place(starts.U, starts.W)
         first = np.maximum(self.scaled.received_snr, 1)[:, None] ** starts.depth
+        # An excess of up to 3 dB is not worth another stage.
         stages = math.ceil(10 * math.log10(first.max()) / STAGE_DB - 0.3)
         for stage in range(stages):
             tau = first ** (1 - stage / stages)
             self.soften(tau, tau**starts.lift)
-            self.ascend(min(STAGE_ITERATIONS, self.max_iterations), STAGE_TOLERANCE, -1.0)
+            self.ascend(min(STAGE_ITERATIONS, self.max_iterations), STAGE_TOLERANCE)
             self._reopen_slacks()
         self.soften(1.0, 1.0)
-        trace = self.ascend(self.max_iterations, self.tolerance, record)
+        trace = self.ascend(self.max_iterations, self.tolerance, record, HORIZON)
         best = int(trace[-1].argmax())
         return self._summit(best, trace[:, best]), trace[-1]
 
@@ -89,12 +91,14 @@ class Climber:
         self.terms.softening[:, 0, 0] = tau
         self.terms.softening[:, 1, 0] = gamma**0.5
 
-    def ascend(self, iterations: int, tolerance: float, record: float) -> Real:
+    def ascend(
+        self, iterations: int, tolerance: float, record: float = 0.0, horizon: float = math.inf
+    ) -> Real:
         """Run L-BFGS from where the lanes are. Returns the rates, (iterations run, LANES)."""
         pieces = []
         for begun in range(0, max(iterations, 1), _LONGEST_CALL):
             trace = np.empty((min(iterations - begun, _LONGEST_CALL), LANES))
-            done = ascend(*self._arguments, trace, float(tolerance), float(record))
+            done = ascend(*self._arguments, trace, float(tolerance), record, horizon)
             pieces.append(trace[:done])
             if done < len(trace):
                 break

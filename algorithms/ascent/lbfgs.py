@@ -28,7 +28,6 @@ from algorithms.problem import Real
 
 MEMORY = 6  # the steps that are remembered
 WINDOW = 8  # progress is measured, and the preconditioner renewed, over this many iterations
-HORIZON = 100  # a lane is given up if this many windows at its pace would leave it behind
 
 
 class State(NamedTuple):
@@ -58,12 +57,13 @@ def ascend(
     trace: Real,
     tolerance: float,
     record: float,
+    horizon: float,
 ) -> int:
     """Move `state.point` uphill, with a row of `trace` (iterations, LANES) for each iteration.
 
     Returns the number of iterations, and leaves `terms` at the last point. Stops early once no
-    lane both gains over `tolerance`, relatively, and may yet beat the others and `record`.
-    A negative `record` says that no lane is to be given up.
+    lane both gains over `tolerance` in a window, relatively, and at that pace would pass the other
+    lanes and `record` within `horizon` windows.
     """
     keep_loops_rolled()
     sizes, t, s = Sizes(*dimensions), Terms(*views(terms)), State(*views(state))
@@ -95,7 +95,11 @@ def ascend(
         for index in range(LANES):
             trace[done, index] = lane(rate, index)
         done += 1
-        if tolerance > 0 and done > WINDOW and _settled(trace, done - 1, tolerance, record):
+        if (
+            tolerance > 0
+            and done > WINDOW
+            and _settled(trace, done - 1, tolerance, record, horizon)
+        ):
             break
     sum_rate(sizes, t, s.point)
     return done
@@ -156,13 +160,13 @@ def _take_step(s: State, slot: int, length: Lanes, rise: Lanes) -> tuple[Lanes, 
 
 
 @routine
-def _settled(trace: Real, now: int, tolerance: float, record: float) -> bool:
+def _settled(trace: Real, now: int, tolerance: float, record: float, horizon: float) -> bool:
     best = record
     for index in range(LANES):
         best = max(best, trace[now, index])
     for index in range(LANES):
         rate = trace[now, index]
         gain = rate - trace[now - WINDOW, index]
-        if gain > tolerance * rate and (record < 0 or rate + HORIZON * gain > best):
+        if gain > tolerance * rate and rate + horizon * gain > best:
             return False
     return True

@@ -40,14 +40,14 @@ def placed(network):
 
 def evaluate(climber):
     """Each lane's rate in nats, from an ascent of no iterations, which also sets the gradient."""
-    climber.ascend(0, 0, 0)
+    climber.ascend(0, tolerance=0)
     return np.log1p(as_complex(climber.terms.pivots).real).sum(axis=(1, 2)) / 2
 
 
 @pytest.mark.parametrize("network", NETWORKS)
 def test_every_point_is_feasible_and_has_the_models_sum_rate(network):
     climber, problem = placed(network)
-    rates = climber.ascend(1, 0, 0)[-1] / np.log(2)
+    rates = climber.ascend(1, tolerance=0)[-1] / np.log(2)
     K, R, M, _, d, outputs, inputs, _ = climber.scaled.sizes
     U, W = as_complex(climber.terms.U), as_complex(climber.terms.W)
     for lane in range(LANES):
@@ -80,7 +80,9 @@ def test_a_lane_is_not_affected_by_the_others():
     together, _ = placed(NETWORKS[1])
     alone, _ = placed(NETWORKS[1])
     alone.state.point[..., 1:] = np.nan
-    np.testing.assert_array_equal(alone.ascend(40, 0, 0)[:, 0], together.ascend(40, 0, 0)[:, 0])
+    np.testing.assert_array_equal(
+        alone.ascend(40, tolerance=0)[:, 0], together.ascend(40, tolerance=0)[:, 0]
+    )
 
 
 @pytest.mark.parametrize("network", NETWORKS[:4])
