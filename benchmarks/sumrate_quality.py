@@ -1,6 +1,6 @@
 """The rates of `sumrate`, with default options, beside what it must beat or meet.
 
-Run `python -m benchmarks.sumrate_quality`. It is seeded and measures no time; it takes about ten
+Run `python -m benchmarks.sumrate_quality`. It is seeded and measures no time; it takes about twenty
 minutes. Rates are in bit/s/Hz, and ± is the 95% interval of a paired difference.
 """
 
@@ -54,13 +54,12 @@ CROWDED = [  # (users, relays, rule, SNR in dB, spread of the link gains in dB)
     (6, 6, "total", 40, 0),
     (6, 6, "individual", 30, 60),
     (8, 4, "individual", 30, 0),
+    (8, 6, "individual", 50, 60),
     (8, 8, "total", 0, 60),
     (10, 2, "total", 20, 60),
     (10, 5, "total", 30, 0),
-    (10, 10, "total", 10, 0),
     (10, 10, "individual", 40, 0),
     (10, 10, "total", 30, 60),
-    (10, 10, "individual", 20, 60),
 ]
 
 

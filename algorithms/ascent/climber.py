@@ -14,8 +14,7 @@ from algorithms.ascent.terms import Terms, term_shapes
 from algorithms.problem import Complex, Real
 
 STAGE_DB = 10  # the most that the softening falls from one stage to the next
-STAGE_ITERATIONS = 30
-STAGE_TOLERANCE = 1e-3
+BRISK, CAREFUL = (30, 1e-3), (100, 1e-4)  # the iterations and tolerance of a softened stage
 HORIZON = 100.0  # the last stage does not wait for a lane that is this many windows behind
 # A slack of zero has no gradient, so a node at its limit could never leave it.
 FIRST_SLACK, LEAST_SLACK = 0.2, 0.03
@@ -61,16 +60,19 @@ class Climber:
         # numba recognizes plain tuples much faster than named ones.
         self._arguments = (tuple(scaled.sizes), tuple(self.terms), tuple(self.state))
 
-    def climb(self, starts: Starts, record: float = 0.0) -> tuple[Summit, Real]:
+    def climb(
+        self, starts: Starts, pace: tuple[int, float], record: float = 0.0
+    ) -> tuple[Summit, Real]:
         """The best lane's summit, and every lane's rate. Lanes far below `record` stop early."""
         self.place(starts.U, starts.W)
         first = np.maximum(self.scaled.received_snr, 1)[:, None] ** starts.depth
         # An excess of up to 3 dB is not worth another stage.
         stages = math.ceil(10 * math.log10(first.max()) / STAGE_DB - 0.3)
+        iterations, tolerance = pace
         for stage in range(stages):
             tau = first ** (1 - stage / stages)
             self.soften(tau, tau**starts.lift)
-            self.ascend(min(STAGE_ITERATIONS, self.max_iterations), STAGE_TOLERANCE)
+            self.ascend(min(iterations, self.max_iterations), tolerance)
             self._reopen_slacks()
         self.soften(1.0, 1.0)
         trace = self.ascend(self.max_iterations, self.tolerance, record, HORIZON)

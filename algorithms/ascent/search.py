@@ -3,7 +3,7 @@
 import numpy as np
 
 from algorithms.ascent.allocations import Allocation, Frontier, allocations_of, neighbours
-from algorithms.ascent.climber import Climber, Summit
+from algorithms.ascent.climber import BRISK, CAREFUL, Climber, Summit
 from algorithms.ascent.starts import KEEPING, PRUNING, opening_starts, varied_starts
 from algorithms.ascent.terms import Sizes
 from algorithms.network import Network
@@ -18,20 +18,23 @@ MOST_ROUNDS = 200  # for each unit of effort
 def search(climber: Climber, problem: Problem, effort: int) -> Summit:
     """The best summit found. More effort tries the same starts, and then others."""
     scaled, limits, source = climber.scaled, problem.network.streams, problem.rng.bit_generator
-    easy = effort == 1 and _has_room(problem.network) and _is_even(problem)
+    single, roomy = max(limits) == 1, _has_room(problem.network)
+    easy = single and roomy and effort == 1 and _is_even(problem)
+    # Single streams that crowd each other have many maxima, even for one choice of users.
+    pace, persistence = (CAREFUL, 2 * effort) if single and not roomy else (BRISK, effort)
     frontier = Frontier(limits, source)
-    best, rates = climber.climb(opening_starts(scaled, source))
+    best, rates = climber.climb(opening_starts(scaled, source), pace)
     all_rates, idle = rates, 0
     for _ in range(effort * MOST_ROUNDS):
         if easy and np.count_nonzero(all_rates >= (1 - AGREEMENT) * best.rate) >= QUORUM:
             break
         frontier.note(allocations_of(climber.sinr()), rates)
-        if idle >= effort * _patience(frontier.best, limits, scaled.sizes):
+        if idle >= persistence * _patience(frontier.best, limits, scaled.sizes):
             break
         plans = [(frontier.next_neighbour(), KEEPING) for _ in range(4)]
         plans += [(frontier.jump(), KEEPING), (frontier.jump(), KEEPING)]
         plans += [(limits, PRUNING), (limits, PRUNING)]
-        summit, rates = climber.climb(varied_starts(scaled, source, plans), best.rate)
+        summit, rates = climber.climb(varied_starts(scaled, source, plans), pace, best.rate)
         all_rates = np.concatenate([all_rates, rates])
         idle = 0 if summit.rate > (1 + PROGRESS) * best.rate else idle + 1
         if summit.rate > best.rate:
@@ -40,15 +43,14 @@ def search(climber: Climber, problem: Problem, effort: int) -> Summit:
 
 
 def _has_room(network: Network) -> bool:
-    """Whether each user has one stream, with ample freedom to null all interference.
+    """Whether there is ample freedom to null all interference between single streams.
 
     Then nobody need stay silent for the others' sake, and most starts find the same maximum.
     """
     K = network.users
     freedom = sum(network.tx_antennas) + sum(network.rx_antennas) - 2 * K
     freedom += sum(L * L for L in network.relay_antennas) - 1
-    ample = freedom >= 2 * K * (K - 1) and sum(network.relay_antennas) >= K
-    return ample and max(network.streams) == 1
+    return freedom >= 2 * K * (K - 1) and sum(network.relay_antennas) >= K
 
 
 def _is_even(problem: Problem) -> bool:

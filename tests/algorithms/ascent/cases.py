@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from algorithms.ascent.climber import Climber
+from algorithms.ascent.climber import CAREFUL, Climber
 from algorithms.ascent.lanes import LANES
 from algorithms.ascent.scaling import Scaled
 from algorithms.ascent.starts import KEEPING, PRUNING, varied_starts
@@ -79,7 +79,8 @@ def exhaustive_rate(problem, starts=512):
     climber = Climber(scaled, max_iterations=1000, tolerance=1e-6)
     best, record = None, 0.0
     for first in range(0, len(plans), LANES):
-        summit, _ = climber.climb(varied_starts(scaled, source, plans[first:][:LANES]), record)
+        batch = varied_starts(scaled, source, plans[first : first + LANES])
+        summit, _ = climber.climb(batch, CAREFUL, record)
         if summit.rate >= record:
             best, record = summit, summit.rate
     return user_rates(problem, *scaled.restore(best.U, best.W)).sum()
