@@ -31,7 +31,8 @@ def submit(sweep, *flags):
 
 
 def log(sweep):
-    return "".join(path.read_text() for path in sweep.home.rglob("*.[lo][ou][gt]"))
+    paths = [*sweep.folder.glob("slurm/*.log"), *sweep.home.glob("slurm-*.out")]
+    return "".join(path.read_text(errors="replace") for path in paths)
 
 
 def reaches(sweep, job, state):
