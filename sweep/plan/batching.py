@@ -47,8 +47,8 @@ class Batching:
             return 0.0
         if not self._tuples[curve]:
             return 1.0
-        # A task costs about 2 ms. More workers get longer tasks, to keep the driver's load level.
-        target = min(max(0.3, workers * 0.005), 1.5)
+        # A task costs about 3 ms. More workers get longer tasks, to keep the driver's load level.
+        target = min(max(0.6, workers * 0.005), 1.5)
         return self._seconds[curve] / self._tuples[curve] / target
 
     @property
