@@ -1,8 +1,9 @@
 """The runner beside a bare process pool, joblib and Ray Tune, and the ceiling of one driver.
 
-All run the same tuples through the same function: `tstinr` on the paper's network, with as many
-iterations as make a tuple last the stated time. Throughput is the slope of results against time,
-after the first fifth. "Start-up" is all the rest of the wall time, shut-down included.
+All run the same tuples through the same function, which poses the paper's network, calls a plugin
+and scores its answer. The plugin burns a set amount of CPU time, since a shared machine's speed
+drifts by more than the runners differ. Throughput counts from the end of the first fifth of the
+tuples to the end of the last. "Start-up" is all the rest of the wall time, shut-down included.
 """
 
 import argparse
@@ -30,7 +31,7 @@ SNR_POINTS = 10
 GRID = """
 snr_db = "5:5:50"
 seeds = {seeds}
-algorithms = [{{ name = "tstinr", options = {{ max_iterations = {iterations}, tolerance = 0 }} }}]
+algorithms = [{{ name = "burn:solve", options = {{ seconds = {burn_s} }} }}]
 
 [[scenarios]]
 name = "paper"
@@ -41,7 +42,18 @@ rx_antennas = 2
 relay_antennas = 2
 streams = 1
 """
+PLUGIN = """
+import time
+from sweep import Solution
+
+def solve(problem, seconds):
+    end = time.thread_time() + seconds
+    while time.thread_time() < end:
+        sum(range(200))
+    return Solution(U=problem.U0, W=problem.W0, iterations=time.monotonic_ns())
+"""
 WORKERS = usable_cpus()
+ROUNDS = {1: 9, 20: 3}  # by milliseconds: a short tuple is mostly posing and scoring, which drift
 
 
 class Timing(NamedTuple):
@@ -52,25 +64,22 @@ class Timing(NamedTuple):
     rates: list[float]
 
 
-def write_grid(folder: Path, count: float, iterations: int) -> Path:
+def write_grid(folder: Path, count: float, burn_s: float = 0) -> Path:
     """A grid of about `count` tuples."""
+    (folder / "burn.py").write_text(PLUGIN)
     grid = folder / "grid.toml"
-    grid.write_text(GRID.format(seeds=max(2, round(count / SNR_POINTS)), iterations=iterations))
+    grid.write_text(GRID.format(seeds=max(2, round(count / SNR_POINTS)), burn_s=burn_s))
     return grid
 
 
-def calibrate(folder: Path, milliseconds: float) -> tuple[int, float]:
-    """The iterations that make a tuple last about this long, and how long it then lasts."""
-    iterations = 10
-    for _ in range(5):
-        work = tuples(read(write_grid(folder, 0, tried := iterations)))[:SNR_POINTS]
-        run_tuple(work[0])
-        begun = time.thread_time()
-        for one in work:
-            run_tuple(one)
-        measured = 1000 * (time.thread_time() - begun) / len(work)
-        iterations = max(1, round(iterations * milliseconds / measured))
-    return tried, measured
+def bare_seconds(folder: Path) -> float:
+    """What a tuple takes when it burns nothing."""
+    work = tuples(read(write_grid(folder, 1000)))
+    run_tuple(work[0])
+    begun = time.thread_time()
+    for one in work:
+        run_tuple(one)
+    return (time.thread_time() - begun) / len(work)
 
 
 def measure(name: str, grid: Path) -> Timing:
@@ -80,45 +89,51 @@ def measure(name: str, grid: Path) -> Timing:
     if done.returncode:
         sys.exit(f"{name} failed:\n{done.stderr}")
     report = json.loads(done.stdout.splitlines()[-1])
-    arrivals = np.array(report["arrivals"])
-    steady = np.arange(len(arrivals) // 5, len(arrivals))
-    seconds_each = np.polyfit(steady, arrivals[steady] - arrivals[0], 1)[0]
-    rest = report["seconds"] - seconds_each * len(arrivals)
+    steady = report["ends"][len(report["ends"]) // 5 :]
+    seconds_each = (steady[-1] - steady[0]) / (len(steady) - 1)
+    rest = report["seconds"] - seconds_each * len(report["ends"])
     return Timing(1 / seconds_each, rest, report["rates"])
 
 
-def compare(folder: Path, milliseconds: float, seconds: float) -> None:
-    """Print the rows for tuples of one length. Each runner is set beside the like pool."""
-    iterations, measured = calibrate(folder, milliseconds)
-    grid = write_grid(folder, 1000 * seconds * WORKERS / measured, iterations)
+def compare(folder: Path, milliseconds: float, seconds: float, repeats: int) -> None:
+    """Print the rows for tuples of one length. Each runner takes turns with the like pool."""
+    burn_s = max(0, milliseconds / 1000 - bare_seconds(folder))
+    grid = write_grid(folder, 1000 * seconds * WORKERS / milliseconds, burn_s)
     contenders = [
         ("pool, chunks", "pool, chunks", None),
         ("sweep --batch auto", "pool, chunks", 95),
     ]
+    if importlib.util.find_spec("joblib"):
+        contenders.append(("joblib", "pool, chunks", None))
     if milliseconds >= 20:
         contenders += [("pool", "pool", None), ("sweep", "pool", 85)]
-    if milliseconds in (1, 20) and importlib.util.find_spec("joblib"):
-        contenders.append(("joblib", "pool, chunks", None))
-    timings: dict[str, Timing] = {}
+    rounds = [{name: measure(name, grid) for name, _, _ in contenders} for _ in range(repeats)]
     for name, baseline, target in contenders:
-        timings[name] = measure(name, grid)
-        assert timings[name].rates == timings[baseline].rates, f"{name} computed something else"
-        print_row(measured, name, timings[name], baseline, timings[baseline], target)
+        pairs = [(timings[name], timings[baseline]) for timings in rounds]
+        assert all(own.rates == base.rates for own, base in pairs), f"{name} computed other rates"
+        print_row(milliseconds, name, baseline, pairs, target)
     if milliseconds == 20 and importlib.util.find_spec("tensorboardX"):  # of ray[tune]
-        tuned = measure("Ray Tune", write_grid(folder, 10 * seconds, iterations))
-        assert set(tuned.rates) <= set(timings["pool"].rates), "Ray Tune computed something else"
-        print_row(measured, "Ray Tune", tuned, "pool", timings["pool"], None)
+        tuned = measure("Ray Tune", write_grid(folder, 30 * seconds, burn_s))
+        assert set(tuned.rates) <= set(rounds[-1]["pool"].rates), "Ray Tune computed other rates"
+        print_row(milliseconds, "Ray Tune", "pool", [(tuned, rounds[-1]["pool"])], None)
 
 
 def print_row(
-    milliseconds: float, name: str, own: Timing, baseline: str, base: Timing, target: int | None
+    milliseconds: float,
+    name: str,
+    baseline: str,
+    pairs: list[tuple[Timing, Timing]],
+    target: int | None,
 ) -> None:
-    share = 100 * own.per_second / base.per_second
+    """Medians over the rounds, with the range of the ratio."""
+    shares = [100 * own.per_second / base.per_second for own, base in pairs]
+    share = np.median(shares)
+    per_second, start_up_s = np.median([own[:2] for own, _ in pairs], axis=0)
     verdict = "" if target is None else f"{target}%: {'met' if share >= target else 'MISSED'}"
-    against = "" if name == baseline else f"{share:.1f}% of {baseline}"
+    against = f"{share:.1f}% ({min(shares):.1f} to {max(shares):.1f}) of {baseline}"
     print(
-        f"| {milliseconds:.1f} ms | {name} | {own.per_second:,.1f} | {against} | {verdict} "
-        f"| {own.start_up_s:.1f} s |",
+        f"| {milliseconds} ms | {name} | {per_second:,.1f} | {against * (name != baseline)} "
+        f"| {verdict} | {start_up_s:.1f} s |",
         flush=True,
     )
 
@@ -147,8 +162,8 @@ def empty_tasks(seconds: float) -> tuple[float, float]:
 def ceiling(folder: Path, seconds: float) -> None:
     """Print how much one driver can take."""
     through_ray, gateway = empty_tasks(seconds)
-    tasks = measure("driver", write_grid(folder, 10_000 * seconds, 1)).per_second
-    rows = measure("driver, batches", write_grid(folder, 60_000 * seconds, 1)).per_second
+    tasks = measure("driver", write_grid(folder, 10_000 * seconds)).per_second
+    rows = measure("driver, batches", write_grid(folder, 60_000 * seconds)).per_second
     print("\n| Ceiling | A second | Cores fed at 1 ms | at 20 ms | at 1 s |\n|---|--:|--:|--:|--:|")
     for name, rate in (
         (f"empty tasks through Ray, sharing {WORKERS} cores with the workers", through_ray),
@@ -170,8 +185,8 @@ def main() -> None:
     print("| Tuple | Runner | Tuples a second | Ratio | Target | Start-up |")
     print("|--:|---|--:|--:|---|--:|")
     with tempfile.TemporaryDirectory() as folder:
-        for milliseconds in (20,) if flags.quick else (1, 5, 20, 50):
-            compare(Path(folder), milliseconds, seconds)
+        for milliseconds, repeats in ({20: 1} if flags.quick else ROUNDS).items():
+            compare(Path(folder), milliseconds, seconds, repeats)
         ceiling(Path(folder), seconds)
 
 

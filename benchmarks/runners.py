@@ -2,7 +2,8 @@
 
 python -m benchmarks.runners NAME GRID WORKERS
 
-It prints when each result arrived and when all was over, as JSON, on the monotonic clock.
+It prints when each tuple ended and how long it all took, as JSON. The plugin of `benchmarks.runner`
+reports its end, on the monotonic clock, as its number of iterations.
 """
 
 import json
@@ -78,7 +79,7 @@ def tune(request: Request, workers: int, arrive: Arrive) -> None:
 
         class Record(tune.Callback):
             def on_trial_result(self, iteration, trials, trial, result, **info):
-                results.append((result["outcome"], time.monotonic()))
+                results.append(result["outcome"])
 
         tune.Tuner(
             lambda config: {"outcome": tuple(run_tuple(work[config["index"]]))},
@@ -90,8 +91,8 @@ def tune(request: Request, workers: int, arrive: Arrive) -> None:
 
     if keep(fit, scratch):
         sys.exit("Ray Tune failed")
-    for outcome, when in pickle.loads(record.read_bytes()):
-        arrive(Outcome(*outcome), when)
+    for outcome in pickle.loads(record.read_bytes()):
+        arrive(Outcome(*outcome))
 
 
 def sweep(request: Request, workers: int, arrive: Arrive, batch: Batch = 1) -> None:
@@ -150,16 +151,17 @@ RUNNERS = {
 
 def main() -> None:
     name, grid, workers = sys.argv[1:]
-    request, arrivals, rates = read(Path(grid)), [], []
+    request, ends, rates = read(Path(grid)), [], []
 
-    def arrive(outcome: Outcome, when: float | None = None) -> None:
-        arrivals.append(when or time.monotonic())
+    def arrive(outcome: Outcome) -> None:
+        solved = not name.startswith("driver")
+        ends.append(outcome.iterations / 1e9 if solved else time.monotonic())
         rates.append(outcome.sum_rate)
 
     begun = time.monotonic()
     RUNNERS[name](request, int(workers), arrive)
     seconds = time.monotonic() - begun
-    print("\n" + json.dumps({"arrivals": arrivals, "seconds": seconds, "rates": sorted(rates)}))
+    print("\n" + json.dumps({"ends": sorted(ends), "seconds": seconds, "rates": sorted(rates)}))
 
 
 if __name__ == "__main__":

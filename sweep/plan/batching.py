@@ -10,6 +10,7 @@ from sweep.wording import quoted
 Batch = int | Literal["auto"]
 
 LARGEST_BATCH = 10_000
+_SHORTEST_S = 0.05  # below this, a task costs more than an even finish gains
 
 
 def parse_batch(value: int | str) -> Batch:
@@ -26,6 +27,8 @@ class Batching:
     """Fixed sizes, or batches that grow toward a duration as each curve's cost becomes known."""
 
     def __init__(self, batch: Batch) -> None:
+        self.mean_seconds = 0.0  # per tuple so far
+        self._observed = 0
         self._batch = batch
         self._seconds: defaultdict[int, float] = defaultdict(float)
         self._tuples: defaultdict[int, int] = defaultdict(int)
@@ -34,12 +37,15 @@ class Batching:
         """Learn what one tuple took on its worker."""
         self._seconds[curve] += seconds
         self._tuples[curve] += 1
+        self._observed += 1
+        self.mean_seconds += (seconds - self.mean_seconds) / self._observed
 
     def most_tuples(self, waiting: int, workers: int) -> int:
         """Automatic batches shrink toward the end, so that the workers finish together."""
         if self._batch != "auto":
             return self._batch
-        return min(LARGEST_BATCH, max(1, math.ceil(waiting / (4 * workers))))
+        fewest = _SHORTEST_S / self.mean_seconds if self.mean_seconds else 1
+        return min(LARGEST_BATCH, math.ceil(max(fewest, waiting / (2 * workers))))
 
     def share(self, curve: int, workers: int) -> float:
         """How much of a task one tuple of this curve fills."""
@@ -50,8 +56,3 @@ class Batching:
         # A task costs about 3 ms. More workers get longer tasks, to keep the driver's load level.
         target = min(max(0.6, workers * 0.005), 1.5)
         return self._seconds[curve] / self._tuples[curve] / target
-
-    @property
-    def mean_seconds(self) -> float:
-        """Per tuple so far."""
-        return sum(self._seconds.values()) / max(1, sum(self._tuples.values()))
