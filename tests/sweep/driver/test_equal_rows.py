@@ -44,7 +44,7 @@ def test_odd_paths_names_and_neighbouring_files_do_no_harm(study):
 
 
 def test_short_tuples_get_a_hint_and_a_terminal_gets_a_bar(study):
-    study.grid(seeds=400)
+    study.grid(seeds=1000)
     ours, theirs = pty.openpty()
     environment = {**os.environ, "TERM": "xterm", "COLUMNS": "200"}
     driver = study.start("submit", "grid.toml", stderr=theirs, env=environment)
