@@ -8,18 +8,19 @@ import subprocess
 import sys
 from typing import Any
 
+from sweep.execution.ray.shim import ONE_THREAD
+
 _PARENT = "SWEEP_PARENT_PID"
-_PR_SET_PDEATHSIG = 1
-_THREAD_COUNTS = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA")
+PR_SET_PDEATHSIG = 1
+PR_SET_CHILD_SUBREAPER = 36
 
 
 def spawn(module: str, *arguments: str, **options: Any) -> subprocess.Popen[bytes]:
     """Run a module on one BLAS thread, in a session of its own, which Ctrl-C does not reach."""
-    threads = {f"{library}_NUM_THREADS": "1" for library in _THREAD_COUNTS}
     return subprocess.Popen(
         # -P: a file in the user's folder must not stand in for one of our imports.
         [sys.executable, "-P", "-m", module, *arguments],
-        env={**os.environ, **threads, _PARENT: str(os.getpid())},
+        env={**os.environ, **ONE_THREAD, _PARENT: str(os.getpid())},
         stdin=subprocess.DEVNULL,
         start_new_session=True,
         **options,
@@ -28,10 +29,15 @@ def spawn(module: str, *arguments: str, **options: Any) -> subprocess.Popen[byte
 
 def die_with_parent() -> None:
     """For a spawned module to call first."""
-    if sys.platform == "linux":
-        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+    prctl(PR_SET_PDEATHSIG, signal.SIGKILL)
     if os.getppid() != int(os.environ[_PARENT]):
         os._exit(1)
+
+
+def prctl(option: int, value: int) -> None:
+    """Set an attribute of this process. Only Linux has these."""
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(option, ctypes.c_ulong(value), 0, 0, 0)
 
 
 def end(process: subprocess.Popen[bytes]) -> int:

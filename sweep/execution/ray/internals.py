@@ -15,8 +15,6 @@ from ray._private.parameter import RayParams
 from ray.core.generated.gcs_pb2 import GcsNodeInfo
 from ray.job_config import JobConfig
 
-LOOPBACK = "127.0.0.1"
-
 _RESOURCES: dict[str, Any] = {
     "num_gpus": 0,
     "resources": {"TPU": 0},  # counting TPUs asks a cloud metadata address

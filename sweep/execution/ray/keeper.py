@@ -5,7 +5,6 @@ does none of that, so it can end everything at once at any stage. Ray holds noth
 """
 
 import contextlib
-import ctypes
 import os
 import select
 import shutil
@@ -18,10 +17,9 @@ from typing import NoReturn
 import psutil
 
 from sweep.errors import SweepError
+from sweep.tasks.processes import PR_SET_CHILD_SUBREAPER, PR_SET_PDEATHSIG, prctl
 from sweep.terminal import say
 
-_PR_SET_PDEATHSIG = 1
-_PR_SET_CHILD_SUBREAPER = 36
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
 
@@ -35,7 +33,7 @@ def keep(work: Callable[[], None], scratch: Path, lifeline: int | None = None) -
     for number in _STOP_SIGNALS:
         if signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
             signal.signal(number, lambda number, _: received.append(number))
-    _prctl(_PR_SET_CHILD_SUBREAPER, 1)  # orphans stay our descendants
+    prctl(PR_SET_CHILD_SUBREAPER, 1)  # orphans stay our descendants
     hangup = select.poll()
     if lifeline is not None:
         hangup.register(lifeline, select.POLLRDHUP)
@@ -61,7 +59,7 @@ def _work_and_exit(work: Callable[[], None], keeper: int) -> NoReturn:
     code = 1
     try:
         os.setpgid(0, 0)  # Ctrl-C is for the keeper alone
-        _prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+        prctl(PR_SET_PDEATHSIG, signal.SIGKILL)
         for number in _STOP_SIGNALS:
             signal.signal(number, signal.SIG_DFL)
         if os.getppid() == keeper:
@@ -85,7 +83,3 @@ def _end_descendants() -> None:
             os.wait()
             while os.waitpid(-1, os.WNOHANG)[0]:
                 pass
-
-
-def _prctl(option: int, value: int) -> None:
-    ctypes.CDLL(None).prctl(option, ctypes.c_ulong(value), 0, 0, 0)
