@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+import time
 from pathlib import Path
 
 import psutil
@@ -55,7 +56,9 @@ def job_field(job, name):
 
 
 def hurry(job):
-    """Skip the pause that Slurm puts before a requeued job."""
+    """Shorten the pause that Slurm puts before a requeued job."""
+    # Slurm fails a job that restarts in the second in which its last credential was revoked.
+    time.sleep(2)
     subprocess.run(["scontrol", "update", f"JobId={job}", "StartTime=now"], capture_output=True)
 
 
