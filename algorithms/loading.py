@@ -1,41 +1,41 @@
-"""Import a built-in algorithm and have it ready, so that no timed call compiles."""
+"""Import a built-in method and have it ready, so that no timed call compiles."""
 
 import contextlib
 import fcntl
-import importlib
 from collections.abc import Callable, Iterator
 from functools import cache
+from importlib import import_module
+from typing import Any
 
-from algorithms.cache import cache_folder, compiled_marker
-from algorithms.network import Network
-from algorithms.posing import pose
-from algorithms.problem import Bound, Solution
-from algorithms.registry import ALGORITHMS
+from algorithms.numerics.cache import cache_folder, compiled_marker
 
-Solver = Callable[..., Solution | Bound]
+Solver = Callable[..., Any]
+
+
+def is_ready(network: str, name: str) -> bool:
+    """Whether loading the method compiles nothing. `network` is a package here, such as "relay"."""
+    method = import_module(f"algorithms.{network}.registry").METHODS[name]
+    return not method.compiled or compiled_marker(f"{network}-{name}").exists()
 
 
 @cache
-def load(name: str) -> Solver:
-    """The algorithm's `solve(problem, **options)`. Processes that share a cache compile once."""
-    algorithm = ALGORITHMS[name]
-    if not algorithm.compiled or compiled_marker(name).exists():
-        return _import_and_try(name)
+def load(network: str, name: str) -> Solver:
+    """The method's `solve(problem, **options)`. Processes that share a cache compile once."""
+    if is_ready(network, name):
+        return _import_and_try(network, name)
     with _compilation_lock():
-        solve = _import_and_try(name)
-        compiled_marker(name).touch()
+        solve = _import_and_try(network, name)
+        compiled_marker(f"{network}-{name}").touch()
     return solve
 
 
-def _import_and_try(name: str) -> Solver:
-    algorithm = ALGORITHMS[name]
-    solve: Solver = importlib.import_module(algorithm.module).solve
-    for rule in ("total", "individual"):
-        network = Network(
-            tx_antennas=(2,), rx_antennas=(2,), relay_antennas=(2,), streams=(1,), relay_power=rule
-        )
-        if algorithm.refusal(network) is None:
-            solve(pose(network, snr_db=0, seed=0), **algorithm.defaults)
+def _import_and_try(network: str, name: str) -> Solver:
+    registry = import_module(f"algorithms.{network}.registry")
+    method = registry.METHODS[name]
+    solve: Solver = import_module(f"algorithms.{network}.methods.{name.replace('-', '_')}").solve
+    for problem in registry.small_problems():
+        if method.refusal(problem.network) is None:
+            solve(problem, **method.defaults)
     return solve
 
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
-from algorithms.problem import Real
+from algorithms.arrays import Real
 from sweep.grid.values import Seeds
 from sweep.statistics.intervals import half_width
 from sweep.statistics.precision import decide

@@ -11,9 +11,9 @@ from functools import partial
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from algorithms.network import Network
-from algorithms.posing import pose
-from tests.algorithms.problems import METHODS_AND_RULES, complex_normal, network, solve
+from algorithms.relay.network import Network
+from algorithms.relay.posing import pose
+from tests.algorithms.relay.problems import METHODS_AND_RULES, complex_normal, network, solve
 from tests.reference import methods
 
 TARGET = 150

@@ -22,9 +22,9 @@ import numpy as np
 import psutil
 
 from benchmarks.runners import read, tuples
-from sweep.execution.cpus import usable_cpus
 from sweep.execution.ray.executor import RayExecutor
 from sweep.execution.ray.shim import ONE_THREAD
+from sweep.system.cpus import usable_cpus
 from sweep.tasks.solving import run_tuple
 
 SNR_POINTS = 10

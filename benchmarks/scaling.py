@@ -15,11 +15,11 @@ from pathlib import Path
 from typing import Any
 
 from algorithms.loading import load
-from algorithms.posing import pose
-from algorithms.rates import user_rates
-from algorithms.registry import ALGORITHMS
+from algorithms.relay.posing import pose
+from algorithms.relay.rates import user_rates
+from algorithms.relay.registry import METHODS
 from benchmarks.kernels import SNRS_DB, seconds
-from tests.algorithms.problems import METHODS_AND_RULES, network, solve
+from tests.algorithms.relay.problems import METHODS_AND_RULES, network, solve
 
 LARGE = {"64 relay antennas": {"L": 64}, "16 users, 16 relays": {"K": 16, "R": 16, "L": 4}}
 
@@ -36,7 +36,7 @@ def growth(iterations: int) -> None:
     print("| method | relay power | L = 8, µs | L = 32, µs | growth | met |")
     print("|---|---|--:|--:|--:|---|")
     for name, rule in METHODS_AND_RULES:
-        load(name)
+        load("relay", name)
         small, large = (
             sum(
                 seconds(partial(solve, name, problem, iterations))
@@ -73,9 +73,9 @@ def loading_times(folder: str) -> dict[str, float]:
     """The time so far, after each group of algorithms is ready."""
     os.environ["SWEEP_CACHE_DIR"] = folder
     start, times = time.process_time(), {}
-    for label, names in (("Figure 2's", ("tstinr", "tlin", "wmmse-pc")), ("all", ALGORITHMS)):
+    for label, names in (("Figure 2's", ("tstinr", "tlin", "wmmse-pc")), ("all", METHODS)):
         for name in names:
-            load(name)
+            load("relay", name)
         times[label] = time.process_time() - start
     return times
 

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 import sweep
 from benchmarks.commands import watch
-from sweep.execution.cpus import usable_cpus
+from sweep.system.cpus import usable_cpus
 
 RUNS = [("cold", ""), ("warm", ""), ("warm, `--batch auto`", "--batch auto")]
 COMMANDS = [("--help", "0.5"), ("status grid.toml", "1"), ("submit grid.toml", "")]

@@ -10,11 +10,11 @@ import numpy as np
 from scipy import stats
 from threadpoolctl import threadpool_limits
 
-from algorithms.network import Network
-from algorithms.problem import Real
-from algorithms.rates import user_powers, user_rates
-from tests.algorithms import closed_forms
-from tests.algorithms.ascent.cases import (
+from algorithms.arrays import Real
+from algorithms.relay.network import Network
+from algorithms.relay.rates import user_powers, user_rates
+from tests.algorithms.relay import closed_forms
+from tests.algorithms.relay.ascent.cases import (
     alike,
     draw,
     exhaustive_rate,

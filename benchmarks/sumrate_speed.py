@@ -20,13 +20,14 @@ import pymanopt
 from scipy.optimize import minimize
 from threadpoolctl import threadpool_limits
 
+from algorithms.arrays import Real
 from algorithms.loading import load
-from algorithms.network import Network
-from algorithms.posing import pose
-from algorithms.problem import Problem, Real
-from algorithms.rates import user_rates
-from algorithms.registry import ALGORITHMS
-from tests.algorithms.ascent.plain_rate import PlainRate
+from algorithms.relay.network import Network
+from algorithms.relay.posing import pose
+from algorithms.relay.problem import Problem
+from algorithms.relay.rates import user_rates
+from algorithms.relay.registry import METHODS
+from tests.algorithms.relay.ascent.plain_rate import PlainRate
 
 NETWORK = Network(
     tx_antennas=(4,) * 4, rx_antennas=(2,) * 4, relay_antennas=(2,) * 4, streams=(1,) * 4
@@ -122,7 +123,7 @@ RIVALS: dict[str, Callable[[Race], None]] = {
 
 def run(name: str, snr_db: float, draws: int) -> Real:
     """The seconds and the sum rate of a built-in method on each draw."""
-    solve, options, rows = load(name), ALGORITHMS[name].defaults, []
+    solve, options, rows = load("relay", name), METHODS[name].defaults, []
     for seed in range(draws):
         problem = pose(NETWORK, snr_db=snr_db, seed=seed)
         begun = time.process_time()

@@ -1,5 +1,6 @@
 """The rows of a run, arranged by the points of its current grid. Reports start from here."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,6 +8,9 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from sweep.grid.values import Grid
+from sweep.metrics import Metric
+
+Real = NDArray[np.float64]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -14,7 +18,9 @@ class Results:
     """Each key of the current grid at most once, failed rows included."""
 
     grid: Grid
-    rows: pa.Table  # the key, `status`, `sum_rate` and the columns asked for; by point, then seed
+    rows: pa.Table  # the key, `status`, the headlines and the columns asked for; by point and seed
+    metrics: Mapping[str, Metric]  # all that the grid's scenarios have, as the grid shows them
+    headlines: Mapping[str, str]  # a metric for each scenario, once one is known
     point: NDArray[np.int64]  # each row's point, as `Grid.point` numbers them
     wanted: NDArray[np.int64]  # per point: the draws it is due; those without a row are missing
     capped: NDArray[np.bool_]  # per point: it reached `seeds.max` short of the precision

@@ -9,21 +9,24 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from algorithms import rates
-from algorithms.network import Network
-from algorithms.padding import masks
-from algorithms.problem import Bound, Complex, Problem, Real
-from algorithms.registry import ALGORITHMS
+from algorithms.arrays import Complex, Real
+from algorithms.method import Bound
+from algorithms.relay import rates
+from algorithms.relay.network import Network
+from algorithms.relay.padding import masks
+from algorithms.relay.problem import Problem
+from algorithms.relay.registry import METHODS
 from sweep.errors import InputError, SweepError
-from sweep.grid import fields, limits
-from sweep.grid.axes import snr_key
 from sweep.grid.methods import build_method
 from sweep.grid.scenarios import build_scenarios
-from sweep.grid.schema import ModelTable, ScenarioTable, at
+from sweep.grid.schema import ModelTable, ScenarioTable
+from sweep.keys import fields, limits
+from sweep.keys.ranges import snr_key
+from sweep.keys.table import at
 from sweep.plugins.calling import read_answer
+from sweep.plugins.clock import CLOCK
+from sweep.plugins.failure import describe_failure
 from sweep.tasks import solving
-from sweep.tasks.clock import CLOCK
-from sweep.tasks.failure import describe_failure
 from sweep.tasks.values import Recipe, Setting, Work
 
 
@@ -95,7 +98,7 @@ def solve(problem: Problem, algorithm: str, **options: float) -> Result:
         method = build_method(algorithm, {key: _plain(value) for key, value in options.items()})
         if method.is_plugin:
             raise ValueError("takes built-in algorithms; call your own function directly")
-        if refusal := ALGORITHMS[method.name].refusal(problem.network):
+        if refusal := METHODS[method.name].refusal(problem.network):
             raise ValueError(f"{method.name} does not apply: {refusal}")
         # Compiled code checks no bounds, and the caller may have replaced these arrays.
         G, H = _channels(problem.G, problem.H, problem.network)

@@ -1,6 +1,6 @@
 """The axes of stored channels: their names, their default order and their lengths."""
 
-from algorithms.network import Network
+from algorithms.relay.network import Network
 
 Axes = tuple[str, ...]
 

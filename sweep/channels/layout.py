@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from algorithms.network import Network
-from algorithms.problem import Complex
+from algorithms.arrays import Complex
+from algorithms.relay.network import Network
 from sweep.channels.axes import DEFAULT_AXES, INDEX_AXES, Axes, lengths
 from sweep.channels.contents import Unusable, sized
 

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from algorithms.network import Network
-from algorithms.padding import masks
-from algorithms.problem import Complex
+from algorithms.arrays import Complex
+from algorithms.relay.network import Network
+from algorithms.relay.padding import masks
 from sweep.channels.axes import DEFAULT_AXES
 from sweep.channels.contents import Budget, Unusable
 from sweep.channels.formats import read_variables

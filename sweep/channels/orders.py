@@ -4,7 +4,7 @@ from itertools import permutations
 
 import numpy as np
 
-from algorithms.network import Network
+from algorithms.relay.network import Network
 from sweep.channels.axes import DEFAULT_AXES, Axes, lengths
 from sweep.channels.contents import Unusable, described
 from sweep.channels.layout import Block, Misfit, blocks_of

@@ -6,7 +6,7 @@ from typing import Any, Self
 from pydantic import ValidationInfo, field_validator, model_validator
 
 from sweep.channels.axes import DEFAULT_AXES, SYNONYMS, Axes
-from sweep.grid.table import Table
+from sweep.keys.table import Table
 from sweep.wording import quoted
 
 

@@ -31,7 +31,7 @@ def inspect(
     ] = None,
 ) -> None:
     """Compute one tuple again, and show its convergence."""
-    from algorithms.registry import ALGORITHMS
+    from algorithms.relay.registry import METHODS
     from sweep.driver.inspection import inspect_tuple
     from sweep.reports.arrays import ARRAY_FORMATS, save_arrays
     from sweep.reports.convergence import convergence_text, save_convergence
@@ -45,7 +45,7 @@ def inspect(
     print(printable("\n".join(_lines(inspection))))
     arrays = inspection.arrays()
     objective = arrays.get("objective")
-    built_in = ALGORITHMS.get(inspection.method.name)
+    built_in = METHODS.get(inspection.method.name)
     ylabel = (built_in.objective if built_in else "") or "objective"
     if objective is not None and len(objective) > 1:
         print(f"\n{convergence_text(objective, ylabel=ylabel)}")

@@ -12,7 +12,7 @@ import sys
 from collections.abc import Sequence
 from types import FrameType
 
-from sweep.driver.signals import stop_signals
+from sweep.system.signals import stop_signals
 from sweep.wording import printable
 
 _resume: list[str] = []

@@ -13,7 +13,7 @@ from sweep.driver.admission import admitted, preview
 from sweep.driver.requests import Request
 from sweep.driver.running import Execution, run_missing
 from sweep.errors import InputError, SweepError
-from sweep.grid.schema import at
+from sweep.keys.table import at
 from sweep.plan.batching import parse_batch
 from sweep.plan.ledger import Counts
 from sweep.slurm.options import SlurmOptions

@@ -16,7 +16,7 @@ from sweep.cli.plot import plot
 from sweep.cli.status import status
 from sweep.cli.submit import resume, submit
 from sweep.errors import SweepError
-from sweep.tasks.streams import steady_streams
+from sweep.system.streams import steady_streams
 from sweep.terminal import say
 from sweep.version import __version__
 

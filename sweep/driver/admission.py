@@ -75,7 +75,7 @@ class _Replacement:
         grid = request.inputs.grid
         self.names: dict[str, set[str]] = {"scenario": set(), "algorithm": set()}
         self._places = Ledger(grid).places if request.retry_failed else None
-        known = [(label, "algorithm", label) for label in grid.methods]
+        known = [(label, "algorithm", label) for label in grid.algorithms]
         known += [(word, "scenario", s.name) for s in grid.scenarios for word in (s.name, s.family)]
         for word in request.redo:
             found = [entry for entry in known if entry[0] == word]

@@ -24,8 +24,8 @@ class Checkpoints:
     def add(self, place: int, outcome: Outcome) -> None:
         """Take a finished tuple."""
         seed, point = divmod(place, self._grid.points)
-        scenario, snr_db, method = self._grid.point(point)
-        self._rows.append((scenario.name, snr_db, seed, method.label, *outcome))
+        scenario, snr_db, algorithm = self._grid.point(point)
+        self._rows.append((scenario.name, snr_db, seed, algorithm.label, *outcome))
 
     def save_if_due(self) -> None:
         """Call this several times a second."""

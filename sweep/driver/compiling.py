@@ -5,11 +5,10 @@ import tempfile
 import time
 from collections.abc import Iterable
 
-from algorithms.cache import compiled_marker
-from algorithms.loading import load
-from algorithms.registry import ALGORITHMS
+from algorithms.loading import is_ready, load
+from algorithms.relay.registry import METHODS
 from sweep.errors import SweepError
-from sweep.tasks.processes import describe_exit, die_with_parent, end, spawn
+from sweep.system.processes import describe_exit, die_with_parent, end, spawn
 from sweep.terminal import say
 from sweep.wording import duration
 
@@ -18,8 +17,8 @@ class Compilation:
     """Of those algorithms that are not in the cache. No task goes out until it is `finished`."""
 
     def __init__(self, names: Iterable[str]) -> None:
-        built_in = [ALGORITHMS[name] for name in sorted(set(names)) if name in ALGORITHMS]
-        missing = [a.name for a in built_in if a.compiled and not compiled_marker(a.name).exists()]
+        built_in = [METHODS[name] for name in sorted(set(names)) if name in METHODS]
+        missing = [a.name for a in built_in if not is_ready("relay", a.name)]
         self._begun = time.monotonic()
         self._process = None
         if missing:
@@ -52,4 +51,4 @@ class Compilation:
 if __name__ == "__main__":
     die_with_parent()
     for name in sys.argv[1:]:
-        load(name)
+        load("relay", name)

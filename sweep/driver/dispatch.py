@@ -113,12 +113,12 @@ class Dispatch:
         if outcome.status == "ok":
             return
         seed, point = divmod(place, self._grid.points)
-        scenario, snr_db, method = self._grid.point(point)
-        curve = f"{quoted(method.label)} in {quoted(scenario.name)}"
-        self._failures[method.label] += 1
+        scenario, snr_db, algorithm = self._grid.point(point)
+        curve = f"{quoted(algorithm.label)} in {quoted(scenario.name)}"
+        self._failures[algorithm.label] += 1
         if stopped:
             say(f"Stopped {curve}, as its first tuples all failed: {outcome.error}")
-        elif self._failures[method.label] <= _FAILURES_SHOWN:
+        elif self._failures[algorithm.label] <= _FAILURES_SHOWN:
             say(f"Failed: {curve} at {snr_db:g} dB, seed {seed}: {outcome.error}")
 
     def _suggest_batch(self) -> None:

@@ -5,8 +5,8 @@ from typing import Any
 from sweep.channels.loading import ChannelData, load_channels
 from sweep.errors import InputError
 from sweep.grid.reading import GridFile
-from sweep.grid.schema import at
-from sweep.grid.values import Method, Scenario
+from sweep.grid.values import Algorithm, Scenario
+from sweep.keys.table import at
 from sweep.plugins.checking import check_plugin
 from sweep.plugins.snapshot import take_snapshot
 from sweep.tasks.values import Recipe, Setting, Work
@@ -23,7 +23,7 @@ class Inputs:
         self._loaded: dict[tuple[Any, ...], ChannelData] = {}
         try:
             with at(str(source.path)):
-                self.recipes = {m.label: self._recipe(m) for m in self.grid.methods.values()}
+                self.recipes = {m.label: self._recipe(m) for m in self.grid.algorithms.values()}
                 self.channels = {s.name: self._load(s) for s in self.grid.scenarios if s.channels}
         except ValueError as error:
             raise InputError(str(error)) from None
@@ -37,7 +37,7 @@ class Inputs:
             self.settings[scenario.name], snr_db, seed, self.recipes[method.label], channels
         )
 
-    def _recipe(self, method: Method) -> Recipe:
+    def _recipe(self, method: Algorithm) -> Recipe:
         if not method.is_plugin:
             return Recipe(name=method.name, options=method.options)
         with at(f"algorithms: {quoted(method.name)}"):

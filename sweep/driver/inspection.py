@@ -9,22 +9,23 @@ from typing import Any, TypeVar
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from algorithms.problem import Bound, Problem, Solution
-from algorithms.rates import mmse_decoders
+from algorithms.method import Bound
+from algorithms.relay.problem import Problem, Solution
+from algorithms.relay.rates import mmse_decoders
 from sweep.driver.compiling import Compilation
 from sweep.driver.inputs import Inputs
 from sweep.driver.meaning import meanings_of
 from sweep.errors import InputError, SweepError
-from sweep.grid.axes import snr_key
 from sweep.grid.reading import GridFile, read_grid
-from sweep.grid.values import Grid, Method, Seeds
+from sweep.grid.values import Algorithm, Grid, Seeds
+from sweep.keys.ranges import snr_key
 from sweep.plan.ledger import Ledger
+from sweep.plugins.failure import describe_failure
 from sweep.store.folder import default_folder, is_run
 from sweep.store.meanings import changes
 from sweep.store.opening import open_run
 from sweep.store.segments import read_segments
 from sweep.tasks import solving
-from sweep.tasks.failure import describe_failure
 from sweep.tasks.values import Outcome
 from sweep.terminal import say
 from sweep.wording import quoted, suggest
@@ -38,7 +39,7 @@ class Inspection:
 
     grid: Grid
     title: str
-    method: Method
+    method: Algorithm
     problem: Problem
     answer: Solution | Bound
     outcome: Outcome
@@ -102,7 +103,7 @@ def _one_tuple(
 ) -> Grid:
     grid = source.grid
     chosen = _choose("--scenario", scenario, {s.name: s for s in grid.scenarios})
-    method = _choose("--algorithm", algorithm, {m.label: m for m in chosen.methods})
+    method = _choose("--algorithm", algorithm, {m.label: m for m in chosen.algorithms})
     if snr_key(snr_db) not in grid.snr_db:
         listed = ", ".join(f"{snr:g}" for snr in grid.snr_db[:30])
         raise InputError(f"--snr {snr_db:g} is not in the grid; choose from {listed}")
@@ -111,7 +112,7 @@ def _one_tuple(
     return Grid(
         snr_db=(snr_key(snr_db),),
         seeds=Seeds(minimum=seed + 1, maximum=seed + 1),
-        scenarios=(replace(chosen, methods=(method,)),),
+        scenarios=(replace(chosen, algorithms=(method,)),),
     )
 
 

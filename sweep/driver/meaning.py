@@ -3,7 +3,7 @@
 import json
 from dataclasses import asdict
 
-from algorithms.registry import ALGORITHMS
+from algorithms.relay.registry import METHODS
 from sweep.driver.inputs import Inputs
 from sweep.store.manifest import Manifest, Meaning
 from sweep.tasks.values import Recipe, Setting
@@ -31,5 +31,5 @@ def _of_setting(setting: Setting) -> Meaning:
 def _of_recipe(recipe: Recipe) -> Meaning:
     meaning: Meaning = {"name": recipe.name, "options": dict(recipe.options)}
     if recipe.snapshot is None:
-        return meaning | {"revision": ALGORITHMS[recipe.name].revision}
+        return meaning | {"revision": METHODS[recipe.name].revision}
     return meaning | {"source": recipe.snapshot.digests}

@@ -10,15 +10,15 @@ from sweep.driver.compiling import Compilation
 from sweep.driver.dispatch import Dispatch
 from sweep.driver.inputs import Inputs
 from sweep.driver.progress import Progress
-from sweep.driver.signals import deferred_signals
 from sweep.errors import InputError, SweepError
-from sweep.execution.cpus import usable_cpus
 from sweep.execution.interface import Executor, Lost
 from sweep.execution.ray.address import split_address
 from sweep.plan.batching import Batch
 from sweep.plan.ledger import Counts, Ledger
 from sweep.plan.schedule import Schedule
 from sweep.store.writer import Writer
+from sweep.system.cpus import usable_cpus
+from sweep.system.signals import deferred_signals
 from sweep.terminal import say
 from sweep.wording import counted, duration
 
@@ -59,7 +59,7 @@ def run_missing(inputs: Inputs, ledger: Ledger, writer: Writer, execution: Execu
     if execution.serial:
         writer.pin()  # plugins run in this process
     checkpoints = Checkpoints(inputs.grid, writer)
-    names = [inputs.grid.curves[curve].method.name for curve in schedule.pending_curves()]
+    names = [inputs.grid.curves[curve].algorithm.name for curve in schedule.pending_curves()]
     with deferred_signals() as signals, ExitStack() as stack:
         compilation = Compilation(names)
         stack.callback(compilation.close)

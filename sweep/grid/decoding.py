@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from sweep.errors import InputError
-from sweep.grid import limits
+from sweep.keys import limits
 from sweep.terminal import say
 
 _MARKS = [  # UTF-32's little-endian mark begins with UTF-16's, so it comes first

@@ -4,17 +4,17 @@ import json
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from algorithms.registry import ALGORITHMS
-from sweep.grid import fields
-from sweep.grid.schema import MethodTable, at
-from sweep.grid.table import match_keys
-from sweep.grid.values import Method
+from algorithms.relay.registry import METHODS
+from sweep.grid.schema import MethodTable
+from sweep.grid.values import Algorithm
+from sweep.keys import fields
+from sweep.keys.table import at, match_keys
 from sweep.wording import quoted, suggest
 
 
-def build_methods(tables: Sequence[MethodTable]) -> tuple[Method, ...]:
+def build_methods(tables: Sequence[MethodTable]) -> tuple[Algorithm, ...]:
     """One list of algorithms, each with a label of its own."""
-    methods: dict[str, Method] = {}
+    methods: dict[str, Algorithm] = {}
     for index, table in enumerate(tables):
         with at(f"algorithms[{index}]"):
             method = build_method(table.name, table.options, table.label)
@@ -27,24 +27,24 @@ def build_methods(tables: Sequence[MethodTable]) -> tuple[Method, ...]:
     return tuple(methods.values())
 
 
-def build_method(name: str, options: Mapping[str, Any], label: str | None = None) -> Method:
+def build_method(name: str, options: Mapping[str, Any], label: str | None = None) -> Algorithm:
     """A built-in algorithm with checked options, or a plugin, which is not imported here."""
     if ":" in name:
         name = _plugin_name(name)
-        return Method(label=label or name, name=name, options=_plain(options))
-    if name.casefold() not in ALGORITHMS:
+        return Algorithm(label=label or name, name=name, options=_plain(options))
+    if name.casefold() not in METHODS:
         raise ValueError(
             f'unknown algorithm {quoted(name)} (your own is written "module:function"); '
-            + suggest(name, ALGORITHMS)
+            + suggest(name, METHODS)
         )
-    algorithm = ALGORITHMS[name.casefold()]
+    algorithm = METHODS[name.casefold()]
     checked = algorithm.defaults
     for key, value in match_keys(options, algorithm.options, "option").items():
         option = algorithm.options[key]
         check = fields.whole if isinstance(option.default, int) else fields.number
         with at(f"options.{key}"):
             checked[key] = check(value, option.minimum, option.maximum)
-    return Method(label=label or algorithm.name, name=algorithm.name, options=checked)
+    return Algorithm(label=label or algorithm.name, name=algorithm.name, options=checked)
 
 
 def _plugin_name(name: str) -> str:

@@ -4,14 +4,15 @@ import math
 from dataclasses import dataclass
 from pathlib import Path
 
-from algorithms.registry import ALGORITHMS
+from algorithms.relay.registry import METHODS
 from sweep.errors import InputError
-from sweep.grid import limits
 from sweep.grid.decoding import parse, read_text
 from sweep.grid.methods import build_methods
 from sweep.grid.scenarios import build_scenarios, vary_axes
-from sweep.grid.schema import GridTable, SeedsTable, at
-from sweep.grid.values import Grid, Method, Scenario, Seeds
+from sweep.grid.schema import GridTable, SeedsTable
+from sweep.grid.values import Algorithm, Grid, Scenario, Seeds
+from sweep.keys import limits
+from sweep.keys.table import at
 from sweep.slurm.options import SlurmOptions
 from sweep.wording import quoted
 
@@ -40,7 +41,7 @@ def cautions(grid: Grid) -> list[str]:
     """Why a method may do poorly in a scenario: each remark once, where it first applies."""
     places: dict[str, str] = {}
     for scenario, method in grid.curves:
-        if not method.is_plugin and (remark := ALGORITHMS[method.name].caution(scenario.network)):
+        if not method.is_plugin and (remark := METHODS[method.name].caution(scenario.network)):
             places.setdefault(remark, f"{quoted(method.label)} in {quoted(scenario.name)}")
     return [f"{place}: {remark}" for remark, place in places.items()]
 
@@ -91,12 +92,12 @@ def _check_limit(count: int, limit: int, what: str, key: str) -> None:
 
 def _check_names(scenarios: tuple[Scenario, ...]) -> None:
     names: set[str] = set()
-    labels: dict[str, Method] = {}
+    labels: dict[str, Algorithm] = {}
     for scenario in scenarios:
         if scenario.name in names:
             raise ValueError(f"scenarios: two have the name {quoted(scenario.name)}; rename one")
         names.add(scenario.name)
-        for method in scenario.methods:
+        for method in scenario.algorithms:
             if labels.setdefault(method.label, method) != method:
                 raise ValueError(
                     f"scenario {quoted(scenario.name)}: algorithms: {quoted(method.label)} has "

@@ -5,15 +5,15 @@ from collections.abc import Iterator, Mapping
 from dataclasses import fields
 from typing import Any, cast
 
-from algorithms.channels import IID, Fading
-from algorithms.network import Network, PowerRule
-from algorithms.registry import ALGORITHMS
+from algorithms.relay.channels import IID, Fading
+from algorithms.relay.network import Network, PowerRule
+from algorithms.relay.registry import METHODS
 from sweep.channels.source import ChannelSource
-from sweep.grid import limits
-from sweep.grid.axes import number_axis, refuse_duplicates
-from sweep.grid.schema import ModelTable, ScenarioTable, at
-from sweep.grid.table import match_keys
-from sweep.grid.values import Method, Scenario
+from sweep.grid.schema import ModelTable, ScenarioTable
+from sweep.grid.values import Algorithm, Scenario
+from sweep.keys import limits
+from sweep.keys.ranges import number_axis, refuse_duplicates
+from sweep.keys.table import at, match_keys
 from sweep.wording import counted, quoted
 
 _TEXT_KEYS = ("relay_power", "channels")
@@ -34,7 +34,7 @@ def vary_axes(table: ScenarioTable) -> dict[str, list[Any]]:
 
 
 def build_scenarios(
-    table: ScenarioTable, axes: Mapping[str, list[Any]], methods: tuple[Method, ...]
+    table: ScenarioTable, axes: Mapping[str, list[Any]], methods: tuple[Algorithm, ...]
 ) -> Iterator[Scenario]:
     """The last axis changes fastest."""
     for values in itertools.product(*axes.values()):
@@ -50,7 +50,7 @@ def build_scenarios(
                 family=table.name,
                 varied={k: _spell(v) if k in _TEXT_KEYS else v for k, v in varied.items()},
                 network=network,
-                methods=methods,
+                algorithms=methods,
                 channels=model.channels,
                 fading=_fading(model),
                 first_hop_gain_db=model.first_hop_gain_db,
@@ -95,9 +95,9 @@ def _per_node(model: ModelTable, key: str, node: str) -> tuple[int, ...]:
     return value
 
 
-def _check_methods(methods: tuple[Method, ...], network: Network) -> None:
+def _check_methods(methods: tuple[Algorithm, ...], network: Network) -> None:
     for method in methods:
-        if not method.is_plugin and (refusal := ALGORITHMS[method.name].refusal(network)):
+        if not method.is_plugin and (refusal := METHODS[method.name].refusal(network)):
             raise ValueError(
                 f"algorithms: {quoted(method.label)} does not apply: {refusal.rstrip('.')}. "
                 "A scenario may have its own `algorithms` list."

@@ -1,28 +1,16 @@
 """The tables of a grid file, key by key."""
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, PlainValidator, ValidationError, model_validator
+from pydantic import BeforeValidator, PlainValidator, model_validator
 
-from algorithms.registry import ALGORITHMS
+from algorithms.relay.registry import METHODS
 from sweep.channels.source import ChannelSource
-from sweep.grid import fields, limits
-from sweep.grid.axes import snr_axis
-from sweep.grid.table import Table
+from sweep.keys import fields, limits
+from sweep.keys.ranges import snr_axis
+from sweep.keys.table import Table
 from sweep.slurm.options import SlurmOptions
-from sweep.wording import quoted
-
-_EXAMPLES = {
-    "snr_db": 'snr_db = "0:5:50"',
-    "seeds": "seeds = 100",
-    "scenarios": "a [[scenarios]] table",
-    "name": 'name = "..."',
-    "min": "min = 20",
-    "max": "max = 2000",
-    "precision": "precision = 0.1",
-}
 
 
 def _listed(value: Any) -> list[Any]:
@@ -46,7 +34,7 @@ class MethodTable(Table):
     @classmethod
     def _refuse_strays(cls, table: Any) -> Any:
         for key in table if isinstance(table, Mapping) else ():
-            if any(key.casefold() in algorithm.options for algorithm in ALGORITHMS.values()):
+            if any(key.casefold() in algorithm.options for algorithm in METHODS.values()):
                 raise ValueError(f"{key} is an option; write options = {{ {key} = ... }}")
         return table
 
@@ -127,29 +115,3 @@ class GridTable(Table):
     algorithms: Methods | None = None
     scenarios: Annotated[list[ScenarioTable], BeforeValidator(_listed)]
     slurm: SlurmOptions | None = None
-
-
-@contextmanager
-def at(place: str) -> Iterator[None]:
-    """Put a key, or a file, before each line of any ValueError raised inside."""
-    try:
-        yield
-    except ValidationError as error:
-        problems = [f"{place}: {_explain(problem)}" for problem in error.errors()[:10]]
-        raise ValueError("\n".join(problems)) from None
-    except ValueError as error:
-        lines = str(error).split("\n")
-        raise ValueError("\n".join(f"{place}: {line}" for line in lines)) from None
-
-
-def _explain(problem: Mapping[str, Any]) -> str:
-    key = "".join(f"[{p}]" if isinstance(p, int) else f".{p}" for p in problem["loc"]).lstrip(".")
-    if problem["type"] == "value_error":
-        cause = str(problem["ctx"]["error"])
-    elif problem["type"] == "missing":
-        cause = f"is missing; add {_EXAMPLES.get(problem['loc'][-1], 'it')}"
-    elif problem["type"] == "dict_type":
-        cause = f"needs a table such as {{ key = value }}, not {quoted(problem['input'])}"
-    else:
-        cause = f"{problem['msg'].removeprefix('Input ')}, not {quoted(problem['input'])}"
-    return f"{key}: {cause}" if key else cause

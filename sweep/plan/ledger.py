@@ -48,7 +48,7 @@ class Ledger:
         self._rates = np.zeros(len(self._state) if self._adaptive else 0)
 
         scenarios = {scenario.name: index for index, scenario in enumerate(grid.scenarios)}
-        labels = {label: index for index, label in enumerate(grid.methods)}
+        labels = {label: index for index, label in enumerate(grid.algorithms)}
         self._scenarios, self._labels = pa.array(list(scenarios)), pa.array(list(labels))
         pairs = [scenarios[s.name] * len(labels) + labels[m.label] for s, m in grid.curves]
         self._pairs, self._snrs = pa.array(pairs, pa.int64()), pa.array(grid.snr_db, pa.float64())

@@ -33,7 +33,7 @@ def parse_shard(text: str) -> Shard:
 
 def point_ranks(grid: Grid) -> NDArray[np.int64]:
     """Each point's position when sorted by name, so that reordering the file moves no tuple."""
-    names = [(scenario.name, method.label) for scenario, method in grid.curves]
+    names = [(scenario.name, algorithm.label) for scenario, algorithm in grid.curves]
     curve_ranks = np.argsort(sorted(range(len(names)), key=names.__getitem__))
     return (curve_ranks[:, None] * len(grid.snr_db) + np.arange(len(grid.snr_db))).ravel()
 

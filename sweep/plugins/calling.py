@@ -10,10 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from algorithms.problem import Complex, Problem, Solution
+from algorithms.arrays import Complex
+from algorithms.relay.problem import Problem, Solution
+from sweep.plugins.clock import CLOCK
+from sweep.plugins.failure import BadAnswerError
 from sweep.plugins.jit import adapt_numba
-from sweep.tasks.clock import CLOCK
-from sweep.tasks.failure import BadAnswerError
 
 
 def call_plugin(

@@ -7,9 +7,9 @@ import sys
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from sweep.plugins.failure import describe_failure
 from sweep.plugins.importing import import_plugin
 from sweep.plugins.snapshot import PACKAGE_PREFIX, Snapshot
-from sweep.tasks.failure import describe_failure
 from sweep.terminal import say
 from sweep.wording import quoted, suggest
 

@@ -3,8 +3,8 @@
 from functools import cache
 from typing import Any
 
+from sweep.plugins.clock import CLOCK
 from sweep.plugins.snapshot import PACKAGE_PREFIX
-from sweep.tasks.clock import CLOCK
 
 
 @cache

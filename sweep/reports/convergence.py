@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from algorithms.problem import Real
+from sweep.results import Real
 
 _COLUMNS, _ROWS = 60, 10
 

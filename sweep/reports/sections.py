@@ -74,7 +74,7 @@ def heading(column: Column) -> str:
 
 
 def _rates(points: list[Point | None]) -> list[Cell]:
-    """A row of means, with the highest marked if at least two methods compete. Bounds do not."""
+    """A row of means, with the highest marked if at least two algorithms compete. Bounds do not."""
     means = [p["mean"] if p and not p["bound"] else None for p in points]
     rivals = [mean for mean in means if mean is not None]
     highest = max(rivals) if len(rivals) > 1 else math.nan

@@ -7,7 +7,7 @@ from typing import Any
 
 from pydantic import field_validator
 
-from sweep.grid.table import Table
+from sweep.keys.table import Table
 from sweep.wording import quoted
 
 _TIME = re.compile(r"(?:(\d{1,5})-)?(\d{1,7}(?::\d{1,7}){0,2})", re.ASCII)

@@ -9,9 +9,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from algorithms.problem import Real
 from sweep.grid.values import Grid
-from sweep.results import Results
+from sweep.results import Real, Results
 from sweep.statistics.intervals import half_width
 
 Whole = NDArray[np.int64]
@@ -97,7 +96,9 @@ def sample_of(results: Results, values: pa.ChunkedArray | Real) -> Sample:
 
 def paired_differences(sample: Sample, grid: Grid, baseline: str) -> Sample:
     """Each value minus the baseline's for the same scenario, SNR and seed, where it has one."""
-    curve_of = {s.name: i for i, (s, method) in enumerate(grid.curves) if method.label == baseline}
+    curve_of = {
+        s.name: i for i, (s, algorithm) in enumerate(grid.curves) if algorithm.label == baseline
+    }
     partner_curve = np.array([curve_of.get(scenario.name, -1) for scenario, _ in grid.curves])
     curve, snr = np.divmod(sample.point, len(grid.snr_db))
     stride = sample.seed.max(initial=0) + 1

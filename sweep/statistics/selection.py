@@ -28,24 +28,30 @@ def select(
         return results
     grid = results.grid
     if algorithms and baseline is not None:
-        algorithms = [*algorithms, find_name(baseline, grid.methods, "baseline")]
+        algorithms = [*algorithms, find_name(baseline, grid.algorithms, "baseline")]
     known = dict.fromkeys(name for s in grid.scenarios for name in (s.family, s.name))
     names = {find_name(name, known, "scenario") for name in scenarios} or known
-    labels = {find_name(name, grid.methods, "algorithm") for name in algorithms} or grid.methods
+    labels = {
+        find_name(name, grid.algorithms, "algorithm") for name in algorithms
+    } or grid.algorithms
     levels = sorted({_find_snr(level, grid) for level in snr_db} or grid.snr_db)
 
     narrowed = tuple(
-        replace(scenario, methods=methods)
+        replace(scenario, algorithms=run)
         for scenario in grid.scenarios
         if scenario.name in names or scenario.family in names
-        if (methods := tuple(method for method in scenario.methods if method.label in labels))
+        if (
+            run := tuple(
+                algorithm for algorithm in scenario.algorithms if algorithm.label in labels
+            )
+        )
     )
     if not narrowed:
         raise InputError("none of the chosen scenarios runs a chosen algorithm; choose others")
     chosen = replace(grid, scenarios=narrowed, snr_db=tuple(levels))
-    curves = {(scenario.name, method.label) for scenario, method in chosen.curves}
+    curves = {(scenario.name, algorithm.label) for scenario, algorithm in chosen.curves}
     kept = np.outer(
-        [(scenario.name, method.label) in curves for scenario, method in grid.curves],
+        [(scenario.name, algorithm.label) in curves for scenario, algorithm in grid.curves],
         np.isin(grid.snr_db, levels),
     ).ravel()
     rows = kept[results.point]

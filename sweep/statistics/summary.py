@@ -7,10 +7,9 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from algorithms.problem import Real
 from sweep.errors import InputError
 from sweep.grid.values import Grid
-from sweep.results import Results
+from sweep.results import Real, Results
 from sweep.statistics.samples import Sample, losses, paired_differences, sample_of
 from sweep.statistics.selection import find_name
 from sweep.statistics.users import UserRates
@@ -37,12 +36,12 @@ def summarize(
     rates = sample_of(results, results.rows["sum_rate"])
     failed, missing = losses(results)
     curve = np.repeat(np.arange(len(grid.curves)), len(grid.snr_db))
-    bound = np.array([method.is_bound for _, method in grid.curves])[curve]
+    bound = np.array([algorithm.is_bound for _, algorithm in grid.curves])[curve]
     columns = {
         "scenario": pa.array(scenario.name for scenario, _ in grid.curves).take(curve),
         **{key: values.take(curve) for key, values in varied_columns(grid).items()},
         "snr_db": np.tile(np.array(grid.snr_db, np.float64), len(grid.curves)),
-        "algorithm": pa.array(method.label for _, method in grid.curves).take(curve),
+        "algorithm": pa.array(algorithm.label for _, algorithm in grid.curves).take(curve),
         "mean": _nullable(rates.mean),
         "ci_low": _nullable(rates.mean - rates.half_width),
         "ci_high": _nullable(rates.mean + rates.half_width),
@@ -54,7 +53,7 @@ def summarize(
         "capped": results.capped,
     }
     if baseline is not None:
-        columns |= _comparison(rates, grid, find_name(baseline, grid.methods, "baseline"), bound)
+        columns |= _comparison(rates, grid, find_name(baseline, grid.algorithms, "baseline"), bound)
     for percent in percentiles:
         name = _percentile_name(percent)
         columns[name] = _nullable(rates.percentile(percent))
@@ -71,10 +70,12 @@ def _comparison(
     rates: Sample, grid: Grid, baseline: str, bound: NDArray[np.bool_]
 ) -> dict[str, pa.Array]:
     gain = paired_differences(rates, grid, baseline)
-    itself = np.repeat([method.label == baseline for _, method in grid.curves], len(grid.snr_db))
+    itself = np.repeat(
+        [algorithm.label == baseline for _, algorithm in grid.curves], len(grid.snr_db)
+    )
     mean = np.where(itself, np.nan, gain.mean)
     won = replace(gain, value=(gain.value > 0).astype(np.float64)).mean
-    no_contest = itself | bound | grid.methods[baseline].is_bound
+    no_contest = itself | bound | grid.algorithms[baseline].is_bound
     return {
         "baseline": pa.repeat(baseline, grid.points),
         "difference": _nullable(mean),

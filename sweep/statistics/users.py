@@ -4,7 +4,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from algorithms.problem import Real
+from sweep.results import Real
 
 
 class UserRates:

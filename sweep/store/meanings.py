@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from algorithms.registry import ALGORITHMS
+from algorithms.relay.registry import METHODS
 from sweep.store.manifest import Manifest, Meaning
 from sweep.wording import quoted
 
@@ -41,7 +41,7 @@ def changes(old: Manifest, new: Manifest) -> Iterator[Change]:
 
 def _flatten(meaning: Meaning) -> dict[str, Any]:
     # An option that a later release adds has its default in older folders.
-    built_in = ALGORITHMS.get(meaning.get("name", ""))
+    built_in = METHODS.get(meaning.get("name", ""))
     flat: dict[str, Any] = {
         f"options.{k}": v for k, v in (built_in.defaults if built_in else {}).items()
     }

@@ -11,6 +11,7 @@ import pyarrow as pa
 from sweep.errors import InputError
 from sweep.grid.decoding import read_text
 from sweep.grid.reading import GridFile, read_grid
+from sweep.metrics import Metric
 from sweep.plan.ledger import Ledger
 from sweep.plan.shard import Shard, parse_shard
 from sweep.results import Results
@@ -78,6 +79,8 @@ def open_results(run: Path, columns: Sequence[str] = ()) -> Results:
     return Results(
         grid=grid,
         rows=pa.concat_tables(tables).take(chosen),
+        metrics={"sum_rate": Metric(label="Sum rate (bit/s/Hz)")},
+        headlines={scenario.name: "sum_rate" for scenario in grid.scenarios},
         point=point[chosen],
         wanted=ledger.per_point().sum(axis=0),
         capped=ledger.capped,

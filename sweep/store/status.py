@@ -32,9 +32,9 @@ def run_status(run: Path) -> dict[str, Any]:
     ledger.settle()
 
     per_curve = ledger.per_point().reshape(3, len(grid.curves), -1).sum(axis=2).T
-    per_label = {label: np.zeros(3, np.int64) for label in grid.methods}
+    per_label = {label: np.zeros(3, np.int64) for label in grid.algorithms}
     for curve, counts in zip(grid.curves, per_curve, strict=True):
-        per_label[curve.method.label] += counts
+        per_label[curve.algorithm.label] += counts
     due = [rows.filter(p // grid.points < ledger.horizon[p % grid.points]) for p, rows in failures]
     return {
         "folder": str(stored.folder),

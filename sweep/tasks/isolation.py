@@ -11,10 +11,10 @@ import time
 from collections.abc import Callable
 from multiprocessing.connection import Connection, Pipe
 
-from sweep.tasks.clock import CLOCK
-from sweep.tasks.processes import describe_exit, die_with_parent, end, spawn
+from sweep.plugins.clock import CLOCK
+from sweep.system.processes import describe_exit, die_with_parent, end, spawn
+from sweep.system.streams import steady_streams
 from sweep.tasks.solving import run_tuple
-from sweep.tasks.streams import steady_streams
 from sweep.tasks.values import Outcome, Work
 
 _ATTEMPTS = 2

@@ -7,15 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from algorithms.channels import draw_channels
+from algorithms.arrays import Complex
 from algorithms.loading import load
-from algorithms.posing import pose
-from algorithms.problem import Bound, Complex, Problem, Solution
-from algorithms.rates import user_rates, violation
+from algorithms.method import Bound
+from algorithms.relay.channels import draw_channels
+from algorithms.relay.posing import pose
+from algorithms.relay.problem import Problem, Solution
+from algorithms.relay.rates import user_rates, violation
 from sweep.plugins.calling import call_plugin
+from sweep.plugins.failure import BadAnswerError, describe_failure, storable
 from sweep.plugins.importing import import_plugin
 from sweep.plugins.surroundings import surroundings
-from sweep.tasks.failure import BadAnswerError, describe_failure, storable
 from sweep.tasks.values import Outcome, Recipe, Setting, Work
 
 # The relative breach of a power limit that passes as a solver's tolerance.
@@ -41,7 +43,7 @@ def run_tuple(work: Work, started: Callable[[], None] = lambda: None) -> Outcome
 def prepare(recipe: Recipe) -> Callable[..., Any]:
     """The algorithm's function, imported and compiled once per process."""
     if recipe.snapshot is None:
-        return load(recipe.name)
+        return load("relay", recipe.name)
     key = (recipe.name, recipe.snapshot.root, *recipe.snapshot.digests.items())
     if key not in _plugins:
         module, _, function = recipe.name.partition(":")

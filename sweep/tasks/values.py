@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Any, NamedTuple, Self
 
-from algorithms.channels import Fading
-from algorithms.network import Network
-from algorithms.problem import Complex
+from algorithms.arrays import Complex
+from algorithms.relay.channels import Fading
+from algorithms.relay.network import Network
 from sweep.plugins.snapshot import Snapshot
 
 

@@ -13,11 +13,11 @@ import tempfile
 import time
 
 from sweep.errors import SweepError
-from sweep.execution.cpus import usable_cpus
 from sweep.execution.interface import Event
 from sweep.execution.ray import wire
 from sweep.execution.ray.address import split_address
 from sweep.execution.ray.scratch import make_scratch
+from sweep.system.cpus import usable_cpus
 
 _CLOSE_S = 3
 

@@ -17,7 +17,7 @@ from typing import NoReturn
 import psutil
 
 from sweep.errors import SweepError
-from sweep.tasks.processes import PR_SET_CHILD_SUBREAPER, PR_SET_PDEATHSIG, prctl
+from sweep.system.processes import PR_SET_CHILD_SUBREAPER, PR_SET_PDEATHSIG, prctl
 from sweep.terminal import say
 
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)

@@ -14,11 +14,11 @@ import time
 from pathlib import Path
 
 from sweep.errors import InputError, SweepError
-from sweep.execution.cpus import usable_cpus
 from sweep.execution.ray import environment
 from sweep.execution.ray.address import own_ip, reach
 from sweep.execution.ray.keeper import keep
 from sweep.execution.ray.scratch import make_scratch
+from sweep.system.cpus import usable_cpus
 from sweep.terminal import say
 from sweep.wording import counted
 

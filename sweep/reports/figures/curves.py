@@ -7,11 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from algorithms.problem import Real
 from sweep.errors import InputError
-from sweep.grid.values import Grid, Method
+from sweep.grid.values import Algorithm, Grid
 from sweep.reports.figures.abscissa import Abscissa, abscissa_of
-from sweep.results import Results
+from sweep.results import Real, Results
 from sweep.statistics.samples import Sample, losses, paired_differences, sample_of
 from sweep.statistics.selection import find_name
 
@@ -33,10 +32,10 @@ METRICS = {
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Line:
-    """One method along the x axis. NaN leaves a gap."""
+    """One algorithm along the x axis. NaN leaves a gap."""
 
     case: str  # what is held fixed: mostly the scenario's name
-    method: Method
+    algorithm: Algorithm
     x: Real
     y: Real
     half_width: Real
@@ -65,7 +64,7 @@ def chart_of(
     name, unit, logarithmic = METRICS[metric]
     sample = sample_of(results, results.rows[metric])
     if baseline is not None:
-        baseline = find_name(baseline, grid.methods, "baseline")
+        baseline = find_name(baseline, grid.algorithms, "baseline")
         sample = paired_differences(sample, grid, baseline)
         name, logarithmic = f"{name} minus {baseline}", False
     if cdf and (x is not None or len(grid.snr_db) > 1):
@@ -79,7 +78,7 @@ def chart_of(
         points = [point for _, point in places]
         line = Line(
             case=case,
-            method=grid.methods[label],
+            algorithm=grid.algorithms[label],
             x=np.array([position for position, _ in places]),
             y=sample.mean[points],
             half_width=sample.half_width[points],
@@ -111,11 +110,11 @@ def _points_by_line(
     """By case and label: each point's x and number, from left to right."""
     lines: dict[tuple[str, str], list[tuple[float, int]]] = defaultdict(list)
     for point in range(grid.points):
-        scenario, snr_db, method = grid.point(point)
+        scenario, snr_db, algorithm = grid.point(point)
         place = abscissa.places.get((scenario.name, snr_db))
-        comparable = baseline is None or any(m.label == baseline for m in scenario.methods)
-        if place and comparable and (metric == "sum_rate" or not method.is_bound):
-            lines[place.case, method.label].append((place.x, point))
+        comparable = baseline is None or any(m.label == baseline for m in scenario.algorithms)
+        if place and comparable and (metric == "sum_rate" or not algorithm.is_bound):
+            lines[place.case, algorithm.label].append((place.x, point))
     if not lines:
         raise InputError("nothing to draw: bounds have only a sum rate, and a baseline must be run")
     return {key: sorted(places) for key, places in lines.items()}

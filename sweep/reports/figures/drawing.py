@@ -83,7 +83,7 @@ def _draw_joined(axes: Axes, line: Line, style: Style) -> None:
 def _draw_apart(axes: Axes, x: np.ndarray, line: Line, style: Style) -> None:
     """Points with error bars. A bound is a level stroke."""
     axes.errorbar(x, line.y, line.half_width, fmt="none", color=style["color"], elinewidth=0.7)
-    if line.method.is_bound:
+    if line.algorithm.is_bound:
         strokes = np.add.outer(x, [-0.12, 0.12, np.nan])
         axes.plot(strokes.ravel(), line.y.repeat(3), **style)
     else:

@@ -44,15 +44,15 @@ def lay_out(lines: list[Line], choice: str) -> Layout:
 
     mixed = choice != "scenario" and len(cases) > 1
     variant = {case: i * mixed for i, case in enumerate(dict.fromkeys(s.case for s in shown))}
-    styles = styles_of((variant[line.case], line.method) for line in shown)
+    styles = styles_of((variant[line.case], line.algorithm) for line in shown)
     entries = defaultdict(list)
     for line in shown:
-        entries[variant[line.case], line.method.label].append(line)
+        entries[variant[line.case], line.algorithm.label].append(line)
     return Layout(
         panels=[
             Panel(
                 title + _losses(group) if len(groups) > 1 else "",
-                [(line, styles[variant[line.case], line.method.label]) for line in group],
+                [(line, styles[variant[line.case], line.algorithm.label]) for line in group],
             )
             for title, group in groups.items()
         ],
@@ -65,7 +65,7 @@ def lay_out(lines: list[Line], choice: str) -> Layout:
 
 
 def _name(line: Line) -> str:
-    return line.method.label + " (bound)" * line.method.is_bound
+    return line.algorithm.label + " (bound)" * line.algorithm.is_bound
 
 
 def _losses(lines: Iterable[Line]) -> str:

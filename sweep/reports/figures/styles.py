@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Iterable
 from typing import Any
 
-from sweep.grid.values import Method
+from sweep.grid.values import Algorithm
 
 Style = dict[str, Any]  # keywords of Matplotlib's Line2D
 
@@ -29,7 +29,7 @@ _DASHES = ("-", (0, (4, 1.5)), (0, (1, 1.2)), (0, (5, 1.2, 1, 1.2)), (0, (8, 2))
 _FILLS = ("full", "hollow", "left", "bottom", "right")
 
 
-def styles_of(lines: Iterable[tuple[int, Method]]) -> dict[tuple[int, str], Style]:
+def styles_of(lines: Iterable[tuple[int, Algorithm]]) -> dict[tuple[int, str], Style]:
     """By variant and label. The variant numbers the scenarios that share a panel.
 
     Dashes and fill tell the variants apart, and also labels that came by the same marker.
@@ -38,25 +38,25 @@ def styles_of(lines: Iterable[tuple[int, Method]]) -> dict[tuple[int, str], Styl
     variants = 1 + max(variant for variant, _ in lines)
     sharing: Counter[str] = Counter()
     turn = {}
-    for label, method in {method.label: method for _, method in lines}.items():
-        marker = _look(method)[1]
+    for label, algorithm in {algorithm.label: algorithm for _, algorithm in lines}.items():
+        marker = _look(algorithm)[1]
         turn[label] = sharing[marker]
         sharing[marker] += 1
     return {(v, m.label): _style(m, v + variants * turn[m.label]) for v, m in lines}
 
 
-def _look(method: Method) -> tuple[str, str]:
-    if method.is_bound:
+def _look(algorithm: Algorithm) -> tuple[str, str]:
+    if algorithm.is_bound:
         return "#555555", "_"
-    if method.label in _BUILT_IN:
-        return _BUILT_IN[method.label]
-    number = int.from_bytes(hashlib.sha256(method.label.encode()).digest())
+    if algorithm.label in _BUILT_IN:
+        return _BUILT_IN[algorithm.label]
+    number = int.from_bytes(hashlib.sha256(algorithm.label.encode()).digest())
     return _COLOURS[number % len(_COLOURS)], _MARKERS[number % len(_MARKERS)]
 
 
-def _style(method: Method, pattern: int) -> Style:
-    colour, marker = _look(method)
-    if method.is_bound:
+def _style(algorithm: Algorithm, pattern: int) -> Style:
+    colour, marker = _look(algorithm)
+    if algorithm.is_bound:
         dashes = _DASHES[1 + pattern % (len(_DASHES) - 1)]
         return {"color": colour, "marker": "none", "linestyle": dashes, "linewidth": 0.9}
     fill = _FILLS[pattern % len(_FILLS)]

@@ -8,7 +8,7 @@ import pytest
 import scipy.io
 
 import sweep
-from algorithms.registry import ALGORITHMS
+from algorithms.relay.registry import METHODS
 from sweep.cli.init import example_names
 
 ROOT = Path(__file__).parents[3]
@@ -49,7 +49,7 @@ def test_the_main_grid_shows_figure_2(study):
 def test_version_and_algorithms(study):
     assert study.sweep("--version").out == f"sweep {sweep.__version__}\n"
     listed = {line.split()[0] for line in study.sweep("algorithms").out.splitlines() if line}
-    assert set(ALGORITHMS) <= listed
+    assert set(METHODS) <= listed
 
 
 @pytest.mark.parametrize("suffix", ["npz", "mat"])

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from algorithms.network import Network
-from sweep.grid.values import Grid, Method, Scenario, Seeds
+from algorithms.relay.network import Network
+from sweep.grid.values import Algorithm, Grid, Scenario, Seeds
 from sweep.plan.batching import Batching
 from sweep.plan.ledger import Ledger
 from sweep.plan.schedule import Schedule
@@ -16,11 +16,11 @@ LINK = Network(tx_antennas=(1,), rx_antennas=(1,), relay_antennas=(1,), streams=
 
 
 def make_grid(labels, snrs, seeds):
-    methods = tuple(Method(label=label, name="mine:solve") for label in labels)
+    methods = tuple(Algorithm(label=label, name="mine:solve") for label in labels)
     return Grid(
         snr_db=tuple(map(float, range(snrs))),
         seeds=Seeds(minimum=seeds, maximum=seeds) if isinstance(seeds, int) else seeds,
-        scenarios=(Scenario(name="net", family="net", network=LINK, methods=methods),),
+        scenarios=(Scenario(name="net", family="net", network=LINK, algorithms=methods),),
     )
 
 

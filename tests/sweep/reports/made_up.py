@@ -3,8 +3,9 @@
 import numpy as np
 import pyarrow as pa
 
-from algorithms.network import Network
-from sweep.grid.values import Grid, Method, Scenario, Seeds
+from algorithms.relay.network import Network
+from sweep.grid.values import Algorithm, Grid, Scenario, Seeds
+from sweep.metrics import Metric
 from sweep.results import Results
 from sweep.store.schema import SCHEMA
 
@@ -14,15 +15,16 @@ HOSTILE = ("=1+1", "a_b & c", "$x", "$x^$", "_hidden", "[red]x[/]", r"\end{tabul
 
 def scenario(name="paper", labels=("tstinr", "tlin"), **varied):
     methods = tuple(
-        Method(label=label, name=label if label == "cut-set" else "mine:solve") for label in labels
+        Algorithm(label=label, name=label if label == "cut-set" else "mine:solve")
+        for label in labels
     )
     full_name = ", ".join([name, *(f"{key}={value}" for key, value in varied.items())])
-    return Scenario(name=full_name, family=name, varied=varied, network=NETWORK, methods=methods)
+    return Scenario(name=full_name, family=name, varied=varied, network=NETWORK, algorithms=methods)
 
 
 def rising(scenario, snr_db, label, seed):
     """Rates that differ by method and share the luck of the draw."""
-    rank = [method.label for method in scenario.methods].index(label)
+    rank = [method.label for method in scenario.algorithms].index(label)
     luck, own = np.random.default_rng(seed).normal(), np.random.default_rng([seed, rank]).random()
     return 5 + snr_db * (0.6 - 0.05 * rank) + luck + own + 20 * (label == "cut-set")
 
@@ -53,6 +55,8 @@ def results_of(*scenarios, snr_db=(0.0, 10.0, 20.0), draws=5, rate=rising, cappe
     return Results(
         grid=grid,
         rows=pa.Table.from_pylist(rows, SCHEMA),
+        metrics={"sum_rate": Metric(label="Sum rate (bit/s/Hz)")},
+        headlines={scenario.name: "sum_rate" for scenario in grid.scenarios},
         point=np.array(points, np.int64),
         wanted=np.full(grid.points, draws),
         capped=np.isin(np.arange(grid.points), capped),

@@ -43,7 +43,7 @@ def test_small_rates_keep_two_digits():
 
 def test_at_one_snr_the_scenarios_are_the_rows():
     scenarios = scenario("a", ("x", "y")), scenario("b", ("y",))
-    results = results_of(*scenarios, snr_db=[5.0], draws=1, rate=lambda s, *_: len(s.methods))
+    results = results_of(*scenarios, snr_db=[5.0], draws=1, rate=lambda s, *_: len(s.algorithms))
     assert ["b", "-", "1.00"] in rows_of(summary_text(summarize(results)))
 
 

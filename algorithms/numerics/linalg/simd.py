@@ -1,0 +1,114 @@
+"""Complex multiply-adds as vector instructions, which numba does not find by itself.
+
+A vector holds one to four complex numbers. LLVM maps it onto the registers that the CPU has.
+"""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from algorithms.numerics.linalg.matrix import address, fields
+
+_LANE = ir.IntType(32)
+
+
+@intrinsic
+def fused(typing: Any, a: Any, b: Any, c: Any) -> Any:
+    """fused(a, b, c): a·b + c, of the type of b. A real a costs half of a complex one."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        if b == types.float64:
+            return _multiply_add(builder, *args)
+        x, y, total = args[0], _pack(builder, args[1]), _pack(builder, args[2])
+        if a == types.complex128:
+            x, imaginary = cgutils.unpack_tuple(builder, x, 2)
+            total = _multiply_add(builder, _spread(builder, imaginary, 1), _turn(builder, y), total)
+        total = _multiply_add(builder, _spread(builder, x, 1), y, total)
+        parts = [builder.extract_element(total, _LANE(lane)) for lane in (0, 1)]
+        return cgutils.make_anonymous_struct(builder, parts)
+
+    return b(a, b, b), emit
+
+
+def _product(adjoint: bool) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        builder.function.attributes.add("noinline")
+        cols = fields(builder, args[0])[2]
+        size, whole = cols.type, builder.and_(cols, cols.type(-4))
+        with cgutils.for_range_slice(builder, size(0), whole, size(4)) as (col, _):
+            _strip(builder, args, col, 4, adjoint)
+        for width in (1, 2, 3):
+            with builder.if_then(builder.icmp_signed("==", builder.sub(cols, whole), size(width))):
+                _strip(builder, args, whole, width, adjoint)
+        return context.get_dummy_value()
+
+    @intrinsic
+    def product(typing: Any, out: Any, A: Any, B: Any) -> Any:
+        return types.none(out, A, B), emit
+
+    return product
+
+
+# The bodies of `multiply` and `adjoint_multiply`.
+plain_product = _product(adjoint=False)
+adjoint_product = _product(adjoint=True)
+
+
+def _strip(builder: Any, matrices: Any, col: Any, width: int, adjoint: bool) -> None:
+    """`width` columns of the product, two rows at a time. An odd last row is done twice."""
+    rows = fields(builder, matrices[0])[1]
+    size = rows.type
+    with cgutils.for_range_slice(builder, size(0), rows, size(2)) as (first, _):
+        second = builder.add(first, size(1))
+        second = builder.select(builder.icmp_signed("<", second, rows), second, first)
+        _tile(builder, matrices, (first, second), col, width, adjoint)
+
+
+def _tile(builder: Any, matrices: Any, rows: Any, col: Any, width: int, adjoint: bool) -> None:
+    """out[i] = Σ_k Re(a) B[k] + 𝑖 Σ_k Im(a) B[k], where a = A[i, k], summed in registers."""
+    out, A, B = matrices
+    vector = ir.VectorType(ir.DoubleType(), 2 * width)
+    sums = [[cgutils.alloca_once_value(builder, vector(None)) for _ in range(2)] for _ in rows]
+    with cgutils.for_range(builder, fields(builder, B)[1]) as term:
+        k = term.index
+        b = builder.load(builder.bitcast(address(builder, B, k, col), vector.as_pointer()), align=8)
+        for i, totals in zip(rows, sums, strict=True):
+            a = builder.load(address(builder, A, *((k, i) if adjoint else (i, k))))
+            for part, total in zip(cgutils.unpack_tuple(builder, a, 2), totals, strict=True):
+                factor = _spread(builder, part, width)
+                builder.store(_multiply_add(builder, factor, b, builder.load(total)), total)
+    combine = builder.fsub if adjoint else builder.fadd
+    for i, (real, imaginary) in zip(rows, sums, strict=True):
+        result = combine(builder.load(real), _turn(builder, builder.load(imaginary)))
+        target = builder.bitcast(address(builder, out, i, col), vector.as_pointer())
+        builder.store(result, target, align=8)
+
+
+def _multiply_add(builder: Any, a: Any, b: Any, c: Any) -> Any:
+    suffix = f"v{a.type.count}f64" if isinstance(a.type, ir.VectorType) else "f64"
+    kind = ir.FunctionType(a.type, [a.type] * 3)
+    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.fmuladd.{suffix}")
+    return builder.call(function, [a, b, c])
+
+
+def _pack(builder: Any, number: Any) -> Any:
+    vector = ir.VectorType(ir.DoubleType(), 2)(None)
+    for lane, part in enumerate(cgutils.unpack_tuple(builder, number, 2)):
+        vector = builder.insert_element(vector, part, _LANE(lane))
+    return vector
+
+
+def _spread(builder: Any, real: Any, width: int) -> Any:
+    """A real number in every lane."""
+    vector = builder.insert_element(ir.VectorType(real.type, 2 * width)(None), real, _LANE(0))
+    return builder.shuffle_vector(vector, vector, ir.VectorType(_LANE, 2 * width)(None))
+
+
+def _turn(builder: Any, vector: Any) -> Any:
+    """𝑖 times each complex number."""
+    count = vector.type.count
+    lanes = [lane - 1 if lane % 2 else count + lane + 1 for lane in range(count)]
+    return builder.shuffle_vector(vector, builder.fneg(vector), ir.VectorType(_LANE, count)(lanes))

@@ -1,0 +1,81 @@
+"""The preconditioner: one inverse curvature for each node's matrix, and one for its slack.
+
+Without it, nodes whose link gains differ by tens of dB would crawl. The curvature is the mean of
+the Gauss-Newton diagonal. Decoder s pays |P[s]|² for each unit of interference or noise that a
+relay sends, and γ/(1 + SINR) of that for a change in its own signal; power costs its price.
+"""
+
+from algorithms.numerics.compiler import routine
+from algorithms.relay.ascent.algebra import dot
+from algorithms.relay.ascent.lanes import (
+    Lanes,
+    if_above,
+    inline_in_callers,
+    inner,
+    keep_loops_rolled,
+)
+from algorithms.relay.ascent.matrices import Matrix, block
+from algorithms.relay.ascent.rate import TINY
+from algorithms.relay.ascent.terms import Sizes, Terms, parts
+
+
+@routine
+def precondition(sizes: Sizes, t: Terms, point: Matrix, metric: Matrix) -> None:
+    """Fill `metric` for the point that `differentiate` saw last."""
+    keep_loops_rolled()
+    K, R, M, _, d, outputs, inputs, _ = sizes
+    for_u, for_w, for_slacks = parts(sizes, metric)
+    slacks = parts(sizes, point)[2]
+    for k in range(K):
+        for_slacks[k, 0] = _price(t, k)  # gathers the curvature of U[k] over the relays
+
+    for r in range(R):
+        W_r, price = block(t.W, r, 0, outputs, inputs), _price(t, K + r)
+        everyone, noise = price, price
+        for k in range(K):
+            P_kr = block(t.P, k, r, d, outputs)
+            cost = dot(P_kr, P_kr) / float(outputs)
+            everyone += cost
+            noise += cost * t.softening[k, 0].real
+        size = dot(W_r, W_r)
+        curvature = noise * inner(t.sigma[r, 0], t.sigma[r, 0])
+        for k in range(K):
+            P_kr, B_rk = block(t.P, k, r, d, outputs), block(t.B, r, k, inputs, d)
+            others = everyone - dot(P_kr, P_kr) / float(outputs)
+            cost = if_above(others, price, others, price)
+            for i in range(d):
+                row = block(P_kr, i, 0, 1, outputs)
+                own = inner(t.softening[k, 1], t.softening[k, 1]) / (1.0 + t.pivots[k, i].real)
+                cost += own * dot(row, row) / float(outputs)
+            G_rk = block(t.G, r, k, inputs, M)
+            curvature += cost * dot(B_rk, B_rk) / float(inputs)
+            for_slacks[k, 0] += cost * size * dot(G_rk, G_rk) / float(inputs * M)
+        squared_gain = inner(t.gains[K + r, 0], t.gains[K + r, 0])
+        unused = squared_gain * inner(slacks[K + r, 0], slacks[K + r, 0])
+        _fill(block(for_w, r, 0, outputs, inputs), 1.0 / (squared_gain * curvature))
+        for_slacks[K + r, 0] = 1.0 / (squared_gain * (price + unused * curvature * size))
+
+    for k in range(K):
+        squared_gain = inner(t.gains[k, 0], t.gains[k, 0])
+        _fill(block(for_u, k, 0, M, d), 1.0 / (squared_gain * for_slacks[k, 0].real))
+        # A user's slack scales its streams alike and spoils no null, so its curvature is mild.
+        curvature = _price(t, k)
+        for i in range(d):
+            curvature += t.pivots[k, i].real / (1.0 + t.pivots[k, i].real)
+        for_slacks[k, 0] = 1.0 / (squared_gain * curvature)
+
+
+@routine
+def _price(t: Terms, node: int) -> Lanes:
+    """The magnitude of a node's price, never zero."""
+    inline_in_callers()
+    price = t.prices[node, 0].real
+    return if_above(price, 0.0, price, 0.0 - price) + TINY
+
+
+@routine
+def _fill(out: Matrix, value: Lanes) -> None:
+    inline_in_callers()
+    for i in range(out.rows):
+        for j in range(out.columns):
+            out[i, j] = value

@@ -1,0 +1,10 @@
+"""WMMSE with power control, the method of Truong, Sartori and Heath that the paper compares."""
+
+from algorithms.relay.alternating.model import Objective, Power
+from algorithms.relay.alternating.solver import alternate
+from algorithms.relay.problem import Problem, Solution
+
+
+def solve(problem: Problem, *, max_iterations: int, tolerance: float) -> Solution:
+    """Minimize the weighted mean square error, with every power at or below its limit."""
+    return alternate(problem, Objective.WEIGHTED_MSE, Power.CONTROLLED, max_iterations, tolerance)

@@ -1,0 +1,51 @@
+"""Pose a problem: channels, the powers at an SNR, and the start that all algorithms share."""
+
+import numpy as np
+
+from algorithms.arrays import Complex
+from algorithms.fading.randomness import Purpose, complex_normal, stream
+from algorithms.relay.channels import draw_channels
+from algorithms.relay.network import Network
+from algorithms.relay.padding import masks
+from algorithms.relay.problem import Problem
+from algorithms.relay.rates import relay_powers, user_powers
+
+
+def pose(
+    network: Network,
+    *,
+    snr_db: float,
+    seed: int,
+    channels: tuple[Complex, Complex] | None = None,
+    relay_power_offset_db: float = 0.0,
+    relay_noise: float = 1.0,
+    rx_noise: float = 1.0,
+) -> Problem:
+    """The problem of one draw. Without `channels`, G and H are the seed's iid draw.
+
+    The start is random, scaled so that every power limit is met with equality under either rule.
+    """
+    real = masks(network)
+    G, H = draw_channels(network, seed) if channels is None else channels
+    G, H = np.array(G, np.complex128, order="C"), np.array(H, np.complex128, order="C")
+    user_power = 10.0 ** (snr_db / 10)
+    relay_power = user_power * 10.0 ** (relay_power_offset_db / 10)
+
+    source = stream(seed, Purpose.START)
+    K, M, d = real.U.shape
+    W0 = complex_normal(source, real.W.shape) * real.W
+    U0 = complex_normal(source, (K, M, M))[:, :, :d] * real.U
+    U0 *= np.sqrt(user_power / user_powers(U0))[:, None, None]
+    W0 *= np.sqrt(relay_power / relay_powers(G, U0, W0, relay_noise))[:, None, None]
+    return Problem(
+        network=network,
+        G=G,
+        H=H,
+        user_power=user_power,
+        relay_power=relay_power,
+        relay_noise=float(relay_noise),
+        rx_noise=float(rx_noise),
+        U0=U0,
+        W0=W0,
+        rng=np.random.Generator(stream(seed, Purpose.ALGORITHM)),
+    )

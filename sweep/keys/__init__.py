@@ -1,0 +1,1 @@
+"""The tables and values that a grid is made of, whichever part of the runner they are for."""

@@ -1,0 +1,91 @@
+"""Axes of numbers: one number, a range as in MATLAB, or a list of both."""
+
+import math
+import re
+from collections import Counter
+from collections.abc import Hashable, Iterable
+from fractions import Fraction
+from typing import Any
+
+from sweep.keys import limits
+from sweep.wording import quoted
+
+_NUMBER = re.compile(r"[+-]?(\d{1,30}\.?\d{0,30}|\.\d{1,30})([eE][+-]?\d{1,2})?")
+
+
+def snr_key(snr_db: float) -> float:
+    """The one float that stands for an SNR, however it was written or computed."""
+    return round(float(snr_db), 9) + 0.0  # adding zero turns -0.0 into 0.0
+
+
+def snr_axis(value: Any) -> tuple[float, ...]:
+    """The SNRs of `snr_db`, ascending."""
+    numbers = number_axis(value)
+    for number in numbers:
+        if abs(number) > limits.DECIBELS:
+            raise ValueError(
+                f"{quoted(number)} is past the limit of ±{limits.DECIBELS} dB; "
+                "give SNRs in dB, not as ratios"
+            )
+    keys = [snr_key(number) for number in numbers]
+    refuse_duplicates(keys)
+    return tuple(sorted(keys))
+
+
+def number_axis(value: Any) -> list[float]:
+    """The numbers that a value stands for, in its order."""
+    if value == []:
+        raise ValueError('the list is empty; give at least one value, or a range such as "0:5:50"')
+    numbers: list[float] = []
+    for item in value if isinstance(value, list) else [value]:
+        if isinstance(item, str):
+            numbers += _expand_range(item)
+        elif isinstance(item, bool) or not isinstance(item, int | float):
+            raise ValueError(f'needs numbers or a range such as "0:5:50", not {quoted(item)}')
+        elif isinstance(item, float) and not math.isfinite(item):
+            raise ValueError(f"{item} is not a finite number; remove it")
+        else:
+            numbers.append(item)
+        _check_length(len(numbers))
+    return numbers
+
+
+def refuse_duplicates(values: Iterable[Hashable]) -> None:
+    """Raise ValueError if a value occurs twice."""
+    for value, count in Counter(values).items():
+        if count > 1:
+            raise ValueError(f"{quoted(value)} is listed twice; remove the duplicate")
+
+
+def _expand_range(text: str) -> list[float]:
+    parts = [part.strip() for part in re.sub("[−–]", "-", text).split(":")]
+    if len(parts) > 3 or not all(_NUMBER.fullmatch(part) for part in parts):
+        raise ValueError(
+            f'{quoted(text)} is not a range; write "start:step:stop" with finite numbers and '
+            'decimal points, such as "0:2.5:50", or a list such as [0, 10, 20]'
+        )
+    # Exact fractions, so that "0:0.1:20" holds 0.3 and ends on 20.
+    start, stop = Fraction(parts[0]), Fraction(parts[-1])
+    step = Fraction(parts[1]) if len(parts) == 3 else Fraction(1)
+    if step == 0:
+        raise ValueError(f"{quoted(text)} has a step of zero; the order is start:step:stop")
+    count = math.floor((stop - start) / step) + 1
+    if count < 1:
+        raise ValueError(
+            f"{quoted(text)} is empty, as its step leads away from its stop; "
+            "the order is start:step:stop"
+        )
+    if count == 1 and start != stop:  # such as Python's start:stop:step
+        raise ValueError(
+            f"{quoted(text)} holds its start alone, as one step is past its stop; "
+            "the order is start:step:stop"
+        )
+    _check_length(count)
+    return [float(start + index * step) for index in range(count)]
+
+
+def _check_length(count: int) -> None:
+    if count > limits.AXIS_VALUES:
+        raise ValueError(
+            f"{count:,} values are past the limit of {limits.AXIS_VALUES:,}; use a larger step"
+        )
