@@ -13,10 +13,10 @@ from sweep.driver.admission import admitted, preview
 from sweep.driver.requests import Request
 from sweep.driver.running import Execution, run_missing
 from sweep.errors import InputError, SweepError
+from sweep.grid.slurm import SlurmOptions
 from sweep.keys.table import at
 from sweep.plan.batching import parse_batch
 from sweep.plan.ledger import Counts
-from sweep.slurm.options import SlurmOptions
 from sweep.terminal import say
 from sweep.wording import counted, printable
 

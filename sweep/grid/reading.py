@@ -10,10 +10,10 @@ from sweep.grid.decoding import parse, read_text
 from sweep.grid.methods import build_methods
 from sweep.grid.scenarios import build_scenarios, vary_axes
 from sweep.grid.schema import GridTable, SeedsTable
+from sweep.grid.slurm import SlurmOptions
 from sweep.grid.values import Algorithm, Grid, Scenario, Seeds
 from sweep.keys import limits
 from sweep.keys.table import at
-from sweep.slurm.options import SlurmOptions
 from sweep.wording import quoted
 
 

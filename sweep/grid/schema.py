@@ -7,10 +7,10 @@ from pydantic import BeforeValidator, PlainValidator, model_validator
 
 from algorithms.relay.registry import METHODS
 from sweep.channels.source import ChannelSource
+from sweep.grid.slurm import SlurmOptions
 from sweep.keys import fields, limits
 from sweep.keys.ranges import snr_axis
 from sweep.keys.table import Table
-from sweep.slurm.options import SlurmOptions
 
 
 def _listed(value: Any) -> list[Any]:

@@ -10,7 +10,7 @@ from algorithms.relay.channels import IID, Fading
 from algorithms.relay.network import Network
 from algorithms.relay.registry import METHODS
 from sweep.channels.source import ChannelSource
-from sweep.slurm.options import SlurmOptions
+from sweep.grid.slurm import SlurmOptions
 
 NO_SNR = math.nan  # the one SNR of a grid that leaves `snr_db` out; rows hold null for it
 

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from sweep.errors import InputError
+from sweep.grid.slurm import SlurmOptions, gives, limit_seconds, sbatch_words
 from sweep.slurm.files import JobFiles
-from sweep.slurm.options import SlurmOptions, gives, limit_seconds, sbatch_words
 from sweep.wording import quoted
 
 _WARNING_S = 60  # before the time limit; saving takes a few seconds

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from sweep.errors import InputError, SweepError
+from sweep.grid.slurm import SlurmOptions, gives, limit_seconds
 from sweep.slurm.client import Refusal, ask
 from sweep.slurm.files import JobFiles
-from sweep.slurm.options import SlurmOptions, gives, limit_seconds
 from sweep.slurm.script import job_script
 from sweep.slurm.state import RECEIPT, has_ended, job_state
 from sweep.terminal import say

@@ -11,7 +11,7 @@ import pytest
 import yaml
 
 from cluster.validate_rayjob import faults
-from sweep.slurm.options import SlurmOptions
+from sweep.grid.slurm import SlurmOptions
 from sweep.slurm.script import job_script
 from tests.cluster.gated_sweep import GatedSweep
 

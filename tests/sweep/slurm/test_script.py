@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from sweep.errors import InputError
-from sweep.slurm.options import SlurmOptions
+from sweep.grid.slurm import SlurmOptions
 from sweep.slurm.script import job_script
 
 

@@ -3,8 +3,8 @@
 import pytest
 
 from sweep.errors import SweepError
+from sweep.grid.slurm import SlurmOptions
 from sweep.slurm.allocation import expand_counts
-from sweep.slurm.options import SlurmOptions
 from sweep.slurm.state import job_state
 from sweep.slurm.submission import submit_job
 

@@ -2,7 +2,7 @@ import datetime
 
 import pytest
 
-from sweep.slurm.options import SlurmOptions, limit_seconds
+from sweep.grid.slurm import SlurmOptions, limit_seconds
 
 
 @pytest.mark.parametrize(
