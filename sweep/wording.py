@@ -40,3 +40,9 @@ def duration(seconds: float) -> str:
         return f"{seconds:.1f} s"
     minutes, rest = divmod(round(seconds), 60)
     return f"{minutes} min {rest} s" if minutes < 60 else f"{minutes // 60} h {minutes % 60} min"
+
+
+def joined(words: Iterable[str]) -> str:
+    """Such as "G and H" and "D, G and H"."""
+    *first, last = words
+    return f"{', '.join(first)} and {last}" if first else last

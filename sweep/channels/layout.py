@@ -1,114 +1,36 @@
-"""Bring a stored variable, plain or in cells, into the default order with zero padding.
+"""The channels that a model wants from a file: their arrays, axes and lengths."""
 
-A cell array's own axes come first in an order of axes, then those of what its cells hold.
-"""
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
-from collections.abc import Iterable
-from typing import Any, NamedTuple
-
-import numpy as np
-
-from algorithms.arrays import Complex
-from algorithms.relay.network import Network
-from sweep.channels.axes import DEFAULT_AXES, INDEX_AXES, Axes, lengths
-from sweep.channels.contents import Unusable, sized
+Axes = tuple[str, ...]
 
 
-class Misfit(Unusable):
-    """The shapes contradict the order of axes or the scenario's sizes."""
+@dataclass(frozen=True, kw_only=True)
+class Layout:
+    """Each array has five axes: the draws, two of nodes that pick a link, and two of antennas."""
 
+    axes: Mapping[str, Axes]  # by role, such as "G"
+    nodes: Mapping[str, int]  # the length of each axis of nodes
+    antennas: Mapping[str, tuple[str, tuple[int, ...]]]  # whose they are, and a count per node
+    synonyms: Mapping[str, str] = field(default_factory=dict)  # other words for the axes
+    unused: tuple[str, ...] = ()  # roles of the model that this scenario does without
 
-class Block(NamedTuple):
-    """One numeric array of the file."""
+    def __hash__(self) -> int:
+        parts = (self.axes, self.nodes, self.antennas)
+        return hash(tuple(frozenset(part.items()) for part in parts))
 
-    at: dict[str, int]  # its index on the axes of the cells around it
-    axes: Axes
-    numbers: np.ndarray
-    draws: int  # of the whole variable, as far as this block and its cells tell
+    def lengths(self, at: Mapping[str, int] | None = None) -> dict[str, int]:
+        """The length of every axis but the draws: padded, or else that of the nodes in `at`."""
+        return dict(self.nodes) | {
+            axis: counts[at[owner]] if at and owner in at else max(counts)
+            for axis, (owner, counts) in self.antennas.items()
+        }
 
-
-def blocks_of(value: np.ndarray, name: str, axes: Axes, network: Network) -> list[Block]:
-    """The variable's numeric arrays, each checked against the network."""
-    blocks = _walk(value, name, axes, {}, 1, network)
-    if len(counts := {block.draws for block in blocks}) > 1:
-        raise Unusable(
-            f"some cells of {name} hold {min(counts):,} draws and others {max(counts):,}; "
-            "give every link the same number"
-        )
-    return blocks
-
-
-def assemble(blocks: list[Block], role: str, network: Network) -> Complex:
-    """All draws of "G" or "H"."""
-    order = DEFAULT_AXES[role]
-    channels = np.zeros(padded_shape(blocks, role, network), np.complex128)
-    for at, axes, numbers, _ in blocks:
-        spans = dict(zip(axes, map(slice, numbers.shape), strict=True))
-        target = channels[(*(spans.get(axis, at.get(axis, 0)) for axis in order), ...)]
-        # Adding to +0.0 turns −0.0 into it, so that equal data have equal bytes.
-        target += numbers.transpose([axes.index(axis) for axis in order if axis in axes])
-    return channels
-
-
-def padded_shape(blocks: list[Block], role: str, network: Network) -> tuple[int, ...]:
-    """The shape that `assemble` returns."""
-    sizes = lengths(network) | {"draws": blocks[0].draws}
-    return tuple(sizes[axis] for axis in DEFAULT_AXES[role])
-
-
-def _walk(
-    value: Any, name: str, axes: Axes, at: dict[str, int], draws: int, network: Network
-) -> list[Block]:
-    if not isinstance(value, np.ndarray) or value.dtype.kind not in "iufcO":
-        raise Unusable(f"{name} is not an array of numbers; save it as a full real or complex one")
-    if value.size == 0:
-        raise Unusable(f"{name} is empty; fill it, with zeros for a link that does not exist")
-    if value.dtype != object:
-        own = lengths(network, relay=at.get("relays"), user=at.get("users"))
-        shape = _fit(value.shape, axes, own) or _fit(value.shape, axes, lengths(network))
-        if shape is None:
-            raise Misfit(f"{name} is {sized(value.shape)}, not {_expected(axes, own)}")
-        draws = dict(zip(axes, shape, strict=True)).get("draws", draws)
-        return [Block(at, axes, value.reshape(shape), draws)]
-
-    # MATLAB drops trailing axes of length one, so a cell's shape does not say how many it spans.
-    leading = next((i for i, axis in enumerate(axes) if axis not in INDEX_AXES), len(axes))
-    misfits = []
-    for split in range(1, leading + 1):
-        outer, inner = axes[:split], axes[split:]
-        if shape := _fit(value.shape, outer, lengths(network)):
-            count = dict(zip(outer, shape, strict=True)).get("draws", draws)
-            blocks = []
-            try:
-                for index, cell in np.ndenumerate(value.reshape(shape)):
-                    where = at | dict(zip(outer, index, strict=True))
-                    blocks += _walk(cell, _cell_name(name, index), inner, where, count, network)
-            except Misfit as misfit:
-                misfits.append((len(blocks), misfit))
-            else:
-                return blocks
-    if misfits:
-        raise max(misfits, key=lambda attempt: attempt[0])[1]  # the one that got furthest
-    raise Misfit(
-        f"{name} is a {sized(value.shape)} cell array, which does not match the start of "
-        + _expected(axes, lengths(network))
-    )
-
-
-def _fit(shape: tuple[int, ...], axes: Axes, sizes: dict[str, int]) -> tuple[int, ...] | None:
-    """The shape with one entry per axis, or None if it does not fit. Draws can be any number."""
-    if len(axes) == 1 and len(shape) == 2 and shape[0] == 1:  # a row vector
-        shape = shape[::-1]
-    if any(length != 1 for length in shape[len(axes) :]):
-        return None
-    shape = (*shape, *[1] * len(axes))[: len(axes)]
-    fits = all(sizes.get(axis, length) == length for axis, length in zip(axes, shape, strict=True))
-    return shape if fits else None
-
-
-def _expected(axes: Axes, sizes: dict[str, int]) -> str:
-    return "×".join(str(sizes.get(axis, "n")) for axis in axes) + f" ({', '.join(axes)})"
-
-
-def _cell_name(name: str, index: Iterable[int]) -> str:
-    return f"{name}{{{','.join(str(i + 1) for i in index)}}}"
+    def axis_named(self, word: str, role: str) -> str | None:
+        """The axis of an array that a user's word stands for."""
+        words = dict.fromkeys(("draw", "seeds", "seed"), "draws") | dict(self.synonyms)
+        words |= {axis.removesuffix("s"): axis for axis in self.nodes}
+        words |= {axis: axis for axis in self.axes[role]}
+        axis = {key.casefold(): axis for key, axis in words.items()}.get(word.casefold())
+        return axis if axis in self.axes[role] else None

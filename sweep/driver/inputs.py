@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from algorithms.relay.network import Network
+from sweep.channels.layout import Layout
 from sweep.channels.loading import ChannelData, load_channels
 from sweep.errors import InputError
 from sweep.grid.reading import GridFile
@@ -32,7 +34,7 @@ class Inputs:
         """One tuple. Of a channel file it carries its own draw alone."""
         scenario, snr_db, method = self.grid.point(point)
         data = self.channels.get(scenario.name)
-        channels = None if data is None else data.draw(seed)
+        channels = None if data is None else (data.draw(seed)["G"], data.draw(seed)["H"])
         return Work(
             self.settings[scenario.name], snr_db, seed, self.recipes[method.label], channels
         )
@@ -52,6 +54,28 @@ class Inputs:
         if key not in self._loaded:
             with at(f"scenario {quoted(scenario.name)}: channels"):
                 self._loaded[key] = load_channels(
-                    source, self.source.path.parent, network, self.grid.seeds.maximum
+                    source, self.source.path.parent, _layout(network), self.grid.seeds.maximum
                 )
         return self._loaded[key]
+
+
+def _layout(network: Network) -> Layout:
+    return Layout(
+        axes={
+            "G": ("draws", "relays", "users", "L", "M"),
+            "H": ("draws", "users", "relays", "N", "L"),
+        },
+        nodes={"relays": network.relays, "users": network.users},
+        antennas={
+            "L": ("relays", network.relay_antennas),
+            "M": ("users", network.tx_antennas),
+            "N": ("users", network.rx_antennas),
+        },
+        synonyms={
+            "R": "relays",
+            "K": "users",
+            "relay_antennas": "L",
+            "tx_antennas": "M",
+            "rx_antennas": "N",
+        },
+    )

@@ -16,7 +16,7 @@ def meanings_of(inputs: Inputs) -> Manifest:
     """A manifest of the grid's names alone."""
     scenarios = {name: _of_setting(setting) for name, setting in inputs.settings.items()}
     for name, data in inputs.channels.items():
-        scenarios[name]["channels"] = data.digest
+        scenarios[name]["channels"] = data.digest(data.draws)
     algorithms = {label: _of_recipe(recipe) for label, recipe in inputs.recipes.items()}
     # Through JSON, so that they compare equal to stored ones.
     return Manifest(**json.loads(json.dumps({"scenarios": scenarios, "algorithms": algorithms})))

@@ -137,5 +137,5 @@ def _spell(value: Any) -> str:
     if isinstance(value, tuple):
         return "(" + ",".join(map(_spell, value)) + ")"
     if isinstance(value, ChannelSource):
-        return value.file
+        return value.spelled
     return repr(value).removesuffix(".0") if isinstance(value, float) else str(value)

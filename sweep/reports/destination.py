@@ -36,7 +36,12 @@ def check_report(path: Path, known: Collection[str]) -> str:
 def spare_inputs(path: Path, grid: Grid) -> None:
     """Refuse to replace what may be the run's grid file or one of its channel files."""
     # A Windows path is split at either kind of slash.
-    channels = {PureWindowsPath(s.channels.file).name for s in grid.scenarios if s.channels}
+    channels = {
+        PureWindowsPath(file).name
+        for s in grid.scenarios
+        if s.channels
+        for file in s.channels.files
+    }
     if (path.name in channels or path.suffix.lower() == ".toml") and os.path.isfile(path):
         raise InputError(f"{path} looks like an input of the run; write to another name")
 

@@ -6,6 +6,30 @@ import h5py
 import numpy as np
 from scipy.io import savemat
 
+from sweep.channels.layout import Layout
+
+
+def layout_of(network):
+    return Layout(
+        axes={
+            "G": ("draws", "relays", "users", "L", "M"),
+            "H": ("draws", "users", "relays", "N", "L"),
+        },
+        nodes={"relays": network.relays, "users": network.users},
+        antennas={
+            "L": ("relays", network.relay_antennas),
+            "M": ("users", network.tx_antennas),
+            "N": ("users", network.rx_antennas),
+        },
+        synonyms={
+            "R": "relays",
+            "K": "users",
+            "relay_antennas": "L",
+            "tx_antennas": "M",
+            "rx_antennas": "N",
+        },
+    )
+
 
 def cell(shape, content):
     cells = np.empty(shape, object)

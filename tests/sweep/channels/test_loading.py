@@ -18,6 +18,7 @@ from tests.sweep.channels.files import (
     EVERY_FORMAT,
     MATLAB,
     cell,
+    layout_of,
     save_npz,
     save_v6,
     save_v7,
@@ -71,7 +72,9 @@ def layouts(X, rows, columns):
 
 
 def load(path, network=PLAIN, draws=1, **keys):
-    return load_channels(ChannelSource(file=path.name, **keys), path.parent, network, draws)
+    return load_channels(
+        ChannelSource(file=path.name, **keys), path.parent, layout_of(network), draws
+    )
 
 
 def refusal(path, *arguments, **keys):
@@ -97,7 +100,7 @@ def test_every_layout_gives_the_same_channels_and_digest(tmp_path, sizes, save):
     network, draws = SIZES[sizes]
     G, H = channels_of(network, draws)
     save_npz(tmp_path / "clean.npz", {"G": G, "H": H})
-    digest = load(tmp_path / "clean.npz", network).digest
+    digest = load(tmp_path / "clean.npz", network).digest(draws)
     first = layouts(G, network.relay_antennas, network.tx_antennas)
     second = layouts(H, network.rx_antennas, network.relay_antennas)
     for layout, (order, hop1) in first.items():
@@ -114,9 +117,9 @@ def test_every_layout_gives_the_same_channels_and_digest(tmp_path, sizes, save):
             H_axes=[("draws", "users", "relays", "N", "L")[int(i)] for i in order],
         )
         for seed in range(draws):
-            np.testing.assert_array_equal(data.draw(seed)[0], G[seed], layout, strict=True)
-            np.testing.assert_array_equal(data.draw(seed)[1], H[seed], layout, strict=True)
-        assert data.digest == digest, layout
+            np.testing.assert_array_equal(data.draw(seed)["G"], G[seed], layout, strict=True)
+            np.testing.assert_array_equal(data.draw(seed)["H"], H[seed], layout, strict=True)
+        assert data.digest(draws) == digest, layout
 
 
 @pytest.mark.parametrize("save", EVERY_FORMAT)
@@ -125,13 +128,15 @@ def test_any_type_of_number_loads_as_complex_doubles(path, plain, save, kind):
     part = np.array if kind == "complex64" else np.real
     stored = {name: part(8 * X).astype(kind) for name, X in plain.items()}
     save(path, stored)
-    np.testing.assert_array_equal(load(path).H, stored["H"].astype(complex), strict=True)
+    np.testing.assert_array_equal(load(path).arrays["H"], stored["H"].astype(complex), strict=True)
 
 
 @pytest.mark.parametrize("save", MATLAB)
 def test_fields_of_a_struct_load_by_their_path(path, plain, save):
     save(path, {"data": {"hops": plain, "carrier": np.array(2.4e9)}})
-    np.testing.assert_array_equal(load(path, G="data.hops.G", H="data.hops.h").H, plain["H"])
+    np.testing.assert_array_equal(
+        load(path, G="data.hops.G", H="data.hops.h").arrays["H"], plain["H"]
+    )
     assert 'G = "data.hops.G"' in refusal(path, G="data.hops", H="data.hops")
     assert "carrier (1×1)" in refusal(path, G="data.G")
 
@@ -143,7 +148,7 @@ def test_files_that_matlab_itself_wrote_load(name):
         pytest.skip("SciPy is installed without its test data")
     keys = {"G": "testdouble", "H": "testdouble", "G_axes": "draws", "H_axes": "draws"}
     data = load(sample, SIZES["one link"][0], **keys)
-    np.testing.assert_allclose(data.G.ravel(), np.arange(9) * np.pi / 4)
+    np.testing.assert_allclose(data.arrays["G"].ravel(), np.arange(9) * np.pi / 4)
 
 
 def test_axes_of_length_one_can_be_left_out(path):
@@ -151,37 +156,41 @@ def test_axes_of_length_one_can_be_left_out(path):
     G, H = channels_of(network, 1)
     save_v7(path, {"G": cell((2, 2), lambda r, k: G[0, r, k]), "H": H[0]})
     data = load(path, network, G_axes="R, K", H_axes="K, R")
-    np.testing.assert_array_equal(data.draw(0), (G[0], H[0]))
+    np.testing.assert_array_equal(list(data.draw(0).values()), (G[0], H[0]))
     assert "leaves out users" in refusal(path, network, G_axes="R", H_axes="K, R")
 
 
-def test_the_digest_follows_every_number_but_not_the_draws_in_use(path, plain):
+def test_the_digest_follows_every_number_of_the_first_draws(path, plain):
     save_npz(path, plain)
     before = load(path, draws=1)
-    assert load(path, draws=5).digest == before.digest
     plain["H"][4, 1, 2, 2, 1] += 1e-12
     save_npz(path, plain)
-    assert load(path, draws=1).digest != before.digest
+    assert load(path).digest(5) != before.digest(5)
+    save_npz(path, {role: X[:4] for role, X in plain.items()})
+    assert load(path).digest(4) == before.digest(4)
 
 
 def test_a_negative_zero_does_not_change_the_digest(tmp_path, plain):
     save_npz(tmp_path / "a.npz", plain | {"G": np.zeros(plain["G"].shape)})
     save_npz(tmp_path / "b.npz", plain | {"G": -np.zeros(plain["G"].shape)})
-    assert load(tmp_path / "a.npz").digest == load(tmp_path / "b.npz").digest
+    assert load(tmp_path / "a.npz").digest(5) == load(tmp_path / "b.npz").digest(5)
 
 
 def test_changing_a_draw_leaves_the_data_alone(path, plain):
     save_npz(path, plain)
     data = load(path)
-    data.draw(0)[0][:] = 0
-    np.testing.assert_array_equal(data.G, plain["G"])
+    data.draw(0)["G"][:] = 0
+    np.testing.assert_array_equal(data.arrays["G"], plain["G"])
 
 
 @pytest.mark.parametrize("written", ["data\\ä.npz", "data/a\u0308.npz"])
 def test_a_path_as_windows_or_macos_spells_it_is_found(tmp_path, plain, written):
     (tmp_path / "data").mkdir()
     save_npz(tmp_path / "data/ä.npz", plain)
-    assert len(load_channels(ChannelSource(file=written), tmp_path, PLAIN, 1).G) == 5
+    assert (
+        len(load_channels(ChannelSource(file=written), tmp_path, layout_of(PLAIN), 1).arrays["G"])
+        == 5
+    )
 
 
 @pytest.mark.parametrize("save", EVERY_FORMAT)
@@ -200,7 +209,7 @@ def test_shapes_that_fit_with_draws_first_and_last_are_ambiguous(path, save):
     message = refusal(path, network)
     assert "ambiguous" in message and "G (2×2×2×2×2)" in message
     data = load(path, network, G_axes="draws R K L M", H_axes="draws K R N L")
-    np.testing.assert_array_equal(data.G, G)
+    np.testing.assert_array_equal(data.arrays["G"], G)
 
 
 def test_relays_and_users_are_not_swapped_to_make_a_file_fit(path):

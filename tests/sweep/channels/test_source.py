@@ -1,6 +1,10 @@
 import pytest
 
+from algorithms.relay.network import Network
 from sweep.channels.source import ChannelSource
+from tests.sweep.channels.files import layout_of
+
+LAYOUT = layout_of(Network(tx_antennas=(2,), rx_antennas=(2,), relay_antennas=(2,), streams=(1,)))
 
 
 @pytest.mark.parametrize(
@@ -13,7 +17,7 @@ from sweep.channels.source import ChannelSource
 )
 def test_axes_can_be_spelled_in_several_ways(written):
     source = ChannelSource.model_validate({"File": "a.mat", "g_axes": written, "H_AXES": "draws"})
-    assert source.G_axes == ("relays", "users", "L", "M", "draws")
+    assert source.order("G", LAYOUT) == ("relays", "users", "L", "M", "draws")
 
 
 def test_a_source_survives_json():
@@ -27,12 +31,13 @@ def test_a_source_survives_json():
     [
         ({"G_axes": "L, N", "H_axes": "N, L"}, 'no axis "N"'),
         ({"G_axes": "K, users", "H_axes": "N, L"}, "users twice"),
-        ({"G_axes": [3, 4, 1], "H_axes": "N, L"}, "no axis 3"),
+        ({"G_axes": [3, 4, 1], "H_axes": "N, L"}, "needs names of axes"),
         ({"G_axes": "", "H_axes": "N, L"}, "needs names of axes"),
         ({"G_axes": "L, M, draws"}, "add H_axes"),
+        ({"D": "direct"}, "has no channel D"),
         ({"G": " "}, "needs a name"),
     ],
 )
 def test_wrong_keys_are_refused_with_the_fix(keys, complaint):
     with pytest.raises(ValueError, match=complaint):
-        ChannelSource(file="a.mat", **keys)
+        ChannelSource(file="a.mat", **keys).check(LAYOUT)

@@ -1,0 +1,112 @@
+"""Bring a stored variable, plain or in cells, into the default order with zero padding.
+
+A cell array's own axes come first in an order of axes, then those of what its cells hold.
+"""
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sweep.channels.contents import Unusable, sized
+from sweep.channels.layout import Axes, Layout
+
+
+class Misfit(Unusable):
+    """The shapes contradict the order of axes or the scenario's sizes."""
+
+
+class Block(NamedTuple):
+    """One numeric array of the file."""
+
+    at: dict[str, int]  # its index on the axes of the cells around it
+    axes: Axes
+    numbers: np.ndarray
+    draws: int  # of the whole variable, as far as this block and its cells tell
+
+
+def blocks_of(value: np.ndarray, name: str, axes: Axes, layout: Layout) -> list[Block]:
+    """The variable's numeric arrays, each checked against the layout."""
+    blocks = _walk(value, name, axes, {}, 1, layout)
+    if len(counts := {block.draws for block in blocks}) > 1:
+        raise Unusable(
+            f"some cells of {name} hold {min(counts):,} draws and others {max(counts):,}; "
+            "give every link the same number"
+        )
+    return blocks
+
+
+def assemble(blocks: list[Block], role: str, layout: Layout) -> np.ndarray:
+    """All draws of one array."""
+    order = layout.axes[role]
+    channels = np.zeros(padded_shape(blocks, role, layout), np.complex128)
+    for at, axes, numbers, _ in blocks:
+        spans = dict(zip(axes, map(slice, numbers.shape), strict=True))
+        target = channels[(*(spans.get(axis, at.get(axis, 0)) for axis in order), ...)]
+        # Adding to +0.0 turns −0.0 into it, so that equal data have equal bytes.
+        target += numbers.transpose([axes.index(axis) for axis in order if axis in axes])
+    return channels
+
+
+def padded_shape(blocks: list[Block], role: str, layout: Layout) -> tuple[int, ...]:
+    """The shape that `assemble` returns."""
+    sizes = layout.lengths() | {"draws": blocks[0].draws}
+    return tuple(sizes[axis] for axis in layout.axes[role])
+
+
+def _walk(
+    value: Any, name: str, axes: Axes, at: dict[str, int], draws: int, layout: Layout
+) -> list[Block]:
+    if not isinstance(value, np.ndarray) or value.dtype.kind not in "iufcO":
+        raise Unusable(f"{name} is not an array of numbers; save it as a full real or complex one")
+    if value.size == 0:
+        raise Unusable(f"{name} is empty; fill it, with zeros for a link that does not exist")
+    if value.dtype != object:
+        own = layout.lengths(at)
+        shape = _fit(value.shape, axes, own) or _fit(value.shape, axes, layout.lengths())
+        if shape is None:
+            raise Misfit(f"{name} is {sized(value.shape)}, not {_expected(axes, own)}")
+        draws = dict(zip(axes, shape, strict=True)).get("draws", draws)
+        return [Block(at, axes, value.reshape(shape), draws)]
+
+    # MATLAB drops trailing axes of length one, so a cell's shape does not say how many it spans.
+    leading = next((i for i, axis in enumerate(axes) if axis in layout.antennas), len(axes))
+    misfits = []
+    for split in range(1, leading + 1):
+        outer, inner = axes[:split], axes[split:]
+        if shape := _fit(value.shape, outer, layout.lengths()):
+            count = dict(zip(outer, shape, strict=True)).get("draws", draws)
+            blocks = []
+            try:
+                for index, cell in np.ndenumerate(value.reshape(shape)):
+                    where = at | dict(zip(outer, index, strict=True))
+                    blocks += _walk(cell, _cell_name(name, index), inner, where, count, layout)
+            except Misfit as misfit:
+                misfits.append((len(blocks), misfit))
+            else:
+                return blocks
+    if misfits:
+        raise max(misfits, key=lambda attempt: attempt[0])[1]  # the one that got furthest
+    raise Misfit(
+        f"{name} is a {sized(value.shape)} cell array, which does not match the start of "
+        + _expected(axes, layout.lengths())
+    )
+
+
+def _fit(shape: tuple[int, ...], axes: Axes, sizes: dict[str, int]) -> tuple[int, ...] | None:
+    """The shape with one entry per axis, or None if it does not fit. Draws can be any number."""
+    if len(axes) == 1 and len(shape) == 2 and shape[0] == 1:  # a row vector
+        shape = shape[::-1]
+    if any(length != 1 for length in shape[len(axes) :]):
+        return None
+    shape = (*shape, *[1] * len(axes))[: len(axes)]
+    fits = all(sizes.get(axis, length) == length for axis, length in zip(axes, shape, strict=True))
+    return shape if fits else None
+
+
+def _expected(axes: Axes, sizes: dict[str, int]) -> str:
+    return "×".join(str(sizes.get(axis, "n")) for axis in axes) + f" ({', '.join(axes)})"
+
+
+def _cell_name(name: str, index: Iterable[int]) -> str:
+    return f"{name}{{{','.join(str(i + 1) for i in index)}}}"
