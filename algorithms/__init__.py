@@ -3,4 +3,5 @@
 numerics   compiled linear algebra, the ascent, subproblems, and the cache of compiled code
 fading     random draws, which the networks share
 relay      the relay network: its problem, its rates and its methods
+onehop     the one-hop network, likewise
 """

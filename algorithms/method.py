@@ -1,17 +1,21 @@
-"""What describes a built-in method of any network, without importing it or numba."""
+"""What describes a built-in method of any network, and what it returns. This imports no numba."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
+from algorithms.arrays import Complex, Real
+
 
 @dataclass(frozen=True, kw_only=True)
 class Option:
-    """A numeric option. The type of `default` says whether it must be a whole number."""
+    """An option. The type of `default` says whether it is a switch, a whole number or a real."""
 
     default: int | float
-    minimum: float
-    maximum: float
+    minimum: float = 0
+    maximum: float = 1
     summary: str
 
 
@@ -43,6 +47,19 @@ class Method:
         return {name: option.default for name, option in self.options.items()}
 
 
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Solution:
+    """An optimizer's answer, zero-padded, with how it got there."""
+
+    U: Complex  # (K, M, d)
+    # In the shape of the problem's W0. A network without relays or surfaces needs none.
+    W: Complex = field(default_factory=lambda: np.empty((0, 0), np.complex128))
+    V: Complex | None = None  # (K, N, d); None stands for the MMSE decoders
+    objective: Real = field(default_factory=lambda: np.empty(0))  # after each iteration
+    iterations: int = 0
+    stop_reason: str = "returned"
+
+
 # Called after each iteration with the best U and W so far, which it must neither keep nor change.
 Watch = Callable[[Any, Any], None]
 
@@ -52,6 +69,7 @@ class Bound:
     """An upper bound on the sum rate, in bit/s/Hz. No matrices attain it."""
 
     sum_rate: float
+    weighted_sum_rate: float | None = None  # a bound of its own, where users have weights
 
 
 STOPPING = {

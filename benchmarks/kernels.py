@@ -12,7 +12,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from algorithms.relay.network import Network
-from algorithms.relay.posing import pose
+from algorithms.relay.problem import pose
 from tests.algorithms.relay.problems import METHODS_AND_RULES, complex_normal, network, solve
 from tests.reference import methods
 

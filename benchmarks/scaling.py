@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from algorithms.loading import load
-from algorithms.relay.posing import pose
+from algorithms.relay.problem import pose
 from algorithms.relay.rates import user_rates
 from algorithms.relay.registry import METHODS
 from benchmarks.kernels import SNRS_DB, seconds

@@ -23,8 +23,7 @@ from threadpoolctl import threadpool_limits
 from algorithms.arrays import Real
 from algorithms.loading import load
 from algorithms.relay.network import Network
-from algorithms.relay.posing import pose
-from algorithms.relay.problem import Problem
+from algorithms.relay.problem import Problem, pose
 from algorithms.relay.rates import user_rates
 from algorithms.relay.registry import METHODS
 from tests.algorithms.relay.ascent.plain_rate import PlainRate

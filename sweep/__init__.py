@@ -11,7 +11,8 @@ from sweep.errors import InputError, SweepError
 from sweep.version import __version__
 
 if TYPE_CHECKING:
-    from algorithms.relay.problem import Problem, Solution
+    from algorithms.method import Solution
+    from algorithms.relay.problem import Problem
     from sweep.api.networks import Result, pose, solve, user_rates
     from sweep.api.runs import load_aggregate, load_results, submit
 
@@ -32,7 +33,8 @@ __all__ = [
 
 # Imported on first use, so that the command starts quickly.
 _HOMES = {
-    "algorithms.relay.problem": ("Problem", "Solution"),
+    "algorithms.method": ("Solution",),
+    "algorithms.relay.problem": ("Problem",),
     "sweep.api.networks": ("Result", "pose", "solve", "user_rates"),
     "sweep.api.runs": ("load_aggregate", "load_results", "submit"),
 }

@@ -19,6 +19,7 @@ class Purpose(IntEnum):
     START = 1
     LINE_OF_SIGHT = 2
     ALGORITHM = 3
+    DIRECT = 4
 
 
 def stream(seed: int, purpose: Purpose) -> np.random.BitGenerator:

@@ -1,8 +1,10 @@
-"""The sizes of a network and its power rule."""
+"""The sizes of a network, its power rule, and which entries of its arrays are padding."""
 
 from dataclasses import dataclass
-from numbers import Integral
-from typing import Literal
+from functools import lru_cache
+from typing import Literal, NamedTuple
+
+from algorithms.arrays import Mask, node_counts, present
 
 PowerRule = Literal["total", "individual"]
 
@@ -19,10 +21,7 @@ class Network:
 
     def __post_init__(self) -> None:
         for name in ("tx_antennas", "rx_antennas", "relay_antennas", "streams"):
-            counts = tuple(getattr(self, name))
-            if not counts or not all(isinstance(n, Integral) and int(n) >= 1 for n in counts):
-                raise ValueError(f"{name} needs one positive whole number per node, not {counts}")
-            object.__setattr__(self, name, tuple(map(int, counts)))
+            object.__setattr__(self, name, node_counts(name, getattr(self, name)))
         if not len(self.tx_antennas) == len(self.rx_antennas) == len(self.streams):
             raise ValueError("tx_antennas, rx_antennas and streams each need one entry per user")
         if self.relay_power not in ("total", "individual"):
@@ -54,3 +53,32 @@ class Network:
             max(self.relay_antennas),
             max(self.streams),
         )
+
+
+class Masks(NamedTuple):
+    """For each array, True where an entry is real and False where it is padding."""
+
+    G: Mask
+    H: Mask
+    U: Mask
+    W: Mask
+
+
+@lru_cache(maxsize=64)
+def masks(network: Network) -> Masks:
+    """The masks of a network's arrays."""
+    tx, rx, relay, stream = (
+        present(counts)
+        for counts in (
+            network.tx_antennas,
+            network.rx_antennas,
+            network.relay_antennas,
+            network.streams,
+        )
+    )
+    return Masks(
+        G=relay[:, None, :, None] & tx[None, :, None, :],
+        H=rx[:, None, :, None] & relay[None, :, None, :],
+        U=tx[:, :, None] & stream[:, None, :],
+        W=relay[:, :, None] & relay[:, None, :],
+    )

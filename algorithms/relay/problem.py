@@ -1,11 +1,14 @@
-"""What every optimizer takes and returns."""
+"""The problem of one draw: channels, the powers at an SNR, and the start that all methods share."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
-from algorithms.arrays import Complex, Real
-from algorithms.relay.network import Network
+from algorithms.arrays import Complex
+from algorithms.fading.links import IID, Fading, draw_two_hops
+from algorithms.fading.randomness import Purpose, complex_normal, stream
+from algorithms.relay.network import Network, masks
+from algorithms.relay.rates import relay_powers, user_powers
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -26,15 +29,50 @@ class Problem:
     U0: Complex  # (K, M, d): the shared start, every user at full power
     W0: Complex  # (R, L, L): the shared start, every relay at `relay_power`
     rng: np.random.Generator  # seeded by the draw's seed alone
+    truth: "Problem | None" = None  # with the true channels, where G and H are estimates
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
-class Solution:
-    """An optimizer's answer, zero-padded, with how it got there."""
+def draw_channels(network: Network, seed: int, fading: Fading = IID) -> tuple[Complex, Complex]:
+    """G (R, K, L, M) and H (K, R, N, L), from the seed and the antenna counts alone."""
+    real = masks(network)
+    return draw_two_hops(real.G, real.H, seed, fading)
 
-    U: Complex  # (K, M, d)
-    W: Complex  # (R, L, L)
-    V: Complex | None = None  # (K, N, d); None stands for the MMSE decoders
-    objective: Real = field(default_factory=lambda: np.empty(0))  # after each iteration
-    iterations: int = 0
-    stop_reason: str = "returned"
+
+def pose(
+    network: Network,
+    *,
+    snr_db: float,
+    seed: int,
+    channels: tuple[Complex, Complex] | None = None,
+    relay_power_offset_db: float = 0.0,
+    relay_noise: float = 1.0,
+    rx_noise: float = 1.0,
+) -> Problem:
+    """The problem of one draw. Without `channels`, G and H are the seed's iid draw.
+
+    The start is random, scaled so that every power limit is met with equality under either rule.
+    """
+    real = masks(network)
+    G, H = draw_channels(network, seed) if channels is None else channels
+    G, H = np.array(G, np.complex128, order="C"), np.array(H, np.complex128, order="C")
+    user_power = 10.0 ** (snr_db / 10)
+    relay_power = user_power * 10.0 ** (relay_power_offset_db / 10)
+
+    source = stream(seed, Purpose.START)
+    K, M, d = real.U.shape
+    W0 = complex_normal(source, real.W.shape) * real.W
+    U0 = complex_normal(source, (K, M, M))[:, :, :d] * real.U
+    U0 *= np.sqrt(user_power / user_powers(U0))[:, None, None]
+    W0 *= np.sqrt(relay_power / relay_powers(G, U0, W0, relay_noise))[:, None, None]
+    return Problem(
+        network=network,
+        G=G,
+        H=H,
+        user_power=user_power,
+        relay_power=relay_power,
+        relay_noise=float(relay_noise),
+        rx_noise=float(rx_noise),
+        U0=U0,
+        W0=W0,
+        rng=np.random.Generator(stream(seed, Purpose.ALGORITHM)),
+    )

@@ -5,8 +5,7 @@ from dataclasses import replace
 
 from algorithms.method import STOPPING, Method, Option
 from algorithms.relay.network import Network
-from algorithms.relay.posing import pose
-from algorithms.relay.problem import Problem
+from algorithms.relay.problem import Problem, pose
 
 
 def _pinned_precoders(network: Network) -> str | None:

@@ -12,8 +12,7 @@ from numpy.typing import ArrayLike
 from algorithms.arrays import Complex, Real
 from algorithms.method import Bound
 from algorithms.relay import rates
-from algorithms.relay.network import Network
-from algorithms.relay.padding import masks
+from algorithms.relay.network import Network, masks
 from algorithms.relay.problem import Problem
 from algorithms.relay.registry import METHODS
 from sweep.errors import InputError, SweepError

@@ -9,8 +9,8 @@ from typing import Any, TypeVar
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from algorithms.method import Bound
-from algorithms.relay.problem import Problem, Solution
+from algorithms.method import Bound, Solution
+from algorithms.relay.problem import Problem
 from algorithms.relay.rates import mmse_decoders
 from sweep.driver.compiling import Compilation
 from sweep.driver.inputs import Inputs

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import fields
 from typing import Any, cast
 
-from algorithms.relay.channels import IID, Fading
+from algorithms.fading.links import IID, Fading
 from algorithms.relay.network import Network, PowerRule
 from algorithms.relay.registry import METHODS
 from sweep.channels.source import ChannelSource

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from algorithms.relay.channels import IID, Fading
+from algorithms.fading.links import IID, Fading
 from algorithms.relay.network import Network
 from algorithms.relay.registry import METHODS
 from sweep.channels.source import ChannelSource

@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from algorithms.arrays import Complex
-from algorithms.relay.problem import Problem, Solution
+from algorithms.method import Solution
+from algorithms.relay.problem import Problem
 from sweep.plugins.clock import CLOCK
 from sweep.plugins.failure import BadAnswerError
 from sweep.plugins.jit import adapt_numba

@@ -9,10 +9,8 @@ import numpy as np
 
 from algorithms.arrays import Complex
 from algorithms.loading import load
-from algorithms.method import Bound
-from algorithms.relay.channels import draw_channels
-from algorithms.relay.posing import pose
-from algorithms.relay.problem import Problem, Solution
+from algorithms.method import Bound, Solution
+from algorithms.relay.problem import Problem, draw_channels, pose
 from algorithms.relay.rates import user_rates, violation
 from sweep.plugins.calling import call_plugin
 from sweep.plugins.failure import BadAnswerError, describe_failure, storable

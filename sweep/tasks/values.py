@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 from typing import Any, NamedTuple, Self
 
 from algorithms.arrays import Complex
-from algorithms.relay.channels import Fading
+from algorithms.fading.links import Fading
 from algorithms.relay.network import Network
 from sweep.plugins.snapshot import Snapshot
 

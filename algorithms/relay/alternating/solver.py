@@ -7,11 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from algorithms.arrays import Complex
+from algorithms.method import Solution
 from algorithms.relay.alternating.loop import iterate
 from algorithms.relay.alternating.model import Objective, Power
 from algorithms.relay.alternating.state import Arrays
 from algorithms.relay.network import Network
-from algorithms.relay.problem import Problem, Solution
+from algorithms.relay.problem import Problem
 
 # The trace grows by this many iterations at a time, and Python sees signals in between.
 _STRETCH = 1024

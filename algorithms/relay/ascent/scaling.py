@@ -4,7 +4,7 @@ import numpy as np
 
 from algorithms.arrays import Complex
 from algorithms.relay.ascent.terms import Sizes
-from algorithms.relay.padding import masks
+from algorithms.relay.network import masks
 from algorithms.relay.problem import Problem
 
 

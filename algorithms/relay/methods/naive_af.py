@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from algorithms.relay.padding import masks
-from algorithms.relay.problem import Problem, Solution
+from algorithms.method import Solution
+from algorithms.relay.network import masks
+from algorithms.relay.problem import Problem
 from algorithms.relay.rates import relay_powers, user_powers
 
 

@@ -5,10 +5,11 @@ import math
 import numpy as np
 
 from algorithms.arrays import Complex
+from algorithms.method import Solution
 from algorithms.relay.ascent.climber import Climber
 from algorithms.relay.ascent.scaling import Scaled
 from algorithms.relay.ascent.search import search
-from algorithms.relay.problem import Problem, Solution
+from algorithms.relay.problem import Problem
 from algorithms.relay.rates import user_rates
 
 FAINT = 1e-4  # a stream with less than this share of the sum rate may be one that is dying

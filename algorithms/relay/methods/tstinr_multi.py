@@ -1,8 +1,9 @@
 """The paper's Algorithm 3: orthogonal streams of equal power, under total relay power."""
 
+from algorithms.method import Solution
 from algorithms.relay.alternating.model import Objective, Power
 from algorithms.relay.alternating.solver import alternate
-from algorithms.relay.problem import Problem, Solution
+from algorithms.relay.problem import Problem
 from algorithms.relay.registry import METHODS
 
 

@@ -1,8 +1,9 @@
 """The paper's Algorithm 2, under either power rule."""
 
+from algorithms.method import Solution
 from algorithms.relay.alternating.model import Objective, Power
 from algorithms.relay.alternating.solver import alternate
-from algorithms.relay.problem import Problem, Solution
+from algorithms.relay.problem import Problem
 
 
 def solve(problem: Problem, *, max_iterations: int, tolerance: float) -> Solution:

@@ -1,8 +1,9 @@
 """WMMSE with power control, the method of Truong, Sartori and Heath that the paper compares."""
 
+from algorithms.method import Solution
 from algorithms.relay.alternating.model import Objective, Power
 from algorithms.relay.alternating.solver import alternate
-from algorithms.relay.problem import Problem, Solution
+from algorithms.relay.problem import Problem
 
 
 def solve(problem: Problem, *, max_iterations: int, tolerance: float) -> Solution:

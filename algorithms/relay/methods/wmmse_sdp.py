@@ -9,8 +9,9 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from algorithms.arrays import Complex
+from algorithms.method import Solution
 from algorithms.numerics.subproblems.semidefinite import solve_relaxation
-from algorithms.relay.problem import Problem, Solution
+from algorithms.relay.problem import Problem
 from algorithms.relay.rates import relay_powers, user_rates, weighted_decoders
 from algorithms.relay.registry import METHODS
 

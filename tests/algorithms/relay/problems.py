@@ -3,9 +3,8 @@
 import numpy as np
 
 from algorithms.loading import load
-from algorithms.relay.channels import draw_channels
 from algorithms.relay.network import Network
-from algorithms.relay.posing import pose
+from algorithms.relay.problem import draw_channels, pose
 
 FIXED_POWER = ("tstinr", "tlin", "wmmse")
 COMPILED = (*FIXED_POWER, "wmmse-pc", "tstinr-multi")

@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from algorithms.relay.channels import Fading, draw_channels
-from algorithms.relay.padding import masks
+from algorithms.fading.links import Fading
+from algorithms.relay.network import masks
+from algorithms.relay.problem import draw_channels
 from tests.algorithms.relay.problems import network, unequal_network
 
 MANY_LINKS = network(K=100, R=100, M=3, N=2, L=4)

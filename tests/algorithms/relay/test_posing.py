@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
 
-from algorithms.relay.channels import draw_channels
-from algorithms.relay.posing import pose
+from algorithms.relay.problem import draw_channels, pose
 from tests.algorithms.relay.problems import network, unequal_network
 from tests.reference.model import Model, energy
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from algorithms.relay.posing import pose
+from algorithms.relay.problem import pose
 from algorithms.relay.rates import mmse_decoders, user_rates, violation
 from tests.algorithms.relay.problems import network, unequal_network
 from tests.reference import blocks

@@ -8,8 +8,8 @@ import pytest
 import scipy.io
 import scipy.sparse
 
-from algorithms.relay.channels import draw_channels
 from algorithms.relay.network import Network
+from algorithms.relay.problem import draw_channels
 from sweep.channels import contents
 from sweep.channels.loading import load_channels
 from sweep.channels.source import ChannelSource

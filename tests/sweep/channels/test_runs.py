@@ -1,7 +1,7 @@
 import numpy as np
 
-from algorithms.relay.channels import draw_channels
 from algorithms.relay.network import Network
+from algorithms.relay.problem import draw_channels
 from tests.sweep.channels.files import cell, save_npz, save_v6, save_v7, save_v73
 from tests.sweep.study import untimed
 

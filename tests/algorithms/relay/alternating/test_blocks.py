@@ -8,7 +8,7 @@ import itertools
 import numpy as np
 import pytest
 
-from algorithms.relay.posing import pose
+from algorithms.relay.problem import pose
 from algorithms.relay.rates import user_rates
 from tests.algorithms.relay.problems import (
     FIXED_POWER,

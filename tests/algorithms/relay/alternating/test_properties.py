@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from algorithms.relay.padding import masks
-from algorithms.relay.posing import pose
+from algorithms.relay.network import masks
+from algorithms.relay.problem import pose
 from algorithms.relay.rates import relay_powers, user_powers, user_rates, violation
 from tests.algorithms.relay.problems import (
     FIXED_POWER,

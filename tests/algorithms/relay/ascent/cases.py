@@ -11,9 +11,8 @@ from algorithms.relay.ascent.climber import CAREFUL, Climber
 from algorithms.relay.ascent.lanes import LANES
 from algorithms.relay.ascent.scaling import Scaled
 from algorithms.relay.ascent.starts import KEEPING, PRUNING, varied_starts
-from algorithms.relay.channels import draw_channels
 from algorithms.relay.network import Network
-from algorithms.relay.posing import pose
+from algorithms.relay.problem import draw_channels, pose
 from algorithms.relay.rates import user_rates, violation
 from algorithms.relay.registry import METHODS
 

@@ -8,7 +8,7 @@ from algorithms.relay.ascent.matrices import as_complex
 from algorithms.relay.ascent.scaling import Scaled
 from algorithms.relay.ascent.starts import opening_starts
 from algorithms.relay.network import Network
-from algorithms.relay.posing import pose
+from algorithms.relay.problem import pose
 from algorithms.relay.rates import user_rates, violation
 from tests.algorithms.relay.ascent.cases import alike, draw, rate_of
 from tests.algorithms.relay.ascent.plain_rate import PlainRate

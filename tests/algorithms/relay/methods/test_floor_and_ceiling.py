@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from algorithms.relay.network import Network
-from algorithms.relay.posing import pose
+from algorithms.relay.problem import pose
 from algorithms.relay.rates import relay_powers, user_powers
 from tests.algorithms.relay import closed_forms
 from tests.algorithms.relay.ascent.cases import alike, draw, rate_of, run

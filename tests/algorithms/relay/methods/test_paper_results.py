@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import pytest
 
-from algorithms.relay.posing import pose
+from algorithms.relay.problem import pose
 from algorithms.relay.rates import user_rates
 from tests.algorithms.relay import closed_forms
 from tests.algorithms.relay.problems import METHODS_AND_RULES, awkward_problem, network, solve

@@ -8,10 +8,8 @@ import numpy as np
 import pytest
 
 from algorithms.relay.ascent import climber
-from algorithms.relay.channels import draw_channels
-from algorithms.relay.network import Network
-from algorithms.relay.padding import masks
-from algorithms.relay.posing import pose
+from algorithms.relay.network import Network, masks
+from algorithms.relay.problem import draw_channels, pose
 from algorithms.relay.rates import user_rates, violation
 from tests.algorithms.relay.ascent.cases import alike, draw, rate_of, run
 

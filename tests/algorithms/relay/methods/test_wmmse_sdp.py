@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from algorithms.relay.methods import wmmse_sdp
-from algorithms.relay.posing import pose
+from algorithms.relay.problem import pose
 from tests.algorithms.relay.problems import network, solve
 from tests.reference import blocks
 from tests.reference.model import Model

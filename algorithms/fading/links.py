@@ -1,13 +1,14 @@
-"""Seeded channel draws: Rayleigh or Rician fading, with antenna correlation."""
+"""Seeded draws of links: Rayleigh or Rician fading, with antenna correlation.
+
+A hop is an array (receiving nodes, sending nodes, receiving antennas, sending antennas).
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from algorithms.arrays import Complex, Real
+from algorithms.arrays import Complex, Mask, Real
 from algorithms.fading.randomness import Purpose, complex_normal, stream, uniform
-from algorithms.relay.network import Network
-from algorithms.relay.padding import masks
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,18 +28,26 @@ class Fading:
 IID = Fading()
 
 
-def draw_channels(network: Network, seed: int, fading: Fading = IID) -> tuple[Complex, Complex]:
-    """G (R, K, L, M) and H (K, R, N, L), from the seed and the antenna counts alone."""
-    real = masks(network)
+def draw_two_hops(first: Mask, second: Mask, seed: int, fading: Fading) -> tuple[Complex, Complex]:
+    """The links to and from the relays or surfaces, zero where the masks are False."""
     source = stream(seed, Purpose.CHANNELS)
-    G, H = complex_normal(source, real.G.shape), complex_normal(source, real.H.shape)
+    G, H = complex_normal(source, first.shape), complex_normal(source, second.shape)
     G = _correlate(G, fading.relay_correlation, fading.tx_correlation)
     H = _correlate(H, fading.rx_correlation, fading.relay_correlation)
     if fading.rician_factor:
         angles = stream(seed, Purpose.LINE_OF_SIGHT)
         G = _add_line_of_sight(G, fading.rician_factor, angles)
         H = _add_line_of_sight(H, fading.rician_factor, angles)
-    return G * real.G, H * real.H
+    return G * first, H * second
+
+
+def draw_direct(real: Mask, seed: int, fading: Fading) -> Complex:
+    """The links from the transmitters to the users, from a stream of their own."""
+    source = stream(seed, Purpose.DIRECT)
+    D = _correlate(complex_normal(source, real.shape), fading.rx_correlation, fading.tx_correlation)
+    if fading.rician_factor:
+        D = _add_line_of_sight(D, fading.rician_factor, source)
+    return D * real
 
 
 def _correlate(links: Complex, receiving: float, sending: float) -> Complex:

@@ -1,0 +1,1 @@
+"""The one-hop network's methods: a module for each entry of the registry."""

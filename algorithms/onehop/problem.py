@@ -1,0 +1,91 @@
+"""The problem of one draw: channels, the powers at an SNR, and the start that all methods share."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from algorithms.arrays import Complex, Indices, Real
+from algorithms.fading.links import IID, Fading, draw_direct, draw_two_hops
+from algorithms.fading.randomness import Purpose, complex_normal, stream, uniform
+from algorithms.onehop.network import Network, masks
+from algorithms.onehop.rates import at_full_power, fitted_surface
+
+Channels = tuple[Complex, Complex, Complex]  # D, G, H
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Problem:
+    """One channel draw at one SNR. Powers are linear; arrays are zero-padded and its own.
+
+    Each power group of each transmitter may send `tx_power / network.power_groups`. Each active
+    surface may send `surface_power`.
+    """
+
+    network: Network
+    D: Complex  # (K, T, N, M)
+    G: Complex  # (S, T, L, M)
+    H: Complex  # (K, S, N, L)
+    serving: Indices  # (K,)
+    weights: Real  # (K,)
+    tx_power: float
+    rx_noise: float
+    surface_power: float  # only an active surface has a power and a noise
+    surface_noise: float
+    amplifier_inefficiency: float  # μ
+    circuit_power: float  # P_c
+    U0: Complex  # (K, M, d): the shared start, every group that has a user at full power
+    W0: Complex  # (S, L), or (S, L, L) if connected: random phases, at full power if active
+    rng: np.random.Generator  # seeded by the draw's seed alone
+    truth: "Problem | None" = None  # with the true channels, where D, G and H are estimates
+
+
+def draw_channels(network: Network, seed: int, fading: Fading = IID) -> Channels:
+    """D, G and H. D depends on the seed and its own sizes alone."""
+    real = masks(network)
+    return draw_direct(real.D, seed, fading), *draw_two_hops(real.G, real.H, seed, fading)
+
+
+def pose(
+    network: Network,
+    *,
+    snr_db: float,
+    seed: int,
+    channels: Channels | None = None,
+    weights: ArrayLike = 1.0,
+    rx_noise: float = 1.0,
+    surface_power_offset_db: float = 0.0,
+    surface_noise: float = 1.0,
+    amplifier_inefficiency: float = 1.0,
+    circuit_power: float = 1.0,
+) -> Problem:
+    """The problem of one draw. Without `channels`, D, G and H are the seed's iid draw.
+
+    U0 does not depend on the surface, nor do the phases of W0 on its kind.
+    """
+    drawn = draw_channels(network, seed) if channels is None else channels
+    D, G, H = (np.array(links, np.complex128, order="C") for links in drawn)
+    tx_power = 10.0 ** (snr_db / 10)
+    real, source = masks(network), stream(seed, Purpose.START)
+    U0 = at_full_power(network, complex_normal(source, real.U.shape) * real.U, tx_power)
+    W0 = np.exp(2j * np.pi * uniform(source, real.W.shape[:2]))
+    if network.surface == "connected":
+        W0 = W0[:, :, None] * np.eye(network.surface_elements)
+    problem = Problem(
+        network=network,
+        D=D,
+        G=G,
+        H=H,
+        serving=np.array(network.serving, np.intp),
+        weights=np.full(network.users, weights, np.float64),
+        tx_power=tx_power,
+        rx_noise=float(rx_noise),
+        surface_power=tx_power * 10.0 ** (surface_power_offset_db / 10),
+        surface_noise=float(surface_noise),
+        amplifier_inefficiency=float(amplifier_inefficiency),
+        circuit_power=float(circuit_power),
+        U0=U0,
+        W0=W0,
+        rng=np.random.Generator(stream(seed, Purpose.ALGORITHM)),
+    )
+    return replace(problem, W0=fitted_surface(problem, U0, W0))
