@@ -1,12 +1,17 @@
+import ast
+import errno
 import os
 import shutil
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
+import platformdirs
 import pytest
 
 import algorithms
+from algorithms.numerics import cache
 
 # Prints how often the loop was compiled, and a digest of every method's answer.
 SOLVE_ALL = """
@@ -21,7 +26,8 @@ for name, rule in METHODS_AND_RULES:
         digest.update(solution.U.tobytes() + solution.W.tobytes() + solution.objective.tobytes())
 print(sum(iterate.stats.cache_misses.values()), digest.hexdigest())
 """
-WHERE = "from algorithms.numerics.cache import cache_folder; print(cache_folder())"
+LOOP = "algorithms.relay.alternating.loop"
+FINGERPRINT = f"from algorithms.numerics.cache import *; print(fingerprint(source_of({LOOP!r})))"
 
 
 @pytest.fixture
@@ -70,27 +76,78 @@ def test_processes_compile_once_outside_the_install_and_agree_bit_for_bit(instal
     assert sorted(package.rglob("*")) == files
 
 
-def test_an_edit_or_another_cpu_gets_another_folder(install):
+def test_only_an_edit_of_what_is_imported_or_another_cpu_changes_the_fingerprint(install):
     package, start = install
-    before = output(start(WHERE))
-    assert output(start(WHERE)) == before
-    assert output(start(WHERE, NUMBA_CPU_NAME="generic")) != before
-    with open(package / "linalg" / "eigen.py", "a") as source:
-        source.write("\n")
-    assert output(start(WHERE)) != before
+    before = output(start(FINGERPRINT))
+    assert before == cache.fingerprint(cache.source_of(LOOP))  # wherever it is installed
+    assert output(start(FINGERPRINT, NUMBA_CPU_NAME="generic")) != before
+    for edited, same in (("relay/methods/sumrate.py", True), ("numerics/linalg/eigen.py", False)):
+        with open(package / edited, "a") as source:
+            source.write("\n")
+        assert (output(start(FINGERPRINT)) == before) == same
 
 
-def test_the_cache_goes_to_the_first_place_that_is_usable(install, tmp_path):
-    _, start = install
+def test_the_fingerprint_sees_every_import_that_python_does():
+    for source in Path(algorithms.__file__).parent.rglob("*.py"):
+        expected = set()
+        for node in ast.walk(ast.parse(source.read_bytes())):
+            if isinstance(node, ast.ImportFrom):
+                assert node.level == 0
+                expected |= {node.module, *(f"{node.module}.{n.name}" for n in node.names)}
+            elif isinstance(node, ast.Import):
+                expected |= {name.name for name in node.names}
+        files = {cache.source_of(name) for name in expected if name.startswith("algorithms")}
+        assert {file for file in files if file.is_file()} <= set(cache._scan(source)[1]), source
+
+
+@pytest.fixture
+def places(tmp_path, monkeypatch):
+    monkeypatch.delenv("SWEEP_CACHE_DIR", raising=False)
+    monkeypatch.setattr(platformdirs, "user_cache_path", lambda *_, **__: tmp_path / "home")
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "tmp"))
+
+    def holding(name):
+        return [path.relative_to(tmp_path).parts[0] for path in tmp_path.rglob(f"{name}*")]
+
+    return holding
+
+
+def test_an_entry_goes_to_the_first_place_that_is_usable(places, tmp_path, monkeypatch):
     (tmp_path / "file").touch()
-    unusable = str(tmp_path / "file" / "below")
+    for chosen, name, place in (("chosen", "one", "chosen"), ("file/below", "two", "home")):
+        monkeypatch.setenv("SWEEP_CACHE_DIR", str(tmp_path / chosen))
+        cache.write(name, b"code")
+        assert places(name) == [place]
 
-    def root(**settings):
-        return Path(output(start(WHERE, **settings))).parent
 
-    assert root(SWEEP_CACHE_DIR=str(tmp_path / "chosen")) == tmp_path / "chosen"
-    assert root(SWEEP_CACHE_DIR=unusable) == tmp_path / "home" / ".cache" / "sweep"
-    assert root(HOME=unusable) == tmp_path / "tmp" / f"sweep-cache-{os.getuid()}"
+def test_a_quota_that_is_hit_midway_moves_on_to_the_next_place(places, tmp_path, monkeypatch):
+    cache.write("early", b"first")
+    write_bytes = Path.write_bytes
+
+    def over_quota(path, content):
+        if path.parent != tmp_path / "home":
+            return write_bytes(path, content)
+        write_bytes(path, content[:3])
+        raise OSError(errno.EDQUOT, "Disk quota exceeded")
+
+    monkeypatch.setattr(Path, "write_bytes", over_quota)
+    cache.write("late", b"second")
+    assert (places("early"), places("late")) == (["home"], ["tmp"])
+    assert (cache.read("early"), cache.read("late")) == (b"first", b"second")
+
+
+def test_a_damaged_entry_counts_as_missing(places, tmp_path):
+    cache.write("entry", b"code")
+    path = tmp_path / "home" / "entry"
+    path.write_bytes(path.read_bytes()[:-1])
+    assert cache.read("entry") is None
+
+
+def test_the_cache_works_without_user_ids(places, monkeypatch):
+    monkeypatch.delattr(os, "getuid", raising=False)
+    with cache.making("entry"):
+        cache.write("entry", b"code")
+    assert cache.read("entry") == b"code"
 
 
 def test_the_registry_does_not_import_numba(install):
