@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from sweep.errors import InputError
+from sweep.grid.code_pages import read_legacy
 from sweep.keys import limits
-from sweep.terminal import say
 
 _MARKS = [  # UTF-32's little-endian mark begins with UTF-16's, so it comes first
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -16,7 +16,6 @@ _MARKS = [  # UTF-32's little-endian mark begins with UTF-16's, so it comes firs
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
-_WINDOWS_1252 = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(128, 256)}
 _ODD_SPACES = "\u00a0\u2007\u2009\u200b\u202f\u3000\ufeff"
 _HINTS = [
     (r"[“”‘’„]", 'replace the curly quotes with straight ones (")'),
@@ -56,7 +55,7 @@ def read_text(path: Path) -> str:
     if text is None:
         raise InputError(f"{path} is not a text file. Save the grid as plain text, in UTF-8.")
     text = re.sub(r"\r\r?\n|\r", "\n", text.lstrip("\ufeff")).rstrip("\x1a")
-    return _read_as_windows(text, path)
+    return read_legacy(text, path)
 
 
 def parse(text: str, path: Path) -> dict[str, Any]:
@@ -102,16 +101,3 @@ def _decode(data: bytes) -> str | None:
     except UnicodeDecodeError:
         return None
     return None if "\0" in text else text
-
-
-def _read_as_windows(text: str, path: Path) -> str:
-    """Nothing marks a code page, so where the guess can matter, outside comments, it is shown."""
-    for number, line in enumerate(text.split("\n"), 1):
-        code = re.split(r"""#(?=(?:[^"]*"[^"]*")*[^"]*$)""", line[:1000])[0]
-        if code.translate(_WINDOWS_1252) != code:
-            say(
-                f"warning: {path}, line {number} is not UTF-8, and was read as Windows-1252: "
-                f"{code.translate(_WINDOWS_1252)[:200]}\nIf that is wrong, save the file as UTF-8."
-            )
-            break
-    return text.translate(_WINDOWS_1252)

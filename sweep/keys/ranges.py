@@ -1,4 +1,4 @@
-"""Axes of numbers: one number, a range as in MATLAB, or a list of both."""
+"""Axes of numbers: one number, a range or a vector as in MATLAB, or a list of these."""
 
 import math
 import re
@@ -39,7 +39,9 @@ def number_axis(value: Any) -> list[float]:
     numbers: list[float] = []
     for item in value if isinstance(value, list) else [value]:
         if isinstance(item, str):
-            numbers += _expand_range(item)
+            for text in _split_vector(item):
+                numbers += _expand_range(text)
+                _check_length(len(numbers))
         elif isinstance(item, bool) or not isinstance(item, int | float):
             raise ValueError(f'needs numbers or a range such as "0:5:50", not {quoted(item)}')
         elif isinstance(item, float) and not math.isfinite(item):
@@ -55,6 +57,24 @@ def refuse_duplicates(values: Iterable[Hashable]) -> None:
     for value, count in Counter(values).items():
         if count > 1:
             raise ValueError(f"{quoted(value)} is listed twice; remove the duplicate")
+
+
+def _split_vector(text: str) -> list[str]:
+    """The numbers and ranges in MATLAB's brackets, as in "[0:5:20 30]". Other text stays whole."""
+    vector = re.fullmatch(r"\[([^][]*)\]\s*'?\s*;?", text.strip())
+    if vector is None:
+        return [text]
+    inside = ":".join(part.strip() for part in vector[1].split(":")).rstrip(",; ")
+    if not inside:
+        raise ValueError(f'{quoted(text)} is empty; give at least one value, such as "[0 10 20]"')
+    rows = [row.strip() for row in inside.split(";")]
+    items = [item for row in rows for item in re.split(r"\s*,\s*|\s+", row)]
+    if len(items) > len(rows) > 1 or (re.search(r"\d,\d", inside) and re.search(r"\d\s", inside)):
+        raise ValueError(
+            f"{quoted(text)} is a matrix, or has decimal commas; write one row with decimal "
+            'points, such as "[0 2.5 5]"'
+        )
+    return items
 
 
 def _expand_range(text: str) -> list[float]:

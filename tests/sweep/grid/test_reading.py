@@ -38,14 +38,6 @@ def test_pasted_spaces_are_spaces(read):
     assert read(text.replace(" ", "\u00a0")) == read(text)
 
 
-@pytest.mark.parametrize("encoding", ["cp932", "gbk", "cp1251"])
-def test_a_code_page_is_harmless_in_comments_and_shown_in_values(read, capsys, encoding):
-    assert read(CLEAN.encode() + "# Мир".encode(encoding)) == read(CLEAN)
-    assert not capsys.readouterr().err
-    read(grid_text().replace("net", "#1 Мир").encode(encoding))
-    assert "line 6 is not UTF-8, and was read as Windows-1252" in capsys.readouterr().err
-
-
 @pytest.mark.parametrize(
     ("written", "expected"),
     [
