@@ -14,7 +14,8 @@ if TYPE_CHECKING:
     from algorithms.method import Solution
     from algorithms.relay.problem import Problem
     from sweep.api.networks import Result, pose, solve, user_rates
-    from sweep.api.runs import load_aggregate, load_results, submit
+    from sweep.api.reports import load_aggregate, load_results
+    from sweep.api.runs import submit
 
 __all__ = [
     "InputError",
@@ -36,7 +37,8 @@ _HOMES = {
     "algorithms.method": ("Solution",),
     "algorithms.relay.problem": ("Problem",),
     "sweep.api.networks": ("Result", "pose", "solve", "user_rates"),
-    "sweep.api.runs": ("load_aggregate", "load_results", "submit"),
+    "sweep.api.reports": ("load_aggregate", "load_results"),
+    "sweep.api.runs": ("submit",),
 }
 
 if not TYPE_CHECKING:

@@ -7,8 +7,8 @@ from typing import Any
 
 import typer
 
-from sweep.cli.closing import report_run
 from sweep.cli.interruption import resume_with
+from sweep.cli.reports import report_run
 from sweep.driver.admission import admitted, preview
 from sweep.driver.requests import Request
 from sweep.driver.running import Execution, run_missing

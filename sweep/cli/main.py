@@ -7,12 +7,11 @@ from typing import Annotated
 import typer
 
 from sweep.cli import interruption
-from sweep.cli.aggregate import aggregate
 from sweep.cli.algorithms import algorithms
 from sweep.cli.init import init
 from sweep.cli.inspect import inspect
 from sweep.cli.merge import merge
-from sweep.cli.plot import plot
+from sweep.cli.reports import aggregate, plot
 from sweep.cli.status import status
 from sweep.cli.submit import resume, submit
 from sweep.errors import SweepError
