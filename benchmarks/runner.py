@@ -23,8 +23,7 @@ import psutil
 
 from benchmarks.runners import read, tuples
 from sweep.execution.ray.executor import RayExecutor
-from sweep.execution.ray.shim import ONE_THREAD
-from sweep.system.cpus import usable_cpus
+from sweep.system.cpus import thread_limits, usable_cpus
 from sweep.tasks.solving import run_tuple
 
 SNR_POINTS = 10
@@ -85,7 +84,9 @@ def bare_seconds(folder: Path) -> float:
 def measure(name: str, grid: Path) -> Timing:
     """Run the grid in a fresh process."""
     command = [sys.executable, "-m", "benchmarks.runners", name, grid, str(WORKERS)]
-    done = subprocess.run(command, capture_output=True, text=True, env=os.environ | ONE_THREAD)
+    done = subprocess.run(
+        command, capture_output=True, text=True, env=os.environ | thread_limits(1)
+    )
     if done.returncode:
         sys.exit(f"{name} failed:\n{done.stderr}")
     report = json.loads(done.stdout.splitlines()[-1])
@@ -152,7 +153,7 @@ def empty_tasks(seconds: float) -> tuple[float, float]:
 
     with contextlib.closing(executor):
         pump(time.monotonic() + 3)
-        (gateway,) = psutil.Process().children()[-1].children()
+        (gateway,) = (p for p in psutil.Process().children() if p.children())
         before, begun, cpu = finished, time.monotonic(), sum(gateway.cpu_times()[:2])
         pump(begun + seconds)
         count = finished - before

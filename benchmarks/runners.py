@@ -24,9 +24,8 @@ from sweep.driver.checkpoints import Checkpoints
 from sweep.driver.requests import Request, from_grid
 from sweep.execution.interface import Event, Finished
 from sweep.execution.ray import environment
-from sweep.execution.ray.keeper import keep
-from sweep.execution.ray.scratch import make_scratch
 from sweep.plan.batching import Batch
+from sweep.system.children import call
 from sweep.tasks.solving import run_tuple
 from sweep.tasks.values import Outcome, Work
 
@@ -65,34 +64,36 @@ def joblib(request: Request, workers: int, arrive: Arrive) -> None:
 
 def tune(request: Request, workers: int, arrive: Arrive) -> None:
     """One trial a tuple, with actors reused and loggers off, on a Ray that stays on loopback."""
-    scratch, record = make_scratch(), request.folder.with_suffix(".pickle")
+    from benchmarks.runners import fit  # by a name that the child can import
 
-    def fit() -> None:
-        environment.prepare_private_ray()
-        os.environ["TUNE_DISABLE_AUTO_CALLBACK_LOGGERS"] = "1"
-        from sweep.execution.ray.internals import start_private_ray
-
-        start_private_ray(workers, scratch, agents=True)
-        from ray import tune
-
-        work, results = tuples(request), []
-
-        class Record(tune.Callback):
-            def on_trial_result(self, iteration, trials, trial, result, **info):
-                results.append(result["outcome"])
-
-        tune.Tuner(
-            lambda config: {"outcome": tuple(run_tuple(work[config["index"]]))},
-            param_space={"index": tune.grid_search(range(len(work)))},
-            tune_config=tune.TuneConfig(reuse_actors=True),
-            run_config=tune.RunConfig(storage_path=str(scratch), verbose=0, callbacks=[Record()]),
-        ).fit()
-        record.write_bytes(pickle.dumps(results))
-
-    if keep(fit, scratch):
-        sys.exit("Ray Tune failed")
-    for outcome in pickle.loads(record.read_bytes()):
+    scratch = environment.make_scratch()
+    root = {"PYTHONPATH": str(Path(__file__).parents[1])}
+    for outcome in call(fit, tuples(request), workers, scratch, scratch=scratch, env=root):
         arrive(Outcome(*outcome))
+
+
+def fit(work: list[Work], workers: int, scratch: Path) -> list[tuple]:
+    """The child of `tune`."""
+    environment.prepare_private_ray()
+    os.environ["TUNE_DISABLE_AUTO_CALLBACK_LOGGERS"] = "1"
+    from sweep.execution.ray.internals import start_private_ray
+
+    start_private_ray(workers, scratch, agents=True)
+    from ray import tune
+
+    results = []
+
+    class Record(tune.Callback):
+        def on_trial_result(self, iteration, trials, trial, result, **info):
+            results.append(result["outcome"])
+
+    tune.Tuner(
+        lambda config: {"outcome": tuple(run_tuple(work[config["index"]]))},
+        param_space={"index": tune.grid_search(range(len(work)))},
+        tune_config=tune.TuneConfig(reuse_actors=True),
+        run_config=tune.RunConfig(storage_path=str(scratch), verbose=0, callbacks=[Record()]),
+    ).fit()
+    return results
 
 
 def sweep(request: Request, workers: int, arrive: Arrive, batch: Batch = 1) -> None:

@@ -1,14 +1,13 @@
 """Compile once, in a process of its own, while the workers start."""
 
-import sys
-import tempfile
 import time
 from collections.abc import Iterable
 
 from algorithms.loading import is_ready, load
 from algorithms.relay.registry import METHODS
 from sweep.errors import SweepError
-from sweep.system.processes import describe_exit, die_with_parent, end, spawn
+from sweep.system.children import Child, Ended
+from sweep.system.parent import Parent
 from sweep.terminal import say
 from sweep.wording import duration
 
@@ -23,32 +22,31 @@ class Compilation:
         self._process = None
         if missing:
             say(f"Compiling {', '.join(missing)}. This happens once; later runs use the cache.")
-            self._log = tempfile.TemporaryFile()  # noqa: SIM115
-            self._process = spawn(__name__, *missing, stdout=self._log, stderr=self._log)
+            self._process = Child(f"{__name__}:compile_methods", missing, quiet=True)
 
     def finished(self) -> bool:
         """Raises SweepError if the compiler failed."""
         if self._process is None:
             return True
-        if (code := self._process.poll()) is None:
+        try:
+            self._process.receive(0)
+        except TimeoutError:
             return False
-        self._log.seek(0)
-        last_lines = self._log.read().decode(errors="replace").strip().splitlines()[-1:]
+        except Ended as ended:
+            if ended.code:
+                raise SweepError(f"the compiler {ended}: {ended.last_words}") from None
         self.close()
-        if code:
-            raise SweepError(": ".join([f"the compiler {describe_exit(code)}", *last_lines]))
         say(f"Compiled in {duration(time.monotonic() - self._begun)}.")
         return True
 
     def close(self) -> None:
         """Stop compiling."""
         if self._process is not None:
-            end(self._process)
-            self._log.close()
+            self._process.close()
             self._process = None
 
 
-if __name__ == "__main__":
-    die_with_parent()
-    for name in sys.argv[1:]:
+def compile_methods(parent: Parent, names: list[str]) -> None:
+    """The child."""
+    for name in names:
         load("relay", name)

@@ -12,7 +12,7 @@ from sweep.driver.inputs import Inputs
 from sweep.driver.progress import Progress
 from sweep.errors import InputError, SweepError
 from sweep.execution.interface import Executor, Lost
-from sweep.execution.ray.address import split_address
+from sweep.execution.ray.connection import split_address
 from sweep.plan.batching import Batch
 from sweep.plan.ledger import Counts, Ledger
 from sweep.plan.schedule import Schedule

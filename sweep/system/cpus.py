@@ -1,14 +1,23 @@
-"""How many CPUs this process may really use."""
+"""How many CPUs this process may really use, and how many threads another will."""
 
 import math
 import os
 from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
 
+_THREAD_POOLS = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA", "RAYON")
+
 
 def usable_cpus() -> int:
     """The CPUs of the affinity mask, or fewer if a control group's quota says so."""
-    return min([len(os.sched_getaffinity(0)), *cpu_quotas(Path("/"))])
+    affinity = getattr(os, "sched_getaffinity", None)  # both are Linux's
+    return min([len(affinity(0)) if affinity else os.cpu_count() or 1, *cpu_quotas(Path("/"))])
+
+
+def thread_limits(threads: int) -> dict[str, str]:
+    """The environment variables that size the thread pools of a process yet to start."""
+    names = [f"{pool}_NUM_THREADS" for pool in _THREAD_POOLS] + ["VECLIB_MAXIMUM_THREADS"]
+    return dict.fromkeys(names, str(threads))
 
 
 def cpu_quotas(root: Path) -> Iterator[int]:
@@ -33,6 +42,6 @@ def cpu_quotas(root: Path) -> Iterator[int]:
 
 def _text(path: Path) -> str:
     try:
-        return path.read_text(errors="surrogateescape").strip()
+        return path.read_text("utf-8", errors="surrogateescape").strip()
     except OSError:
         return ""

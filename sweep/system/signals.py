@@ -2,14 +2,18 @@
 
 import contextlib
 import signal
+import sys
 import threading
 from collections.abc import Iterator
 
 
 def stop_signals() -> list[signal.Signals]:
     """The signals that stop a run. Under `nohup`, a hang-up is not one."""
-    hangup = [] if signal.getsignal(signal.SIGHUP) == signal.SIG_IGN else [signal.SIGHUP]
-    return [signal.SIGINT, signal.SIGTERM, *hangup]
+    if sys.platform == "win32":
+        return [signal.SIGINT, signal.SIGTERM, signal.SIGBREAK]
+    else:  # noqa: RET505 (for the type checker)
+        hangup = [] if signal.getsignal(signal.SIGHUP) == signal.SIG_IGN else [signal.SIGHUP]
+        return [signal.SIGINT, signal.SIGTERM, *hangup]
 
 
 @contextlib.contextmanager

@@ -1,6 +1,6 @@
 """Tasks on Ray, which appears nowhere else and is never imported into the driver.
 
-    driver (executor) <--wire--> gateway (dispatch, roster) <--Ray--> workers (shim)
+driver (executor) <--pipes--> gateway (dispatcher, roster) <--Ray--> workers (shim)
 
-A keeper process stands over the gateway and leaves nothing behind when either end stops.
+The gateway is the driver's child, so nothing of a private Ray outlives the driver.
 """

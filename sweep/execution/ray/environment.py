@@ -1,10 +1,20 @@
-"""The environment variables that Ray must find when it is imported."""
+"""What Ray must find when it starts: its environment variables, and a folder for its sockets."""
 
+import contextlib
 import os
+import re
 import secrets
+import sys
+import tempfile
 from pathlib import Path
 
-from sweep.execution.ray.shim import ONE_THREAD
+from sweep.errors import SweepError
+from sweep.system.cpus import thread_limits
+
+# A socket's path has at most 107 bytes, and 103 on macOS. Ray adds 69 to our folder's, and the
+# folder's name 15.
+_LONGEST_PARENT = 19 if sys.platform == "darwin" else 23
+_PLAIN = re.compile(r"/[\w./-]+", re.ASCII)
 
 _DISCREET = {
     # Otherwise Ray finds its own address by opening a socket toward a public DNS server.
@@ -33,7 +43,7 @@ _ALONE = {
 
 def prepare_to_join() -> None:
     """For a process that connects to a cluster: use the user's token, if there is one."""
-    os.environ.update(_DISCREET | ONE_THREAD)
+    os.environ.update(_DISCREET | thread_limits(1))
     os.environ.pop("RAY_REDIS_ADDRESS", None)
     if has_token():
         os.environ.setdefault("RAY_AUTH_MODE", "token")
@@ -59,3 +69,18 @@ def has_token() -> bool:
     """Whether there is a token in one of the places where Ray looks."""
     named = os.environ.get("RAY_AUTH_TOKEN") or os.environ.get("RAY_AUTH_TOKEN_PATH")
     return bool(named) or os.path.isfile(Path(os.path.expanduser("~"), ".ray", "auth_token"))
+
+
+def make_scratch() -> Path:
+    """A new folder that only this user can enter: in TMPDIR, unless that is too long for Ray."""
+    places = (os.environ.get("TMPDIR", ""), "/tmp", "/var/tmp", "/dev/shm")
+    parents = [p for p in places if len(p) <= _LONGEST_PARENT and _PLAIN.fullmatch(p)]
+    if sys.platform == "win32":  # where Ray's sockets are on loopback
+        parents = [tempfile.gettempdir()]
+    for parent in parents:
+        with contextlib.suppress(OSError):
+            return Path(tempfile.mkdtemp(prefix="sweep-", dir=parent))
+    raise SweepError(
+        "Ray needs a temporary folder and none is writable; set TMPDIR to one whose path has "
+        f"at most {_LONGEST_PARENT} characters, or use --serial"
+    )

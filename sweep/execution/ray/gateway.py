@@ -1,19 +1,22 @@
-"""The process that talks to Ray for a driver: tasks come in over a socket, events go out."""
+"""The process that talks to Ray for a driver: tasks come in, and lists of events go out.
+
+Ray blocks in native code, replaces signal handlers and takes seconds to shut down. It holds
+nothing worth saving, so the driver just ends this process, at any stage.
+"""
 
 import contextlib
-import json
 import os
 import queue
-import socket
-import sys
 import threading
 from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from sweep.errors import SweepError
-from sweep.execution.ray import environment, wire
-from sweep.execution.ray.keeper import keep
+from sweep.execution.ray import connection, environment
+from sweep.system.countdown import Countdown
+from sweep.system.parent import Parent, ParentGone
 
 _REPORT_S = 0.1  # the longest that a result waits for others to travel with
 _START_S = 180  # generous, for importing Ray from a busy network file system
@@ -21,25 +24,43 @@ _START_S = 180  # generous, for importing Ray from a busy network file system
 Step = tuple[Any, ...]  # a method of the dispatcher and its arguments
 
 
+@dataclass(frozen=True)
+class Failure:
+    """No task can finish any more."""
+
+    message: str
+
+
+def farewell(address: str | None) -> str:
+    """The failure of a Ray that stopped without a word."""
+    if address is None:
+        return "Ray stopped unexpectedly"
+    return f"lost the Ray cluster at {address}: its head, or its node on this host, has stopped"
+
+
 def serve(
-    driver: socket.socket, scratch: Path, entry: str, workers: int | None, address: str | None
+    driver: Parent, scratch: Path, entry: str, workers: int | None, address: str | None
 ) -> None:
-    """Start or join Ray, then relay until the keeper ends this process."""
+    """Start or join Ray, then relay until this process is ended."""
     try:
         _connect(driver, scratch, workers, address)
         _relay(driver, entry, workers, address)
     except SweepError as error:
-        driver.sendall(wire.encode([wire.Failure(str(error))]))
+        driver.send([Failure(str(error))])
 
 
-def _connect(driver: socket.socket, scratch: Path, cpus: int | None, address: str | None) -> None:
-    def give_up() -> None:
+def _connect(driver: Parent, scratch: Path, cpus: int | None, address: str | None) -> None:
+    def give_up_in_time() -> None:
+        countdown = Countdown(_START_S)
+        while countdown.sleep():
+            if connected.is_set():
+                return
         what = "Ray did not start" if address is None else f"Ray at {address} did not let us join"
-        driver.sendall(wire.encode([wire.Failure(f"{what} within {_START_S} s")]))
+        driver.send([Failure(f"{what} within {_START_S} s")])
         os._exit(1)
 
-    timer = threading.Timer(_START_S, give_up)
-    timer.start()
+    connected = threading.Event()
+    threading.Thread(target=give_up_in_time, daemon=True).start()
     if address is None:
         environment.prepare_private_ray()
         from sweep.execution.ray.internals import start_private_ray
@@ -48,15 +69,13 @@ def _connect(driver: socket.socket, scratch: Path, cpus: int | None, address: st
         start_private_ray(cpus, scratch)
     else:
         environment.prepare_to_join()
-        from sweep.execution.ray.joining import join
-
-        join(address)
-    timer.cancel()
+        connection.join(address)
+    connected.set()
 
 
-def _relay(driver: socket.socket, entry: str, workers: int | None, address: str | None) -> None:
+def _relay(driver: Parent, entry: str, workers: int | None, address: str | None) -> None:
     """Other threads only queue steps. This one takes them, and alone writes to the driver."""
-    from sweep.execution.ray.dispatch import Dispatcher
+    from sweep.execution.ray.dispatcher import Dispatcher
 
     steps: queue.SimpleQueue[Step] = queue.SimpleQueue()
     dispatcher = Dispatcher(
@@ -79,33 +98,22 @@ def _relay(driver: socket.socket, entry: str, workers: int | None, address: str 
             messages += dispatcher.collect()
         finally:
             if messages:
-                driver.sendall(wire.encode(messages))
+                driver.send(messages)
 
 
-def _read_tasks(driver: socket.socket, put: Callable[[Step], None], submit: Callable) -> None:
-    decoder = wire.Decoder()
-    while chunk := driver.recv(wire.CHUNK):
-        put((submit, decoder.feed(chunk)))
+def _read_tasks(driver: Parent, put: Callable[[Step], None], submit: Callable) -> None:
+    with contextlib.suppress(ParentGone):
+        while True:
+            put((submit, driver.receive()))
 
 
 def _watch_nodes(address: str | None, put: Callable[[Step], None], survey: Callable) -> None:
-    from sweep.execution.ray.heartbeat import surveys
+    from sweep.execution.ray.dispatcher import surveys
 
     for nodes in surveys():
         put((survey, nodes))
-    put((_fail, wire.farewell(address)))
+    put((_fail, farewell(address)))
 
 
 def _fail(message: str) -> None:
     raise SweepError(message)
-
-
-def main() -> int:
-    """Takes the socket's descriptor, the scratch folder, and the executor's arguments as JSON."""
-    driver, scratch = socket.socket(fileno=int(sys.argv[1])), Path(sys.argv[2])
-    driver.set_inheritable(False)
-    return keep(lambda: serve(driver, scratch, *json.loads(sys.argv[3])), scratch, driver.fileno())
-
-
-if __name__ == "__main__":
-    sys.exit(main())

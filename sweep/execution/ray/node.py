@@ -6,25 +6,38 @@ python -m sweep.execution.ray.node --address 10.0.0.5:6379  any other node
 
 import argparse
 import contextlib
-import functools
 import os
+import signal
 import socket
 import sys
+import threading
 import time
 from pathlib import Path
+from typing import Any
 
 from sweep.errors import InputError, SweepError
 from sweep.execution.ray import environment
-from sweep.execution.ray.address import own_ip, reach
-from sweep.execution.ray.keeper import keep
-from sweep.execution.ray.scratch import make_scratch
+from sweep.execution.ray.connection import explained, own_ip, reach
+from sweep.system.children import Child, Ended
 from sweep.system.cpus import usable_cpus
+from sweep.system.parent import Parent
+from sweep.system.signals import stop_signals
 from sweep.terminal import say
 from sweep.wording import counted
 
 
-def serve(head: str | None, host: str | None, port: int, cpus: int, scratch: Path) -> None:
-    """Run a node until it fails. Prints the cluster's address on stdout once it is up."""
+def serve(parent: Parent, *settings: Any) -> None:
+    """The child that runs Ray. It sends the cluster's address once it is up."""
+    try:
+        _run(parent, *settings)
+    except SweepError as error:
+        say(str(error))
+        sys.exit(error.exit_code)
+
+
+def _run(
+    parent: Parent, head: str | None, host: str | None, port: int, cpus: int, scratch: Path
+) -> None:
     if not environment.has_token():
         raise InputError(
             "a node needs a token, the same on every node: set RAY_AUTH_TOKEN, or "
@@ -33,12 +46,12 @@ def serve(head: str | None, host: str | None, port: int, cpus: int, scratch: Pat
     seen_by_head = reach(head) if head else socket.gethostname()
     ip = own_ip(host or seen_by_head, 0 if head else port)
     environment.prepare_to_serve()
-    from sweep.execution.ray import internals, joining
+    from sweep.execution.ray import internals
 
-    with joining.explained(head) if head else contextlib.nullcontext():
+    with explained(head) if head else contextlib.nullcontext():
         node = internals.start_node(head=head, ip=ip, port=port, cpus=cpus, scratch=scratch)
     say(f"A Ray node with {counted(cpus, 'CPU')} is up at {ip}.")
-    os.write(1, f"{node.address}\n".encode())
+    parent.send(node.address)
     while node.remaining_processes_alive():
         time.sleep(0.5)
     raise SweepError(f"the Ray node at {ip} has stopped, or has lost its head")
@@ -60,11 +73,40 @@ def main() -> int:
     if flags.cpus < 0 or not 0 <= flags.port < 65536:
         parser.error("--cpus must be 0 or more, and --port from 0 to 65535")
     try:
-        scratch = make_scratch()
+        scratch = environment.make_scratch()
     except SweepError as error:
         parser.exit(error.exit_code, f"{error}\n")
-    work = functools.partial(serve, flags.address, flags.ip, flags.port, flags.cpus, scratch)
-    return keep(work, scratch, lifeline=0 if flags.until_stdin_closes else None)
+    settings = (flags.address, flags.ip, flags.port, flags.cpus, scratch)
+    with Child("sweep.execution.ray.node:serve", *settings, scratch=scratch) as child:
+        return _watch(child, flags.until_stdin_closes)
+
+
+def _watch(child: Child, until_stdin_closes: bool) -> int:
+    """Print the cluster's address. Returns the child's exit code, or 128 plus a signal."""
+    codes: list[int] = []
+
+    def read_stdin() -> None:
+        with contextlib.suppress(OSError):
+            while os.read(0, 1024):
+                pass
+        codes.append(0)
+
+    for number in stop_signals():
+        if signal.getsignal(number) != signal.SIG_IGN:
+            signal.signal(number, lambda number, _: codes.append(128 + number))
+    parent = os.getppid()
+    if until_stdin_closes:
+        threading.Thread(target=read_stdin, daemon=True).start()
+    while not codes:
+        if until_stdin_closes and os.getppid() != parent:  # a fork of it may hold stdin open
+            return 0
+        try:
+            os.write(1, f"{child.receive(0.1)}\n".encode())
+        except TimeoutError:
+            pass
+        except Ended as ended:
+            return ended.code if ended.code >= 0 else 128 - ended.code
+    return codes[0]
 
 
 if __name__ == "__main__":

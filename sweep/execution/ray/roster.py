@@ -1,9 +1,18 @@
 """Which nodes of a cluster can take tasks, and what to tell the user when that changes."""
 
+from dataclasses import dataclass
+
 from sweep.errors import SweepError
 from sweep.wording import counted, duration
 
 PATIENCE_S = 300  # for a cluster without CPUs, whose nodes may yet join or come back
+
+
+@dataclass(frozen=True)
+class Capacity:
+    """How many tasks can run at once."""
+
+    workers: int
 
 
 class Roster:

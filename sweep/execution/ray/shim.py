@@ -14,32 +14,24 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-ONE_THREAD = dict.fromkeys(
-    (
-        "OMP_NUM_THREADS",
-        "OPENBLAS_NUM_THREADS",
-        "MKL_NUM_THREADS",
-        "BLIS_NUM_THREADS",
-        "NUMBA_NUM_THREADS",
-        "RAYON_NUM_THREADS",
-    ),
-    "1",
-)
 FINISHED, RAISED, UNFIT = "finished", "raised", "unfit"
 _MOST_PRINTED = 1 << 14  # bytes per task
 _worker: dict[str, Any] = {}  # lasts as long as the worker's process
 
 
-def bind(entry: str, digest: str | None, prepare: Callable[[], None]) -> Callable[[bytes], bytes]:
+def bind(
+    entry: str, digest: str | None, variables: dict[str, str], prepare: Callable[[], None]
+) -> Callable[[bytes], bytes]:
     """The function that runs a task, on nodes whose source has that digest (None: on any).
 
     It returns the pickle of (outcome, value, printed), since Ray passes bytes much faster than
     anything else. The value is the result if FINISHED, the error if RAISED, and (node id, why)
-    if UNFIT. Each worker calls `prepare` once.
+    if UNFIT. Each worker sets the `variables` and calls `prepare` once.
     """
 
     def sweep(task: bytes) -> bytes:
         if not _worker:
+            os.environ.update(variables)
             prepare()
             _worker["output"] = _capture_output()
             _worker["function"], _worker["fault"] = _load(entry, digest)
@@ -76,7 +68,6 @@ def source_digest() -> str | None:
 
 def _load(entry: str, digest: str | None) -> tuple[Any, str | None]:
     """The function that `entry` names, or why this node must not run it."""
-    os.environ.update(ONE_THREAD)
     try:
         if digest is not None and (found := source_digest()) != digest:
             return None, "has another version of sweep" if found else "does not have sweep"

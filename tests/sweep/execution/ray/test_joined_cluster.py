@@ -103,7 +103,7 @@ def test_a_cluster_without_a_fit_node_is_an_error(cluster, tmp_path):
         "if 'default_worker' in ' '.join(sys.orig_argv):\n"
         "    sys.modules['sweep'] = None\n"
     )
-    cluster.start("head", PYTHONPATH=str(tmp_path))
+    cluster.start("head", PYTHONPATH=f"{tmp_path}:{ROOT}")
     with joined(cluster.address) as watch:
         assert not watch.run(abs, 1).suspect
         with pytest.raises(SweepError, match=r"no node is fit.*does not have sweep"):
@@ -125,14 +125,14 @@ def test_a_lost_head_is_an_error_after_every_earlier_result(cluster, tmp_path):
 def test_a_wrong_token_or_another_python_is_named(cluster, monkeypatch, tmp_path):
     (tmp_path / "sitecustomize.py").write_text(
         "import sys\n"
-        "if 'sweep.execution.ray.node' in sys.orig_argv:\n"
+        "if 'sweep.execution.ray.node:serve' in sys.orig_argv:\n"
         "    import ray._private.utils, ray._common.usage.usage_lib as usage\n"
         "    other = {'python_version': '3.9.1'}\n"
         "    real = usage._generate_cluster_metadata\n"
         "    usage._generate_cluster_metadata = lambda **k: real(**k) | other\n"
     )
     safe = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0", "RAY_AUTH_MODE": "token"}
-    cluster.start("head", PYTHONPATH=str(tmp_path), **safe)
+    cluster.start("head", PYTHONPATH=f"{tmp_path}:{ROOT}", **safe)
     message = failure(cluster.address)
     assert "same Ray and Python" in message
     assert "3.9.1" in message

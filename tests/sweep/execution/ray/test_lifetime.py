@@ -15,6 +15,7 @@ import pytest
 
 from sweep.errors import SweepError
 from sweep.execution.ray.executor import RayExecutor
+from sweep.system.keeper import KEEPER
 from tests.cluster.network import private_network
 from tests.cluster.processes import family, living, wait_for
 from tests.requirements import require_programs
@@ -45,32 +46,33 @@ def temporary(monkeypatch):
 
 
 def start(entry=ENTRY):
-    """An executor, and its keeper process."""
+    """An executor, its keeper and its gateway."""
     before = psutil.Process().children()
     executor = RayExecutor(entry, workers=1)
-    (keeper,) = set(psutil.Process().children()) - set(before)
-    return executor, keeper
+    started = set(psutil.Process().children()) - set(before)
+    (keeper,) = (process for process in started if KEEPER in process.cmdline())
+    (gateway,) = started - {keeper}
+    return executor, keeper, gateway
 
 
-@pytest.mark.parametrize(
-    "stage", [1, 2, 3, 4, 7], ids=["keeper", "gateway", "gcs", "raylet", "worker"]
-)
+@pytest.mark.parametrize("stage", [1, 2, 3, 5], ids=["gateway", "gcs", "raylet", "worker"])
 def test_closing_during_start_up_leaves_nothing(temporary, stage):
-    executor, keeper = start()
+    executor, keeper, gateway = start()
     with contextlib.closing(executor):
-        processes = wait_for(lambda: len(found := family(keeper.pid)) >= stage and found, "Ray")
+        processes = wait_for(lambda: len(found := family(gateway.pid)) >= stage and found, "Ray")
+    processes.append(keeper)
     wait_for(lambda: not living(processes), "their end", 20)
     assert not list(temporary.iterdir())
 
 
-@pytest.mark.parametrize("victim", [0, 1, 2, 3], ids=["keeper", "gateway", "gcs", "raylet"])
+@pytest.mark.parametrize("victim", [0, 1, 2], ids=["gateway", "gcs", "raylet"])
 def test_a_killed_part_of_ray_is_an_error_and_leaves_nothing(temporary, tmp_path, victim):
-    executor, keeper = start()
+    executor, keeper, gateway = start()
     with contextlib.closing(executor):
         watch = Watch(executor)
         watch.submit(sample_tasks.hold_with_child, tmp_path)
         watch.until(lambda: list(tmp_path.iterdir()))
-        processes = family(keeper.pid)
+        processes = [*family(gateway.pid), keeper]
         processes[victim].kill()
         with pytest.raises(SweepError, match="Ray stopped unexpectedly"):
             watch.until(lambda: False)

@@ -3,15 +3,19 @@
 import pickle
 import time
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 
 import ray
 from ray import exceptions
 
 from sweep.execution.interface import Event, Finished, Lost, Notice
 from sweep.execution.ray import internals, shim
-from sweep.execution.ray.roster import Roster
-from sweep.execution.ray.wire import Capacity
+from sweep.execution.ray.connection import refuses
+from sweep.execution.ray.roster import Capacity, Roster
+from sweep.system.cpus import thread_limits
+
+_PERIOD_S = 1
+_TIMEOUTS_S = (1, 10, 20)  # a dead head is noticed at once, and a busy one is given time
 
 
 class Dispatcher:
@@ -25,7 +29,8 @@ class Dispatcher:
     def __init__(self, entry: str, *, shared: bool, limit: int | None, wake: Callable[[], None]):
         for module in (shim, internals):
             ray.cloudpickle.register_pickle_by_value(module)
-        run = shim.bind(entry, shim.source_digest() if shared else None, internals.trim_worker)
+        digest = shim.source_digest() if shared else None
+        run = shim.bind(entry, digest, thread_limits(1), internals.trim_worker)
         self._function = ray.remote(max_retries=0, enable_task_events=False)(run)
         self._placed = self._function
         self._shared = shared
@@ -95,3 +100,22 @@ def _lost(ticket: int, error: Exception) -> Lost:
     if isinstance(error, exceptions.WorkerCrashedError | exceptions.RayTaskError):
         return Lost(ticket, "its worker process died", suspect=True)
     return Lost(ticket, f"its node was lost ({type(error).__name__})", suspect=False)
+
+
+def surveys() -> Iterator[dict[str, tuple[str, int]]]:
+    """The living nodes, each second. Ends when the head or our own node is gone."""
+    context = ray.get_runtime_context()
+    ours, head = context.get_node_id(), context.gcs_address
+    while ours in (nodes := _ask(head)):
+        yield nodes
+        time.sleep(_PERIOD_S)
+
+
+def _ask(head: str) -> dict[str, tuple[str, int]]:
+    for timeout in _TIMEOUTS_S:
+        try:
+            return internals.living_nodes(timeout)
+        except Exception:
+            if refuses(head):
+                break
+    return {}
