@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sweep.channels.contents import Unusable, sized
-from sweep.channels.layout import Axes, Layout
+from sweep.channels.contents import Unusable, Value, sized
+from sweep.channels.layout import PARTS, Axes, Layout
 
 
 class Misfit(Unusable):
@@ -25,7 +25,7 @@ class Block(NamedTuple):
     draws: int  # of the whole variable, as far as this block and its cells tell
 
 
-def blocks_of(value: np.ndarray, name: str, axes: Axes, layout: Layout) -> list[Block]:
+def blocks_of(value: Value, name: str, axes: Axes, layout: Layout) -> list[Block]:
     """The variable's numeric arrays, each checked against the layout."""
     blocks = _walk(value, name, axes, {}, 1, layout)
     if len(counts := {block.draws for block in blocks}) > 1:
@@ -41,11 +41,21 @@ def assemble(blocks: list[Block], role: str, layout: Layout) -> np.ndarray:
     order = layout.axes[role]
     channels = np.zeros(padded_shape(blocks, role, layout), np.complex128)
     for at, axes, numbers, _ in blocks:
+        if PARTS in axes:
+            numbers = as_complex(*np.moveaxis(numbers, axes.index(PARTS), 0))
+            axes = tuple(axis for axis in axes if axis != PARTS)
         spans = dict(zip(axes, map(slice, numbers.shape), strict=True))
         target = channels[(*(spans.get(axis, at.get(axis, 0)) for axis in order), ...)]
         # Adding to +0.0 turns −0.0 into it, so that equal data have equal bytes.
         target += numbers.transpose([axes.index(axis) for axis in order if axis in axes])
     return channels
+
+
+def as_complex(real: np.ndarray, imaginary: np.ndarray) -> np.ndarray:
+    """Complex doubles from their parts."""
+    numbers = np.array(real, np.complex128)
+    numbers.imag = imaginary
+    return numbers
 
 
 def padded_shape(blocks: list[Block], role: str, layout: Layout) -> tuple[int, ...]:
@@ -66,11 +76,15 @@ def _walk(
         shape = _fit(value.shape, axes, own) or _fit(value.shape, axes, layout.lengths())
         if shape is None:
             raise Misfit(f"{name} is {sized(value.shape)}, not {_expected(axes, own)}")
+        if PARTS in axes and value.dtype.kind == "c":
+            raise Misfit(f"{name} is complex already, so it has no axis of {PARTS}")
         draws = dict(zip(axes, shape, strict=True)).get("draws", draws)
         return [Block(at, axes, value.reshape(shape), draws)]
 
     # MATLAB drops trailing axes of length one, so a cell's shape does not say how many it spans.
-    leading = next((i for i, axis in enumerate(axes) if axis in layout.antennas), len(axes))
+    leading = next(
+        (i for i, axis in enumerate(axes) if axis in (*layout.antennas, PARTS)), len(axes)
+    )
     misfits = []
     for split in range(1, leading + 1):
         outer, inner = axes[:split], axes[split:]

@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 
 Axes = tuple[str, ...]
 
+PARTS = "parts"  # an axis that only a file may have: the real part, then the imaginary one
+
 
 @dataclass(frozen=True, kw_only=True)
 class Layout:
@@ -22,15 +24,26 @@ class Layout:
 
     def lengths(self, at: Mapping[str, int] | None = None) -> dict[str, int]:
         """The length of every axis but the draws: padded, or else that of the nodes in `at`."""
-        return dict(self.nodes) | {
+        return {**self.nodes, PARTS: 2} | {
             axis: counts[at[owner]] if at and owner in at else max(counts)
             for axis, (owner, counts) in self.antennas.items()
         }
 
     def axis_named(self, word: str, role: str) -> str | None:
         """The axis of an array that a user's word stands for."""
+        if word.casefold() in (PARTS, "part", "complex", "re/im"):
+            return PARTS
         words = dict.fromkeys(("draw", "seeds", "seed"), "draws") | dict(self.synonyms)
         words |= {axis.removesuffix("s"): axis for axis in self.nodes}
         words |= {axis: axis for axis in self.axes[role]}
         axis = {key.casefold(): axis for key, axis in words.items()}.get(word.casefold())
         return axis if axis in self.axes[role] else None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Template:
+    """A layout without its lengths: one way in which a model may read an unknown file."""
+
+    model: str
+    axes: Mapping[str, Axes]  # by role
+    sizes: Mapping[str, str]  # each axis's scenario key, from the axis that tends to be longest

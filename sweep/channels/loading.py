@@ -4,16 +4,17 @@ import hashlib
 import os
 import unicodedata
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
 
-from sweep.channels.blocks import assemble, padded_shape
-from sweep.channels.contents import Budget, Unusable
-from sweep.channels.formats import read_variables
+from sweep.channels.blocks import Block, as_complex, assemble, padded_shape
+from sweep.channels.contents import Budget, Struct, Unusable, Value, described, each_cell, select
+from sweep.channels.formats import blamed_on, read_file
 from sweep.channels.layout import Axes, Layout
 from sweep.channels.orders import read_in_order
-from sweep.channels.source import ChannelSource
+from sweep.channels.source import ChannelSource, Place
 from sweep.errors import InputError
 from sweep.wording import counted, joined
 
@@ -45,22 +46,26 @@ class ChannelData:
 def load_channels(
     source: ChannelSource, directory: Path, layout: Layout, draws: int
 ) -> ChannelData:
-    """The file of `source`, relative to `directory`. It must hold at least `draws` draws."""
+    """The files of `source`, relative to `directory`. They must hold at least `draws` draws."""
     source.check(layout)
-    path = _locate(source.file, directory)
-    try:
-        data = _read(path, source, layout)
-    except OSError as error:
-        raise InputError(f"{path}: cannot read the channel file: {error.strerror}") from error
-    except MemoryError:
-        raise InputError(f"{path}: the channels do not fit in memory; save fewer draws") from None
-    except Unusable as fault:
-        raise InputError(f"{path}: {fault}") from fault
-    if data.draws < draws:
-        raise InputError(
-            f"{path}: holds {counted(data.draws, 'draw')}, but the grid needs {draws:,}; "
-            f"lower seeds to {data.draws} or save more draws"
-        )
+    places = {role: source.places(role) for role in layout.axes}
+    by_file: dict[Path, list[Place]] = {}
+    for place in chain(*places.values()):
+        by_file.setdefault(_locate(place.file, directory), []).append(place)
+    values: Struct = {}
+    budget = Budget()
+    for path, wanted in by_file.items():
+        found, budget = read_file(path, _pick, wanted, budget)
+        values |= found
+    del found
+    with blamed_on(", ".join(map(str, by_file))):
+        stored = {role: _whole(places[role], values) for role in places}
+        data = _arranged(read_in_order(stored, source, layout), source, layout)
+        if data.draws < draws:
+            raise Unusable(
+                f"holds {counted(data.draws, 'draw')}, but the grid needs {draws:,}; "
+                f"lower seeds to {data.draws} or save more draws"
+            )
     return data
 
 
@@ -76,10 +81,36 @@ def _locate(written: str, directory: Path) -> Path:
     )
 
 
-def _read(path: Path, source: ChannelSource, layout: Layout) -> ChannelData:
+def _pick(variables: Struct, places: list[Place], budget: Budget) -> tuple[Struct, Budget]:
+    """By key, with what is left of the budget. A file of one array needs no name for it."""
+    names = {place.key: place.variable for place in places}
+    if len(places) == len(variables) == 1 and places[0].variable == places[0].key:
+        names = {places[0].key: next(iter(variables))}
+    return {key: select(variables, name, key, budget) for key, name in names.items()}, budget
+
+
+def _whole(places: list[Place], values: Struct) -> Value:
+    """One array, from its one or two variables."""
+
+    def join(real: Value, imaginary: Value) -> Value:
+        if isinstance(real, np.ndarray) and isinstance(imaginary, np.ndarray):
+            kinds = {real.dtype.kind, imaginary.dtype.kind}
+            if real.shape == imaginary.shape and kinds == {"O"}:
+                return each_cell(join, real, imaginary)
+            if real.shape == imaginary.shape and kinds <= set("iuf"):
+                return as_complex(real, imaginary)
+        raise Unusable(
+            f"{places[0].variable} ({described(real)}) and {places[1].variable} "
+            f"({described(imaginary)}) are not two real arrays of one shape; "
+            f"correct {places[1].key}"
+        )
+
+    parts = [values.pop(place.key) for place in places]
+    return parts[0] if len(parts) == 1 else join(*parts)
+
+
+def _arranged(blocks: dict[str, list[Block]], source: ChannelSource, layout: Layout) -> ChannelData:
     names = {role: getattr(source, role) for role in layout.axes}
-    with path.open("rb") as file:
-        blocks = read_in_order(read_variables(file, names), source, layout)
     shapes = {role: padded_shape(blocks[role], role, layout) for role in names}
     first = next(iter(names))
     budget = Budget()
@@ -96,6 +127,8 @@ def _read(path: Path, source: ChannelSource, layout: Layout) -> ChannelData:
         axes = layout.axes[role]
         with np.errstate(all="ignore"):
             array = arrays[role] = assemble(blocks.pop(role), role, layout)
+        if source.conjugates(role):
+            np.subtract(0.0, array.imag, out=array.imag)  # negating would make −0.0
         _refuse(~np.isfinite(array), axes, f"{name} has NaN or Inf", "remove or replace that draw")
         _refuse(
             (array != 0) & _padding(axes[1:], layout),

@@ -1,12 +1,13 @@
 """Settle the order of axes. It is the stated one or the default; others are only suggested."""
 
-from itertools import permutations
+from collections.abc import Iterable
+from itertools import combinations, permutations
 
 import numpy as np
 
 from sweep.channels.blocks import Block, Misfit, blocks_of
-from sweep.channels.contents import Unusable, described
-from sweep.channels.layout import Axes, Layout
+from sweep.channels.contents import Unusable, Value, described, is_cell
+from sweep.channels.layout import PARTS, Axes, Layout
 from sweep.channels.source import ChannelSource
 from sweep.wording import joined
 
@@ -15,40 +16,37 @@ _DEFAULT = (0, 1, 2, 3, 4)
 _DRAWS_LAST = (1, 2, 3, 4, 0)
 _MATRICES_FIRST = (3, 4, 1, 2, 0)
 _CELLS_WITH_DRAWS_LAST = (1, 2, 0, 3, 4)
-_USUAL = (_DEFAULT, _DRAWS_LAST, _MATRICES_FIRST, _CELLS_WITH_DRAWS_LAST)
+USUAL = (_DEFAULT, _DRAWS_LAST, _MATRICES_FIRST, _CELLS_WITH_DRAWS_LAST)
 
-Arrays = dict[str, np.ndarray]  # by role
+Arrays = dict[str, Value]  # by role
 Orders = dict[str, Axes]
 
 
 def read_in_order(arrays: Arrays, source: ChannelSource, layout: Layout) -> dict[str, list[Block]]:
     """The blocks of each array. Refuses a file that does not fit, or fits in two usual ways."""
-    names = {role: getattr(source, role) for role in layout.axes}
-    stated = {role: source.order(role, layout) for role in layout.axes}
+    names = {role: getattr(source, role) for role in arrays}
     holds = "The file holds " + joined(f"{names[r]} ({described(arrays[r])})" for r in names)
-    blocks = {}
+    blocks, orders = {}, {}
     for role, array in arrays.items():
-        axes = stated[role] or layout.axes[role]
-        _check_complete(role, axes, layout)
+        stated = source.order(role, layout)
+        _check_complete(role, stated or layout.axes[role], layout)
+        candidates = [stated] if stated else _shortenings(layout.axes[role], layout)
         try:
-            blocks[role] = blocks_of(array, names[role], axes, layout)
+            orders[role], blocks[role] = _first_fit(array, names[role], candidates, layout)
         except Misfit as misfit:
             fix = "Correct the scenario's sizes, or give the order of axes in "
             fix += joined(f"{role}_axes" for role in names)
             if fitting := _suggestions(arrays, layout):
-                fix = "If one of these is how it was saved, add it to `channels`:" + _listed(
-                    fitting
+                fix = (
+                    f"If one of these is how it was saved, add it to `channels`:{_listed(fitting)}"
                 )
             raise Unusable(f"{misfit}. {holds}. {fix}") from None
 
-    if not any(stated.values()):
-        in_cells = any(array.dtype == object for array in arrays.values())
-        rivals = _fitting(arrays, layout, _USUAL if in_cells else _USUAL[:-1])
-        if len(rivals) > 1:
-            raise Unusable(
-                f"the order of axes is ambiguous. {holds}. "
-                "Add the one that is right to `channels`:" + _listed(rivals)
-            )
+    if not stated and len(rivals := _rivals(arrays, orders, layout)) > 1:
+        raise Unusable(
+            f"the order of axes is ambiguous. {holds}. "
+            f"Add the one that is right to `channels`:{_listed(rivals)}"
+        )
     return blocks
 
 
@@ -60,23 +58,64 @@ def _check_complete(role: str, axes: Axes, layout: Layout) -> None:
             )
 
 
+def _shortenings(axes: Axes, layout: Layout) -> list[Axes]:
+    """The order itself, and then without more and more of its axes of length one."""
+    single = [axis for axis in axes if layout.lengths().get(axis) == 1]
+    subsets = (s for count in range(len(single) + 1) for s in combinations(single, count))
+    return [tuple(axis for axis in axes if axis not in absent) for absent in subsets]
+
+
+def _first_fit(
+    array: Value, name: str, candidates: list[Axes], layout: Layout
+) -> tuple[Axes, list[Block]]:
+    misfits = []
+    for axes in candidates:
+        try:
+            return axes, blocks_of(array, name, axes, layout)
+        except Misfit as misfit:
+            misfits.append(misfit)
+    raise misfits[0]
+
+
+def _rivals(arrays: Arrays, orders: Orders, layout: Layout) -> list[Orders]:
+    """The usual readings of a file that fits the default order as `orders` says."""
+    shortened = {role: axes for role, axes in orders.items() if axes != layout.axes[role]}
+    usual = USUAL if any(map(is_cell, arrays.values())) else USUAL[:-1]
+    rivals = _fitting(arrays, layout, usual, shorten=bool(shortened))
+    # Without the receiver's axis, half of all papers put the users in rows and half in columns.
+    lengths = layout.lengths()
+    for role, axes in shortened.items():
+        for first, second in combinations(axes[1:], 2):
+            mixed = first in layout.nodes and second in layout.antennas
+            if mixed and lengths[first] == lengths[second] > 1 and not is_cell(arrays[role]):
+                swap = {first: second, second: first}
+                rivals.append(orders | {role: tuple(swap.get(axis, axis) for axis in axes)})
+    return rivals
+
+
 def _suggestions(arrays: Arrays, layout: Layout) -> list[Orders]:
-    if usual := _fitting(arrays, layout, _USUAL):
-        return usual
-    if any(array.dtype == object and array.size > 2000 for array in arrays.values()):
+    for shorten in (False, True):
+        if usual := _fitting(arrays, layout, USUAL, shorten):
+            return usual
+    if any(isinstance(a, np.ndarray) and is_cell(a) and a.size > 2000 for a in arrays.values()):
         return []  # trying every order on so many cells would be slow
-    return _fitting(arrays, layout, tuple(permutations(_DEFAULT)))[:4]
+    return _fitting(arrays, layout, permutations(_DEFAULT), shorten=True)[:4]
 
 
 def _fitting(
-    arrays: Arrays, layout: Layout, candidates: tuple[tuple[int, ...], ...]
+    arrays: Arrays, layout: Layout, candidates: Iterable[tuple[int, ...]], shorten: bool
 ) -> list[Orders]:
-    """The candidates that fit both arrays, without those that would read the same numbers."""
+    """The candidates that fit all arrays, without those that would read the same numbers."""
     distinct: dict[tuple[Axes, ...], Orders] = {}
     for permutation in candidates:
-        orders = {role: tuple(layout.axes[role][i] for i in permutation) for role in arrays}
+        orders, draws = {}, set()
         try:
-            draws = {blocks_of(arrays[r], r, orders[r], layout)[0].draws for r in arrays}
+            for role, array in arrays.items():
+                axes = tuple(layout.axes[role][i] for i in permutation)
+                forms = _shortenings(axes, layout) if shorten else [axes]
+                forms += [(*form, PARTS) for form in forms if shorten]
+                orders[role], blocks = _first_fit(array, role, forms, layout)
+                draws.add(blocks[0].draws)
         except Unusable:
             continue
         if len(draws) == 1:

@@ -1,47 +1,94 @@
 """The `channels` key of a scenario."""
 
 import re
-from typing import Any
+from typing import Any, NamedTuple, Self
 
-from pydantic import field_validator
+from pydantic import field_validator, model_validator
 
-from sweep.channels.layout import Axes, Layout
+from sweep.channels.layout import PARTS, Axes, Layout
 from sweep.keys.table import Table
 from sweep.wording import joined, quoted
 
 ROLES = ("D", "G", "H")
+_NAME_KEYS = (*ROLES, *(f"{role}_imag" for role in ROLES))
+_FILE_KEYS = ("file", *(f"{key}_file" for key in _NAME_KEYS))
+
+
+class Place(NamedTuple):
+    """A variable of a file, and the key that names it."""
+
+    key: str
+    file: str
+    variable: str
 
 
 class ChannelSource(Table):
     """Where a scenario's channels are stored. `channels = "x.mat"` stands for `file` alone."""
 
-    file: str
-    D: str = "D"  # a variable, or a field of a MATLAB struct such as "data.D"
-    G: str = "G"
-    H: str = "H"
+    file: str | None = None  # of every array that has none of its own
+    conjugate: bool | tuple[str, ...] = False  # all arrays, or these
+
+    D: str = "D"  # a variable, or a field of a struct such as "data.D"
     D_axes: Axes | None = None  # as written: only a layout knows what the words mean
+    D_file: str | None = None
+    D_imag: str | None = None  # the variable with the imaginary part
+    D_imag_file: str | None = None
+
+    G: str = "G"
     G_axes: Axes | None = None
+    G_file: str | None = None
+    G_imag: str | None = None
+    G_imag_file: str | None = None
+
+    H: str = "H"
     H_axes: Axes | None = None
+    H_file: str | None = None
+    H_imag: str | None = None
+    H_imag_file: str | None = None
 
     @property
     def files(self) -> tuple[str, ...]:
         """Every path, as written."""
-        return (self.file,)
+        return tuple(dict.fromkeys(filter(None, (getattr(self, key) for key in _FILE_KEYS))))
 
     @property
     def spelled(self) -> str:
         """In the name of a scenario that varies its channels."""
-        return self.file
+        return "+".join(self.files)
+
+    def places(self, role: str) -> list[Place]:
+        """Where an array is; or where its real part is, and its imaginary one."""
+        file = getattr(self, f"{role}_file") or self.file
+        if file is None:
+            raise ValueError(
+                f'no file is named for {role}; add file = "..." or {role}_file = "..."'
+            )
+        key = f"{role}_imag"
+        imag, imag_file = getattr(self, key), getattr(self, f"{key}_file")
+        places = [Place(role, file, getattr(self, role))]
+        if imag or imag_file:
+            places.append(Place(key, imag_file or file, imag or key))
+        return places
+
+    def conjugates(self, role: str) -> bool:
+        """Whether the file holds the array's complex conjugate."""
+        return self.conjugate if isinstance(self.conjugate, bool) else role in self.conjugate
 
     def check(self, layout: Layout) -> None:
         """Raise ValueError for keys that contradict the layout. No file is opened."""
-        for role in set(ROLES) - {*layout.axes, *layout.unused}:
-            for key, field in type(self).model_fields.items():
-                if key.partition("_")[0] == role and getattr(self, key) != field.default:
-                    raise ValueError(
-                        f"{key}: this network has no channel {role}, only "
-                        f"{joined(layout.axes)}; remove the key"
-                    )
+        named = {key: [key.partition("_")[0]] for key in self.model_dump(exclude_defaults=True)}
+        named["conjugate"] = [] if isinstance(self.conjugate, bool) else list(self.conjugate)
+        for key, roles in named.items():
+            for role in set(roles) & set(ROLES) - {*layout.axes, *layout.unused}:
+                raise ValueError(
+                    f"{key}: this network has no channel {role}, only {joined(layout.axes)}; "
+                    "remove it"
+                )
+        for role in layout.axes:
+            if len(self.places(role)) > 1 and PARTS in (self.order(role, layout) or ()):
+                raise ValueError(
+                    f"{role}_imag and the axis {PARTS} both give the imaginary part; keep one"
+                )
         absent = [role for role in layout.axes if self.order(role, layout) is None]
         if 0 < len(absent) < len(layout.axes):
             raise ValueError(
@@ -63,9 +110,11 @@ class ChannelSource(Table):
             axes.append(axis)
         return tuple(axes)
 
-    @field_validator("file", *ROLES)
+    @field_validator(*_NAME_KEYS, *_FILE_KEYS)
     @classmethod
-    def _name(cls, name: str) -> str:
+    def _name(cls, name: str | None) -> str | None:
+        if name is None:
+            return None
         if not name.strip() or "\0" in name:
             raise ValueError(f"needs a name, not {quoted(name)}")
         return name.strip()
@@ -81,3 +130,21 @@ class ChannelSource(Table):
                 f"needs names of axes, not {quoted(written)}; list them in the file's order"
             )
         return tuple(word.strip() for word in words)
+
+    @field_validator("conjugate", mode="before")
+    @classmethod
+    def _roles(cls, written: Any) -> bool | tuple[str, ...]:
+        if isinstance(written, bool):
+            return written
+        words = written.replace(",", " ").split() if isinstance(written, str) else written
+        if isinstance(words, list | tuple) and (roles := {str(w).upper() for w in words}) <= {
+            *ROLES
+        }:
+            return tuple(sorted(roles))
+        raise ValueError(f'needs true, or a list of channels such as ["H"], not {quoted(written)}')
+
+    @model_validator(mode="after")
+    def _has_file(self) -> Self:
+        if not self.files:
+            raise ValueError('file: is missing; add file = "..."')
+        return self

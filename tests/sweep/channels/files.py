@@ -1,5 +1,6 @@
 """Write channel files as NumPy and MATLAB do."""
 
+import subprocess
 from itertools import count
 
 import h5py
@@ -7,6 +8,7 @@ import numpy as np
 from scipy.io import savemat
 
 from sweep.channels.layout import Layout
+from tests.requirements import require_programs
 
 
 def layout_of(network):
@@ -89,6 +91,18 @@ def save_v73(path, variables):
             write(file, name, value)
     with path.open("r+b") as file:
         file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
+
+
+def save_h5(path, variables):
+    with h5py.File(path, "w") as file:
+        for name, value in variables.items():
+            file[name] = value
+
+
+def octave(folder, code):
+    require_programs("octave-cli")
+    command = ["octave-cli", "--norc", "--quiet", "--no-history", "--eval", code]
+    subprocess.run(command, cwd=folder, check=True)
 
 
 MATLAB = (save_v6, save_v7, save_v73)

@@ -138,7 +138,7 @@ def test_fields_of_a_struct_load_by_their_path(path, plain, save):
         load(path, G="data.hops.G", H="data.hops.h").arrays["H"], plain["H"]
     )
     assert 'G = "data.hops.G"' in refusal(path, G="data.hops", H="data.hops")
-    assert "carrier (1×1)" in refusal(path, G="data.G")
+    assert "carrier (1×1" in refusal(path, G="data.G")
 
 
 @pytest.mark.parametrize("name", ["testhdf5_7.4_GLNX86", "testdouble_6.1_SOL2"])
@@ -285,18 +285,19 @@ def test_a_file_cut_short_anywhere_is_refused(path, plain, save):
         refusal(path)
 
 
-def test_damage_that_crashes_the_reader_is_refused(path, plain):
+def test_damage_that_crashes_the_reader_is_refused(path, plain, monkeypatch):
+    monkeypatch.undo()
     save_v6(path, plain)
     damaged = bytearray(path.read_bytes())
     type_of_numbers = damaged.index(np.array([9, 8 * plain["G"].size], "u4").tobytes())
     damaged[type_of_numbers] = 0  # SciPy looks it up in a table that has a null pointer there
     path.write_bytes(damaged)
-    assert "damaged" in refusal(path)
+    assert "its reader was killed" in refusal(path)
 
 
 def test_other_files_are_refused_with_how_to_save(path):
     assert "no such channel file" in refusal(path)
-    path.write_text("# Created by Octave 9.2.0\n# name: G\n")
+    path.write_text("1, 2, 3\n")
     assert "'-v7'" in refusal(path)
 
 

@@ -2,13 +2,15 @@ import numpy as np
 
 from algorithms.relay.network import Network
 from algorithms.relay.problem import draw_channels
+from sweep.system.children import call
 from tests.sweep.channels.files import cell, save_npz, save_v6, save_v7, save_v73
 from tests.sweep.study import untimed
 
 NETWORK = Network(tx_antennas=(2, 2), rx_antennas=(2, 2), relay_antennas=(2, 2), streams=(1, 1))
 
 
-def test_stored_draws_give_the_rows_of_the_generated_ones_in_every_layout(study):
+def test_stored_draws_give_the_rows_of_the_generated_ones_in_every_layout(study, monkeypatch):
+    monkeypatch.setattr("sweep.channels.formats.call", call)
     study.grid(["naive-af", "cut-set"])
     study.submit()
     expected = untimed(study.rows())

@@ -35,9 +35,14 @@ def test_a_source_survives_json():
         ({"G_axes": "", "H_axes": "N, L"}, "needs names of axes"),
         ({"G_axes": "L, M, draws"}, "add H_axes"),
         ({"D": "direct"}, "has no channel D"),
+        ({"conjugate": ["D"]}, "has no channel D"),
+        ({"conjugate": "yes"}, "needs true, or a list"),
+        ({"G_imag": "Gi", "G_axes": "draws, parts", "H_axes": "draws"}, "keep one"),
+        ({"file": None}, "file: is missing"),
+        ({"file": None, "G_file": "G.npy"}, "no file is named for H"),
         ({"G": " "}, "needs a name"),
     ],
 )
 def test_wrong_keys_are_refused_with_the_fix(keys, complaint):
     with pytest.raises(ValueError, match=complaint):
-        ChannelSource(file="a.mat", **keys).check(LAYOUT)
+        ChannelSource(**{"file": "a.mat"} | keys).check(LAYOUT)
