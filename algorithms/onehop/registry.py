@@ -1,12 +1,96 @@
 """The one-hop network's methods. Importing this module imports neither them nor numba."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
-from algorithms.method import Method
+from algorithms.method import STOPPING, Method, Option
 from algorithms.onehop.network import Network
 from algorithms.onehop.problem import Problem, pose
 
-_BUILT_IN: list[Method] = []
+
+def _whole_transmitters_only(network: Network) -> str | None:
+    if network.power_groups == 1:
+        return None
+    return "its beams cannot follow the limits of power_groups; use wmmse or sumrate"
+
+
+def _too_few_antennas_to_null(network: Network) -> str | None:
+    for t, M in enumerate(network.tx_antennas):
+        own = network.served_by(t)
+        heard = sum(network.rx_antennas[k] for k in own)
+        needed = max((heard - network.rx_antennas[k] + network.streams[k] for k in own), default=0)
+        if needed > M:
+            return (
+                f"a transmitter needs {needed} antennas to null its {len(own)} users at one "
+                f"another, and has {M}; raise tx_antennas, or use rzf"
+            )
+    return None
+
+
+def _plain_downlink_only(network: Network) -> str | None:
+    if network.surfaces:
+        return "it is the capacity of a downlink without a surface; set surface_elements = 0"
+    if network.transmitters > 1:
+        return (
+            f"it is the capacity of one transmitter's downlink, and there are "
+            f"{network.transmitters}; set transmitters = 1, with power_groups if they cooperate"
+        )
+    return None
+
+
+# The baselines creep at a high SNR, where the relay network's looser rule would stop them early.
+_PATIENT = {
+    "max_iterations": replace(STOPPING["max_iterations"], default=1000),
+    "tolerance": replace(STOPPING["tolerance"], default=1e-6),
+}
+
+_BUILT_IN: list[Method] = [
+    Method(
+        name="wmmse",
+        summary="least weighted mean square error, over the precoders and a passive surface",
+        objective="Weighted sum rate (bit/s/Hz)",
+        options={
+            **_PATIENT,
+            "fixed_surface": Option(default=False, summary="keep the surface's random phases"),
+        },
+    ),
+    Method(
+        name="max-sinr",
+        summary="the largest SINR of each stream, in the network and its reciprocal in turn",
+        objective="Sum rate of separate streams (bit/s/Hz)",
+        options=_PATIENT,
+        refusal=_whole_transmitters_only,
+    ),
+    Method(
+        name="min-leakage",
+        summary="interference alignment: the least interference behind the decoders",
+        objective="Leakage over noise",
+        options=_PATIENT,
+        refusal=_whole_transmitters_only,
+    ),
+    Method(
+        name="mrt",
+        summary="maximum ratio transmission, with equal powers",
+        compiled=False,
+    ),
+    Method(
+        name="zf",
+        summary="zero forcing among a transmitter's users: block diagonalization, water-filling",
+        compiled=False,
+        refusal=_too_few_antennas_to_null,
+    ),
+    Method(
+        name="rzf",
+        summary="regularized zero forcing among a transmitter's users",
+        compiled=False,
+    ),
+    Method(
+        name="dpc",
+        summary="a ceiling: the sum capacity of one transmitter's downlink",
+        is_bound=True,
+        refusal=_plain_downlink_only,
+    ),
+]
 
 METHODS = {method.name: method for method in _BUILT_IN}
 

@@ -1,0 +1,8 @@
+"""The iterative baselines, which update decoders, precoders and surface in turn.
+
+solver      from a `Problem` to a method's compiled loop, and back to a `Solution`
+links       the arrays that the loops work on
+mse         the steps of `wmmse`: decoders, precoders and a passive surface
+ball        least squares within a power limit, which is the precoders' step
+reciprocal  the steps of `max-sinr` and `min-leakage`, the same in both directions
+"""
