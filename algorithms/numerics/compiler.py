@@ -1,31 +1,67 @@
 """The decorators that compile: kernels, which Python calls, and the routines that they call."""
 
 import contextlib
+import functools
+import inspect
 import pickle
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-from numba.core import caching, compiler, registry, serialize
-from numba.extending import register_jitable
+from numba import typeof, types
+from numba.core import caching, compiler, imputils, registry, serialize
+from numba.core.typing import templates
+from numba.extending import lower_builtin
 
 from algorithms.numerics import cache
+from algorithms.numerics.pipeline import KernelPipeline, RoutinePipeline
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def kernel(function: Function) -> Function:
     """Compile on first call. Kernels release the GIL, so the driver can still save and stop."""
-    options = {"nopython": True, "nogil": True, "error_model": "numpy"}
-    dispatcher = _Kernel(function, targetoptions=options)
+    options = {"nopython": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    dispatcher = _Kernel(function, targetoptions=options, pipeline_class=KernelPipeline)
     dispatcher._cache = _Entries(function)
     return cast(Function, dispatcher)
 
 
 def routine(function: Function) -> Function:
     """Compile into the kernels that call it. It cannot allocate, so it counts no references."""
-    options = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
-    return cast(Function, register_jitable(**options)(function))
+    parameters = inspect.signature(function)
+
+    @functools.cache
+    def translate(arguments: tuple[Any, ...]) -> Any:
+        flags = compiler.Flags()
+        flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
+        flags.nrt, flags.error_model, flags.enable_ssa = False, "numpy", True
+        contexts = registry.cpu_target.typing_context, registry.cpu_target.target_context
+        return compiler.compile_extra(
+            *contexts, function, arguments, None, flags, {}, pipeline_class=RoutinePipeline
+        )
+
+    class Call(templates.AbstractTemplate):
+        key = staticmethod(function)
+
+        def generic(self, arguments: Any, keywords: Any) -> Any:
+            bound = parameters.bind(*arguments, **keywords)
+            for name, parameter in parameters.parameters.items():
+                if name not in bound.arguments:
+                    bound.arguments[name] = typeof(parameter.default)
+            result = translate(tuple(map(types.unliteral, bound.args)))
+            return result.signature.replace(pysig=parameters)
+
+    templates.infer_global(function, types.Function(Call))
+
+    @lower_builtin(function, types.VarArg(types.Any))
+    def call(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        result = translate(signature.args)
+        context.add_linking_libs([result.library])
+        value = context.call_internal(builder, result.fndesc, signature, values)
+        return imputils.impl_ret_borrowed(context, builder, signature.return_type, value)
+
+    return function
 
 
 class _Kernel(registry.CPUDispatcher):
