@@ -11,7 +11,7 @@ from typing import Any, TypeVar, cast
 from numba import typeof, types
 from numba.core import caching, compiler, imputils, registry, serialize
 from numba.core.typing import templates
-from numba.extending import lower_builtin
+from numba.extending import intrinsic, lower_builtin
 
 from algorithms.numerics import cache
 from algorithms.numerics.pipeline import KernelPipeline, RoutinePipeline
@@ -62,6 +62,17 @@ def routine(function: Function) -> Function:
         return imputils.impl_ret_borrowed(context, builder, signature.return_type, value)
 
     return function
+
+
+@intrinsic
+def inline_in_callers(typing: Any) -> Any:
+    """Inline the calling routine, which is so short that a call would cost as much as its work."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        builder.function.attributes.add("alwaysinline")
+        return context.get_dummy_value()
+
+    return types.none(), emit
 
 
 class _Kernel(registry.CPUDispatcher):

@@ -10,6 +10,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from algorithms.numerics.linalg.lanes import fused_lanes, has_lanes, llvm_call
 from algorithms.numerics.linalg.matrix import address, fields
 
 _LANE = ir.IntType(32)
@@ -17,7 +18,9 @@ _LANE = ir.IntType(32)
 
 @intrinsic
 def fused(typing: Any, a: Any, b: Any, c: Any) -> Any:
-    """fused(a, b, c): a·b + c, of the type of b. A real a costs half of a complex one."""
+    """fused(a, b, c): a·b + c, as lanes or of b's type. A real a costs half of a complex one."""
+    if has_lanes(a, b, c):
+        return fused_lanes(a, b, c)
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         if b == types.float64:
@@ -33,28 +36,25 @@ def fused(typing: Any, a: Any, b: Any, c: Any) -> Any:
     return b(a, b, b), emit
 
 
-def _product(adjoint: bool) -> Any:
+@intrinsic
+def packed_product(typing: Any, out: Any, A: Any, B: Any) -> Any:
+    """packed_product(out, A, B): out = A B and True, for plain complex matrices; else False."""
+    fits = out.dtype == A.dtype == B.dtype == types.complex128 and not B.is_adjoint
+
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        if not fits:
+            return cgutils.false_bit
         builder.function.attributes.add("noinline")
         cols = fields(builder, args[0])[2]
         size, whole = cols.type, builder.and_(cols, cols.type(-4))
         with cgutils.for_range_slice(builder, size(0), whole, size(4)) as (col, _):
-            _strip(builder, args, col, 4, adjoint)
+            _strip(builder, args, col, 4, A.is_adjoint)
         for width in (1, 2, 3):
             with builder.if_then(builder.icmp_signed("==", builder.sub(cols, whole), size(width))):
-                _strip(builder, args, whole, width, adjoint)
-        return context.get_dummy_value()
+                _strip(builder, args, whole, width, A.is_adjoint)
+        return cgutils.true_bit
 
-    @intrinsic
-    def product(typing: Any, out: Any, A: Any, B: Any) -> Any:
-        return types.none(out, A, B), emit
-
-    return product
-
-
-# The bodies of `multiply` and `adjoint_multiply`.
-plain_product = _product(adjoint=False)
-adjoint_product = _product(adjoint=True)
+    return types.boolean(out, A, B), emit
 
 
 def _strip(builder: Any, matrices: Any, col: Any, width: int, adjoint: bool) -> None:
@@ -76,7 +76,7 @@ def _tile(builder: Any, matrices: Any, rows: Any, col: Any, width: int, adjoint:
         k = term.index
         b = builder.load(builder.bitcast(address(builder, B, k, col), vector.as_pointer()), align=8)
         for i, totals in zip(rows, sums, strict=True):
-            a = builder.load(address(builder, A, *((k, i) if adjoint else (i, k))))
+            a = builder.load(address(builder, A, i, k, adjoint))
             for part, total in zip(cgutils.unpack_tuple(builder, a, 2), totals, strict=True):
                 factor = _spread(builder, part, width)
                 builder.store(_multiply_add(builder, factor, b, builder.load(total)), total)
@@ -88,10 +88,7 @@ def _tile(builder: Any, matrices: Any, rows: Any, col: Any, width: int, adjoint:
 
 
 def _multiply_add(builder: Any, a: Any, b: Any, c: Any) -> Any:
-    suffix = f"v{a.type.count}f64" if isinstance(a.type, ir.VectorType) else "f64"
-    kind = ir.FunctionType(a.type, [a.type] * 3)
-    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.fmuladd.{suffix}")
-    return builder.call(function, [a, b, c])
+    return llvm_call(builder, "fmuladd", a, b, c)
 
 
 def _pack(builder: Any, number: Any) -> Any:

@@ -12,7 +12,4 @@ From the top down, each module using those below it:
     gradient     the gradient of the sum rate
     rate         the sum rate
     terms        the matrices that those share
-    algebra      products and triangular factors
-    matrices     matrices whose entries are lanes
-    lanes        eight numbers in one SIMD value
 """

@@ -7,9 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from algorithms.arrays import Complex, Real
-from algorithms.relay.ascent.lanes import LANES
+from algorithms.numerics.linalg.lanes import LANES, allocate, as_complex
 from algorithms.relay.ascent.lbfgs import WINDOW, State, ascend, state_shapes
-from algorithms.relay.ascent.matrices import allocate, as_complex
 from algorithms.relay.ascent.scaling import Scaled
 from algorithms.relay.ascent.terms import Terms, term_shapes
 

@@ -5,16 +5,10 @@ the Gauss-Newton diagonal. Decoder s pays |P[s]|² for each unit of interference
 relay sends, and γ/(1 + SINR) of that for a change in its own signal; power costs its price.
 """
 
-from algorithms.numerics.compiler import routine
-from algorithms.relay.ascent.algebra import dot
-from algorithms.relay.ascent.lanes import (
-    Lanes,
-    if_above,
-    inline_in_callers,
-    inner,
-    keep_loops_rolled,
-)
-from algorithms.relay.ascent.matrices import Matrix, block
+from algorithms.numerics.compiler import inline_in_callers, routine
+from algorithms.numerics.linalg.arithmetic import dot
+from algorithms.numerics.linalg.lanes import Lanes, if_above, real_product
+from algorithms.numerics.linalg.matrix import Matrix, tile
 from algorithms.relay.ascent.rate import TINY
 from algorithms.relay.ascent.terms import Sizes, Terms, parts
 
@@ -22,7 +16,6 @@ from algorithms.relay.ascent.terms import Sizes, Terms, parts
 @routine
 def precondition(sizes: Sizes, t: Terms, point: Matrix, metric: Matrix) -> None:
     """Fill `metric` for the point that `differentiate` saw last."""
-    keep_loops_rolled()
     K, R, M, _, d, outputs, inputs, _ = sizes
     for_u, for_w, for_slacks = parts(sizes, metric)
     slacks = parts(sizes, point)[2]
@@ -30,34 +23,36 @@ def precondition(sizes: Sizes, t: Terms, point: Matrix, metric: Matrix) -> None:
         for_slacks[k, 0] = _price(t, k)  # gathers the curvature of U[k] over the relays
 
     for r in range(R):
-        W_r, price = block(t.W, r, 0, outputs, inputs), _price(t, K + r)
+        W_r, price = tile(t.W, r, 0, outputs, inputs), _price(t, K + r)
         everyone, noise = price, price
         for k in range(K):
-            P_kr = block(t.P, k, r, d, outputs)
+            P_kr = tile(t.P, k, r, d, outputs)
             cost = dot(P_kr, P_kr) / float(outputs)
             everyone += cost
             noise += cost * t.softening[k, 0].real
         size = dot(W_r, W_r)
-        curvature = noise * inner(t.sigma[r, 0], t.sigma[r, 0])
+        curvature = noise * real_product(t.sigma[r, 0], t.sigma[r, 0])
         for k in range(K):
-            P_kr, B_rk = block(t.P, k, r, d, outputs), block(t.B, r, k, inputs, d)
+            P_kr, B_rk = tile(t.P, k, r, d, outputs), tile(t.B, r, k, inputs, d)
             others = everyone - dot(P_kr, P_kr) / float(outputs)
             cost = if_above(others, price, others, price)
             for i in range(d):
-                row = block(P_kr, i, 0, 1, outputs)
-                own = inner(t.softening[k, 1], t.softening[k, 1]) / (1.0 + t.pivots[k, i].real)
+                row = tile(P_kr, i, 0, 1, outputs)
+                own = real_product(t.softening[k, 1], t.softening[k, 1]) / (
+                    1.0 + t.pivots[k, i].real
+                )
                 cost += own * dot(row, row) / float(outputs)
-            G_rk = block(t.G, r, k, inputs, M)
+            G_rk = tile(t.G, r, k, inputs, M)
             curvature += cost * dot(B_rk, B_rk) / float(inputs)
             for_slacks[k, 0] += cost * size * dot(G_rk, G_rk) / float(inputs * M)
-        squared_gain = inner(t.gains[K + r, 0], t.gains[K + r, 0])
-        unused = squared_gain * inner(slacks[K + r, 0], slacks[K + r, 0])
-        _fill(block(for_w, r, 0, outputs, inputs), 1.0 / (squared_gain * curvature))
+        squared_gain = real_product(t.gains[K + r, 0], t.gains[K + r, 0])
+        unused = squared_gain * real_product(slacks[K + r, 0], slacks[K + r, 0])
+        _fill(tile(for_w, r, 0, outputs, inputs), 1.0 / (squared_gain * curvature))
         for_slacks[K + r, 0] = 1.0 / (squared_gain * (price + unused * curvature * size))
 
     for k in range(K):
-        squared_gain = inner(t.gains[k, 0], t.gains[k, 0])
-        _fill(block(for_u, k, 0, M, d), 1.0 / (squared_gain * for_slacks[k, 0].real))
+        squared_gain = real_product(t.gains[k, 0], t.gains[k, 0])
+        _fill(tile(for_u, k, 0, M, d), 1.0 / (squared_gain * for_slacks[k, 0].real))
         # A user's slack scales its streams alike and spoils no null, so its curvature is mild.
         curvature = _price(t, k)
         for i in range(d):
@@ -77,5 +72,5 @@ def _price(t: Terms, node: int) -> Lanes:
 def _fill(out: Matrix, value: Lanes) -> None:
     inline_in_callers()
     for i in range(out.rows):
-        for j in range(out.columns):
+        for j in range(out.cols):
             out[i, j] = value

@@ -6,51 +6,50 @@ to its limit, its gradient loses `price` times the gradient of half its power.
 """
 
 from algorithms.numerics.compiler import routine
-from algorithms.relay.ascent.algebra import combine, dot, multiply, scale
-from algorithms.relay.ascent.lanes import keep_loops_rolled, real_lanes
-from algorithms.relay.ascent.matrices import Matrix, adjoint, block
+from algorithms.numerics.linalg.arithmetic import combine, dot, multiply, scale
+from algorithms.numerics.linalg.lanes import real_lanes
+from algorithms.numerics.linalg.matrix import Matrix, tile
 from algorithms.relay.ascent.terms import Sizes, Terms, parts
 
 
 @routine
 def differentiate(sizes: Sizes, t: Terms, point: Matrix, gradient: Matrix) -> None:
     """The gradient at the point that `sum_rate` saw last."""
-    keep_loops_rolled()
     K, R, M, N, d, outputs, inputs, pool = sizes
     streams, zero = K * d, real_lanes(0.0)
     u_bar, w_bar, slacks_bar = parts(sizes, gradient)
     slacks = parts(sizes, point)[2]
 
     for k in range(K):
-        Y_k, Q_k = block(t.Y, k, 0, d, N), block(t.Q, k, 0, d, R * inputs)
-        multiply(block(t.P, k, 0, d, R * outputs), Y_k, block(t.H, k, 0, N, R * outputs))
-        multiply(Q_k, Y_k, block(t.A, k, 0, N, R * inputs))
+        Y_k, Q_k = tile(t.Y, k, 0, d, N), tile(t.Q, k, 0, d, R * inputs)
+        multiply(tile(t.P, k, 0, d, R * outputs), Y_k, tile(t.H, k, 0, N, R * outputs))
+        multiply(Q_k, Y_k, tile(t.A, k, 0, N, R * inputs))
         scale(Q_k, t.softening[k, 0].real, Q_k)
-    multiply(t.X_bar, adjoint(t.P), t.D)  # its sign is put right below
+    multiply(t.X_bar, t.P.H, t.D)  # its sign is put right below
 
     for first in range(0, R, pool):
         price = zero
         for r in range(first, first + pool):
-            P_r, noise = block(t.P, 0, r, streams, outputs), block(w_bar, r, 0, outputs, inputs)
-            multiply(noise, adjoint(P_r), block(t.Q, 0, r, streams, inputs))
-            price -= t.sigma[r, 0].real * dot(noise, block(t.W, r, 0, outputs, inputs))
-            price -= dot(block(t.X_bar, r, 0, outputs, streams), block(t.X, r, 0, outputs, streams))
+            P_r, noise = tile(t.P, 0, r, streams, outputs), tile(w_bar, r, 0, outputs, inputs)
+            multiply(noise, P_r.H, tile(t.Q, 0, r, streams, inputs))
+            price -= t.sigma[r, 0].real * dot(noise, tile(t.W, r, 0, outputs, inputs))
+            price -= dot(tile(t.X_bar, r, 0, outputs, streams), tile(t.X, r, 0, outputs, streams))
         price /= float(pool)
         for r in range(first, first + pool):
-            W_r, noise = block(t.W, r, 0, outputs, inputs), block(w_bar, r, 0, outputs, inputs)
-            X_r, X_bar = block(t.X, r, 0, outputs, streams), block(t.X_bar, r, 0, outputs, streams)
+            W_r, noise = tile(t.W, r, 0, outputs, inputs), tile(w_bar, r, 0, outputs, inputs)
+            X_r, X_bar = tile(t.X, r, 0, outputs, streams), tile(t.X_bar, r, 0, outputs, streams)
             gain, sigma = t.gains[K + r, 0].real, t.sigma[r, 0].real
             t.prices[K + r, 0] = price
             combine(X_bar, zero - 1.0, X_bar, zero - price, X_r)
-            multiply(block(t.B_bar, r, 0, inputs, streams), adjoint(W_r), X_bar)
-            multiply(t.W_bar, X_bar, adjoint(block(t.B, r, 0, inputs, streams)))
+            multiply(tile(t.B_bar, r, 0, inputs, streams), W_r.H, X_bar)
+            multiply(t.W_bar, X_bar, tile(t.B, r, 0, inputs, streams).H)
             combine(noise, sigma, noise, price * sigma * sigma, W_r)
-            combine(block(w_bar, r, 0, outputs, inputs), gain, t.W_bar, zero - gain, noise)
+            combine(tile(w_bar, r, 0, outputs, inputs), gain, t.W_bar, zero - gain, noise)
 
     for k in range(K):
-        U_k, U_bar, gain = block(t.U, k, 0, M, d), block(u_bar, k, 0, M, d), t.gains[k, 0].real
-        G_k = block(t.G, 0, k, R * inputs, M)
-        multiply(U_bar, adjoint(G_k), block(t.B_bar, 0, k, R * inputs, d))
+        U_k, U_bar, gain = tile(t.U, k, 0, M, d), tile(u_bar, k, 0, M, d), t.gains[k, 0].real
+        G_k = tile(t.G, 0, k, R * inputs, M)
+        multiply(U_bar, G_k.H, tile(t.B_bar, 0, k, R * inputs, d))
         price = dot(U_bar, U_k)
         t.prices[k, 0] = price
         combine(U_bar, gain, U_bar, zero - gain * price, U_k)

@@ -7,22 +7,21 @@ keeps it if the rate rose, and learns the curvature along it either way.
 from typing import NamedTuple
 
 from algorithms.arrays import Real
-from algorithms.numerics.compiler import kernel, routine
-from algorithms.relay.ascent.algebra import dot, scale
-from algorithms.relay.ascent.curvature import precondition
-from algorithms.relay.ascent.gradient import differentiate
-from algorithms.relay.ascent.lanes import (
+from algorithms.numerics.compiler import inline_in_callers, kernel, routine
+from algorithms.numerics.linalg.arithmetic import dot, scale
+from algorithms.numerics.linalg.lanes import (
     LANES,
     Lanes,
+    Stored,
     if_above,
-    inline_in_callers,
-    inner,
-    keep_loops_rolled,
     lane,
     real_lanes,
+    real_product,
     sqrt,
 )
-from algorithms.relay.ascent.matrices import Matrix, block, views
+from algorithms.numerics.linalg.matrix import Matrix, tile, views
+from algorithms.relay.ascent.curvature import precondition
+from algorithms.relay.ascent.gradient import differentiate
 from algorithms.relay.ascent.rate import TINY, sum_rate
 from algorithms.relay.ascent.terms import Sizes, Terms
 
@@ -33,15 +32,15 @@ WINDOW = 8  # progress is measured, and the preconditioner renewed, over this ma
 class State(NamedTuple):
     """Rows as long as a point: storage in Python, views in kernels."""
 
-    point: Matrix
-    gradient: Matrix
-    trial: Matrix
-    trial_gradient: Matrix
-    direction: Matrix
-    metric: Matrix  # the preconditioner
-    steps: Matrix  # s, one row for each remembered step
-    changes: Matrix  # y, the fall of the gradient along each
-    weights: Matrix  # for each: 1/(s·y), or zero if it is not to be used; and the recursion's α
+    point: Stored
+    gradient: Stored
+    trial: Stored
+    trial_gradient: Stored
+    direction: Stored
+    metric: Stored  # the preconditioner
+    steps: Stored  # s, one row for each remembered step
+    changes: Stored  # y, the fall of the gradient along each
+    weights: Stored  # for each: 1/(s·y), or zero if it is not to be used; and the recursion's α
 
 
 def state_shapes(sizes: Sizes) -> list[tuple[int, int]]:
@@ -65,7 +64,6 @@ def ascend(
     lane both gains over `tolerance` in a window, relatively, and at that pace would pass the other
     lanes and `record` within `horizon` windows.
     """
-    keep_loops_rolled()
     sizes, t, s = Sizes(*dimensions), Terms(*views(terms)), State(*views(state))
     rate = sum_rate(sizes, t, s.point)
     differentiate(sizes, t, s.point, s.gradient)
@@ -76,7 +74,7 @@ def ascend(
         slope = _choose_direction(s, done, size)
         longest = 0.5 * sqrt(dot(s.point, s.point) / (dot(s.direction, s.direction) + TINY))
         length = if_above(length, longest, longest, length)
-        for i in range(s.point.columns):
+        for i in range(s.point.cols):
             s.trial[0, i] = s.point[0, i] + length * s.direction[0, i]
         trial_rate = sum_rate(sizes, t, s.trial)
         differentiate(sizes, t, s.trial, s.trial_gradient)
@@ -108,26 +106,25 @@ def ascend(
 @routine
 def _choose_direction(s: State, done: int, size: Lanes) -> Lanes:
     """The two-loop recursion, from the inverse Hessian size·metric. Returns the slope."""
-    keep_loops_rolled()
-    q, n = s.direction, s.direction.columns
+    q, n = s.direction, s.direction.cols
     slots = min(done, MEMORY)
     scale(q, real_lanes(1.0), s.gradient)
     # Each update of q is put off until the pass that takes the next inner product.
     amount, pending = real_lanes(0.0), s.gradient
     for age in range(slots):
         slot = (done - 1 - age) % MEMORY
-        product = _add_and_dot(q, amount, pending, block(s.steps, slot, 0, 1, n))
+        product = _add_and_dot(q, amount, pending, tile(s.steps, slot, 0, 1, n))
         alpha = s.weights[slot, 0].real * product
         s.weights[slot, 1] = alpha
-        amount, pending = 0.0 - alpha, block(s.changes, slot, 0, 1, n)
+        amount, pending = 0.0 - alpha, tile(s.changes, slot, 0, 1, n)
     for i in range(n):
         q[0, i] = (size * s.metric[0, i].real) * (q[0, i] + amount * pending[0, i])
     amount = real_lanes(0.0)
     for age in range(slots - 1, -1, -1):
         slot = (done - 1 - age) % MEMORY
-        product = _add_and_dot(q, amount, pending, block(s.changes, slot, 0, 1, n))
+        product = _add_and_dot(q, amount, pending, tile(s.changes, slot, 0, 1, n))
         amount = s.weights[slot, 1].real - s.weights[slot, 0].real * product
-        pending = block(s.steps, slot, 0, 1, n)
+        pending = tile(s.steps, slot, 0, 1, n)
     return _add_and_dot(q, amount, pending, s.gradient)
 
 
@@ -136,10 +133,10 @@ def _add_and_dot(q: Matrix, amount: Lanes, added: Matrix, other: Matrix) -> Lane
     """q += amount·added, and return q·other."""
     inline_in_callers()
     total = real_lanes(0.0)
-    for i in range(q.columns):
+    for i in range(q.cols):
         entry = q[0, i] + amount * added[0, i]
         q[0, i] = entry
-        total += inner(entry, other[0, i])
+        total += real_product(entry, other[0, i])
     return total
 
 
@@ -148,12 +145,12 @@ def _take_step(s: State, slot: int, length: Lanes, rise: Lanes) -> tuple[Lanes, 
     """Remember the step, and move in the lanes where the rate rose. Returns s·y and y·metric·y."""
     inline_in_callers()
     sy, yy = real_lanes(0.0), real_lanes(TINY)
-    for i in range(s.point.columns):
+    for i in range(s.point.cols):
         step, change = length * s.direction[0, i], s.gradient[0, i] - s.trial_gradient[0, i]
         s.steps[slot, i] = step
         s.changes[slot, i] = change
-        sy += inner(step, change)
-        yy += s.metric[0, i].real * inner(change, change)
+        sy += real_product(step, change)
+        yy += s.metric[0, i].real * real_product(change, change)
         s.point[0, i] = if_above(rise, 0.0, s.trial[0, i], s.point[0, i])
         s.gradient[0, i] = if_above(rise, 0.0, s.trial_gradient[0, i], s.gradient[0, i])
     return sy, yy

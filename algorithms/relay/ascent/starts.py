@@ -6,9 +6,9 @@ import numpy as np
 
 from algorithms.arrays import Complex
 from algorithms.fading.randomness import complex_normal, uniform
+from algorithms.numerics.linalg.lanes import LANES
 from algorithms.relay.ascent.allocations import Allocation
 from algorithms.relay.ascent.climber import Starts
-from algorithms.relay.ascent.lanes import LANES
 from algorithms.relay.ascent.scaling import Scaled
 
 Schedule = tuple[float, float]  # (depth, lift)

@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
-from algorithms.numerics.compiler import routine
-from algorithms.relay.ascent.lanes import inline_in_callers
-from algorithms.relay.ascent.matrices import Matrix, segment
+from algorithms.numerics.compiler import inline_in_callers, routine
+from algorithms.numerics.linalg.lanes import Stored
+from algorithms.numerics.linalg.matrix import Matrix, segment
 
 
 class Sizes(NamedTuple):
@@ -28,31 +28,31 @@ class Sizes(NamedTuple):
 class Terms(NamedTuple):
     """Block matrices over all nodes: arrays in Python, views in kernels. A bar marks a gradient."""
 
-    G: Matrix  # block (r, k) is G[r, k]; shared by the lanes
-    H: Matrix  # block (k, r) is H[k, r]; shared
-    sigma: Matrix  # σ[r], the amplitude of each relay's noise; shared
-    softening: Matrix  # row k is τ[k], √γ[k]
-    gains: Matrix  # for each user, then each relay: the factor from u to U, or from w to W
-    prices: Matrix  # likewise: the rate that its power earns, the multiplier of its limit
-    U: Matrix
-    W: Matrix
-    B: Matrix  # G U: the streams at the relays' inputs
-    X: Matrix  # W B: at their outputs
-    T: Matrix  # H X: at the receivers; the blocks T[k, k] are then moved out
-    A: Matrix  # σ[r] H[k, r] W[r]: the relays' noise at the receivers
-    sinr: Matrix  # block k is γ T[k, k]ᴴ F[k]⁻¹ T[k, k]
-    pivots: Matrix  # row k multiplies out to det(I + sinr[k]) = Π (1 + pivot)
-    Y: Matrix  # block k is the weighted decoder: YᴴY = F⁻¹ − (F + γ T[k, k] T[k, k]ᴴ)⁻¹
-    P: Matrix  # Y H
-    Q: Matrix  # τ Y A, so that A̅ = −Yᴴ Q
-    D: Matrix  # T̅ = −Yᴴ D
-    X_bar: Matrix
-    B_bar: Matrix
-    W_bar: Matrix  # this and the rest are for one node at a time
-    F: Matrix
-    F_pivots: Matrix
-    V: Matrix
-    E: Matrix
+    G: Stored  # block (r, k) is G[r, k]; shared by the lanes
+    H: Stored  # block (k, r) is H[k, r]; shared
+    sigma: Stored  # σ[r], the amplitude of each relay's noise; shared
+    softening: Stored  # row k is τ[k], √γ[k]
+    gains: Stored  # for each user, then each relay: the factor from u to U, or from w to W
+    prices: Stored  # likewise: the rate that its power earns, the multiplier of its limit
+    U: Stored
+    W: Stored
+    B: Stored  # G U: the streams at the relays' inputs
+    X: Stored  # W B: at their outputs
+    T: Stored  # H X: at the receivers; the blocks T[k, k] are then moved out
+    A: Stored  # σ[r] H[k, r] W[r]: the relays' noise at the receivers
+    sinr: Stored  # block k is γ T[k, k]ᴴ F[k]⁻¹ T[k, k]
+    pivots: Stored  # row k multiplies out to det(I + sinr[k]) = Π (1 + pivot)
+    Y: Stored  # block k is the weighted decoder: YᴴY = F⁻¹ − (F + γ T[k, k] T[k, k]ᴴ)⁻¹
+    P: Stored  # Y H
+    Q: Stored  # τ Y A, so that A̅ = −Yᴴ Q
+    D: Stored  # T̅ = −Yᴴ D
+    X_bar: Stored
+    B_bar: Stored
+    W_bar: Stored  # this and the rest are for one node at a time
+    F: Stored
+    F_pivots: Stored
+    V: Stored
+    E: Stored
 
 
 def term_shapes(sizes: Sizes) -> list[tuple[int, int]]:
@@ -94,5 +94,5 @@ def parts(sizes: Sizes, point: Matrix) -> tuple[Matrix, Matrix, Matrix]:
     return (
         segment(point, 0, K * M, d),
         segment(point, K * M * d, R * outputs, inputs),
-        segment(point, point.columns - K - R, K + R, 1),
+        segment(point, point.cols - K - R, K + R, 1),
     )

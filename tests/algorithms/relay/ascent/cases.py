@@ -7,8 +7,8 @@ import numpy as np
 
 from algorithms.loading import load
 from algorithms.method import Bound
+from algorithms.numerics.linalg.lanes import LANES
 from algorithms.relay.ascent.climber import CAREFUL, Climber
-from algorithms.relay.ascent.lanes import LANES
 from algorithms.relay.ascent.scaling import Scaled
 from algorithms.relay.ascent.starts import KEEPING, PRUNING, varied_starts
 from algorithms.relay.network import Network

@@ -2,9 +2,8 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 
+from algorithms.numerics.linalg.lanes import LANES, as_complex
 from algorithms.relay.ascent.climber import Climber
-from algorithms.relay.ascent.lanes import LANES
-from algorithms.relay.ascent.matrices import as_complex
 from algorithms.relay.ascent.scaling import Scaled
 from algorithms.relay.ascent.starts import opening_starts
 from algorithms.relay.network import Network
