@@ -40,7 +40,8 @@ def within_power(A, B, power):
     """(A + μ)⁻¹ B for the least μ ≥ 0 that meets the limit, by Newton's method on 1/‖U‖."""
     values, vectors = np.linalg.eigh(A)
     B = adjoint(vectors) @ B
-    energies, mu = (B.real**2 + B.imag**2).sum(axis=1), 1e-13 * values[-1]
+    energies = (B.real**2 + B.imag**2).sum(axis=1)
+    mu = floor = 1e-13 * values[-1]
     for _ in range(100):
         inverse = 1 / (values + mu)
         parts = energies * inverse * inverse
@@ -48,6 +49,8 @@ def within_power(A, B, power):
         if sent <= power * (1 + 1e-10):
             break
         mu += ((sent / power) ** 0.5 - 1) * sent / (parts @ inverse)
+    if mu == floor:  # the limit is slack, and A may be singular
+        inverse[values < floor] = 0
     return vectors @ (B * inverse[:, None])
 
 
