@@ -4,7 +4,7 @@ import math
 
 from algorithms.arrays import Complex, Real
 from algorithms.numerics.compiler import kernel, routine
-from algorithms.numerics.linalg.arithmetic import copy, energy, squared
+from algorithms.numerics.linalg.arithmetic import copy, energy, set_identity, squared
 from algorithms.numerics.linalg.matrix import Matrix, block
 from algorithms.numerics.linalg.scratch import Scratch, frame, reals, scratch
 from algorithms.relay.alternating.decoders import update_mmse_decoders, update_subspace_decoders
@@ -14,6 +14,7 @@ from algorithms.relay.alternating.relays import update_relay
 from algorithms.relay.alternating.state import (
     Arrays,
     State,
+    first_hop,
     new_state,
     orthogonalize_start,
     set_weights,
@@ -27,25 +28,28 @@ def iterate(
     power: int,
     tolerance: float,
     value: float,
+    afresh: bool,
     trace: Real,
     space: Complex,
 ) -> tuple[int, bool]:
     """Fill `trace` with the objective after each iteration, or stop early.
 
     `objective` and `power` are an `Objective` and a `Power` as plain numbers, which numba takes
-    much faster. `value` is the objective so far, NaN at the start. Returns how many iterations
-    ran, and whether they converged.
+    much faster. `value` is the objective so far, NaN at the start. Unless `afresh`, it goes on from
+    what the last call left in `space`. Returns how many iterations ran, and whether they converged.
     """
     work = scratch(space)
     s = new_state(arrays, work)
-    if power == Power.ORTHOGONAL and math.isnan(value):
-        orthogonalize_start(s, work)
     earlier = reals(work, s.multipliers.rows, s.multipliers.cols)
-    copy(earlier, s.multipliers)
-    own, other = 0.0, 1.0
-    if objective == Objective.WEIGHTED_MSE:
-        own = 1.0
-        update_mmse_decoders(s, work)
+    if afresh:
+        set_identity(s.target, 0.0)
+        copy(earlier, s.multipliers)
+        first_hop(s, work)
+        if power == Power.ORTHOGONAL and math.isnan(value):
+            orthogonalize_start(s, work)
+        if objective == Objective.WEIGHTED_MSE:
+            update_mmse_decoders(s, work)
+    own, other = 1.0 if objective == Objective.WEIGHTED_MSE else 0.0, 1.0
     for iteration in range(len(trace)):
         previous = value
         if objective == Objective.TSTINR:

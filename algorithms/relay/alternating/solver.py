@@ -7,42 +7,53 @@ import numpy as np
 from numpy.typing import NDArray
 
 from algorithms.arrays import Complex
-from algorithms.method import Solution
+from algorithms.method import Solution, Watch
 from algorithms.relay.alternating.loop import iterate
 from algorithms.relay.alternating.model import Objective, Power
 from algorithms.relay.alternating.state import Arrays
 from algorithms.relay.network import Network
 from algorithms.relay.problem import Problem
 
-# The trace grows by this many iterations at a time, and Python sees signals in between.
+# After this many iterations Python sees signals, and the products are cleared of their rounding.
 _STRETCH = 1024
 
 
 def alternate(
-    problem: Problem, objective: Objective, power: Power, max_iterations: int, tolerance: float
+    problem: Problem,
+    objective: Objective,
+    power: Power,
+    max_iterations: int,
+    tolerance: float,
+    watch: Watch | None,
 ) -> Solution:
-    """Iterate from the problem's start until the objective settles."""
+    """Iterate from the problem's start until the objective settles.
+
+    No iteration makes the objective worse, so the latest matrices are the best so far.
+    """
     arrays = _pack(problem)
     space = np.empty(_scratch_size(problem.network, objective, power), np.complex128)
-    traces, value, left, converged = [], math.nan, max_iterations, False
-    while left and not converged:
-        trace = np.empty(min(left, _STRETCH))
+    traces, value, done, converged = [], math.nan, 0, False
+    while done < max_iterations and not converged:
+        trace = np.empty(min(max_iterations - done, _STRETCH) if watch is None else 1)
+        afresh = done % _STRETCH == 0
         count, converged = iterate(
-            arrays, int(objective), int(power), float(tolerance), value, trace, space
+            arrays, int(objective), int(power), float(tolerance), value, afresh, trace, space
         )
         traces.append(trace[:count])
-        value, left = trace[count - 1], left - count
+        value, done = trace[count - 1], done + count
         if not math.isfinite(value):
             raise FloatingPointError(
-                f"the objective is {value} after iteration {max_iterations - left}: "
+                f"the objective is {value} after iteration {done}: "
                 "channels, powers and noise must be finite and within the range of doubles"
             )
+        if watch is not None:
+            watch(arrays.U, arrays.W)
     return Solution(
         U=arrays.U,
         W=arrays.W,
         V=None if objective == Objective.WEIGHTED_MSE else arrays.V.conj().transpose(0, 2, 1),
         objective=np.concatenate(traces),
-        iterations=max_iterations - left,
+        iterations=done,
         stop_reason="converged" if converged else "max_iterations",
     )
 

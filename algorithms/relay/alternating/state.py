@@ -17,7 +17,6 @@ from algorithms.numerics.linalg.arithmetic import (
     layer,
     multiply,
     scale,
-    set_identity,
 )
 from algorithms.numerics.linalg.matrix import Matrix, block, view
 from algorithms.numerics.linalg.orthogonal import orthonormalize
@@ -71,11 +70,11 @@ class State(NamedTuple):
 
 @routine
 def new_state(arrays: Arrays, work: Scratch) -> State:
-    """The state at the U and W given, before any decoder step. Takes from the caller's frame."""
+    """Views of the arrays and of the caller's frame, where the last call left the products."""
     K, R = arrays.U.shape[0], arrays.W.shape[0]
     G, first = view(arrays.G), view(arrays.first)
     D = first[K]
-    state = State(
+    return State(
         K,
         R,
         D,
@@ -99,13 +98,10 @@ def new_state(arrays: Arrays, work: Scratch) -> State:
         complexes(work, D, D),
         reals(work, 1, R),
     )
-    set_identity(state.target, 0.0)
-    _first_hop(state, work)
-    return state
 
 
 @routine
-def _first_hop(s: State, work: Scratch) -> None:
+def first_hop(s: State, work: Scratch) -> None:
     """Compute A and the relays' powers from U and W."""
     M, L = s.G.cols // s.K, s.W.cols
     for k in range(s.K):
@@ -129,7 +125,7 @@ def orthogonalize_start(s: State, work: Scratch) -> None:
         orthonormalize(rows, complexes(own, d, d))
         scale(rows, math.sqrt(s.user_power / d), rows)
         adjoint(U, rows)
-    _first_hop(s, work)
+    first_hop(s, work)
     for r in range(s.R):
         scale(layer(s.W, r, L), math.sqrt(s.relay_power / s.sent[r]), layer(s.W, r, L))
         s.sent[r] = s.relay_power

@@ -1,11 +1,13 @@
 """The paper's Algorithm 1, under either power rule."""
 
-from algorithms.method import Solution
+from algorithms.method import Solution, Watch
 from algorithms.relay.alternating.model import Objective, Power
 from algorithms.relay.alternating.solver import alternate
 from algorithms.relay.problem import Problem
 
 
-def solve(problem: Problem, *, max_iterations: int, tolerance: float) -> Solution:
+def solve(
+    problem: Problem, *, max_iterations: int, tolerance: float, watch: Watch | None = None
+) -> Solution:
     """Maximize total signal over total interference and noise, with every power at its limit."""
-    return alternate(problem, Objective.TSTINR, Power.FIXED, max_iterations, tolerance)
+    return alternate(problem, Objective.TSTINR, Power.FIXED, max_iterations, tolerance, watch)

@@ -9,14 +9,16 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from algorithms.arrays import Complex
-from algorithms.method import Solution
+from algorithms.method import Solution, Watch
 from algorithms.numerics.subproblems.semidefinite import solve_relaxation
 from algorithms.relay.problem import Problem
 from algorithms.relay.rates import relay_powers, user_rates, weighted_decoders
 from algorithms.relay.registry import METHODS
 
 
-def solve(problem: Problem, *, max_iterations: int, tolerance: float) -> Solution:
+def solve(
+    problem: Problem, *, max_iterations: int, tolerance: float, watch: Watch | None = None
+) -> Solution:
     """Minimize the weighted mean square error, with every power at or below its limit."""
     if reason := METHODS["wmmse-sdp"].refusal(problem.network):
         raise ValueError(reason)
@@ -30,6 +32,8 @@ def solve(problem: Problem, *, max_iterations: int, tolerance: float) -> Solutio
         for k in range(len(U)):
             update_precoder(problem, U, W, B, target, k)
         trace.append(float(user_rates(problem, U, W).sum()))
+        if watch is not None:
+            watch(U, W)
         if tolerance > 0 and len(trace) > 1:
             converged = abs(trace[-1] - trace[-2]) <= tolerance * trace[-2]
     return Solution(

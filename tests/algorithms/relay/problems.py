@@ -33,8 +33,8 @@ def unequal_network(rule="total"):
     return network(K=3, R=3, M=(4, 3, 3), N=(3, 2, 4), L=(3, 2, 4), d=(2, 1, 2), rule=rule)
 
 
-def solve(name, problem, iterations=300, tolerance=0.0):
-    return load("relay", name)(problem, max_iterations=iterations, tolerance=tolerance)
+def solve(name, problem, iterations=300, tolerance=0.0, watch=None):
+    return load("relay", name)(problem, max_iterations=iterations, tolerance=tolerance, watch=watch)
 
 
 def awkward_problem(seed, rule, snrs=(-30, -10, 0, 20, 50, 80), most_relay_antennas=5):

@@ -45,6 +45,23 @@ def test_zero_tolerance_runs_every_iteration_of_a_long_run_and_stays_monotone(na
     assert (gains / solution.objective[1:]).min() > -1e-10
 
 
+@pytest.mark.parametrize(("name", "rule"), [*METHODS_AND_RULES, ("wmmse-sdp", "total")])
+def test_a_watch_sees_the_answer_after_each_iteration_and_changes_no_bit(name, rule):
+    problem = pose(unequal_network(rule), snr_db=20, seed=0)
+    lengths = [(3, 0.0)] if name == "wmmse-sdp" else [(1030, 0.0), (300, 1e-2)]
+    for iterations, tolerance in lengths:
+        seen = []
+
+        def watch(U, W, seen=seen):
+            seen.append(U.tobytes() + W.tobytes())
+
+        plain, watched = (solve(name, problem, iterations, tolerance, w) for w in (None, watch))
+        assert np.array_equal(watched.objective, plain.objective)
+        assert (watched.stop_reason, len(seen)) == (plain.stop_reason, plain.iterations)
+        for answer in (solve(name, problem, 2), plain, watched):
+            assert seen[answer.iterations - 1] == answer.U.tobytes() + answer.W.tobytes()
+
+
 def test_a_huge_iteration_limit_costs_no_memory():
     problem = pose(network(), snr_db=0, seed=0)
     assert solve("tstinr", problem, 10**15, tolerance=1e-4).stop_reason == "converged"
