@@ -100,9 +100,9 @@ def sweep(request: Request, workers: int, arrive: Arrive, batch: Batch = 1) -> N
     """The product's driver, with Ray and Parquet checkpoints."""
     add = Checkpoints.add
 
-    def add_and_note(checkpoints: Checkpoints, place: int, outcome: Outcome) -> None:
-        add(checkpoints, place, outcome)
+    def add_and_note(checkpoints: Checkpoints, place: int, outcome: Outcome) -> Outcome:
         arrive(outcome)
+        return add(checkpoints, place, outcome)
 
     execution = running.Execution(workers=workers, address="local", batch=batch)
     with mock.patch.object(Checkpoints, "add", add_and_note), admitted(request) as (ledger, writer):

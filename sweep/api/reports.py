@@ -8,14 +8,13 @@ import pyarrow as pa
 
 from sweep.statistics import summary
 from sweep.store.opening import open_results
-from sweep.store.schema import SCHEMA
 
 Location = str | os.PathLike[str]
 
 
 def load_results(run: Location) -> pa.Table:
     """The rows of the run's current grid, failed ones included: by curve, SNR and seed."""
-    return open_results(_path(run), SCHEMA.names).rows
+    return open_results(_path(run), None).rows
 
 
 def load_aggregate(

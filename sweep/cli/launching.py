@@ -42,12 +42,14 @@ def launch(request: Request, flags: Mapping[str, Any]) -> None:
 
 def _run(request: Request, execution: Execution) -> None:
     with admitted(request) as (ledger, writer):
-        command = resume_with(["resume", str(request.folder), *_arguments(execution)])
+        command = resume_with(["resume", str(request.folder), *_arguments(request, execution)])
         say(_plan(request, ledger.counts()))
         try:
             with contextlib.redirect_stdout(sys.stderr):  # a plugin's prints are no results
                 counts = run_missing(request.inputs, ledger, writer, execution)
         except SweepError as error:
+            if not request.folder.exists():
+                raise
             raise type(error)(f"{error}\nTo resume: {command}") from None
     report_run(request.folder, counts)
     if counts.failed or counts.pending:
@@ -73,13 +75,13 @@ def _queue(request: Request, execution: Execution, given: dict[str, Any], dry_ru
         raise InputError(str(error)) from None
     if dry_run:
         say(_plan(request, preview(request)))
-        print(job_script(request.folder, options, _arguments(execution)), end="")
+        print(job_script(request.folder, options, _arguments(request, execution)), end="")
         return
     with admitted(request) as (ledger, _):
         counts = ledger.counts()
     say(_plan(request, counts))
     if counts.pending:
-        submit_job(request.folder, options, _arguments(execution))
+        submit_job(request.folder, options, _arguments(request, execution))
     else:
         say("Nothing is left to do, so no job was submitted.")
 
@@ -96,8 +98,10 @@ def _plan(request: Request, counts: Counts) -> str:
     )
 
 
-def _arguments(execution: Execution) -> list[str]:
+def _arguments(request: Request, execution: Execution) -> list[str]:
     arguments = ["--serial"] if execution.serial else []
+    if request.shard:  # a folder that is for more than this shard does not remember it
+        arguments += ["--shard", str(request.shard)]
     for name, default in (("workers", None), ("address", None), ("batch", 1)):
         if (value := getattr(execution, name)) != default:
             arguments += [f"--{name}", str(value)]

@@ -3,6 +3,7 @@
 import json
 import shlex
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -18,9 +19,11 @@ def status(
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, for scripts.")] = False,
 ) -> None:
     """Show how far a run has come, and why tuples failed."""
-    from sweep.store.status import run_status
+    from sweep.slurm.state import job_state
+    from sweep.store.opening import run_status
 
     state = run_status(run)
+    state["job"] = job_state(Path(state["folder"]))
     print(json.dumps(state, indent=2) if as_json else printable("\n".join(_lines(state))))
 
 

@@ -2,131 +2,204 @@
 
 import contextlib
 import shlex
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from pathlib import Path
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from sweep.driver.inputs import Inputs
 from sweep.driver.meaning import meanings_of
 from sweep.driver.requests import Request
 from sweep.errors import InputError
+from sweep.metrics import Metric
 from sweep.plan.ledger import Counts, Ledger
 from sweep.store.folder import REPLACED_NAME, claimed, describe, existing_manifest
-from sweep.store.manifest import Manifest, paths_to, read_manifest, with_current_versions
-from sweep.store.meanings import changes
-from sweep.store.segments import read_segments, retire_rows
-from sweep.store.writer import Writer
+from sweep.store.manifest import Manifest, paths_to, with_current_versions
+from sweep.store.meanings import Change, changes
+from sweep.store.metrics import watched, with_columns
+from sweep.store.schema import schema_of
+from sweep.store.segments import Mask, read_segments, sift
+from sweep.store.transaction import Transaction, View, transaction
+from sweep.store.writer import Tail, Writer
 from sweep.terminal import say
 from sweep.wording import counted, quoted, suggest
+
+Names = Mapping[str, set[str]]  # by column: of scenarios, and of algorithms
 
 
 def preview(request: Request) -> Counts:
     """What `admitted` would find, without writing anything."""
-    replacement = _Replacement(request)
-    ledger = Ledger(request.inputs.grid, request.shard)
-    if (stored := existing_manifest(request.folder)) is not None:
-        _refuse_changes(request, stored, meanings_of(request.inputs), replacement)
-        for rows in replacement.remaining(request.folder):
-            ledger.enter(rows)
-    ledger.settle()
-    return ledger.counts()
+    redone, ours = _redone(request), _manifest_of(request)
+    if existing_manifest(request.folder) is None:
+        return Ledger(request.inputs.grid, request.shard).counts()
+    admission = _Admission(request, redone, ours, View(request.folder), None)
+    admission.view.warn()
+    return admission.ledger.counts()
 
 
 @contextlib.contextmanager
 def admitted(request: Request) -> Iterator[tuple[Ledger, Writer]]:
     """Hold the folder, with this grid as its current one."""
-    folder, source = request.folder, request.inputs.source
-    replacement = _Replacement(request)
-    ours = replace(
-        meanings_of(request.inputs),
-        shard=str(request.shard) if request.shard else None,
-        grid_paths=paths_to(source.path, folder),
-        versions=with_current_versions([]),
-    )
-    with claimed(folder, ours, source.text):
-        stored = read_manifest(folder)
-        _refuse_changes(request, stored, ours, replacement)
-        # Rows leave before a meaning changes: a kill in between mixes nothing.
-        if replacement and (count := retire_rows(folder, replacement.chosen)):
-            say(f"Moved {counted(count, 'row')} to {folder / REPLACED_NAME}, to compute again.")
-        joined = replace(
-            ours,
-            scenarios=stored.scenarios | ours.scenarios,
-            algorithms=stored.algorithms | ours.algorithms,
-            versions=with_current_versions(stored.versions),
-        )
-        describe(folder, joined, source.text)
-
-        ledger = Ledger(source.grid, request.shard)
-        stored_rows, newest = 0, None
-        for newest in read_segments(folder, repair=True):
-            ledger.enter(newest.rows)
-            stored_rows += newest.rows.num_rows
-        ledger.settle()
-        yield ledger, Writer(folder, stored_rows, newest)
+    folder, text = request.folder, request.inputs.source.text
+    redone, ours = _redone(request), _manifest_of(request)
+    with claimed(folder, replace(ours, versions=with_current_versions([])), text) as lock:
+        view = View(folder)
+        with transaction(lock) as change:
+            admission = _Admission(request, redone, ours, view, change)
+            versions = with_current_versions(view.manifest.versions)
+            manifest = describe(change, view, replace(admission.manifest, versions=versions), text)
+        view.warn()
+        if admission.retired:
+            rows = counted(admission.retired, "row")
+            say(f"Moved {rows} to {folder / REPLACED_NAME}, to compute again.")
+        if request.shard and not manifest.shard:
+            say(
+                f"{folder} is for more than shard {request.shard}, so what the other shards lack "
+                f"counts as missing there. To compute it: sweep resume {shlex.quote(str(folder))}"
+            )
+        yield admission.ledger, Writer(lock, manifest, admission.tail)
 
 
-class _Replacement:
-    """The stored rows that --redo and --retry-failed ask to compute again."""
+class _Admission:
+    """One pass that leaves a folder as the request needs it. Without a change, a trial."""
 
-    def __init__(self, request: Request) -> None:
+    def __init__(
+        self,
+        request: Request,
+        redone: Names,
+        ours: Manifest,
+        view: View,
+        change: Transaction | None,
+    ) -> None:
+        self.view, self._request, self._redone = view, request, redone
+        changed = [c for c in changes(view.manifest, ours) if c.name not in redone[c.column]]
+        # A name may change its meaning unasked while it has no rows.
+        renewed = {
+            column: names | {c.name for c in changed if c.column == column}
+            for column, names in redone.items()
+        }
+        self.manifest = _after(request, view.manifest, ours, renewed)
         grid = request.inputs.grid
-        self.names: dict[str, set[str]] = {"scenario": set(), "algorithm": set()}
-        self._places = Ledger(grid).places if request.retry_failed else None
-        known = [(label, "algorithm", label) for label in grid.algorithms]
-        known += [(word, "scenario", s.name) for s in grid.scenarios for word in (s.name, s.family)]
-        for word in request.redo:
-            found = [entry for entry in known if entry[0] == word]
-            found = found or [entry for entry in known if entry[0].casefold() == word.casefold()]
-            if not found:
-                raise InputError(
-                    f"--redo: {request.inputs.source.path} has no scenario or algorithm label "
-                    f"{quoted(word)}; {suggest(word, [entry[0] for entry in known])}"
-                )
-            for _, column, name in found:
-                self.names[column].add(name)
+        self.ledger = Ledger(grid, request.shard, watched(grid, self.manifest))
+        self.tail = Tail()
+        self.retired = 0
 
-    def __bool__(self) -> bool:
-        return self._places is not None or any(self.names.values())
+        used: Names = {column: set() for column in redone}
+        schema = schema_of(self.manifest.metrics)
+        for segment in read_segments(view, change):
+            leaving = self._leaving(segment.rows)
+            staying = sift(change, segment, leaving, schema)
+            self.retired += int(leaving.sum())
+            self.ledger.enter(staying.rows)
+            self.tail.follow(staying)
+            for column in used if changed else ():
+                used[column].update(pc.unique(staying.rows[column]).to_pylist())
+        _refuse(request, [c for c in changed if c.name in used[c.column]])
+        self.ledger.settle()
 
-    def chosen(self, rows: pa.Table) -> pa.Array:
-        named = [pc.is_in(rows[c], pa.array(names, pa.string())) for c, names in self.names.items()]
-        mask = pc.or_(*named)
-        if self._places is not None:
-            in_grid = pa.array(self._places(rows) >= 0)
-            mask = pc.or_(mask, pc.and_(pc.not_equal(rows["status"], "ok"), in_grid))
-        return mask
-
-    def remaining(self, folder: Path) -> Iterator[pa.Table]:
-        for _, rows in read_segments(folder):
-            yield rows.filter(pc.invert(self.chosen(rows))) if self else rows
+    def _leaving(self, rows: pa.Table) -> Mask:
+        """What --redo names leaves for every shard, so that old and new rows never share it."""
+        leaving = _named(rows, self._redone)
+        if self._request.retry_failed:
+            places = self.ledger.places(rows)
+            # In a shard's own folder no other shard will come to retry a row.
+            ours = places >= 0 if self.manifest.shard else self.ledger.is_ours(places)
+            leaving |= ours & pc.not_equal(rows["status"], "ok").to_numpy()
+        return leaving
 
 
-def _refuse_changes(
-    request: Request, stored: Manifest, ours: Manifest, replacement: _Replacement
-) -> None:
-    changed = [c for c in changes(stored, ours) if c.name not in replacement.names[c.column]]
+def _named(rows: pa.Table, names: Names) -> Mask:
+    mask = np.zeros(rows.num_rows, bool)
+    for column, chosen in names.items():
+        if chosen:
+            mask |= pc.is_in(rows[column], pa.array(chosen, pa.string())).to_numpy()
+    return mask
+
+
+def _redone(request: Request) -> Names:
+    grid = request.inputs.grid
+    algorithms = grid.algorithms.values()
+    names: Names = {"scenario": set(), "algorithm": set()}
+    known = [
+        (word, "algorithm", a.label) for a in algorithms for word in (a.label, a.family or a.label)
+    ]
+    known += [(word, "scenario", s.name) for s in grid.scenarios for word in (s.name, s.family)]
+    for word in request.redo:
+        found = [entry for entry in known if entry[0] == word]
+        found = found or [entry for entry in known if entry[0].casefold() == word.casefold()]
+        if not found:
+            raise InputError(
+                f"--redo: {request.inputs.source.path} has no scenario or algorithm label "
+                f"{quoted(word)}; {suggest(word, [entry[0] for entry in known])}"
+            )
+        for _, column, name in found:
+            names[column].add(name)
+    return names
+
+
+def _declared(inputs: Inputs) -> Mapping[str, Mapping[str, Metric]]:
+    metrics = {
+        "sum_rate": Metric(label="Sum rate (bit/s/Hz)"),
+        "min_rate": Metric(label="Smallest rate (bit/s/Hz)"),
+    }
+    return {scenario.name: metrics for scenario in inputs.grid.scenarios}
+
+
+def _manifest_of(request: Request) -> Manifest:
+    """Of a new folder."""
+    declared = _declared(request.inputs)
+    manifest = replace(
+        meanings_of(request.inputs),
+        declared={scenario: list(metrics) for scenario, metrics in declared.items()},
+        shard=str(request.shard) if request.shard else None,
+        grid_paths=paths_to(request.inputs.source.path, request.folder),
+    )
+    known = {name: m for metrics in reversed([*declared.values()]) for name, m in metrics.items()}
+    return _with_columns(request, manifest, known)
+
+
+def _after(request: Request, stored: Manifest, ours: Manifest, renewed: Names) -> Manifest:
+    """The manifest once the grid is admitted."""
+    recorded = {
+        scenario: {label: v for label, v in curves.items() if label not in renewed["algorithm"]}
+        for scenario, curves in stored.recorded.items()
+        if scenario not in renewed["scenario"]
+    }
+    manifest = replace(
+        stored,
+        scenarios=stored.scenarios | ours.scenarios,
+        algorithms=stored.algorithms | ours.algorithms,
+        declared=stored.declared | ours.declared,
+        recorded={scenario: curves for scenario, curves in recorded.items() if curves},
+        # A folder that has been due other tuples stays so, or their absence would not show.
+        shard=ours.shard if ours.shard == stored.shard else None,
+        grid_paths=ours.grid_paths,
+    )
+    return _with_columns(request, manifest, ours.metrics)
+
+
+def _with_columns(request: Request, manifest: Manifest, known: Mapping[str, Metric]) -> Manifest:
+    try:
+        return with_columns(manifest, known)
+    except ValueError as error:
+        raise InputError(f"{request.inputs.source.path}: in {request.folder}, {error}") from None
+
+
+def _refuse(request: Request, changed: Sequence[Change]) -> None:
     if not changed:
         return
-    used = {
-        (column, name)
-        for rows in replacement.remaining(request.folder)
-        for column in replacement.names
-        for name in pc.unique(rows[column]).to_pylist()
-    }
-    if changed := [change for change in changed if (change.column, change.name) in used]:
-        flags = " ".join(f"--redo {shlex.quote(change.name)}" for change in changed[:10])
-        more = [f"  and {len(changed) - 10:,} more"] if len(changed) > 10 else []
-        raise InputError(
-            "\n".join(
-                [
-                    f"{request.inputs.source.path}: these names meant something else when their "
-                    f"rows in {request.folder} were computed:",
-                    *map(str, changed[:10]),
-                    *more,
-                    f"Add {flags} to compute them again, or use a new name or label to keep both.",
-                ]
-            )
+    flags = " ".join(f"--redo {shlex.quote(change.name)}" for change in changed[:10])
+    more = [f"  and {len(changed) - 10:,} more"] if len(changed) > 10 else []
+    raise InputError(
+        "\n".join(
+            [
+                f"{request.inputs.source.path}: these names meant something else when their "
+                f"rows in {request.folder} were computed:",
+                *map(str, changed[:10]),
+                *more,
+                f"Add {flags} to compute them again, or use a new name or label to keep both.",
+            ]
         )
+    )

@@ -19,12 +19,10 @@ from sweep.errors import InputError, SweepError
 from sweep.grid.reading import GridFile, read_grid
 from sweep.grid.values import Algorithm, Grid, Seeds
 from sweep.keys.ranges import snr_key
-from sweep.plan.ledger import Ledger
 from sweep.plugins.failure import describe_failure
 from sweep.store.folder import default_folder, is_run
 from sweep.store.meanings import changes
-from sweep.store.opening import open_run
-from sweep.store.segments import read_segments
+from sweep.store.opening import open_run, stored_row
 from sweep.tasks import solving
 from sweep.tasks.values import Outcome
 from sweep.terminal import say
@@ -69,10 +67,7 @@ def inspect_tuple(
     if stored:
         for change in changes(stored.manifest, meanings_of(inputs)):
             say(f"warning: this has changed since the run:\n{change}")
-        ledger = Ledger(grid)
-        for _, rows in read_segments(stored.folder):
-            for index in np.flatnonzero(ledger.places(rows) == seed):
-                row = rows.slice(int(index), 1).to_pylist()[0]
+        row = stored_row(stored.folder, grid, seed)
 
     chosen, snr_db, method = grid.point(0)
     title = f"{method.label} in {chosen.name}, {snr_db:g} dB, seed {seed}"

@@ -58,7 +58,7 @@ def run_missing(inputs: Inputs, ledger: Ledger, writer: Writer, execution: Execu
         return before
     if execution.serial:
         writer.pin()  # plugins run in this process
-    checkpoints = Checkpoints(inputs.grid, writer)
+    checkpoints = Checkpoints(ledger, writer)
     names = [inputs.grid.curves[curve].algorithm.name for curve in schedule.pending_curves()]
     with deferred_signals() as signals, ExitStack() as stack:
         compilation = Compilation(names)

@@ -28,7 +28,11 @@ class GridFile:
 
 def read_grid(path: Path) -> GridFile:
     """The validated grid, or an InputError with the key and the fix."""
-    text = read_text(path)
+    return parse_grid(read_text(path), path)
+
+
+def parse_grid(text: str, path: Path) -> GridFile:
+    """As if `path` held this text."""
     document = parse(text, path)
     try:
         with at(str(path)):

@@ -3,8 +3,8 @@
 A tuple is numbered by its place: seed × points + point. Ascending places go seed by seed.
 """
 
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 import pyarrow as pa
@@ -15,6 +15,7 @@ from sweep.grid.values import Grid
 from sweep.plan.shard import Shard, owners, point_ranks
 
 Places = NDArray[np.int64]
+Place = TypeVar("Place", int, Places)
 
 PENDING, DONE, FAILED, NOT_DUE = range(4)
 _BLOCK = 1 << 16
@@ -34,24 +35,37 @@ class Counts(NamedTuple):
 
 
 class Ledger:
-    """Enter the stored rows, `settle`, then `mark` tuples as they finish."""
+    """Enter the stored rows, `settle`, then `mark` tuples as they finish.
 
-    def __init__(self, grid: Grid, shard: Shard | None = None) -> None:
+    `watched` has the metric that each curve's precision stop follows, or None for the first that
+    the curve will give.
+    """
+
+    def __init__(
+        self, grid: Grid, shard: Shard | None = None, watched: Sequence[str | None] = ()
+    ) -> None:
         self.grid = grid
+        self.watched = list(watched) or [None] * len(grid.curves)
         self.horizon = np.full(grid.points, grid.seeds.minimum)  # seeds below it are due
         self.capped = np.zeros(grid.points, bool)
+        self._watched_by_curve = np.array(self.watched, object)
         self._shard = shard
         self._ranks = point_ranks(grid) if shard else np.empty(0, np.int64)
         # Zeroed pages take no memory until they are written.
         self._state = np.zeros(grid.seeds.maximum * grid.points, np.uint8)
         self._adaptive = grid.seeds.precision is not None
-        self._rates = np.zeros(len(self._state) if self._adaptive else 0)
+        self._values = np.zeros(len(self._state) if self._adaptive else 0)
 
         scenarios = {scenario.name: index for index, scenario in enumerate(grid.scenarios)}
         labels = {label: index for index, label in enumerate(grid.algorithms)}
         self._scenarios, self._labels = pa.array(list(scenarios)), pa.array(list(labels))
         pairs = [scenarios[s.name] * len(labels) + labels[m.label] for s, m in grid.curves]
-        self._pairs, self._snrs = pa.array(pairs, pa.int64()), pa.array(grid.snr_db, pa.float64())
+        self._pairs = pa.array(pairs, pa.int64())
+        self._snrs = pa.array(grid.snr_db if grid.has_snr else [None], pa.float64())
+
+    def curve(self, place: Place) -> Place:
+        """The index of a tuple's curve."""
+        return place % self.grid.points // len(self.grid.snr_db)
 
     def places(self, rows: pa.Table) -> Places:
         """Each row's place, or -1 if the grid has no such tuple."""
@@ -74,16 +88,26 @@ class Ledger:
         ok = pc.equal(rows["status"], "ok").to_numpy()[first]
         self._state[places] = np.where(ok, DONE, FAILED)
         if self._adaptive:
-            self._rates[places] = np.where(ok, rows["sum_rate"].to_numpy()[first], np.nan)
+            self._values[places] = np.nan
+            names = self._watched_by_curve[self.curve(places)]
+            for name in set(names) & set(rows.column_names):
+                chosen = ok & (names == name)
+                self._values[places[chosen]] = rows[name].to_numpy()[first[chosen]]
         entered = np.full(len(found), -1)
         entered[first] = places
         return entered
 
-    def mark(self, place: int, sum_rate: float | None) -> None:
+    def mark(self, place: int, metrics: Mapping[str, float] | None) -> None:
         """Record a finished tuple. None is a failure."""
-        self._state[place] = FAILED if sum_rate is None else DONE
+        self._state[place] = FAILED if metrics is None else DONE
+        if metrics is None:
+            value = np.nan
+        else:
+            curve = self.curve(place)
+            name = self.watched[curve] = self.watched[curve] or next(iter(metrics))
+            value = metrics.get(name, np.nan)
         if self._adaptive:
-            self._rates[place] = np.nan if sum_rate is None else sum_rate
+            self._values[place] = value
 
     def settle(self) -> None:
         """Set every point's horizon from the rows entered."""
@@ -97,20 +121,42 @@ class Ledger:
             return np.empty(0, np.int64)
         from sweep.statistics.precision import decide  # SciPy is slow to import
 
-        state, rates = (
+        state, values = (
             self._state[point :: self.grid.points],
-            self._rates[point :: self.grid.points],
+            self._values[point :: self.grid.points],
         )
         before = length = int(self.horizon[point])
         while True:
             gaps = np.flatnonzero(state[:length] == PENDING)
-            decision = decide(self.grid.seeds, rates[: gaps[0] if len(gaps) else length], length)
+            decision = decide(self.grid.seeds, values[: gaps[0] if len(gaps) else length], length)
             if decision.draws <= length:
                 break
             length = decision.draws
         self.horizon[point], self.capped[point] = decision
         seeds = before + np.flatnonzero(state[before:length] == PENDING)
         return seeds * self.grid.points + point
+
+    def is_due(self, places: Places) -> NDArray[np.bool_]:
+        """Whether each is a tuple of the grid that lies below its point's horizon."""
+        seed, point = np.divmod(places, self.grid.points)
+        return (places >= 0) & (seed < self.horizon[point])
+
+    def is_ours(self, places: Places) -> NDArray[np.bool_]:
+        """Whether each is a tuple of the grid that falls to this shard."""
+        if self._shard is None:
+            return places >= 0
+        seed, point = np.divmod(places, self.grid.points)
+        owner = owners(self.grid, self._ranks[point], seed, self._shard.parts)
+        return (places >= 0) & (owner == self._shard.part)
+
+    def last_seeds(self) -> NDArray[np.int64]:
+        """Per point, the highest seed that is due and has a row, or -1."""
+        last = np.full(self.grid.points, -1)
+        for start, block in self._blocks(self.horizon):
+            seeds = start // self.grid.points + np.arange(len(block))[:, None]
+            stored = (block == DONE) | (block == FAILED)
+            last = np.maximum(last, np.where(stored, seeds, -1).max(axis=0))
+        return last
 
     def pending(self) -> Iterator[Places]:
         """The tuples that are due now and have no row, ascending, in blocks."""
@@ -133,14 +179,12 @@ class Ledger:
         points, end = self.grid.points, int(horizon.max())
         step = max(1, _BLOCK // points)
         for first in range(0, end, step):
-            seeds = range(first, min(first + step, end))
-            block = self._state.reshape(-1, points)[seeds.start : seeds.stop].copy()
-            block[np.arange(seeds.start, seeds.stop)[:, None] >= horizon] = NOT_DUE
+            seeds = np.arange(first, min(first + step, end))[:, None]
+            block = self._state.reshape(-1, points)[first : first + len(seeds)].copy()
+            block[seeds >= horizon] = NOT_DUE
             if self._shard:
-                foreign = (
-                    owners(self.grid, self._ranks, seeds, self._shard.parts) != self._shard.part
-                )
-                block[foreign & (block == PENDING)] = NOT_DUE
+                owner = owners(self.grid, self._ranks, seeds, self._shard.parts)
+                block[(owner != self._shard.part) & (block == PENDING)] = NOT_DUE
             yield first * points, block
 
 

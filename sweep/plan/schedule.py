@@ -1,7 +1,7 @@
 """The order in which tuples go out, and what a finished one changes."""
 
 from collections import Counter, defaultdict, deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 
 from sweep.plan.ledger import DONE, PENDING, Counts, Ledger
 
@@ -52,7 +52,7 @@ class Schedule:
 
     def curve(self, place: int) -> int:
         """The index of a tuple's curve."""
-        return place % self.grid.points // len(self.grid.snr_db)
+        return self._ledger.curve(place)
 
     def pending_curves(self) -> set[int]:
         """The curves with work left."""
@@ -79,10 +79,10 @@ class Schedule:
         """Put tuples that did not finish at the front."""
         self._returned.extendleft(reversed(list(places)))
 
-    def finish(self, place: int, sum_rate: float | None) -> bool:
+    def finish(self, place: int, metrics: Mapping[str, float] | None) -> bool:
         """Record a result, None for a failure. True if this stops its curve."""
         point = place % self.grid.points
-        self._ledger.mark(place, sum_rate)
+        self._ledger.mark(place, metrics)
         self._pending -= 1
         self._open[point] -= 1
         if not self._open[point]:
@@ -92,7 +92,7 @@ class Schedule:
             self._pending += len(stage)
 
         curve = self.curve(place)
-        if sum_rate is not None:
+        if metrics is not None:
             self._done += 1
             self._proven[curve] = True
             self._trials.pop(curve, None)

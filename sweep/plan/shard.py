@@ -38,13 +38,17 @@ def point_ranks(grid: Grid) -> NDArray[np.int64]:
     return (curve_ranks[:, None] * len(grid.snr_db) + np.arange(len(grid.snr_db))).ravel()
 
 
-def owners(grid: Grid, ranks: NDArray[np.int64], seeds: range, parts: int) -> NDArray[np.int64]:
-    """The shard of each tuple, by seed and point. Stored shards rely on it, so it is fixed."""
+def owners(
+    grid: Grid, ranks: NDArray[np.int64], seed: NDArray[np.int64], parts: int
+) -> NDArray[np.int64]:
+    """The shard of each tuple, from its point's rank and its seed, which broadcast.
+
+    Stored shards rely on it, so it is fixed.
+    """
     if grid.seeds.precision is not None:
         # A point's stop is decided on all of its draws, so they stay together.
-        return np.broadcast_to(ranks % parts, (len(seeds), grid.points))
+        return ranks % parts
     # Tuples are dealt in turn, so sizes differ by one at most. Each seed's points are rotated so
     # that a point moves on by one shard per seed, and slow points are shared out too.
-    seed = np.arange(seeds.start, seeds.stop)[:, None]
     rotation = (seed - seed * grid.points) % parts
     return (seed * grid.points + (ranks + rotation) % grid.points) % parts

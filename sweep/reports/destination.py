@@ -8,21 +8,11 @@ from pathlib import Path, PureWindowsPath
 from sweep.errors import InputError, SweepError
 from sweep.grid.values import Grid
 from sweep.store import folder as run_folder
-from sweep.store.files import write_atomically
-from sweep.store.lock import LOCK_NAME
-from sweep.store.manifest import MANIFEST_NAME
+from sweep.store.transaction import write_atomically
 
 FIGURE_EXTENSIONS = (".png", ".pdf", ".svg")
 
 _STREAM = re.compile(r"/dev/(stdout|stderr|fd/\d+)")
-_RESERVED = (
-    MANIFEST_NAME,
-    LOCK_NAME,
-    run_folder.GRID_NAME,
-    run_folder.RESULTS_NAME,
-    run_folder.DAMAGED_NAME,
-    run_folder.REPLACED_NAME,
-)
 
 
 def check_report(path: Path, known: Collection[str]) -> str:
@@ -67,6 +57,6 @@ def _target(path: Path) -> Path:
         raise InputError(f"{path} is a folder; name a file in it")
     for folder in target.parents:
         top = target.relative_to(folder).parts[0].casefold()
-        if top in _RESERVED and run_folder.is_run(folder):
+        if top in run_folder.RESERVED and run_folder.is_run(folder):
             raise InputError(f"{path} belongs to the run in {folder}; write to another place")
     return target

@@ -6,20 +6,39 @@ import os
 import shlex
 import shutil
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 from sweep.errors import InputError
-from sweep.store.files import hidden_sibling, is_leftover, sync_folder, write_atomically, writing_to
-from sweep.store.lock import LOCK_NAME, Lock
-from sweep.store.manifest import MANIFEST_NAME, Manifest, read_manifest
+from sweep.store.lock import DESK_PREFIX, LOCK_NAME, Lock
+from sweep.store.manifest import MANIFEST_NAME, Manifest
+from sweep.store.schema import RESULTS
+from sweep.store.transaction import (
+    UNFINISHED_NAME,
+    Transaction,
+    View,
+    cannot_write,
+    finish,
+    hidden_sibling,
+    is_leftover,
+    write_atomically,
+)
+from sweep.system import files
 
 GRID_NAME = "grid.toml"
-RESULTS_NAME = "results"
+RESULTS_NAME = RESULTS
 DAMAGED_NAME = "damaged"
 REPLACED_NAME = "replaced"
 FIGURE_NAME = "figure.png"
 
-_CLUTTER = ("lost+found", ".DS_Store")
+# What only the store may write.
+RESERVED = (
+    *(MANIFEST_NAME, LOCK_NAME, GRID_NAME),
+    *(RESULTS, DAMAGED_NAME, REPLACED_NAME, UNFINISHED_NAME),
+)
+
+# What file managers and file systems leave in a folder that is empty to its user.
+_CLUTTER = ("lost+found", ".DS_Store", "._", "Thumbs.db", "desktop.ini", ".directory", DESK_PREFIX)
 
 
 def default_folder(grid: Path) -> Path:
@@ -59,7 +78,7 @@ def locate(run: Path) -> Path:
 def existing_manifest(folder: Path) -> Manifest | None:
     """None if a run can be created here. Refuses a folder that holds anything else."""
     if is_run(folder):
-        return read_manifest(folder)
+        return View(folder).manifest
     for above in Path(os.path.realpath(folder)).parents:
         if os.path.isfile(above):
             raise InputError(f"{folder} cannot be made, as {above} is a file. Give another --out.")
@@ -69,10 +88,10 @@ def existing_manifest(folder: Path) -> Manifest | None:
         return None
     if not os.path.isdir(folder):
         raise InputError(f"{folder} is not a folder. Give another --out.")
-    with writing_to(folder):
+    with _writing_to(folder):
         names = {path.name for path in folder.iterdir() if not is_leftover(path)}
     ours = {LOCK_NAME, GRID_NAME} if LOCK_NAME in names else set()  # killed while being created
-    if names - ours - set(_CLUTTER):
+    if any(not name.startswith(_CLUTTER) for name in names - ours):
         raise InputError(
             f"{folder} is not a run folder (it has no {MANIFEST_NAME}) and is not empty, so "
             "nothing was written to it. Give a new or empty folder with --out."
@@ -81,31 +100,45 @@ def existing_manifest(folder: Path) -> Manifest | None:
 
 
 @contextlib.contextmanager
-def claimed(folder: Path, manifest: Manifest, grid_text: str) -> Iterator[None]:
+def claimed(folder: Path, manifest: Manifest, grid_text: str) -> Iterator[Lock]:
     """Be the folder's one writer. A new run is created with this manifest and grid."""
     existing_manifest(folder)
-    with writing_to(folder):
+    with _writing_to(folder):
         if not folder.exists():
             _create(folder, manifest, grid_text)
         lock = Lock(folder)
     try:
-        with writing_to(folder):
+        with _writing_to(folder):
             if not is_run(folder):
                 _fill(folder, manifest, grid_text)
-            (folder / RESULTS_NAME).mkdir(exist_ok=True)
+            finish(lock)
+            (folder / RESULTS).mkdir(exist_ok=True)
             for path in filter(is_leftover, [*folder.iterdir(), *folder.glob("*/.*")]):
-                path.unlink()
-        yield
+                files.remove(path)
+        yield lock
     finally:
         lock.release()
 
 
-def describe(folder: Path, manifest: Manifest, grid_text: str) -> None:
-    """Store a new manifest and grid: in this order, so no row is of a name without a meaning."""
-    with writing_to(folder):
-        for name, data in ((MANIFEST_NAME, manifest.encode()), (GRID_NAME, grid_text.encode())):
-            if not (folder / name).exists() or (folder / name).read_bytes() != data:
-                write_atomically(folder / name, data)
+def describe(change: Transaction, view: View, manifest: Manifest, grid_text: str) -> Manifest:
+    """End a change with the manifest and the grid that hold after it. Returns the one stored."""
+    if view.read(GRID_NAME) != grid_text.encode():
+        change.write(GRID_NAME, grid_text.encode())
+    manifest = replace(manifest, generation=view.manifest.generation)
+    if change or view.read(MANIFEST_NAME) != manifest.encode():
+        manifest = replace(manifest, generation=manifest.generation + 1)
+        change.write(MANIFEST_NAME, manifest.encode())
+        if view.paths(FIGURE_NAME)[0].exists():  # it may show rows that are leaving
+            change.delete(FIGURE_NAME)
+    return manifest
+
+
+@contextlib.contextmanager
+def _writing_to(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise cannot_write(folder, error) from None
 
 
 def _create(folder: Path, manifest: Manifest, grid_text: str) -> None:
@@ -114,12 +147,12 @@ def _create(folder: Path, manifest: Manifest, grid_text: str) -> None:
     staging.mkdir(parents=True)
     try:
         _fill(staging, manifest, grid_text)
-        staging.rename(folder)
+        files.replace(staging, folder)
     except OSError:
         shutil.rmtree(staging, ignore_errors=True)
         if not is_run(folder):  # else another writer was first, and the lock decides
             raise
-    sync_folder(folder.parent)
+    files.sync_folder(folder.parent)
 
 
 def _fill(folder: Path, manifest: Manifest, grid_text: str) -> None:

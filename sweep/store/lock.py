@@ -1,92 +1,131 @@
-"""One writer at a time.
+"""One writer at a time, also where locks do not reach from one host to another.
 
-This is a POSIX record lock: NFS honours it, children do not inherit it, and the kernel drops it
-when its holder dies. The file's text only says who the holder is.
+The system's lock decides wherever it works. But Lustre's `localflock` and synced folders grant it
+on each host apart, so a writer also has a desk: a hidden folder with a note that it touches every
+second. A newcomer that sees another host's note being touched stays out. Otherwise it removes that
+desk, and since every write starts on the desk, a writer that was only asleep can change nothing.
 """
 
 import contextlib
-import errno
-import fcntl
 import os
+import secrets
+import shutil
 import socket
+import threading
 import time
 from pathlib import Path
+from typing import NamedTuple
 
 from sweep.errors import SweepError
+from sweep.system.files import FileLock, Held, lock_holder, replace
 
 LOCK_NAME = ".sweep-lock"
+DESK_PREFIX = ".sweep-desk-"
 
-# Closing any descriptor of a file drops all of a process's locks on it, so this process must
-# never open a lock file that it holds.
-_held: set[tuple[int, int]] = set()
+_BEAT_S = 1.0
+_SILENCE_S = 5.0  # for which a newcomer watches a note
+_FRESH_S = 15.0  # a reader does not wait, and takes a note of this age for a live writer's
+_ABANDONED_S = 600.0  # more than the clocks of two hosts differ
 
 
 class Lock:
-    """Held from construction until `release`. It follows its folder through a rename."""
+    """Held from construction until `release`. A relative folder may be moved with its study."""
 
     def __init__(self, folder: Path) -> None:
-        path = folder / LOCK_NAME
-        if _identity(path) in _held:
-            raise _refusal(folder, "this process")
-        self._descriptor = os.open(path, os.O_RDWR | os.O_CREAT, 0o666)
+        self.name = folder  # for messages
+        self.folder = folder
+        self._desk = DESK_PREFIX + secrets.token_hex(4)
+        self._released = threading.Event()
+        self._lock = _take(folder)
         try:
-            self._acquire(folder)
+            self._move_in()
         except BaseException:
-            os.close(self._descriptor)
+            self.release()
             raise
-        self._identity = _identity(path)
-        _held.add(self._identity)
-        text = f"process {os.getpid()} on {socket.gethostname()}"
-        if job := os.environ.get("SLURM_JOB_ID"):
-            text += f" (Slurm job {job})"
-        with contextlib.suppress(OSError):  # on a full disk the lock holds all the same
-            os.ftruncate(self._descriptor, 0)
-            os.write(self._descriptor, f"{text} since {time.strftime('%F %T')}".encode())
-            os.fsync(self._descriptor)
+        threading.Thread(target=self._beat, name="sweep lock", daemon=True).start()
+
+    @property
+    def desk(self) -> Path:
+        """Where files are prepared. It is gone if another writer has taken over."""
+        return self.folder / self._desk
+
+    def pin(self) -> None:
+        """Stay with the same folder, even if the process changes its working folder."""
+        self.folder = self.folder.absolute()
 
     def release(self) -> None:
         """Let the next writer in."""
-        _held.discard(self._identity)
-        os.close(self._descriptor)
+        self._released.set()
+        try:
+            shutil.rmtree(self.desk, ignore_errors=True)
+        finally:
+            self._lock.release()
 
-    def _acquire(self, folder: Path) -> None:
-        for _ in range(20):  # `holder` takes the lock for an instant
-            try:
-                fcntl.lockf(self._descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                return
-            except OSError as error:
-                if error.errno not in (errno.EACCES, errno.EAGAIN):
-                    raise SweepError(
-                        f"cannot lock {folder}: {error.strerror}. Use --out on a file system "
-                        "with locks (on Lustre, one mounted with `flock`)."
-                    ) from None
-            time.sleep(0.05)
-        raise _refusal(folder, _text(self._descriptor))
+    def _move_in(self) -> None:
+        if notes := _foreign_notes(self.folder, _ABANDONED_S):
+            for _ in range(10):
+                time.sleep(_SILENCE_S / 10)
+                for note in _foreign_notes(self.folder, _ABANDONED_S) - notes:
+                    raise _refusal(self.name, note.who)
+        host = socket.gethostname()
+        job = f" (Slurm job {job})" if (job := os.environ.get("SLURM_JOB_ID")) else ""
+        who = f"process {os.getpid()} on {host}{job} since {time.strftime('%Y-%m-%d %H:%M:%S')}"
+        self._lock.write_note(who)
+        # Ours is made first, so of two that start together at least one removes the other's.
+        self.desk.mkdir()
+        (self.desk / "note").write_bytes(f"{host}\n{who}".encode(errors="replace"))
+        for desk in _desks(self.folder):
+            if desk != self.desk:
+                with contextlib.suppress(FileNotFoundError):
+                    replace(desk, self.desk / desk.name)
+                shutil.rmtree(self.desk / desk.name, ignore_errors=True)
+
+    def _beat(self) -> None:
+        while not self._released.wait(_BEAT_S):
+            with contextlib.suppress(OSError):
+                os.utime(self.desk / "note")
 
 
 def holder(folder: Path) -> str | None:
     """Who is writing to the folder now, if anyone."""
-    path = folder / LOCK_NAME
-    if _identity(path) in _held:
-        return "this process"
-    with contextlib.suppress(OSError), open(path, "rb") as file:
-        try:
-            fcntl.lockf(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
-        except (BlockingIOError, PermissionError):
-            return _text(file.fileno())
-    return None
+    if (who := lock_holder(folder / LOCK_NAME)) is not None:
+        return who or "another process"
+    return next((note.who for note in _foreign_notes(folder, _FRESH_S)), None)
 
 
-def _identity(path: Path) -> tuple[int, int]:
+class _Note(NamedTuple):
+    who: str
+    touched: float
+
+
+def _foreign_notes(folder: Path, most_age_s: float) -> set[_Note]:
+    notes = set()
+    for desk in _desks(folder):
+        # Opening a file, unlike asking for its time, gets past the cache of NFS.
+        with contextlib.suppress(OSError), open(desk / "note", "rb") as file:
+            host, _, who = file.read(1000).decode(errors="replace").partition("\n")
+            touched = os.fstat(file.fileno()).st_mtime
+            if who and host != socket.gethostname() and time.time() - touched < most_age_s:
+                notes.add(_Note(who, touched))
+    return notes
+
+
+def _desks(folder: Path) -> list[Path]:
+    return list(folder.glob(f"{DESK_PREFIX}*"))
+
+
+def _take(folder: Path) -> FileLock:
     try:
-        status = path.stat()
-    except OSError:
-        return (-1, -1)
-    return (status.st_dev, status.st_ino)
-
-
-def _text(descriptor: int) -> str:
-    return os.pread(descriptor, 500, 0).decode(errors="replace") or "another process"
+        return FileLock(folder / LOCK_NAME)
+    except Held as held:
+        raise _refusal(folder, str(held) or "another process") from None
+    except OSError as error:
+        if error.filename is not None:  # it could not even be opened
+            raise
+        raise SweepError(
+            f"cannot lock {folder}: {error.strerror}. Use --out on a file system "
+            "with locks (on Lustre, one mounted with `flock` or `localflock`)."
+        ) from None
 
 
 def _refusal(folder: Path, who: str) -> SweepError:

@@ -5,13 +5,15 @@ import os
 import platform
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass, field
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 from sweep.errors import InputError
+from sweep.metrics import Metric
 from sweep.version import __version__
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MANIFEST_NAME = "manifest.json"
 
 Meaning = dict[str, Any]  # JSON values
@@ -23,16 +25,21 @@ _LIBRARIES = ("numpy", "scipy", "numba", "clarabel", "pyarrow", "ray")
 class Manifest:
     """Names stay here after they leave the grid, as their rows do."""
 
+    generation: int = 0  # counts the changes that a reader must not straddle
     scenarios: dict[str, Meaning] = field(default_factory=dict)
     algorithms: dict[str, Meaning] = field(default_factory=dict)
-    shard: str | None = None  # "I/N"
+    metrics: dict[str, Metric] = field(default_factory=dict)  # in the order of their columns
+    declared: dict[str, list[str]] = field(default_factory=dict)  # by scenario: its model's metrics
+    # By scenario and label: the metrics of the first ok row, where a user's code names them.
+    recorded: dict[str, dict[str, list[str]]] = field(default_factory=dict)
+    shard: str | None = None  # "I/N", while the folder has served no other part of its grid
     grid_paths: list[str] = field(default_factory=list)  # see `paths_to`
     versions: list[dict[str, str]] = field(default_factory=list)  # of everything that wrote here
 
     def encode(self) -> bytes:
         """The file's bytes."""
-        document = {"format_version": FORMAT_VERSION, **asdict(self)}
-        return json.dumps(document, indent=1).encode() + b"\n"
+        document = {"format_version": FORMAT_VERSION, **vars(self)}
+        return json.dumps(document, indent=1, default=asdict).encode() + b"\n"
 
     def grid_path(self, folder: Path) -> Path | None:
         """Where the submitted grid file is now, or else where it was."""
@@ -44,33 +51,43 @@ class Manifest:
 
 
 def paths_to(grid: Path, folder: Path) -> list[str]:
-    """A relative path, which survives moving the study, and an absolute one, the run folder."""
+    """A relative path, which survives moving the study, and an absolute one, the run folder.
+
+    Both have forward slashes, which every system reads.
+    """
     absolute = grid.parent.resolve() / grid.name
-    return [os.path.relpath(absolute, folder.resolve()), str(absolute)]
-
-
-def read_manifest(folder: Path) -> Manifest:
-    """The folder's manifest. Anything else of that name is refused."""
-    path = folder / MANIFEST_NAME
     try:
-        document = json.loads(path.read_bytes())
+        relative = type(absolute)(os.path.relpath(absolute, folder.resolve()))
+    except ValueError:  # on another drive of Windows
+        return [absolute.as_posix()]
+    return [relative.as_posix(), absolute.as_posix()]
+
+
+def decode_manifest(data: bytes, folder: Path) -> Manifest:
+    """A manifest of this format or an older one. Anything else of that name is refused."""
+    try:
+        document = json.loads(data)
         version = document["format_version"]
         if version > FORMAT_VERSION:
             raise InputError(
-                f"{path}: format_version is {version}, and sweep {__version__} reads up to "
-                f"{FORMAT_VERSION}. Upgrade sweep to open this folder."
+                f"{folder / MANIFEST_NAME}: format_version is {version}, and sweep {__version__} "
+                f"reads up to {FORMAT_VERSION}. Upgrade sweep to open this folder."
             )
+        if version == 1:
+            document = _from_version_1(document)
         return Manifest(
+            generation=int(document["generation"]),
             scenarios={name: dict(m) for name, m in document["scenarios"].items()},
             algorithms={name: dict(m) for name, m in document["algorithms"].items()},
+            metrics={name: Metric(**shown) for name, shown in document["metrics"].items()},
+            declared={name: list(names) for name, names in document["declared"].items()},
+            recorded={name: dict(curves) for name, curves in document["recorded"].items()},
             shard=document["shard"],
             grid_paths=list(map(str, document["grid_paths"])),
             versions=list(document["versions"]),
         )
     except InputError:
         raise
-    except OSError as error:
-        raise InputError(f"{path}: cannot read it: {error.strerror}") from None
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
         raise InputError(
             f"{folder} is not a run folder: its {MANIFEST_NAME} is damaged, or another program's. "
@@ -78,10 +95,29 @@ def read_manifest(folder: Path) -> Manifest:
         ) from None
 
 
+def _from_version_1(document: dict[str, Any]) -> dict[str, Any]:
+    """Version 1 knew the relay network alone. `schema.conformed` gives its rows a min_rate."""
+    metrics = {
+        "sum_rate": {"label": "Sum rate (bit/s/Hz)"},
+        "min_rate": {"label": "Smallest rate (bit/s/Hz)"},
+    }
+    declared = {name: list(metrics) for name in document["scenarios"]}
+    return document | {"generation": 0, "metrics": metrics, "declared": declared, "recorded": {}}
+
+
 def with_current_versions(known: Iterable[dict[str, str]]) -> list[dict[str, str]]:
     """The distinct sets of library versions, this installation's among them."""
-    from importlib.metadata import version  # slow, and readers do not need it
+    return list({json.dumps(v, sort_keys=True): v for v in [*known, _installed()]}.values())
 
-    current = {"sweep": __version__, "python": platform.python_version()}
-    current |= {name: version(name) for name in _LIBRARIES}
-    return list({json.dumps(v, sort_keys=True): v for v in [*known, current]}.values())
+
+@cache
+def _installed() -> dict[str, str]:
+    from importlib import metadata  # slow, and readers do not need it
+
+    versions = {"sweep": __version__, "python": platform.python_version()}
+    for name in _LIBRARIES:
+        try:
+            versions[name] = metadata.version(name)
+        except metadata.PackageNotFoundError:  # Ray has no wheel for some systems
+            continue
+    return versions

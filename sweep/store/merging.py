@@ -1,25 +1,37 @@
-"""Join run folders."""
+"""Join run folders.
 
-from collections.abc import Sequence
+A first pass reads every row's key and decides which rows stay. A second copies them, a segment at
+a time, in one transaction. So memory holds a few numbers per row, and never the rows.
+"""
+
+import itertools
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from sweep.errors import InputError
+from sweep.errors import InputError, SweepError
+from sweep.grid.values import Grid
+from sweep.plan.ledger import Ledger
 from sweep.store.folder import claimed, describe, existing_manifest
 from sweep.store.manifest import Manifest, paths_to, with_current_versions
 from sweep.store.meanings import changes
+from sweep.store.metrics import watched, with_columns
 from sweep.store.opening import StoredRun, open_run
-from sweep.store.schema import KEY, SCHEMA
-from sweep.store.segments import read_segments, retire_rows
-from sweep.store.writer import Writer
+from sweep.store.schema import KEY, conformed, schema_of
+from sweep.store.segments import Mask, Segment, read_segments, sift
+from sweep.store.transaction import Transaction, View, transaction
+from sweep.store.union import Input, covering_grid, last_rows
+from sweep.store.writer import Tail
 from sweep.terminal import say
 from sweep.wording import counted, quoted
+
+Keys = NDArray[np.int64]
 
 
 class Merged(NamedTuple):
@@ -32,78 +44,208 @@ class Merged(NamedTuple):
 def merge_runs(runs: Sequence[Path], out: Path) -> Merged:
     """Add the rows of `runs` to `out`, which is new or a run itself. The others stay as they are.
 
-    Of two rows with one key an ok row wins, and else the one from the earlier folder.
+    Of two rows with one key an ok row wins, then that of `out`, and then that of the folder whose
+    path sorts first. So the order of `runs` does not matter.
     """
     opened = {run.folder.resolve(): run for run in map(open_run, runs)}
-    sources = [run for folder, run in opened.items() if folder != out.resolve()]
-    target = [] if existing_manifest(out) is None else [open_run(out)]
-    with claimed(out, *_description([*target, *sources], out)):
-        manifest, grid_text = _description([open_run(out), *sources], out)  # now under the lock
-        describe(out, manifest, grid_text)
-        own = list(read_segments(out, repair=True))
-        own_rows = sum(segment.rows.num_rows for segment in own)
-        tables = [segment.rows for segment in own]
-        tables += [segment.rows for run in sources for segment in read_segments(run.folder)]
-        rows = pa.concat_tables([SCHEMA.empty_table(), *tables])
-        winners = _winners(rows)
-        kept = winners == np.arange(len(winners))
-        if not kept[:own_rows].all():
-            masks = iter(np.split(~kept, np.cumsum([segment.rows.num_rows for segment in own])))
-            retire_rows(out, lambda _: pa.array(next(masks)))
-        added = rows.slice(own_rows).filter(pa.array(kept[own_rows:]))
-        Writer(out, own_rows).append(added)
-    _warn_of_disagreement(rows, winners)
-    grids = [run.source.grid for run in [*target, *sources]]
-    if any(grid != grids[0] for grid in grids):
-        say(
-            f"The grids differ. Every row is kept, but reports of {out} follow the largest grid. "
-            "To see others, submit a grid that names them with this --out."
+    sources = [opened[folder] for folder in sorted(opened) if folder != out.resolve()]
+    # All that may be refused is, before a new folder is made.
+    merge = _Merge(None, sources, out) if existing_manifest(out) is None else None
+    start = (merge.manifest, merge.source.text) if merge else (Manifest(), "")
+    with claimed(out, *start) as lock:
+        view = View(out)
+        if merge is None or view.manifest != merge.manifest or any(read_segments(view)):
+            merge = _Merge(open_run(out), sources, out)
+        with transaction(lock) as change:
+            merged = merge.write(change)
+            describe(change, view, merge.manifest, merge.source.text)
+    merge.report()
+    return merged
+
+
+class _Merge:
+    """What the first pass decides. Rows are numbered through all folders, the target first."""
+
+    def __init__(self, target: StoredRun | None, sources: Sequence[StoredRun], out: Path) -> None:
+        self._target, self._out = target, out
+        self._runs = [target, *sources] if target else list(sources)
+        self.manifest = _joined_manifest(self._runs)
+        self._schema = schema_of(self.manifest.metrics)
+        self._spans: dict[tuple[Path, str], slice] = {}
+        self._points: dict[tuple[Any, ...], int] = {}
+        self._disagreement = ""
+        inputs = self._survey()
+
+        def preference(one: Input) -> tuple[Any, ...]:
+            grid = one.run.source.grid
+            size = (grid.points * grid.seeds.minimum, grid.seeds.maximum)
+            return (one.run is target, *size)
+
+        inputs.sort(key=preference, reverse=True)
+        self.source = covering_grid(inputs, self._settled)
+        owner = next(one.run for one in inputs if one.run.source.path == self.source.path)
+        self.manifest = replace(
+            with_columns(self.manifest, owner.manifest.metrics),
+            grid_paths=paths_to(self.source.path, out),
+            versions=with_current_versions(self.manifest.versions),
         )
-    return Merged(added.num_rows, int((~kept).sum()))
+
+    def write(self, change: Transaction) -> Merged:
+        """The second pass."""
+        tail, added = Tail(), 0
+        for run, segment, span in self._segments(change):
+            if run is self._target:
+                tail.follow(sift(change, segment, ~self._stays[span], self._schema))
+            else:
+                rows = segment.rows.filter(self._stays[span])
+                tail.add(change, conformed(rows, self._schema))
+                added += rows.num_rows
+        tail.save(change)
+        for run in self._runs:
+            if View(run.folder).manifest != run.manifest:
+                raise _changed(run)
+        return Merged(added, int(np.count_nonzero(~self._stays)))
+
+    def report(self) -> None:
+        """Say what the user could not expect."""
+        for run in self._runs:
+            run.view.warn()
+        if self._disagreement:
+            say(f"warning: {self._disagreement}")
+        grid = self.source.grid
+        if any(run.source.grid != grid for run in self._runs):
+            owners = (f"that of {r.folder}" for r in self._runs if r.source.grid == grid)
+            say(
+                f"The grids differ. That of {self._out} is now {next(owners, 'their union')}, "
+                "which shows every row that any of them showed."
+            )
+
+    def _survey(self) -> list[Input]:
+        inputs, count = [], 0
+        ranks, values = [np.empty(0, np.int64)], [np.empty(0)]
+        for run in self._runs:
+            ledger = run.ledger()
+            for name, rows, _ in read_segments(run.view):
+                ledger.enter(rows)
+                ranks.append(2 * self._keys(rows) + pc.not_equal(rows["status"], "ok").to_numpy())
+                values.append(self._first_metric(rows))
+                self._spans[run.folder, name] = slice(count, count := count + rows.num_rows)
+            ledger.settle()
+            inputs.append(Input(run, last_rows(ledger)))
+        rank, value = _drained(ranks), _drained(values)
+
+        order = np.argsort(rank, kind="stable")
+        keys = rank[order] >> 1
+        del rank
+        later = 1 + np.flatnonzero(keys[1:] == keys[:-1])
+        losers, winners = order[later], order[np.searchsorted(keys, keys[later])]
+        del order, keys, later
+        self._stays: Mask = np.ones(count, bool)
+        self._stays[losers] = False
+        gaps = np.nan_to_num(np.abs(value[losers] - value[winners]), copy=False)
+        if differing := np.count_nonzero(gaps):
+            self._disagreement = self._describe(int(differing), gaps.max(), losers[gaps.argmax()])
+        return inputs
+
+    def _keys(self, rows: pa.Table) -> Keys:
+        """A number for each key, the same in every folder: its point's, and then its seed."""
+        code = np.zeros(rows.num_rows, np.int64)
+        point = rows.select([name for name in KEY if name != "seed"])
+        for column in point.columns:
+            distinct = pc.unique(column)
+            code = code * len(distinct) + pc.index_in(column, distinct).to_numpy()
+        _, first, inverse = np.unique(code, return_index=True, return_inverse=True)
+        points = zip(*point.take(first).to_pydict().values(), strict=True)
+        numbers = [self._points.setdefault(point, len(self._points)) for point in points]
+        return np.array(numbers, np.int64)[inverse] << 32 | rows["seed"].to_numpy()
+
+    def _first_metric(self, rows: pa.Table) -> NDArray[np.float64]:
+        """NaN for a failed row."""
+        columns = [rows[name] for name in self.manifest.metrics if name in rows.column_names]
+        return pc.coalesce(*columns).to_numpy() if columns else np.full(rows.num_rows, np.nan)
+
+    def _describe(self, count: int, gap: float, worst: int) -> str:
+        row = next(
+            segment.rows.slice(worst - span.start, 1).to_pylist()[0]
+            for _, segment, span in self._segments()
+            if worst < span.stop
+        )
+        metric = next(name for name in self.manifest.metrics if row.get(name) is not None)
+        return (
+            f"{counted(count, 'duplicate')} had another {metric} than the row that was kept. "
+            f"The largest gap is {gap:.3g}, at {quoted({name: row[name] for name in KEY})}. "
+            "If some of these runs are out of date, merge the others into a new folder."
+        )
+
+    def _segments(
+        self, change: Transaction | None = None
+    ) -> Iterator[tuple[StoredRun, Segment, slice]]:
+        """As the first pass saw them. A writer at work in a source may have added rows since."""
+        for run in self._runs:
+            unseen = {name for folder, name in self._spans if folder == run.folder}
+            for segment in read_segments(run.view, change if run is self._target else None):
+                if (span := self._spans.get((run.folder, segment.name))) is None:
+                    continue
+                rows = segment.rows.slice(0, span.stop - span.start)
+                if rows.num_rows == span.stop - span.start:
+                    unseen.remove(segment.name)
+                    yield run, segment._replace(rows=rows), span
+            if unseen:
+                raise _changed(run)
+
+    def _settled(self, grid: Grid) -> Ledger:
+        ledger = Ledger(grid, None, watched(grid, self.manifest))
+        for _, segment, span in self._segments():
+            ledger.enter(segment.rows.filter(self._stays[span]))
+        ledger.settle()
+        return ledger
 
 
-def _description(runs: Sequence[StoredRun], out: Path) -> tuple[Manifest, str]:
+def _joined_manifest(runs: Sequence[StoredRun]) -> Manifest:
     joined = Manifest()
     for index, run in enumerate(runs):
-        if any(changes(joined, run.manifest)):
-            other = next(r for r in runs[:index] if any(changes(r.manifest, run.manifest)))
+        new = run.manifest
+        if _conflicts(joined, new):
+            other = next(r for r in runs[:index] if _conflicts(r.manifest, new))
             raise InputError(
                 f"names mean different things in {other.folder} -> {run.folder}:\n"
-                + "\n".join(map(str, list(changes(other.manifest, run.manifest))[:10]))
+                + "\n".join(_conflicts(other.manifest, new)[:10])
                 + "\nNothing was merged. Submit the same grid to both, with --redo NAME."
             )
         joined = Manifest(
-            scenarios=run.manifest.scenarios | joined.scenarios,
-            algorithms=run.manifest.algorithms | joined.algorithms,
-            versions=joined.versions + run.manifest.versions,
+            scenarios=joined.scenarios | new.scenarios | joined.scenarios,
+            algorithms=joined.algorithms | new.algorithms | joined.algorithms,
+            metrics=joined.metrics | new.metrics | joined.metrics,
+            declared=joined.declared | new.declared | joined.declared,
+            recorded={
+                name: new.recorded.get(name, {}) | joined.recorded.get(name, {})
+                for name in itertools.chain(joined.recorded, new.recorded)
+            },
+            versions=joined.versions + new.versions,
         )
-    largest = max((run.source for run in runs), key=lambda s: s.grid.points * s.grid.seeds.maximum)
-    manifest = replace(
-        joined,
-        grid_paths=paths_to(largest.path, out),
-        versions=with_current_versions(joined.versions),
-    )
-    return manifest, largest.text
+    try:
+        return with_columns(joined, {})
+    except ValueError as error:
+        raise InputError(f"nothing was merged, as {error}") from None
 
 
-def _winners(rows: pa.Table) -> NDArray[np.int64]:
-    """For each row, the row that is kept for its key."""
-    keys = [pc.index_in(rows[name], pc.unique(rows[name])).to_numpy() for name in KEY]
-    order = np.lexsort([pc.not_equal(rows["status"], "ok").to_numpy(), *keys])  # stable
-    first = np.ones(len(order), bool)
-    first[1:] = np.any([np.diff(key[order]) != 0 for key in keys], axis=0)
-    winners = np.empty_like(order)
-    winners[order] = order[first][np.cumsum(first) - 1]
-    return winners
+def _conflicts(old: Manifest, new: Manifest) -> list[str]:
+    conflicts = list(map(str, changes(old, new)))
+    for scenario, curves in new.recorded.items():
+        for label, names in curves.items():
+            if set(before := old.recorded.get(scenario, {}).get(label, names)) != set(names):
+                conflicts.append(
+                    f"  algorithm {quoted(label)} in {quoted(scenario)}\n"
+                    f"    metrics: {quoted(before)} -> {quoted(names)}"
+                )
+    return conflicts
 
 
-def _warn_of_disagreement(rows: pa.Table, winners: NDArray[np.int64]) -> None:
-    rates = rows["sum_rate"].to_numpy()
-    gaps = np.nan_to_num(np.abs(rates - rates[winners]))
-    if count := int(np.count_nonzero(gaps)):
-        worst = rows.slice(int(gaps.argmax()), 1).to_pylist()[0]
-        say(
-            f"warning: {counted(count, 'duplicate')} had another sum_rate than "
-            f"the row that was kept, the earlier folder's. The largest gap is {gaps.max():.3g}, "
-            f"at {quoted({name: worst[name] for name in KEY})}."
-        )
+def _drained(pieces: list[NDArray[Any]]) -> NDArray[Any]:
+    whole = np.concatenate(pieces)
+    pieces.clear()
+    return whole
+
+
+def _changed(run: StoredRun) -> SweepError:
+    return SweepError(f"{run.folder} changed during the merge. Nothing was merged; try again.")

@@ -1,55 +1,158 @@
-"""Open a run for reading. This takes no lock, and works while a writer is at it."""
+"""Read a run. This takes no lock, writes nothing, and works while a writer is at it."""
 
 import shlex
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any, TypeVar
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
-from sweep.errors import InputError
+from sweep.errors import InputError, SweepError
 from sweep.grid.decoding import read_text
 from sweep.grid.reading import GridFile, read_grid
-from sweep.metrics import Metric
-from sweep.plan.ledger import Ledger
+from sweep.grid.values import Grid
+from sweep.plan.ledger import Counts, Ledger
 from sweep.plan.shard import Shard, parse_shard
 from sweep.results import Results
+from sweep.store import metrics
 from sweep.store.folder import GRID_NAME, locate
-from sweep.store.manifest import Manifest, read_manifest
-from sweep.store.schema import KEY, SCHEMA
+from sweep.store.lock import holder
+from sweep.store.manifest import Manifest
+from sweep.store.schema import KEY, conformed, schema_of
 from sweep.store.segments import read_segments
+from sweep.store.transaction import View
 from sweep.terminal import say
+
+Value = TypeVar("Value")
+
+_CAUSES_SHOWN = 5
+_EXACT_TRIES, _TRIES = 3, 200
 
 
 @dataclass(frozen=True, kw_only=True)
 class StoredRun:
     """A run folder with the grid that was last submitted to it."""
 
-    folder: Path
-    manifest: Manifest
+    view: View
     source: GridFile  # its path is that of the file submitted, not of the folder's copy
-    shard: Shard | None
+
+    @property
+    def folder(self) -> Path:
+        return self.view.folder
+
+    @property
+    def manifest(self) -> Manifest:
+        return self.view.manifest
+
+    @property
+    def shard(self) -> Shard | None:
+        return parse_shard(str(self.manifest.shard)) if self.manifest.shard else None
+
+    def ledger(self) -> Ledger:
+        """An empty one."""
+        grid = self.source.grid
+        return Ledger(grid, self.shard, metrics.watched(grid, self.manifest))
+
+
+def read_run(run: Path, read: Callable[[StoredRun], Value]) -> Value:
+    """What `read` makes of one state of the run. It is called again if that changed meanwhile.
+
+    RUN is a run folder, or a grid file that stands for one.
+    """
+    folder = locate(run)
+    for attempt in range(_TRIES):
+        view = View(folder)
+        try:
+            stored = _with_grid(view)
+            value = read(stored)
+        except SweepError:
+            if View(folder).manifest == view.manifest and (attempt or not view.has_unfinished):
+                raise
+            continue
+        now = View(folder).manifest
+        # A young run records the metrics of another curve at every checkpoint.
+        is_busy = attempt >= _EXACT_TRIES and now.generation == view.manifest.generation
+        if now == view.manifest or is_busy:
+            view.warn()
+            if run.is_file() and _differs(run, stored.source):
+                say(
+                    f"warning: {run} is not the grid that was last submitted to {folder}, which "
+                    f"is used here. To use yours: sweep submit {shlex.quote(str(run))}"
+                )
+            return value
+    raise SweepError(f"{folder} changes faster than it can be read. Try again later.")
 
 
 def open_run(run: Path) -> StoredRun:
-    """RUN is a run folder, or a grid file that stands for one."""
-    folder = locate(run)
-    manifest = read_manifest(folder)
-    if not (folder / GRID_NAME).exists():
-        raise InputError(f"{folder / GRID_NAME} is missing. Submit the grid again to restore it.")
-    source = read_grid(folder / GRID_NAME)
-    if run.is_file() and _differs(run, source):
-        say(
-            f"warning: {run} is not the grid that was last submitted to {folder}, which is used "
-            f"here. To use yours: sweep submit {shlex.quote(str(run))}"
-        )
-    return StoredRun(
-        folder=folder,
-        manifest=manifest,
-        source=replace(source, path=manifest.grid_path(folder) or source.path),
-        shard=parse_shard(str(manifest.shard)) if manifest.shard else None,
+    """The run's description. To read its rows, use `read_run`."""
+    return read_run(run, lambda stored: stored)
+
+
+def open_results(run: Path, columns: Sequence[str] | None = ()) -> Results:
+    """The rows of the run's current grid, with those of `columns` that it has, or None for all."""
+    return read_run(run, lambda stored: results_of(stored, columns))
+
+
+def results_of(stored: StoredRun, columns: Sequence[str] | None = ()) -> Results:
+    """See `open_results`."""
+    grid, ledger = stored.source.grid, stored.ledger()
+    shown = metrics.shown(grid, stored.manifest)
+    headlines = metrics.headlines(grid, stored.manifest)
+    schema = schema_of(shown)
+    if columns is not None:
+        wanted = {*KEY, "status", *headlines.values(), *columns}
+        schema = pa.schema([column for column in schema if column.name in wanted])
+    tables, places = [schema.empty_table()], [np.empty(0, np.int64)]
+    for segment in read_segments(stored.view):
+        places.append(ledger.enter(segment.rows))
+        tables.append(conformed(segment.rows, schema))
+    ledger.settle()
+
+    place = np.concatenate(places)
+    seed, point = np.divmod(place, grid.points)
+    chosen = np.flatnonzero(ledger.is_due(place))
+    chosen = chosen[np.argsort(point[chosen] * grid.seeds.maximum + seed[chosen])]
+    return Results(
+        grid=grid,
+        rows=pa.concat_tables(tables).take(chosen),
+        metrics=shown,
+        headlines=headlines,
+        point=point[chosen],
+        wanted=ledger.per_point().sum(axis=0),
+        capped=ledger.capped,
     )
+
+
+def stored_row(run: Path, grid: Grid, seed: int) -> dict[str, Any] | None:
+    """The row of one draw, of a grid that has one point."""
+
+    def find(stored: StoredRun) -> dict[str, Any] | None:
+        ledger = Ledger(grid)
+        for segment in read_segments(stored.view):
+            for row in segment.rows.filter(ledger.places(segment.rows) == seed).to_pylist():
+                return row
+        return None
+
+    return read_run(run, find)
+
+
+def run_status(run: Path) -> dict[str, Any]:
+    """How far a run has come, as `status --json` prints it."""
+    return read_run(run, _status)
+
+
+def _with_grid(view: View) -> StoredRun:
+    path = next((path for path in view.paths(GRID_NAME) if path.exists()), None)
+    if path is None:
+        raise InputError(
+            f"{view.folder / GRID_NAME} is missing. Submit the grid again to restore it."
+        )
+    submitted = view.manifest.grid_path(view.folder) or view.folder / GRID_NAME
+    return StoredRun(view=view, source=replace(read_grid(path), path=submitted))
 
 
 def _differs(path: Path, stored: GridFile) -> bool:
@@ -60,28 +163,47 @@ def _differs(path: Path, stored: GridFile) -> bool:
         return True
 
 
-def open_results(run: Path, columns: Sequence[str] = ()) -> Results:
-    """The rows that the run's current grid asks for."""
-    stored = open_run(run)
-    grid = stored.source.grid
-    names = [name for name in SCHEMA.names if name in {*KEY, "status", "sum_rate", *columns}]
-    ledger = Ledger(grid, stored.shard)
-    tables, places = [SCHEMA.empty_table().select(names)], [np.empty(0, np.int64)]
-    for segment in read_segments(stored.folder):
-        places.append(ledger.enter(segment.rows))
-        tables.append(segment.rows.select(names))
+def _status(stored: StoredRun) -> dict[str, Any]:
+    grid, ledger = stored.source.grid, stored.ledger()
+    failures = []
+    for _, rows, _ in read_segments(stored.view):
+        places = ledger.enter(rows)
+        failed = (places >= 0) & pc.not_equal(rows["status"], "ok").to_numpy()
+        if failed.any():
+            columns = rows.select(["algorithm", "error", "scenario", "snr_db", "seed"])
+            failures.append((places[failed], columns.filter(failed)))
     ledger.settle()
 
-    place = np.concatenate(places)
-    seed, point = np.divmod(place, grid.points)
-    chosen = np.flatnonzero((place >= 0) & (seed < ledger.horizon[point]))
-    chosen = chosen[np.argsort(point[chosen] * grid.seeds.maximum + seed[chosen])]
-    return Results(
-        grid=grid,
-        rows=pa.concat_tables(tables).take(chosen),
-        metrics={"sum_rate": Metric(label="Sum rate (bit/s/Hz)")},
-        headlines={scenario.name: "sum_rate" for scenario in grid.scenarios},
-        point=point[chosen],
-        wanted=ledger.per_point().sum(axis=0),
-        capped=ledger.capped,
-    )
+    per_curve = ledger.per_point().reshape(3, len(grid.curves), -1).sum(axis=2).T
+    per_label = {label: np.zeros(3, np.int64) for label in grid.algorithms}
+    for curve, counts in zip(grid.curves, per_curve, strict=True):
+        per_label[curve.algorithm.label] += counts
+    due = [rows.filter(ledger.is_due(places)) for places, rows in failures]
+    return {
+        "folder": str(stored.folder),
+        **_named(per_curve.sum(axis=0)),
+        "shard": stored.manifest.shard,
+        "writer": holder(stored.folder),
+        "algorithms": {label: _named(counts) for label, counts in per_label.items()},
+        "errors": _commonest_causes(due),
+    }
+
+
+def _named(by_state: np.ndarray) -> dict[str, int]:
+    counts = Counts(*by_state.tolist())
+    return {name: getattr(counts, name) for name in ("total", "done", "failed", "pending")}
+
+
+def _commonest_causes(failures: list[pa.Table]) -> list[dict[str, Any]]:
+    """Each with its count and the key of one row."""
+    counts: Counter[tuple[str, str]] = Counter()
+    examples: dict[tuple[str, str], tuple[pa.Table, int]] = {}
+    for rows in failures:
+        causes = zip(rows["algorithm"].to_pylist(), rows["error"].to_pylist(), strict=True)
+        for index, cause in enumerate(causes):
+            counts[cause] += 1
+            examples.setdefault(cause, (rows, index))
+    return [
+        {"count": count, **examples[cause][0].slice(examples[cause][1], 1).to_pylist()[0]}
+        for cause, count in counts.most_common(_CAUSES_SHOWN)
+    ]

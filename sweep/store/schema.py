@@ -1,23 +1,57 @@
-"""The columns of results/*.parquet."""
+"""The columns of a run's rows, and of what it keeps beside them."""
 
+from collections.abc import Iterable
+
+import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
-KEY = ("scenario", "snr_db", "seed", "algorithm")
+_KEY = [
+    ("scenario", pa.string()),
+    ("snr_db", pa.float64()),  # null in a grid without SNRs
+    ("seed", pa.int64()),
+    ("algorithm", pa.string()),
+]
+_DETAILS = [
+    ("user_rates", pa.list_(pa.float64())),
+    ("iterations", pa.int64()),
+    ("stop_reason", pa.string()),
+    ("seconds", pa.float64()),
+    ("violation", pa.float64()),
+    ("error", pa.string()),
+]
 
-SCHEMA = pa.schema(
-    [
-        ("scenario", pa.string()),
-        ("snr_db", pa.float64()),
-        ("seed", pa.int64()),
-        ("algorithm", pa.string()),
-        ("status", pa.string()),  # ok, failed or timeout
-        # The next six are null unless the status is ok; a bound has no user rates or violation.
-        ("sum_rate", pa.float64()),
-        ("user_rates", pa.list_(pa.float64())),
-        ("iterations", pa.int64()),
-        ("stop_reason", pa.string()),
-        ("seconds", pa.float64()),
-        ("violation", pa.float64()),
-        ("error", pa.string()),
-    ]
-)
+KEY = tuple(name for name, _ in _KEY)
+DETAILS = tuple(name for name, _ in _DETAILS)
+FIXED = (*KEY, "status", *DETAILS)
+
+RESULTS = "results"
+
+
+def schema_of(metrics: Iterable[str]) -> pa.Schema:
+    """The rows of a folder that has these metrics."""
+    columns = [(name, pa.float64()) for name in metrics]
+    return pa.schema([*_KEY, ("status", pa.string()), *columns, *_DETAILS])
+
+
+def conformed(rows: pa.Table, schema: pa.Schema) -> pa.Table:
+    """The rows under another schema, with null for each metric that they lack."""
+    if rows.schema.equals(schema):
+        return rows
+    columns = dict(zip(rows.column_names, rows.columns, strict=True))
+    if rows.column_names == _VERSION_1 and "min_rate" in schema.names:
+        columns["min_rate"] = _smallest(rows["user_rates"].combine_chunks())
+    empty = pa.nulls(rows.num_rows, pa.float64())
+    return pa.table([columns.get(name, empty) for name in schema.names], schema=schema)
+
+
+_VERSION_1 = schema_of(["sum_rate"]).names
+
+
+def _smallest(lists: pa.ListArray) -> pa.Array:
+    filled = pc.greater(pc.list_value_length(lists), 0).fill_null(False)
+    present = lists.filter(filled)
+    starts = present.offsets.to_numpy()[:-1] - present.offsets[0].as_py()
+    values = present.flatten().to_numpy(zero_copy_only=False)
+    least = pa.array(np.minimum.reduceat(values, starts), pa.float64())
+    return pc.replace_with_mask(pa.nulls(len(lists), pa.float64()), filled, least)

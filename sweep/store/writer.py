@@ -5,46 +5,83 @@ pile up, and since compaction is the same single rename as a checkpoint, no read
 find a row twice or not at all.
 """
 
-from pathlib import Path
+from dataclasses import replace
 
+import numpy as np
 import pyarrow as pa
 
-from sweep.store.files import writing_to
-from sweep.store.folder import RESULTS_NAME
-from sweep.store.schema import SCHEMA
-from sweep.store.segments import Segment, new_segment_name, write_segment
+from sweep.store.lock import Lock
+from sweep.store.manifest import MANIFEST_NAME, Manifest
+from sweep.store.schema import RESULTS, conformed, schema_of
+from sweep.store.segments import Segment, is_ours, new_name, read_segments, sift, write_segment
+from sweep.store.transaction import Transaction, View, transaction
 
 # A segment holds about an eighth of the rows before it: a damaged file costs little to compute
 # again, and a checkpoint little to write.
 _SMALLEST, _SHARE, _LARGEST = 256, 8, 25_000
 
 
-class Writer:
-    """For the holder of the folder's lock. `newest` is continued if it has room."""
+class Tail:
+    """The growing end of a folder's segments."""
 
-    def __init__(self, folder: Path, stored_rows: int = 0, newest: Segment | None = None) -> None:
-        self._folder = folder
-        self._start = Path()  # of relative paths; so a run follows its study through a rename
-        self._stored_rows = stored_rows
-        self._open = newest
+    def __init__(self) -> None:
+        self._stored = 0
+        self._open: Segment | None = None
+        self._is_saved = True
+
+    def follow(self, segment: Segment) -> None:
+        """Take note of an existing segment. The last is continued if it has room."""
+        self._stored += segment.rows.num_rows
+        if segment.rows.num_rows and is_ours(segment.name):
+            self._open = segment
+
+    def add(self, change: Transaction, rows: pa.Table) -> None:
+        """Take rows. Those of the last segment are held until `save`."""
+        while rows.num_rows:
+            capacity = min(max(_SMALLEST, self._stored // _SHARE), _LARGEST)
+            if self._open is None or self._open.rows.num_rows >= capacity:
+                self.save(change)
+                self._open = Segment(new_name(RESULTS), rows.schema.empty_table())
+            name, before, _ = self._open
+            added = rows.slice(0, _LARGEST - before.num_rows)
+            self._open = Segment(name, pa.concat_tables([conformed(before, rows.schema), added]))
+            self._is_saved = False
+            self._stored += added.num_rows
+            rows = rows.slice(added.num_rows)
+
+    def save(self, change: Transaction) -> None:
+        """Write what is held."""
+        if self._open is not None and not self._is_saved:
+            self._open = Segment(self._open.name, self._open.rows.combine_chunks())
+            write_segment(change, self._open.name, self._open.rows)
+            self._is_saved = True
+
+
+class Writer:
+    """For the holder of the folder's lock."""
+
+    def __init__(self, lock: Lock, manifest: Manifest, tail: Tail) -> None:
+        self.manifest = manifest
+        self._lock = lock
+        self._tail = tail
 
     def pin(self) -> None:
         """Keep writing to the same place, even if the process changes its working folder."""
-        if not self._folder.is_absolute():
-            self._start = Path.cwd()
+        self._lock.pin()
 
-    def append(self, rows: pa.Table) -> None:
-        """Return once the rows are on disk."""
-        while rows.num_rows:
-            capacity = min(max(_SMALLEST, self._stored_rows // _SHARE), _LARGEST)
-            if self._open is None or self._open.rows.num_rows >= capacity:
-                path = self._folder / RESULTS_NAME / new_segment_name()
-                self._open = Segment(path, SCHEMA.empty_table())
-            path, before = self._open
-            added = rows.slice(0, _LARGEST - before.num_rows)
-            grown = pa.concat_tables([before, added]).combine_chunks()
-            with writing_to(self._folder):
-                write_segment(self._start / path, grown)
-            self._open = Segment(path, grown)
-            self._stored_rows += added.num_rows
-            rows = rows.slice(added.num_rows)
+    def append(self, rows: pa.Table, manifest: Manifest) -> None:
+        """Return once the rows are on disk, together with the manifest that they need."""
+        with transaction(self._lock) as change:
+            if manifest is not self.manifest:
+                if list(manifest.metrics) != list(self.manifest.metrics):
+                    self._widen(change, schema_of(manifest.metrics))
+                    manifest = replace(manifest, generation=manifest.generation + 1)
+                change.write(MANIFEST_NAME, manifest.encode())
+            self._tail.add(change, rows)
+            self._tail.save(change)
+        self.manifest = manifest
+
+    def _widen(self, change: Transaction, schema: pa.Schema) -> None:
+        """Readers of a Parquet dataset take its columns from one file, so all must have them."""
+        for segment in read_segments(View(self._lock.folder)):
+            sift(change, segment, np.zeros(segment.rows.num_rows, bool), schema)

@@ -72,7 +72,7 @@ def test_a_precision_stop_does_not_depend_on_the_order_of_finishing():
         schedule, running, done = Schedule(ledger), [], []
         while running := running + list(iter(schedule.take, None)):
             done.append(running.pop(order.randrange(len(running))))
-            schedule.finish(done[-1], rates.flat[done[-1]])
+            schedule.finish(done[-1], {"rate": rates.flat[done[-1]]})
         assert schedule.counts == ledger.counts() == (0, len(done), 0)
         return sorted(done), ledger.horizon.tolist(), ledger.capped.tolist()
 
@@ -88,7 +88,7 @@ def test_one_bad_draw_stops_nothing_but_a_curve_that_always_fails_is_stopped():
     schedule = Schedule(Ledger(grid))
     for place in iter(schedule.take, None):
         fails = place < grid.points or schedule.curve(place) == 1
-        schedule.finish(place, None if fails else 1.0)
+        schedule.finish(place, None if fails else {"rate": 1.0})
     assert schedule.stopped == {1}
     assert schedule.counts == (179, 190, 31)
 

@@ -7,7 +7,7 @@ from algorithms.relay.network import Network
 from sweep.grid.values import Algorithm, Grid, Scenario, Seeds
 from sweep.metrics import Metric
 from sweep.results import Results
-from sweep.store.schema import SCHEMA
+from sweep.store.schema import schema_of
 
 NETWORK = Network(tx_antennas=(2, 2), rx_antennas=(2, 2), relay_antennas=(2,), streams=(1, 1))
 HOSTILE = ("=1+1", "a_b & c", "$x", "$x^$", "_hidden", "[red]x[/]", r"\end{tabular}%#~{", "Größe λ")
@@ -54,7 +54,7 @@ def results_of(*scenarios, snr_db=(0.0, 10.0, 20.0), draws=5, rate=rising, cappe
             points.append(point)
     return Results(
         grid=grid,
-        rows=pa.Table.from_pylist(rows, SCHEMA),
+        rows=pa.Table.from_pylist(rows, schema_of(["sum_rate"])),
         metrics={"sum_rate": Metric(label="Sum rate (bit/s/Hz)")},
         headlines={scenario.name: "sum_rate" for scenario in grid.scenarios},
         point=np.array(points, np.int64),

@@ -1,11 +1,18 @@
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 
-from tests.sweep.study import untimed
+import sweep
+from sweep.store import merging
+from tests.sweep.store.kills import kill_states, restore
+from tests.sweep.study import SIZES, keys, untimed
 
 
 @pytest.mark.parametrize("seeds", [5, "{ min = 3, max = 30, precision = 0.3 }"])
 def test_three_shards_merged_equal_one_run(study, seeds):
-    study.grid(["tstinr", "naive-af"], "[0, 10, 20, 30]", seeds)
+    study.grid(["cut-set", "naive-af"], "[0, 10, 20, 30]", seeds)
     study.submit()
     shards = [f"runs/grid-shard-{part}-of-3" for part in range(3)]
     for part, folder in enumerate(shards):
@@ -69,3 +76,142 @@ def test_an_ok_row_replaces_a_failed_one_and_disagreement_is_reported(study):
 def test_a_wrong_shard_is_refused(study, shard):
     study.grid()
     assert "from 0 to N-1" in study.submit(f"--shard={shard}", expect=2).err
+
+
+def shown(run):
+    return sweep.load_results(run).to_pylist()
+
+
+def merged_in_any_order(study, *runs):
+    """The rows of the merge, which hides none that an input showed."""
+    before = {key for run in runs for key in keys(shown(run))}
+    study.sweep("merge", *runs, "--out", "all")
+    study.sweep("merge", *reversed(runs), "--out", "backward")
+    assert shown("all") == shown("backward")
+    assert study.status("all")["algorithms"] == study.status("backward")["algorithms"]
+    study.sweep("merge", *runs[1:], "--out", runs[0])
+    assert before == set(keys(shown("all"))) == set(keys(shown(runs[0])))
+    return shown("all")
+
+
+def test_a_pilot_with_a_high_maximum_does_not_replace_the_grid_of_a_finished_run(study):
+    study.grid(seeds=50)
+    study.submit("--out", "full")
+    table = study.sweep("aggregate", "full", "--format", "csv").out
+    study.grid(seeds="{ min = 5, max = 2000, precision = 9 }")
+    study.submit("--out", "a-pilot")
+    assert len(merged_in_any_order(study, "full", "a-pilot")) == 100
+    assert study.sweep("aggregate", "full", "--format", "csv").out == table
+    assert study.counts("all") == (100, 0, 0)
+
+
+SECOND = f'[[scenarios]]\nname = "other"\n{SIZES}'
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "counts"),
+    [
+        ({}, {"algorithms": ["cut-set"]}, (12, 0)),
+        ({"snr_db": '"0:10:10"'}, {"snr_db": 20, "seeds": 4}, (10, 2)),
+        ({"scenario": SECOND}, {"algorithms": ["cut-set"]}, (18, 0)),
+        (
+            {"scenario": 'vary.rician_factor = "0:1"'},
+            {"scenario": "vary.rician_factor = [1, 2]"},
+            (18, 0),
+        ),
+        ({"scenario": "vary.rician_factor = [0]"}, {"scenario": "vary.streams = [2]"}, (12, 0)),
+        ({"scenario": "streams = 1"}, {"algorithms": ["cut-set"]}, (12, 0)),
+        (
+            {"scenario": "streams = 2\nvary.rician_factor = [0]"},
+            {"scenario": "vary.rician_factor = [1]"},
+            (12, 0),
+        ),
+        (
+            {"snr_db": "[-30, 30]", "seeds": "{ min = 2, max = 9, precision = 0.01 }"},
+            {"snr_db": "[-30, 30]", "seeds": 4},
+            (13, 5),
+        ),
+    ],
+)
+def test_grids_of_which_neither_covers_the_other_are_joined(study, first, second, counts):
+    for out, grid in (("a", first), ("b", second)):
+        study.grid(**grid)
+        study.submit("--out", out)
+    merged_in_any_order(study, "a", "b")
+    assert study.counts("all")[::2] == counts
+    study.sweep("resume", "all", "--serial")
+    assert study.counts("all") == (sum(counts), 0, 0)
+
+
+def test_runs_that_no_grid_can_show_together_are_refused(study, monkeypatch):
+    for out, snr_db in (("a", 0), ("b", 10)):
+        study.grid(snr_db=snr_db)
+        study.submit("--out", out)
+    monkeypatch.setattr("sweep.keys.limits.TUPLES", 5)
+    files = study.files()
+    for out in ("a", "all"):
+        message = study.sweep("merge", "a", "b", "--out", out, expect=2).err
+        assert "no grid can show all the rows of a, b: " in message
+        assert "past the limit" in message
+    assert study.files() == files
+
+
+def test_a_kill_anywhere_in_a_merge_leaves_the_old_table_or_the_new(study):
+    study.plugin('assert seed != 1 or os.path.exists("fixed")')
+    study.grid(["mine:solve"])
+    study.submit("--out", "a", expect=1)
+    study.write("fixed", "")
+    study.grid(["mine:solve"], seeds=5)
+    study.submit("--out", "b")
+    old = (shown("a"), study.counts("a"))
+    with kill_states(study.path / "a") as states:
+        study.sweep("merge", "b", "--out", "a")
+    new, seen = (shown("a"), (10, 0, 0)), []
+    for state in states:
+        restore(study.path / "a", state)
+        seen.append([old, new].index((shown("a"), study.counts("a"))))
+        study.sweep("merge", "b", "--out", "a")
+        assert shown("a") == new[0]
+        assert len(study.rows("a")) == 10
+    assert seen[0] == 0
+    assert seen.count(1) > 3
+
+
+@pytest.mark.parametrize("redo", [False, True])
+def test_a_source_may_grow_during_a_merge_but_not_be_redone(study, monkeypatch, redo):
+    study.grid()
+    study.submit("--out", "a")
+    write = merging._Merge.write
+
+    def late(merge, change):
+        if redo:
+            sweep.submit("grid.toml", out="a", serial=True, redo="net")
+        else:
+            [file] = Path("a/results").iterdir()
+            pq.write_table(pa.concat_tables([pq.read_table(file)] * 2), file)
+        return write(merge, change)
+
+    monkeypatch.setattr(merging._Merge, "write", late)
+    message = study.sweep("merge", "a", "--out", "all", expect=int(redo)).err
+    assert ("a changed during the merge" in message) == redo
+    assert len(study.rows("all")) == (0 if redo else 6)
+
+
+def test_a_redo_of_one_shard_of_a_whole_run_shows_the_rest_as_missing(study):
+    study.grid(seeds=20)
+    study.submit()
+    ended = study.submit("--redo", "naive-af", "--shard", "0/4", "--out", "runs/grid")
+    assert "counts as missing" in ended.err
+    assert study.counts() == (10, 0, 30)
+    assert sum(sweep.load_aggregate(study.run)["missing"].to_pylist()) == 30
+    study.sweep("resume", "grid.toml", "--serial")
+    assert study.counts() == (40, 0, 0)
+
+
+def test_a_retry_of_one_shard_of_a_whole_run_leaves_the_failures_of_the_others(study):
+    study.plugin('assert seed == 0 or os.path.exists("fixed")')
+    study.grid(["mine:solve"])
+    study.submit(expect=1)
+    study.write("fixed", "")
+    study.sweep("resume", "runs/grid", "--serial", "--retry-failed", "--shard", "0/2", expect=1)
+    assert study.counts() == (4, 2, 0)

@@ -1,0 +1,83 @@
+"""Which metrics a folder has, and which of them is a scenario's headline.
+
+A model declares some. A user's code may give others, known only from a curve's first ok row.
+"""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+
+from sweep.grid.values import Curve, Grid
+from sweep.metrics import Metric
+from sweep.store.manifest import Manifest
+from sweep.store.schema import FIXED
+from sweep.wording import quoted
+
+MOST_METRICS = 100
+
+
+def recorded(manifest: Manifest, curve: Curve) -> list[str] | None:
+    """The metrics of the curve's first ok row, if they were recorded."""
+    return manifest.recorded.get(curve.scenario.name, {}).get(curve.algorithm.label)
+
+
+def watched(grid: Grid, manifest: Manifest) -> list[str | None]:
+    """By curve, the metric that the precision stop follows. No other curve's rows affect it."""
+    return [
+        _stated(grid, manifest, curve) or next(iter(recorded(manifest, curve) or ()), None)
+        for curve in grid.curves
+    ]
+
+
+def headlines(grid: Grid, manifest: Manifest) -> dict[str, str]:
+    """By scenario, once one is known."""
+    found: dict[str, str] = {}
+    for curve, name in zip(grid.curves, watched(grid, manifest), strict=True):
+        if name is not None:
+            found.setdefault(curve.scenario.name, name)
+    return found
+
+
+def shown(grid: Grid, manifest: Manifest) -> dict[str, Metric]:
+    """The metrics of the grid's curves, in the grid's order."""
+    names: dict[str, None] = {}
+    for curve in grid.curves:
+        names |= dict.fromkeys(manifest.declared.get(curve.scenario.name, ()))
+        names |= dict.fromkeys(recorded(manifest, curve) or ())
+    names |= dict.fromkeys(headlines(grid, manifest).values())
+    return {name: manifest.metrics.get(name, Metric()) for name in names}
+
+
+def with_columns(manifest: Manifest, known: Mapping[str, Metric]) -> Manifest:
+    """With a column for each metric that is declared or recorded, and no other.
+
+    `known` says how some are shown. Raises ValueError if they cannot all be columns.
+    """
+    lists = [*manifest.declared.values()]
+    lists += [names for curves in manifest.recorded.values() for names in curves.values()]
+    used = dict.fromkeys(name for names in lists for name in names)
+    names = [name for name in manifest.metrics | used if name in used]
+    check_columns(names)
+    described = {**manifest.metrics, **known}
+    return replace(manifest, metrics={name: described.get(name, Metric()) for name in names})
+
+
+def check_columns(metrics: Iterable[str]) -> None:
+    """Raise ValueError unless these distinct names can be the metrics of one folder."""
+    taken = {name.casefold(): name for name in FIXED}
+    for name in metrics:
+        if name in FIXED:
+            raise ValueError(f"the metric {quoted(name)} has the name of a fixed column; rename it")
+        if (other := taken.setdefault(name.casefold(), name)) != name:
+            raise ValueError(
+                f"the metric {quoted(name)} and the column {quoted(other)} differ only in case, "
+                "which SQL ignores; rename one"
+            )
+    if (count := len(taken) - len(FIXED)) > MOST_METRICS:
+        raise ValueError(
+            f"the run would have {count:,} metrics, past the limit of {MOST_METRICS:,}; "
+            "return fewer, or use another --out"
+        )
+
+
+def _stated(grid: Grid, manifest: Manifest, curve: Curve) -> str | None:
+    return next(iter(manifest.declared.get(curve.scenario.name, ())), None)
