@@ -58,6 +58,7 @@ class Solution:
     objective: Real = field(default_factory=lambda: np.empty(0))  # after each iteration
     iterations: int = 0
     stop_reason: str = "returned"
+    metrics: Mapping[str, float] = field(default_factory=dict)  # counters of its own, for the rows
 
 
 # Called after each iteration with the best U and W so far, which it must neither keep nor change.

@@ -157,7 +157,7 @@ def main() -> None:
     def arrive(outcome: Outcome) -> None:
         solved = not name.startswith("driver")
         ends.append(outcome.iterations / 1e9 if solved else time.monotonic())
-        rates.append(outcome.sum_rate)
+        rates.append(outcome.metrics.get("sum_rate"))
 
     begun = time.monotonic()
     RUNNERS[name](request, int(workers), arrive)

@@ -1,4 +1,4 @@
-"""Monte Carlo sweeps of MIMO relay transceiver optimizers.
+"""Resumable Monte Carlo studies of wireless transceivers.
 
 The names in `__all__` are the public API. Every submodule, and the package `algorithms`, is
 internal.
@@ -13,12 +13,15 @@ from sweep.version import __version__
 if TYPE_CHECKING:
     from algorithms.method import Solution
     from algorithms.relay.problem import Problem
-    from sweep.api.networks import Result, pose, solve, user_rates
+    from sweep.api.networks import pose, solve, user_rates
     from sweep.api.reports import load_aggregate, load_results
     from sweep.api.runs import submit
+    from sweep.metrics import Metric
+    from sweep.models.network import Result
 
 __all__ = [
     "InputError",
+    "Metric",
     "Problem",
     "Result",
     "Solution",
@@ -34,9 +37,10 @@ __all__ = [
 
 # Imported on first use, so that the command starts quickly.
 _HOMES = {
-    "algorithms.method": ("Solution",),
-    "algorithms.relay.problem": ("Problem",),
-    "sweep.api.networks": ("Result", "pose", "solve", "user_rates"),
+    "sweep.metrics": ("Metric",),
+    "sweep.models.network": ("Result", "Solution"),
+    "sweep.models.relay": ("Problem",),
+    "sweep.api.networks": ("pose", "solve", "user_rates"),
     "sweep.api.reports": ("load_aggregate", "load_results"),
     "sweep.api.runs": ("submit",),
 }

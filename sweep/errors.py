@@ -11,3 +11,7 @@ class InputError(SweepError, ValueError):
     """Bad input. The message names the file, the key and the fix."""
 
     exit_code = 2
+
+
+class BadAnswerError(ValueError):
+    """An algorithm returned something that cannot be scored. This fails its tuple alone."""

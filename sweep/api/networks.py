@@ -1,164 +1,113 @@
-"""Pose and solve one network."""
+"""Pose and solve one built-in network."""
 
 import copy
-from collections.abc import Iterator, Sequence
+import time
+from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
-from typing import Any, Literal
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
-from algorithms.arrays import Complex, Real
-from algorithms.method import Bound
-from algorithms.relay import rates
-from algorithms.relay.network import Network, masks
-from algorithms.relay.problem import Problem
-from algorithms.relay.registry import METHODS
 from sweep.errors import InputError, SweepError
-from sweep.grid.methods import build_method
-from sweep.grid.scenarios import build_scenarios
-from sweep.grid.schema import ModelTable, ScenarioTable
+from sweep.grid.algorithms import find_method, method_options
+from sweep.grid.dicts import plain
 from sweep.keys import fields, limits
 from sweep.keys.ranges import snr_key
 from sweep.keys.table import at
-from sweep.plugins.calling import read_answer
+from sweep.models import BUILT_IN, DEFAULT, find_model
+from sweep.models.network import NetworkModel, Result
+from sweep.plugins.calling import describe_failure
 from sweep.plugins.clock import CLOCK
-from sweep.plugins.failure import describe_failure
-from sweep.tasks import solving
-from sweep.tasks.values import Recipe, Setting, Work
-
-
-@dataclass(frozen=True, kw_only=True, eq=False)
-class Result:
-    """An answer with its score, as in a row. A bound has no matrices, user rates or violation."""
-
-    sum_rate: float  # bit/s/Hz
-    user_rates: Real | None = None
-    violation: float | None = None
-    U: Complex | None = None
-    W: Complex | None = None
-    V: Complex | None = None
-    objective: Real  # the method's own, after each iteration
-    iterations: int
-    stop_reason: str
-    seconds: float
+from sweep.wording import quoted, suggest
 
 
 def pose(
     *,
-    users: int,
-    relays: int,
-    tx_antennas: int | Sequence[int],
-    rx_antennas: int | Sequence[int],
-    relay_antennas: int | Sequence[int],
-    streams: int | Sequence[int] = 1,
-    relay_power: Literal["total", "individual"] = "total",
-    snr_db: float,
+    model: str = DEFAULT,
+    snr_db: float | None = None,
+    power_dbm: float | None = None,
     seed: int = 0,
+    D: ArrayLike | None = None,
     G: ArrayLike | None = None,
     H: ArrayLike | None = None,
-    **model: Any,
-) -> Problem:
+    **keys: Any,
+) -> Any:
     """The problem that a grid with these scenario keys poses at this SNR and seed.
 
-    `model` takes a scenario's other keys, such as `rician_factor`. G (R, K, L, M) and
-    H (K, R, N, L), if given, take the place of the seed's draw.
+    `keys` are a scenario's, such as `users` and `rician_factor`. D, G and H, if given, take the
+    place of the seed's draw.
     """
-    keys = {
-        "users": users,
-        "relays": relays,
-        "tx_antennas": tx_antennas,
-        "rx_antennas": rx_antennas,
-        "relay_antennas": relay_antennas,
-        "streams": streams,
-        "relay_power": relay_power,
-        **model,
-    }
     with _input_of("pose"):
-        table = ModelTable.model_validate({key: _plain(value) for key, value in keys.items()})
-        if table.channels is not None:
-            raise ValueError("channels: is for grids; give the arrays as G and H")
-        [scenario] = build_scenarios(ScenarioTable(name="posed", **dict(table)), {}, ())
-        with at("snr_db"):
-            snr_db = snr_key(fields.number(_plain(snr_db), -limits.DECIBELS, limits.DECIBELS))
+        if (network := _networks().get(str(model).casefold())) is None:
+            raise ValueError(
+                f"model: {quoted(model)} is no network; {suggest(str(model), _networks())}"
+            )
+        checked = network.check_keys(plain(keys), has_snr=True)
+        if network.channel_file(checked):
+            raise ValueError("channels: is for grids; give the arrays themselves, such as G=")
+        if (snr_db is None) == (power_dbm is None):
+            raise ValueError("give either snr_db or power_dbm")
+        with at("snr_db" if power_dbm is None else "power_dbm"):
+            level = plain(snr_db if power_dbm is None else power_dbm)
+            level = snr_key(fields.number(level, -limits.DECIBELS, limits.DECIBELS))
         with at("seed"):
-            seed = fields.whole(_plain(seed), 0, 2**53)
-        channels = None if G is None and H is None else _channels(G, H, scenario.network)
-    no_recipe = Recipe(name="", options={})
-    return solving.pose_work(Work(Setting.of(scenario), snr_db, seed, no_recipe, channels))
+            seed = fields.whole(plain(seed), 0, 2**53)
+        given = {
+            name: links for name, links in zip("DGH", (D, G, H), strict=True) if links is not None
+        }
+        channels = network.checked_channels(network.network(checked), given) if given else None
+        for name in given.keys() - (channels or {}).keys():
+            raise ValueError(f"{name}: this network has no such channel; leave it out")
+        return network.pose(checked, level, seed, channels)
 
 
-def solve(problem: Problem, algorithm: str, **options: float) -> Result:
-    """Run a built-in algorithm on a problem, which stays as it is. The first call may compile."""
+def solve(problem: Any, algorithm: str, **options: float) -> Result:
+    """Run a built-in method on a problem, which stays as it is. The first call may compile."""
     with _input_of("solve"):
-        if not isinstance(problem, Problem) or not isinstance(algorithm, str):
-            raise ValueError('give a problem and a name, as in solve(sweep.pose(...), "tstinr")')
-        method = build_method(algorithm, {key: _plain(value) for key, value in options.items()})
-        if method.is_plugin:
-            raise ValueError("takes built-in algorithms; call your own function directly")
-        if refusal := METHODS[method.name].refusal(problem.network):
+        model = _model_of(problem)
+        if not isinstance(algorithm, str) or ":" in algorithm:
+            raise ValueError("takes a built-in method's name; call your own function directly")
+        method = find_method(algorithm, model)
+        options = method_options(method, plain(options))
+        if refusal := method.refusal(problem.network):
             raise ValueError(f"{method.name} does not apply: {refusal}")
-        # Compiled code checks no bounds, and the caller may have replaced these arrays.
-        G, H = _channels(problem.G, problem.H, problem.network)
-        start = read_answer((problem.U0, problem.W0), problem)
-    own = replace(problem, G=G, H=H, U0=start.U, W0=start.W, rng=copy.deepcopy(problem.rng))
-    recipe = Recipe(name=method.name, options=method.options)
+        # The caller may have replaced these arrays.
+        channels = model.checked_channels(problem.network, vars(problem))
+        start = model.matrices(problem, (problem.U0, problem.W0))
+    problem = replace(problem, U0=start.U, W0=start.W, rng=copy.deepcopy(problem.rng), **channels)
     try:
         with CLOCK.paused():  # the caller may be a plugin that is being timed
-            solving.prepare(recipe)
-        answer, seconds = solving.solve(own, recipe, 0)
-        row = solving.score(own, answer, seconds)
+            function = model.load(method.name)
+        own, begun = model.lend(problem), time.perf_counter()
+        answer = function(own, **options)
+        seconds = time.perf_counter() - begun
+        return model.result(problem, answer, model.score(problem, answer), seconds)
     except Exception as error:
         raise SweepError(f"{method.name} failed: {describe_failure(error)}") from error
-    assert row.sum_rate is not None and row.iterations is not None and row.stop_reason is not None
-    result = Result(
-        sum_rate=row.sum_rate,
-        objective=np.empty(0),
-        iterations=row.iterations,
-        stop_reason=row.stop_reason,
-        seconds=seconds,
-    )
-    if isinstance(answer, Bound):
-        return result
-    return replace(
-        result,
-        user_rates=np.array(row.user_rates),
-        violation=row.violation,
-        U=answer.U,
-        W=answer.W,
-        V=rates.mmse_decoders(own, answer.U, answer.W) if answer.V is None else answer.V,
-        objective=answer.objective,
-    )
 
 
-def user_rates(problem: Problem, U: ArrayLike, W: ArrayLike) -> Real:
+def user_rates(problem: Any, U: ArrayLike, W: ArrayLike | None = None) -> NDArray[np.float64]:
     """Each user's rate in bit/s/Hz, as the runner scores it. Power limits are not checked."""
     with _input_of("user_rates"):
-        answer = read_answer((U, W), problem)
+        model = _model_of(problem)
+        answer = model.matrices(problem, U if W is None else (U, W))
         if not (np.isfinite(answer.U).all() and np.isfinite(answer.W).all()):
             raise ValueError("U or W holds NaN or infinity")
-    return rates.user_rates(problem, answer.U, answer.W)
+    return model.user_rates(problem, answer)
 
 
-def _channels(G: Any, H: Any, network: Network) -> tuple[Complex, Complex]:
-    real = masks(network)
-    checked = []
-    for name, given, mask in (("G", G, real.G), ("H", H, real.H)):
-        links = np.array([] if given is None else given, np.complex128, order="C")
-        if links.shape != mask.shape:
-            raise ValueError(f"{name}: needs shape {mask.shape} for these sizes, not {links.shape}")
-        if not np.isfinite(links).all() or links[~mask].any():
-            raise ValueError(f"{name}: needs finite entries, and zeros where a node has no antenna")
-        checked.append(links)
-    return checked[0], checked[1]
+def _networks() -> dict[str, NetworkModel]:
+    models = {name: find_model(name) for name in BUILT_IN}
+    return {name: model for name, model in models.items() if isinstance(model, NetworkModel)}
 
 
-def _plain(value: Any) -> Any:
-    """NumPy's numbers and arrays as Python's."""
-    if isinstance(value, list | tuple | range):
-        return [_plain(item) for item in value]
-    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+def _model_of(problem: Any) -> NetworkModel:
+    for model in _networks().values():
+        if isinstance(problem, model.problem_type):
+            return model
+    raise ValueError("give a problem first, such as one from sweep.pose(...)")
 
 
 @contextmanager

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 def inspect(
     run: Run,
-    snr: Annotated[float, typer.Option(metavar="DB", help="The SNR.")],
+    snr: Annotated[float | None, typer.Option(metavar="DB", help="If there are several.")] = None,
     seed: Annotated[int, typer.Option(metavar="N", help="The draw.")] = 0,
     scenario: Annotated[str | None, typer.Option(metavar="S", help="If there are several.")] = None,
     algorithm: Annotated[str | None, typer.Option(metavar="A", help="Its label.")] = None,
@@ -31,7 +31,6 @@ def inspect(
     ] = None,
 ) -> None:
     """Compute one tuple again, and show its convergence."""
-    from algorithms.relay.registry import METHODS
     from sweep.driver.inspection import inspect_tuple
     from sweep.reports.arrays import ARRAY_FORMATS, save_arrays
     from sweep.reports.convergence import convergence_text, save_convergence
@@ -43,37 +42,43 @@ def inspect(
     with contextlib.redirect_stdout(sys.stderr):  # a plugin's prints are no results
         inspection = inspect_tuple(run, scenario, snr, seed, algorithm)
     print(printable("\n".join(_lines(inspection))))
-    arrays = inspection.arrays()
-    objective = arrays.get("objective")
-    built_in = METHODS.get(inspection.method.name)
-    ylabel = (built_in.objective if built_in else "") or "objective"
-    if objective is not None and len(objective) > 1:
-        print(f"\n{convergence_text(objective, ylabel=ylabel)}")
+    progress, ylabel = inspection.progress, inspection.progress_label
+    if len(progress) > 1:
+        print(f"\n{convergence_text(progress, ylabel=ylabel)}")
     if save:
         spare_inputs(save, inspection.grid)
-        save_arrays(arrays, save)
-        say(f"Saved {', '.join(arrays)} in {save}")
+        save_arrays(inspection.arrays, save)
+        say(f"Saved {', '.join(inspection.arrays)} in {save}")
     if output:
-        if objective is None or not len(objective):
-            raise InputError(f"--output: {inspection.method.label} has no iterations to draw")
-        save_convergence(objective, ylabel=ylabel, title=inspection.title, path=output)
+        if not len(progress):
+            raise InputError(f"--output: {inspection.title} has no iterations to draw")
+        save_convergence(progress, ylabel=ylabel, title=inspection.title, path=output)
         say(f"Figure: {output}")
 
 
 def _lines(inspection: "Inspection") -> Iterator[str]:
-    outcome, stored = inspection.outcome, inspection.stored
-    yield inspection.title
-    yield f"  sum rate    {outcome.sum_rate:.6g} bit/s/Hz"
+    outcome = inspection.outcome
+    facts = [(name, f"{value:.6g}") for name, value in outcome.metrics.items()]
     if outcome.user_rates is not None:
-        yield "  user rates  " + "  ".join(f"{rate:.4g}" for rate in outcome.user_rates)
-        yield f"  violation   {outcome.violation:.2g}"
-    yield f"  iterations  {outcome.iterations} ({outcome.stop_reason}), in {outcome.seconds:.3g} s"
-    if stored is None:
-        yield "  stored row  none yet"
-    elif stored["status"] != "ok":
-        yield f"  stored row  {stored['status']}: {stored['error']}"
-    elif stored["sum_rate"] == outcome.sum_rate:
-        yield "  stored row  has the same sum rate"
-    else:
-        gap = stored["sum_rate"] - outcome.sum_rate
-        yield f"  stored row  has {stored['sum_rate']:.6g} bit/s/Hz ({gap:+.2g})"
+        facts.append(("user_rates", "  ".join(f"{rate:.4g}" for rate in outcome.user_rates)))
+        facts.append(("violation", f"{outcome.violation:.2g}"))
+    facts.append(
+        ("iterations", f"{outcome.iterations} ({outcome.stop_reason}), in {outcome.seconds:.3g} s")
+    )
+    facts.append(("stored row", _comparison(inspection)))
+    width = max(len(name) for name, _ in facts)
+    yield inspection.title
+    yield from (f"  {name:{width}}  {text}" for name, text in facts)
+
+
+def _comparison(inspection: "Inspection") -> str:
+    if (stored := inspection.stored) is None:
+        return "none yet"
+    if stored["status"] != "ok":
+        return f"{stored['status']}: {stored['error']}"
+    others = [
+        f"{name} {stored[name]:.6g} ({stored[name] - value:+.2g})"
+        for name, value in inspection.outcome.metrics.items()
+        if stored.get(name) not in (None, value)
+    ]
+    return f"has {', '.join(others) or 'the same metrics'}"

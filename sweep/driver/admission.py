@@ -9,15 +9,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from sweep.driver.inputs import Inputs
-from sweep.driver.meaning import meanings_of
 from sweep.driver.requests import Request
 from sweep.errors import InputError
 from sweep.metrics import Metric
 from sweep.plan.ledger import Counts, Ledger
 from sweep.store.folder import REPLACED_NAME, claimed, describe, existing_manifest
 from sweep.store.manifest import Manifest, paths_to, with_current_versions
-from sweep.store.meanings import Change, changes
+from sweep.store.meanings import Change, changes, joined
 from sweep.store.metrics import watched, with_columns
 from sweep.store.schema import schema_of
 from sweep.store.segments import Mask, read_segments, sift
@@ -139,19 +137,11 @@ def _redone(request: Request) -> Names:
     return names
 
 
-def _declared(inputs: Inputs) -> Mapping[str, Mapping[str, Metric]]:
-    metrics = {
-        "sum_rate": Metric(label="Sum rate (bit/s/Hz)"),
-        "min_rate": Metric(label="Smallest rate (bit/s/Hz)"),
-    }
-    return {scenario.name: metrics for scenario in inputs.grid.scenarios}
-
-
 def _manifest_of(request: Request) -> Manifest:
     """Of a new folder."""
-    declared = _declared(request.inputs)
+    declared = request.inputs.metrics
     manifest = replace(
-        meanings_of(request.inputs),
+        request.inputs.meanings(existing_manifest(request.folder)),
         declared={scenario: list(metrics) for scenario, metrics in declared.items()},
         shard=str(request.shard) if request.shard else None,
         grid_paths=paths_to(request.inputs.source.path, request.folder),
@@ -167,10 +157,11 @@ def _after(request: Request, stored: Manifest, ours: Manifest, renewed: Names) -
         for scenario, curves in stored.recorded.items()
         if scenario not in renewed["scenario"]
     }
+    names = joined(stored, ours)
     manifest = replace(
         stored,
-        scenarios=stored.scenarios | ours.scenarios,
-        algorithms=stored.algorithms | ours.algorithms,
+        scenarios=names.scenarios,
+        algorithms=names.algorithms,
         declared=stored.declared | ours.declared,
         recorded={scenario: curves for scenario, curves in recorded.items() if curves},
         # A folder that has been due other tuples stays so, or their absence would not show.

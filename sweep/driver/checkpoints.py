@@ -18,10 +18,7 @@ _INTERVAL_S = 2.0
 
 def metrics_of(outcome: Outcome) -> dict[str, float] | None:
     """None for a failure."""
-    if outcome.sum_rate is None:
-        return None
-    least = {"min_rate": min(outcome.user_rates)} if outcome.user_rates else {}
-    return {"sum_rate": outcome.sum_rate, **least}
+    return dict(outcome.metrics) if outcome.status == "ok" else None
 
 
 class Checkpoints:

@@ -3,9 +3,9 @@
 import time
 from collections.abc import Iterable
 
-from algorithms.loading import is_ready, load
-from algorithms.relay.registry import METHODS
 from sweep.errors import SweepError
+from sweep.grid.values import Curve
+from sweep.models.interface import Model
 from sweep.system.children import Child, Ended
 from sweep.system.parent import Parent
 from sweep.terminal import say
@@ -15,13 +15,14 @@ from sweep.wording import duration
 class Compilation:
     """Of those algorithms that are not in the cache. No task goes out until it is `finished`."""
 
-    def __init__(self, names: Iterable[str]) -> None:
-        built_in = [METHODS[name] for name in sorted(set(names)) if name in METHODS]
-        missing = [a.name for a in built_in if not is_ready("relay", a.name)]
+    def __init__(self, curves: Iterable[Curve]) -> None:
+        methods = dict.fromkeys((s.model, a.name) for s, a in curves if not a.is_plugin)
+        missing = [(model, name) for model, name in methods if not model.is_ready(name)]
         self._begun = time.monotonic()
         self._process = None
         if missing:
-            say(f"Compiling {', '.join(missing)}. This happens once; later runs use the cache.")
+            names = ", ".join(name for _, name in missing)
+            say(f"Compiling {names}. This happens once; later runs use the cache.")
             self._process = Child(f"{__name__}:compile_methods", missing, quiet=True)
 
     def finished(self) -> bool:
@@ -46,7 +47,7 @@ class Compilation:
             self._process = None
 
 
-def compile_methods(parent: Parent, names: list[str]) -> None:
+def compile_methods(parent: Parent, methods: list[tuple[Model, str]]) -> None:
     """The child."""
-    for name in names:
-        load("relay", name)
+    for model, name in methods:
+        model.load(name)

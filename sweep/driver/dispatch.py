@@ -90,7 +90,9 @@ class Dispatch:
             tuples[place] = work = self._inputs.work(point, seed)
             filled += self._batching.share(self._schedule.curve(place), workers)
             if work.channels:
-                filled += sum(links.nbytes for links in work.channels) / _MOST_CHANNEL_BYTES
+                filled += (
+                    sum(links.nbytes for links in work.channels.values()) / _MOST_CHANNEL_BYTES
+                )
             if self._losses.get(place, 0) > 1:
                 break
         return tuples

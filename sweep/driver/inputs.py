@@ -1,81 +1,124 @@
-"""What a grid names outside itself, plugins and channel files, loaded and checked once."""
+"""What a grid names outside itself, code and channel files, loaded and checked once."""
 
+import json
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
-from algorithms.relay.network import Network
-from sweep.channels.layout import Layout
 from sweep.channels.loading import ChannelData, load_channels
 from sweep.errors import InputError
 from sweep.grid.reading import GridFile
 from sweep.grid.values import Algorithm, Scenario
 from sweep.keys.table import at
-from sweep.plugins.checking import check_plugin
-from sweep.plugins.snapshot import take_snapshot
-from sweep.tasks.values import Recipe, Setting, Work
+from sweep.models.interface import Model
+from sweep.plugins.calling import Code, check_arguments
+from sweep.plugins.modules import Function
+from sweep.plugins.notebook import NOTEBOOK
+from sweep.store.manifest import Manifest, Meaning
+from sweep.store.meanings import of_channels, of_method
+from sweep.tasks.values import Work
 from sweep.wording import quoted
 
 
 class Inputs:
-    """Turns a tuple of the grid into work that needs no file. This imports the plugins."""
+    """Turns a tuple of the grid into work that needs no file. This imports the user's code."""
 
     def __init__(self, source: GridFile) -> None:
-        self.source = source
-        self.grid = source.grid
-        self.settings = {scenario.name: Setting.of(scenario) for scenario in self.grid.scenarios}
-        self._loaded: dict[tuple[Any, ...], ChannelData] = {}
+        self.source, self.grid = source, source.grid
+        self._directory = source.path.parent
+        self._codes: dict[str, Code] = dict(source.functions)
+        self._models: dict[str, Model] = {}
+        self._files: dict[Any, ChannelData] = {}
+        self._channels: dict[str, ChannelData] = {}
         try:
             with at(str(source.path)):
-                self.recipes = {m.label: self._recipe(m) for m in self.grid.algorithms.values()}
-                self.channels = {s.name: self._load(s) for s in self.grid.scenarios if s.channels}
+                for algorithm in self.grid.algorithms.values():
+                    self._check(algorithm)
+                self._scenarios = {s.name: self._with_code(s) for s in self.grid.scenarios}
         except ValueError as error:
             raise InputError(str(error)) from None
+        # By scenario: the metrics that its model declares, now a user's model too.
+        self.metrics = {name: scenario.metrics for name, scenario in self._scenarios.items()}
 
     def work(self, point: int, seed: int) -> Work:
         """One tuple. Of a channel file it carries its own draw alone."""
-        scenario, snr_db, method = self.grid.point(point)
-        data = self.channels.get(scenario.name)
-        channels = None if data is None else (data.draw(seed)["G"], data.draw(seed)["H"])
+        listed, snr_db, algorithm = self.grid.point(point)
+        scenario, data = self._scenarios[listed.name], self._channels.get(listed.name)
         return Work(
-            self.settings[scenario.name], snr_db, seed, self.recipes[method.label], channels
+            scenario=scenario,
+            snr_db=snr_db if self.grid.has_snr else None,
+            seed=seed,
+            algorithm=algorithm,
+            code=self._codes.get(algorithm.name),
+            measures=tuple(self._codes[name] for name in scenario.measure),
+            channels=None if data is None else data.draw(seed),
+            keep=self.grid.keep,
         )
 
-    def _recipe(self, method: Algorithm) -> Recipe:
-        if not method.is_plugin:
-            return Recipe(name=method.name, options=method.options)
-        with at(f"algorithms: {quoted(method.name)}"):
-            snapshot = take_snapshot(method.name.partition(":")[0], self.source.path.parent)
-            check_plugin(method.name, method.options, snapshot)
-        return Recipe(name=method.name, options=method.options, snapshot=snapshot)
+    def meanings(self, stored: Manifest | None = None) -> Manifest:
+        """A manifest of the grid's names alone, which can be compared with the `stored` one."""
+        scenarios = {
+            name: self._of_scenario(scenario, stored.scenarios.get(name, {}) if stored else {})
+            for name, scenario in self._scenarios.items()
+        }
+        algorithms: dict[str, Meaning] = {}
+        for scenario, algorithm in self.grid.curves:
+            meaning = algorithms.setdefault(algorithm.label, {"name": _lasting(algorithm.name)})
+            if algorithm.is_plugin:
+                digests = dict(self._codes[algorithm.name].digests)
+                meaning |= {"options": dict(algorithm.options), "source": digests}
+            else:
+                of_method(meaning, scenario.model, algorithm)
+        # Through JSON, so that they compare equal to stored ones.
+        return Manifest(
+            **json.loads(json.dumps({"scenarios": scenarios, "algorithms": algorithms}))
+        )
 
-    def _load(self, scenario: Scenario) -> ChannelData:
-        source, network = scenario.channels, scenario.network
-        assert source is not None
-        key = (repr(source), network.tx_antennas, network.rx_antennas, network.relay_antennas)
-        if key not in self._loaded:
-            with at(f"scenario {quoted(scenario.name)}: channels"):
-                self._loaded[key] = load_channels(
-                    source, self.source.path.parent, _layout(network), self.grid.seeds.maximum
+    def _of_scenario(self, scenario: Scenario, stored: Mapping[str, Any]) -> Meaning:
+        meaning = scenario.model.meaning(scenario.keys)
+        if scenario.measure:
+            meaning["measure"] = {name: self._codes[name].digests for name in scenario.measure}
+        if data := self._channels.get(scenario.name):
+            meaning["channels"] = of_channels(data, self.grid.seeds.maximum, stored.get("channels"))
+        return meaning
+
+    def _check(self, algorithm: Algorithm) -> None:
+        if algorithm.is_plugin:
+            with at(f"algorithms: {quoted(algorithm.name)}"):
+                check_arguments(self._code(algorithm.name).load(), ("problem",), algorithm.options)
+
+    def _code(self, name: str) -> Code:
+        if name not in self._codes:
+            if name.startswith(NOTEBOOK):
+                raise ValueError(
+                    "this function was given to sweep.submit in a notebook or a script; "
+                    "run that again to go on"
                 )
-        return self._loaded[key]
+            self._codes[name] = Function.find(name, self._directory)
+        return self._codes[name]
+
+    def _with_code(self, scenario: Scenario) -> Scenario:
+        """The scenario as workers get it."""
+        with at(f"scenario {quoted(scenario.name)}"):
+            if (name := scenario.model.name) not in self._models:
+                with at(f"model {quoted(name)}"):
+                    self._models[name] = scenario.model.with_code(self._directory)
+            model = self._models[name]
+            model.check_against_code(scenario.keys, self.grid.has_snr)
+            for function in scenario.measure:
+                with at(f"measure: {quoted(function)}"):
+                    check_arguments(self._code(function).load(), ("problem", "result"), {})
+            if stored := model.channel_file(scenario.keys):
+                if stored not in self._files:
+                    with at("channels"):
+                        self._files[stored] = load_channels(
+                            stored[0], self._directory, stored[1], self.grid.seeds.maximum
+                        )
+                self._channels[scenario.name] = self._files[stored]
+        headline = scenario.headline or next(iter(model.metrics(scenario.keys)), None)
+        return replace(scenario, model=model, headline=headline, algorithms=(), varied={})
 
 
-def _layout(network: Network) -> Layout:
-    return Layout(
-        axes={
-            "G": ("draws", "relays", "users", "L", "M"),
-            "H": ("draws", "users", "relays", "N", "L"),
-        },
-        nodes={"relays": network.relays, "users": network.users},
-        antennas={
-            "L": ("relays", network.relay_antennas),
-            "M": ("users", network.tx_antennas),
-            "N": ("users", network.rx_antennas),
-        },
-        synonyms={
-            "R": "relays",
-            "K": "users",
-            "relay_antennas": "L",
-            "tx_antennas": "M",
-            "rx_antennas": "N",
-        },
-    )
+def _lasting(name: str) -> str:
+    """A notebook's function is known by its code; its name may only have been numbered."""
+    return NOTEBOOK if name.startswith(NOTEBOOK) else name

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from sweep.driver.inputs import Inputs
-from sweep.grid.reading import cautions, read_grid
+from sweep.grid.reading import GridFile, cautions, read_grid
 from sweep.plan.shard import Shard, parse_shard
 from sweep.store.folder import GRID_NAME, default_folder, is_run
 from sweep.store.opening import open_run
@@ -24,17 +24,22 @@ class Request:
 
 
 def from_grid(
-    path: Path, out: Path | None, *, shard: str | None, redo: Sequence[str], retry_failed: bool
+    grid: Path | GridFile,
+    out: Path | None,
+    *,
+    shard: str | None,
+    redo: Sequence[str],
+    retry_failed: bool,
 ) -> Request:
     """Each shard has a default folder of its own, since a folder has one writer."""
-    if path.name == GRID_NAME and is_run(path.parent) and out is None:
-        return from_run(path.parent, shard=shard, redo=redo, retry_failed=retry_failed)
+    if isinstance(grid, Path) and grid.name == GRID_NAME and is_run(grid.parent) and out is None:
+        return from_run(grid.parent, shard=shard, redo=redo, retry_failed=retry_failed)
     part = None if shard is None else parse_shard(shard)
-    source = read_grid(path)
+    source = read_grid(grid) if isinstance(grid, Path) else grid
     for caution in cautions(source.grid):
         say(f"warning: {caution}")
     if out is None:
-        out = default_folder(path)
+        out = default_folder(source.path)
         if part:
             out = out.with_name(f"{out.name}-shard-{part.part}-of-{part.parts}")
     return Request(

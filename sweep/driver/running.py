@@ -59,9 +59,9 @@ def run_missing(inputs: Inputs, ledger: Ledger, writer: Writer, execution: Execu
     if execution.serial:
         writer.pin()  # plugins run in this process
     checkpoints = Checkpoints(ledger, writer)
-    names = [inputs.grid.curves[curve].algorithm.name for curve in schedule.pending_curves()]
+    curves = [inputs.grid.curves[curve] for curve in schedule.pending_curves()]
     with deferred_signals() as signals, ExitStack() as stack:
-        compilation = Compilation(names)
+        compilation = Compilation(curves)
         stack.callback(compilation.close)
         executor = _start(execution, None if inputs.grid.seeds.precision else before.pending)
         stack.callback(executor.close)

@@ -1,1 +1,1 @@
-"""The grid file: decoded, validated once, and turned into frozen values."""
+"""The grid: decoded, validated once, and turned into frozen values."""

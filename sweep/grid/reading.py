@@ -1,19 +1,23 @@
-"""Read a grid file. Nothing that it names is opened or imported here."""
+"""Read a grid. Nothing that it names is opened or imported here."""
 
-import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Annotated, Any, Self
 
-from algorithms.relay.registry import METHODS
+from pydantic import PlainValidator, field_validator, model_validator
+
 from sweep.errors import InputError
 from sweep.grid.decoding import parse, read_text
-from sweep.grid.methods import build_methods
-from sweep.grid.scenarios import build_scenarios, vary_axes
-from sweep.grid.schema import GridTable, SeedsTable
+from sweep.grid.scenarios import check_names, read_family, with_headline
 from sweep.grid.slurm import SlurmOptions
-from sweep.grid.values import Algorithm, Grid, Scenario, Seeds
+from sweep.grid.values import NO_SNR, Grid, Seeds
 from sweep.keys import limits
-from sweep.keys.table import at
+from sweep.keys.fields import LISTED, Name, number, one_of, whole, within
+from sweep.keys.ranges import snr_axis
+from sweep.keys.table import Table, at
+from sweep.metrics import Metric, check_metric_names
+from sweep.plugins.calling import Code
 from sweep.wording import quoted
 
 
@@ -24,6 +28,7 @@ class GridFile:
     path: Path
     text: str
     grid: Grid
+    functions: Mapping[str, Code] = field(default_factory=dict)  # of a notebook, by name
 
 
 def read_grid(path: Path) -> GridFile:
@@ -32,11 +37,11 @@ def read_grid(path: Path) -> GridFile:
 
 
 def parse_grid(text: str, path: Path) -> GridFile:
-    """As if `path` held this text."""
+    """The same for a text, as if it were the file at `path`."""
     document = parse(text, path)
     try:
         with at(str(path)):
-            return GridFile(path=path, text=text, grid=_build(GridTable.model_validate(document)))
+            return GridFile(path=path, text=text, grid=_build(_File.model_validate(document)))
     except ValueError as error:
         raise InputError(str(error)) from None
 
@@ -44,45 +49,100 @@ def parse_grid(text: str, path: Path) -> GridFile:
 def cautions(grid: Grid) -> list[str]:
     """Why a method may do poorly in a scenario: each remark once, where it first applies."""
     places: dict[str, str] = {}
-    for scenario, method in grid.curves:
-        if not method.is_plugin and (remark := METHODS[method.name].caution(scenario.network)):
-            places.setdefault(remark, f"{quoted(method.label)} in {quoted(scenario.name)}")
-    return [f"{place}: {remark}" for remark, place in places.items()]
+    for scenario, algorithm in grid.curves:
+        if not algorithm.is_plugin:
+            remark = scenario.model.caution(algorithm.name, scenario.keys)
+            places.setdefault(remark or "", f"{quoted(algorithm.label)} in {quoted(scenario.name)}")
+    return [f"{place}: {remark}" for remark, place in places.items() if remark]
 
 
-def _build(table: GridTable) -> Grid:
-    shared = build_methods(table.algorithms or [])
-    families = []
-    for scenario in table.scenarios:
-        with at(f"scenario {quoted(scenario.name)}"):
-            methods = build_methods(scenario.algorithms) if scenario.algorithms else shared
-            if not methods:
-                raise ValueError(
-                    'algorithms: is missing; add algorithms = ["tstinr"] above the first '
-                    "[[scenarios]], or in this one"
-                )
-            families.append((scenario, vary_axes(scenario), methods))
+class _Seeds(Table):
+    min: Annotated[int, within(whole, 1, limits.TUPLES)]
+    max: Annotated[int, within(whole, 1, limits.TUPLES)]
+    precision: Annotated[float, within(number, 1e-30, 1e30)] | None = None
+    relative_precision: Annotated[float, within(number, 1e-9, 1)] | None = None
 
-    if isinstance(table.seeds, SeedsTable):
-        seeds = Seeds(
-            minimum=table.seeds.min, maximum=table.seeds.max, precision=table.seeds.precision
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.min < 2:
+            raise ValueError("an interval needs two draws; raise min to 2 or more")
+        if self.min > self.max:
+            raise ValueError(f"min ({self.min}) is above max ({self.max}); swap them")
+        if (self.precision is None) == (self.relative_precision is None):
+            raise ValueError(
+                "needs either precision = 0.1, in the metric's unit, or relative_precision = 0.1, "
+                "a share of its mean"
+            )
+        return self
+
+
+def _seeds(value: Any) -> Seeds:
+    if isinstance(value, Mapping):
+        table = _Seeds.model_validate(value)
+        return Seeds(
+            minimum=table.min,
+            maximum=table.max,
+            precision=table.precision or table.relative_precision,
+            relative=table.precision is None,
         )
-    else:
-        seeds = Seeds(minimum=table.seeds, maximum=table.seeds)
-    sizes = [(math.prod(map(len, axes.values())), len(methods)) for _, axes, methods in families]
-    points = sum(variants * methods for variants, methods in sizes) * len(table.snr_db)
-    _check_limit(sum(variants for variants, _ in sizes), limits.SCENARIOS, "scenarios", "vary")
-    _check_limit(points * seeds.maximum, limits.TUPLES, "tuples", "seeds")
+    if isinstance(value, list) or (isinstance(value, str) and ":" in value):
+        raise ValueError("needs the number of draws, such as 100, not a list or a range")
+    return Seeds(minimum=(draws := whole(value, 1, limits.TUPLES)), maximum=draws)
+
+
+class _Metric(Table):
+    label: Name = Metric.label
+    better: Annotated[str, one_of("direction", "higher", "lower")] = Metric.better
+    scale: Annotated[str, one_of("scale", "linear", "log")] = Metric.scale
+
+
+class _File(Table):
+    snr_db: Annotated[tuple[float, ...], PlainValidator(snr_axis)] = ()
+    power_dbm: Annotated[tuple[float, ...], PlainValidator(snr_axis)] = ()
+    seeds: Annotated[Any, PlainValidator(_seeds)]
+    algorithms: Annotated[list[Any], LISTED] | None = None
+    scenarios: Annotated[list[Any], LISTED]
+    metric: Name | None = None
+    metrics: dict[str, _Metric] = {}  # noqa: RUF012 (pydantic copies defaults)
+    keep: list[Annotated[str, one_of("thing to keep", "trace", "solution")]] = []  # noqa: RUF012
+    interpreter: Annotated[str, one_of("known interpreter", "octave", "matlab")] = "octave"
+    timeout_s: Annotated[float, within(number, 0.001, 1_000_000)] | None = None
+    slurm: SlurmOptions | None = None
+
+    @field_validator("keep", mode="before")
+    @classmethod
+    def _one_or_a_list(cls, value: Any) -> Any:
+        return [value] if isinstance(value, str) else value
+
+
+def _build(file: _File) -> Grid:
+    if file.snr_db and file.power_dbm:
+        raise ValueError("snr_db and power_dbm are the same axis; keep one")
+    levels = file.snr_db or file.power_dbm
+    with at("metrics"):
+        check_metric_names(file.metrics)
+    with at("metric"):
+        check_metric_names([file.metric] if file.metric else [])
+
+    families = [read_family(i, table, file.algorithms) for i, table in enumerate(file.scenarios)]
+    points = sum(f.axes.size * len(f.algorithms) for f in families) * max(1, len(levels))
+    _check_limit(sum(f.axes.size for f in families), limits.SCENARIOS, "scenarios", "vary")
+    _check_limit(points * file.seeds.maximum, limits.TUPLES, "tuples", "seeds")
     _check_limit(points, limits.POINTS, "points (scenarios × algorithms × SNRs)", "snr_db")
 
-    scenarios = tuple(scenario for family in families for scenario in build_scenarios(*family))
-    _check_names(scenarios)
+    scenarios = tuple(s for family in families for s in family.scenarios(has_snr=bool(levels)))
+    check_names(scenarios)
     return Grid(
-        snr_db=table.snr_db,
-        seeds=seeds,
-        scenarios=scenarios,
-        timeout_s=table.timeout_s,
-        slurm=table.slurm or SlurmOptions(),
+        snr_db=levels or (NO_SNR,),
+        snr_key="power_dbm" if file.power_dbm else "snr_db",
+        seeds=file.seeds,
+        scenarios=with_headline(scenarios, file.metric) if file.metric else scenarios,
+        metric=file.metric,
+        metrics={name: m.model_dump(exclude_unset=True) for name, m in file.metrics.items()},
+        keep=tuple(sorted(set(file.keep))),
+        interpreter=file.interpreter,
+        timeout_s=file.timeout_s,
+        slurm=file.slurm or SlurmOptions(),
     )
 
 
@@ -92,18 +152,3 @@ def _check_limit(count: int, limit: int, what: str, key: str) -> None:
             f"{key}: the grid has {count:,} {what}, past the limit of {limit:,}; "
             "make it smaller, or split it into several grids"
         )
-
-
-def _check_names(scenarios: tuple[Scenario, ...]) -> None:
-    names: set[str] = set()
-    labels: dict[str, Algorithm] = {}
-    for scenario in scenarios:
-        if scenario.name in names:
-            raise ValueError(f"scenarios: two have the name {quoted(scenario.name)}; rename one")
-        names.add(scenario.name)
-        for method in scenario.algorithms:
-            if labels.setdefault(method.label, method) != method:
-                raise ValueError(
-                    f"scenario {quoted(scenario.name)}: algorithms: {quoted(method.label)} has "
-                    'another name or options in an earlier scenario; give this one a label = "..."'
-                )

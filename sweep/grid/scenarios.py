@@ -1,141 +1,135 @@
-"""From a `[[scenarios]]` table to scenarios, one per combination of its `vary` axes."""
+"""From the `[[scenarios]]` tables to scenarios, one per combination of each table's axes."""
 
-import itertools
-from collections.abc import Iterator, Mapping
-from dataclasses import fields
-from typing import Any, cast
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Annotated, Any
 
-from algorithms.fading.links import IID, Fading
-from algorithms.relay.network import Network, PowerRule
-from algorithms.relay.registry import METHODS
-from sweep.channels.source import ChannelSource
-from sweep.grid.schema import ModelTable, ScenarioTable
+from sweep.grid.algorithms import build_algorithms
+from sweep.grid.axes import Axes
 from sweep.grid.values import Algorithm, Scenario
-from sweep.keys import limits
-from sweep.keys.ranges import number_axis, refuse_duplicates
-from sweep.keys.table import at, match_keys
-from sweep.wording import counted, quoted
+from sweep.keys import fields
+from sweep.keys.table import Table, at
+from sweep.models import DEFAULT, find_model
+from sweep.models.interface import Model
+from sweep.plugins.modules import function_name
+from sweep.wording import quoted, suggest
 
-_TEXT_KEYS = ("relay_power", "channels")
-
-
-def vary_axes(table: ScenarioTable) -> dict[str, list[Any]]:
-    """The checked values of each varied key, in an order that the file's does not affect."""
-    axes = {}
-    with at("vary"):
-        written = match_keys(table.vary, ModelTable.model_fields)
-        for key in filter(written.__contains__, ModelTable.model_fields):
-            with at(key):
-                values = _axis_values(key, written[key])
-            axes[key] = [getattr(ModelTable.model_validate({key: v}), key) for v in values]
-            with at(key):
-                refuse_duplicates(map(_spell, axes[key]))
-    return axes
+_OF_THE_GRID = ("snr_db", "power_dbm", "seeds", "timeout_s", "metric", "keep", "interpreter")
 
 
-def build_scenarios(
-    table: ScenarioTable, axes: Mapping[str, list[Any]], methods: tuple[Algorithm, ...]
-) -> Iterator[Scenario]:
-    """The last axis changes fastest."""
-    for values in itertools.product(*axes.values()):
-        varied = dict(zip(axes, values, strict=True))
-        name = ", ".join([table.name, *(f"{key}={_spell(v)}" for key, v in varied.items())])
-        with at(f"scenario {quoted(name)}"):
-            model = table.model_copy(update=varied)
-            network = build_network(model)
-            _check_methods(methods, network)
-            _check_gains(model, network)
+class _Head(Table):
+    """The keys that every scenario has. The rest are its model's."""
+
+    name: fields.Name
+    model: fields.Name = DEFAULT
+    algorithms: Annotated[list[Any], fields.LISTED] | None = None
+    measure: Annotated[list[fields.Name], fields.LISTED] = []  # noqa: RUF012
+    vary: dict[str, Any] = {}  # noqa: RUF012 (pydantic copies defaults)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Family:
+    """One table, whose size is known before its scenarios are built."""
+
+    name: str
+    model: Model
+    keys: Mapping[str, Any]
+    axes: Axes
+    algorithms: tuple[Algorithm, ...]
+    measure: tuple[str, ...]
+
+    def scenarios(self, has_snr: bool) -> Iterator[Scenario]:
+        """Each with its model's first metric as its headline."""
+        for name, written, varied in self.axes.variants(self.name, self.keys):
+            with at(f"scenario {quoted(name)}"):
+                keys = self.model.check_keys(written, has_snr)
+                for algorithm in self.algorithms:
+                    if not algorithm.is_plugin and (
+                        why := self.model.refusal(algorithm.name, keys)
+                    ):
+                        raise ValueError(
+                            f"algorithms: {quoted(algorithm.label)} does not apply: "
+                            f"{why.rstrip('.')}. A scenario may have its own `algorithms` list."
+                        )
             yield Scenario(
                 name=name,
-                family=table.name,
-                varied={k: _spell(v) if k in _TEXT_KEYS else v for k, v in varied.items()},
-                network=network,
-                algorithms=methods,
-                channels=model.channels,
-                fading=_fading(model),
-                first_hop_gain_db=model.first_hop_gain_db,
-                second_hop_gain_db=model.second_hop_gain_db,
-                relay_power_offset_db=model.relay_power_offset_db,
-                relay_noise_power=model.relay_noise_power,
-                rx_noise_power=model.rx_noise_power,
+                family=self.name,
+                varied=varied,
+                model=self.model,
+                keys=keys,
+                algorithms=self.algorithms,
+                measure=self.measure,
+                headline=next(iter(self.model.metrics(keys)), None),
             )
 
 
-def build_network(model: ModelTable) -> Network:
-    """The sizes, with one entry per node."""
-    for key in ("users", "relays", "tx_antennas", "rx_antennas", "relay_antennas"):
-        if getattr(model, key) is None:
-            raise ValueError(f"{key}: is missing; add a line such as {key} = 2")
-    network = Network(
-        tx_antennas=_per_node(model, "tx_antennas", "user"),
-        rx_antennas=_per_node(model, "rx_antennas", "user"),
-        relay_antennas=_per_node(model, "relay_antennas", "relay"),
-        streams=_per_node(model, "streams", "user"),
-        relay_power=cast(PowerRule, model.relay_power),
-    )
-    M, N, L, _ = network.padded_sizes
-    entries = network.relays * L * (network.users * (M + N) + L)
-    if entries > limits.MATRIX_ENTRIES:
-        raise ValueError(
-            f"one draw has {entries:,} channel and relay coefficients, past the limit of "
-            f"{limits.MATRIX_ENTRIES:,}; use fewer users, relays or antennas"
-        )
-    return network
-
-
-def _per_node(model: ModelTable, key: str, node: str) -> tuple[int, ...]:
-    value, nodes = getattr(model, key), getattr(model, node + "s")
-    if isinstance(value, int):
-        return (value,) * nodes
-    if len(value) != nodes:
-        raise ValueError(
-            f"{key}: lists {counted(len(value), 'number')} for {counted(nodes, node)}; "
-            f"give one per {node}, or a single number for all"
-        )
-    return value
-
-
-def _check_methods(methods: tuple[Algorithm, ...], network: Network) -> None:
-    for method in methods:
-        if not method.is_plugin and (refusal := METHODS[method.name].refusal(network)):
+def read_family(index: int, table: Any, shared: Sequence[Any] | None) -> Family:
+    """`shared` is the grid's own list of algorithms."""
+    with at(f"scenarios[{index}]"):
+        if not isinstance(table, Mapping):
+            raise ValueError(f"needs a table of keys and values, not {quoted(table)}")
+        keys = {k: v for k, v in table.items() if k.strip().casefold() not in _Head.model_fields}
+        for key in keys:
+            if key.casefold() in _OF_THE_GRID:
+                raise ValueError(
+                    f"{key} belongs to the whole grid; move it above the first [[scenarios]]"
+                )
+        head = _Head.model_validate({k: v for k, v in table.items() if k not in keys})
+    with at(f"scenario {quoted(head.name)}"):
+        with at("model"):
+            model = find_model(head.model)
+        keys = model.match_keys(keys)
+        if not (entries := head.algorithms or shared):
+            example = next(iter(model.methods), "module:function")
             raise ValueError(
-                f"algorithms: {quoted(method.label)} does not apply: {refusal.rstrip('.')}. "
-                "A scenario may have its own `algorithms` list."
+                f'algorithms: is missing; add algorithms = ["{example}"] above the first '
+                "[[scenarios]], or in this one"
             )
+        for key in head.vary:
+            if key.casefold() in (*_Head.model_fields, *_OF_THE_GRID):
+                raise ValueError(f"vary: {key} cannot be varied here; remove it from vary")
+        with at("measure"):
+            measure = tuple(dict.fromkeys(map(function_name, head.measure)))
+        return Family(
+            name=head.name,
+            model=model,
+            keys=keys,
+            axes=Axes(head.vary, model.match_keys, model.shown),
+            algorithms=build_algorithms(entries, model),
+            measure=measure,
+        )
 
 
-def _check_gains(model: ModelTable, network: Network) -> None:
-    nodes = {"user": network.users, "relay": network.relays}
-    for hop, row, column in (("first", "relay", "user"), ("second", "user", "relay")):
-        gain = getattr(model, f"{hop}_hop_gain_db")
-        if isinstance(gain, tuple) and list(map(len, gain)) != [nodes[column]] * nodes[row]:
-            raise ValueError(
-                f"{hop}_hop_gain_db: needs one number, or a row per {row} ({nodes[row]}) with a "
-                f"number per {column} ({nodes[column]})"
-            )
+def check_names(scenarios: Sequence[Scenario]) -> None:
+    """Rows are known by a scenario's name and an algorithm's label, so each has one meaning."""
+    names: set[str] = set()
+    first: dict[tuple[str, str], Algorithm] = {}
+    for scenario in scenarios:
+        if scenario.name in names:
+            raise ValueError(f"scenarios: two have the name {quoted(scenario.name)}; rename one")
+        names.add(scenario.name)
+        for algorithm in scenario.algorithms:
+            # Methods of one name have other options in each model.
+            owner = "" if algorithm.is_plugin else scenario.model.name
+            here = first.setdefault((algorithm.label, owner), algorithm)
+            anywhere = first.setdefault((algorithm.label, ""), algorithm)
+            if here.options != algorithm.options or anywhere.name != algorithm.name:
+                raise ValueError(
+                    f"scenario {quoted(scenario.name)}: algorithms: {quoted(algorithm.label)} has "
+                    'another name or options in an earlier scenario; give this one a label = "..."'
+                )
 
 
-def _fading(model: ModelTable) -> Fading:
-    values = {field.name: getattr(model, field.name) for field in fields(Fading)}
-    if model.channels is not None and Fading(**values) != IID:
-        key = next(key for key, value in values.items() if value)
-        raise ValueError(f"{key}: shapes generated channels only; remove it, or remove `channels`")
-    return Fading(**values)
+def with_headline(scenarios: Sequence[Scenario], metric: str) -> tuple[Scenario, ...]:
+    """The grid's `metric` leads wherever a model has it, or the user's code may give it."""
+    declared = {name.casefold(): name for scenario in scenarios for name in scenario.metrics}
+    metric = declared.get(metric.casefold(), metric)
 
+    def may_have(scenario: Scenario) -> bool:
+        if metric in scenario.metrics or scenario.model.is_open or scenario.measure:
+            return True
+        return all(algorithm.is_plugin for algorithm in scenario.algorithms)
 
-def _axis_values(key: str, value: Any) -> list[Any]:
-    items = value if isinstance(value, list) else [value]
-    if not items:
-        raise ValueError("the list is empty; give at least one value")
-    if key in _TEXT_KEYS or any(isinstance(item, list) for item in items):
-        return items
-    return number_axis(items)
-
-
-def _spell(value: Any) -> str:
-    """A varied value in a scenario's name. Names are keys of stored rows, so this is fixed."""
-    if isinstance(value, tuple):
-        return "(" + ",".join(map(_spell, value)) + ")"
-    if isinstance(value, ChannelSource):
-        return value.spelled
-    return repr(value).removesuffix(".0") if isinstance(value, float) else str(value)
+    if not any(map(may_have, scenarios)):
+        raise ValueError(f"metric: no scenario has {quoted(metric)}; {suggest(metric, declared)}")
+    return tuple(replace(s, headline=metric) if may_have(s) else s for s in scenarios)

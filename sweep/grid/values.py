@@ -6,63 +6,63 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from algorithms.fading.links import IID, Fading
-from algorithms.relay.network import Network
-from algorithms.relay.registry import METHODS
 from sweep.channels.source import ChannelSource
 from sweep.grid.slurm import SlurmOptions
+from sweep.metrics import Metric
+from sweep.models.interface import Model
 
 NO_SNR = math.nan  # the one SNR of a grid that leaves `snr_db` out; rows hold null for it
-
-Gain = float | tuple[tuple[float, ...], ...]  # dB: one for all links, or one per link
 
 
 @dataclass(frozen=True, kw_only=True)
 class Algorithm:
-    """An algorithm with its options, under the label that its rows carry."""
+    """An entry of `algorithms`, with its `vary` axes expanded."""
 
-    label: str
-    name: str  # a built-in algorithm, or "module:function"
-    options: Mapping[str, Any] = field(default_factory=dict)  # a built-in's include its defaults
+    label: str  # as in the rows, such as "tstinr, max_iterations=10"
+    name: str  # a method of the scenario's model, or a function of the user's
+    options: Mapping[str, Any] = field(default_factory=dict)  # a method's include its defaults
     family: str = ""  # its label without the varied options, such as "tstinr"
-    varied: Mapping[str, Any] = field(default_factory=dict)  # options, as in a scenario
-
-    @property
-    def is_plugin(self) -> bool:
-        """Whether it is a user's function."""
-        return ":" in self.name
-
-    @property
-    def is_bound(self) -> bool:
-        """Whether it is an upper bound, which reports never rank as an algorithm."""
-        return not self.is_plugin and METHODS[self.name].is_bound
+    varied: Mapping[str, Any] = field(default_factory=dict)  # numbers, text or tuples
+    cpus: int = 1  # what one tuple needs
+    gpus: float = 0.0
+    is_plugin: bool = False  # whether it is a function of the user's
+    is_bound: bool = False  # reports never rank an upper bound
+    look: tuple[str, str] | None = None  # the colour and marker of a method under its own name
 
 
 @dataclass(frozen=True, kw_only=True)
 class Scenario:
-    """A network and its channels. `vary` axes are already expanded."""
+    """A model with its keys. `vary` axes are already expanded."""
 
     name: str  # as in the rows, such as "paper, relay_antennas=4"
     family: str  # as in the grid file, such as "paper"
-    varied: Mapping[str, Any] = field(default_factory=dict)  # numbers, strings or tuples
-    network: Network
+    varied: Mapping[str, Any] = field(default_factory=dict)  # numbers, text or tuples
+    model: Model
+    keys: Any  # only the model looks inside
     algorithms: tuple[Algorithm, ...]
-    channels: ChannelSource | None = None
-    fading: Fading = IID
-    first_hop_gain_db: Gain = 0.0  # (R, K)
-    second_hop_gain_db: Gain = 0.0  # (K, R)
-    relay_power_offset_db: float = 0.0
-    relay_noise_power: float = 1.0
-    rx_noise_power: float = 1.0
+    measure: tuple[str, ...] = ()  # functions that add metrics
+    headline: str | None = None  # None if only the user's code can tell
+
+    @property
+    def metrics(self) -> Mapping[str, Metric]:
+        """Those that its model declares, without the user's code."""
+        return self.model.metrics(self.keys)
+
+    @property
+    def channels(self) -> ChannelSource | None:
+        """Its channel file."""
+        stored = self.model.channel_file(self.keys)
+        return stored[0] if stored else None
 
 
 @dataclass(frozen=True, kw_only=True)
 class Seeds:
-    """How many draws a point gets. Without a `precision`, minimum and maximum are equal."""
+    """How many draws a point gets. Without a precision, minimum and maximum are equal."""
 
     minimum: int
     maximum: int
-    precision: float | None = None  # the wanted half-width of the 95% interval, in bit/s/Hz
+    precision: float | None = None  # the wanted half-width of the headline's 95% interval
+    relative: bool = False  # whether the precision is a share of the mean
 
 
 class Curve(NamedTuple):
@@ -80,6 +80,10 @@ class Grid:
     seeds: Seeds
     scenarios: tuple[Scenario, ...]
     snr_key: str = "snr_db"  # or "power_dbm": what the grid calls that axis
+    metric: str | None = None  # as written; each scenario has its own `headline`
+    metrics: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # fields of `Metric`
+    keep: tuple[str, ...] = ()  # of "solution" and "trace"
+    interpreter: str = "octave"
     timeout_s: float | None = None
     slurm: SlurmOptions = field(default_factory=SlurmOptions)
 
@@ -97,6 +101,11 @@ class Grid:
     def has_snr(self) -> bool:
         """False if the grid leaves its SNRs out."""
         return not math.isnan(self.snr_db[0])
+
+    @property
+    def snr_unit(self) -> str:
+        """That of `snr_db`."""
+        return "dBm" if self.snr_key == "power_dbm" else "dB"
 
     @property
     def points(self) -> int:

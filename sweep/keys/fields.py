@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Callable
 from typing import Annotated, Any
 
-from pydantic import PlainValidator
+from pydantic import BeforeValidator, PlainValidator
 
 from sweep.keys import limits
 from sweep.wording import quoted, suggest
@@ -46,46 +46,32 @@ def _name(value: Any) -> str:
     return name
 
 
-def _per_node(value: Any) -> int | tuple[int, ...]:
-    if value == []:
-        raise ValueError("the list is empty; give one number, or one per node")
-    if isinstance(value, list | tuple):
-        return tuple(whole(count, 1, limits.ANTENNAS) for count in value)
-    return whole(value, 1, limits.ANTENNAS)
-
-
-def _power_rule(value: Any) -> str:
-    rules = ("total", "individual")
-    if (rule := str(value).strip().casefold()) not in rules:
-        raise ValueError(f"{quoted(value)} is not a power rule; {suggest(str(value), rules)}")
-    return rule
-
-
-def _decibels(value: Any) -> float:
-    return number(value, -limits.DECIBELS, limits.DECIBELS)
-
-
-def _gain(value: Any) -> float | tuple[tuple[float, ...], ...]:
-    if not isinstance(value, list | tuple):
-        return _decibels(value)
-    if not value or not all(isinstance(row, list | tuple) for row in value):
-        raise ValueError("needs one number, or a list of rows such as [[0, -10], [-10, 0]]")
-    return tuple(tuple(map(_decibels, row)) for row in value)
-
-
-def _within(check: Callable[[Any, float, float], float], low: float, high: float) -> PlainValidator:
+def within(check: Callable[[Any, float, float], float], low: float, high: float) -> PlainValidator:
+    """The validator of a key that takes a `number` or a `whole` one."""
     return PlainValidator(lambda value: check(value, low, high))
 
 
+def one_of(noun: str, *choices: str) -> PlainValidator:
+    """The validator of a key that takes one of these words, in any letter case."""
+
+    def check(value: Any) -> str:
+        if (word := str(value).strip().casefold()) not in choices:
+            raise ValueError(f"{quoted(value)} is not a {noun}; {suggest(str(value), choices)}")
+        return word
+
+    return PlainValidator(check)
+
+
+def short_for(key: str) -> BeforeValidator:
+    """Let plain text stand for a table with this key alone."""
+    return BeforeValidator(lambda value: {key: value} if isinstance(value, str) else value)
+
+
+def _listed(value: Any) -> list[Any]:
+    if value == []:
+        raise ValueError("the list is empty; add at least one")
+    return value if isinstance(value, list) else [value]
+
+
 Name = Annotated[str, PlainValidator(_name)]
-Nodes = Annotated[int, _within(whole, 1, limits.NODES)]
-Draws = Annotated[int, _within(whole, 1, limits.TUPLES)]
-PerNode = Annotated[int | tuple[int, ...], PlainValidator(_per_node)]
-PowerRule = Annotated[str, PlainValidator(_power_rule)]
-Decibels = Annotated[float, PlainValidator(_decibels)]
-Gain = Annotated[float | tuple[tuple[float, ...], ...], PlainValidator(_gain)]
-Correlation = Annotated[float, _within(number, 0, 1)]
-RicianFactor = Annotated[float, _within(number, 0, 1e20)]
-NoisePower = Annotated[float, _within(number, 1e-20, 1e20)]
-Precision = Annotated[float, _within(number, 1e-9, 1000)]
-Seconds = Annotated[float, _within(number, 0.001, 1_000_000)]
+LISTED = BeforeValidator(_listed)  # one value stands for a list of it

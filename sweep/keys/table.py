@@ -9,13 +9,11 @@ from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 from sweep.wording import quoted, suggest
 
 _EXAMPLES = {
-    "snr_db": 'snr_db = "0:5:50"',
     "seeds": "seeds = 100",
     "scenarios": "a [[scenarios]] table",
     "name": 'name = "..."',
     "min": "min = 20",
     "max": "max = 2000",
-    "precision": "precision = 0.1",
 }
 
 

@@ -1,1 +1,1 @@
-"""A user's own algorithm: finding its source, loading it anywhere, and calling it."""
+"""A user's Python code: finding its source, loading it anywhere, and calling it."""

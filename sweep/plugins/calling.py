@@ -1,45 +1,50 @@
-"""Call a plugin on its own copy of a problem, and read its answer."""
+"""What a user's function is to the runner, how it is called, and how its failures are worded."""
 
 import contextlib
-import copy
+import inspect
 import random
+import re
 import sys
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import replace
-from typing import Any
+import traceback
+import zlib
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any, Protocol
 
 import numpy as np
 
-from algorithms.arrays import Complex
-from algorithms.method import Solution
-from algorithms.relay.problem import Problem
-from sweep.plugins.clock import CLOCK
-from sweep.plugins.failure import BadAnswerError
-from sweep.plugins.jit import adapt_numba
+from sweep.errors import BadAnswerError
+from sweep.plugins.importing import adapt_numba
+from sweep.plugins.snapshot import PACKAGE_PREFIX
+from sweep.wording import quoted, suggest
+
+_LONGEST = 1000  # characters of an error's message
 
 
-def call_plugin(
-    function: Callable[..., Any], problem: Problem, options: Mapping[str, Any], seed: int
-) -> tuple[Solution, float]:
-    """The answer, zero-padded, and the seconds that the function took."""
-    arrays: dict[str, Any] = {n: getattr(problem, n).copy() for n in ("G", "H", "U0", "W0")}
-    own = replace(problem, network=copy.copy(problem.network), **arrays)
-    options = copy.deepcopy(dict(options))
-    if "numba" in sys.modules:
-        adapt_numba()
-    with _seeded_globals(seed), np.errstate():
-        start = CLOCK.now()
-        answer = function(own, **options)
-        seconds = CLOCK.now() - start
-    return read_answer(answer, problem), seconds
+class Source(Protocol):
+    """Code of the user's."""
+
+    def own_file(self, path: str) -> str | None:
+        """The short name of a file in a traceback, if that file is part of this code."""
+
+
+class Code(Source, Protocol):
+    """A user's function as it was when the run began. It travels to the workers with each task."""
+
+    @property
+    def digests(self) -> Mapping[str, str]:
+        """A hash of each of its parts. An edit changes one."""
+
+    def load(self) -> Callable[..., Any]:
+        """The function. This is quick after the first call in a process."""
+
+    def surroundings(self) -> contextlib.AbstractContextManager[None]:
+        """The context to call it in."""
 
 
 @contextlib.contextmanager
-def _seeded_globals(seed: int) -> Iterator[None]:
-    """Code that uses the global generators instead of `problem.rng` is repeatable too."""
+def kept_globals() -> Iterator[None]:
+    """Leave the global generators of `random` and NumPy as they were."""
     python, numpy = random.getstate(), np.random.get_state()
-    random.seed(seed)
-    np.random.seed(seed)
     try:
         yield
     finally:
@@ -47,53 +52,55 @@ def _seeded_globals(seed: int) -> Iterator[None]:
         np.random.set_state(numpy)
 
 
-def read_answer(answer: Any, problem: Problem) -> Solution:
-    """What a plugin may return, as a padded solution. Raises BadAnswerError."""
-    if isinstance(answer, tuple | list) and len(answer) == 2:
-        answer = Solution(U=answer[0], W=answer[1])
-    elif not (hasattr(answer, "U") and hasattr(answer, "W")):
-        what = f"{len(answer)} values" if isinstance(answer, tuple) else type(answer).__name__
-        raise BadAnswerError(f"it returned {what}; return U, W: the precoders and relay matrices")
-    network = problem.network
-    precoders = list(zip(network.tx_antennas, network.streams, strict=True))
-    decoders = list(zip(network.rx_antennas, network.streams, strict=True))
-    V = getattr(answer, "V", None)
-    # A trace or a determinant of complex matrices is real, but has a complex type.
-    objective = np.asarray(getattr(answer, "objective", ()), complex).real.flatten()
-    iterations = int(getattr(answer, "iterations", 0)) or len(objective)
-    if not 0 <= iterations < 2**63:
-        raise BadAnswerError(f"iterations is {iterations}; return a count")
-    return Solution(
-        U=_padded("U", answer.U, precoders, "user"),
-        W=_padded("W", answer.W, [(L, L) for L in network.relay_antennas], "relay"),
-        V=None if V is None else _padded("V", V, decoders, "user"),
-        objective=objective,
-        iterations=iterations,
-        stop_reason=str(getattr(answer, "stop_reason", "returned")),
-    )
+@contextlib.contextmanager
+def seeded_globals(seed: int, purpose: str = "") -> Iterator[None]:
+    """Make a call repeatable, also of code that uses the global generators instead of its `rng`."""
+    if "numba" in sys.modules:
+        adapt_numba()
+    with kept_globals(), np.errstate():
+        random.seed(f"{purpose} {seed}" if purpose else seed)
+        np.random.seed([zlib.crc32(purpose.encode()), seed] if purpose else seed)
+        yield
 
 
-def _padded(name: str, matrices: Any, shapes: list[tuple[int, int]], node: str) -> Complex:
-    """One matrix per node, each of its own size or already padded."""
-    padded = np.zeros((len(shapes), *np.max(shapes, axis=0)), np.complex128)
-    wanted = f"return shape {padded.shape}, or a list with one matrix per {node}"
+def check_arguments(
+    function: Callable[..., Any],
+    leading: Sequence[str],
+    keywords: Mapping[str, Any],
+    noun: str = "option",
+) -> None:
+    """Raise ValueError with the fix unless it takes these arguments, the `leading` ones first."""
     try:
-        given = [np.asarray(matrix, np.complex128) for matrix in matrices]
-    except (TypeError, ValueError):
-        raise BadAnswerError(f"{name} does not hold matrices of numbers; {wanted}") from None
-    if len(given) != len(shapes):
-        raise BadAnswerError(f"{name} has length {len(given)}; {wanted}")
-    for index, (matrix, (rows, columns)) in enumerate(zip(given, shapes, strict=True)):
-        if matrix.shape == (rows,) and columns == 1:
-            matrix = matrix[:, None]
-        if matrix.shape not in ((rows, columns), padded.shape[1:]):
-            raise BadAnswerError(
-                f"{name}[{index}] has shape {matrix.shape}, not {(rows, columns)}; {wanted}"
-            )
-        if matrix[rows:].any() or matrix[:, columns:].any():
-            raise BadAnswerError(
-                f"{name}[{index}] uses antennas or streams that its {node} lacks; "
-                f"keep everything outside its first {rows}×{columns} entries zero"
-            )
-        padded[index, :rows, :columns] = matrix[:rows, :columns]
-    return padded
+        signature = inspect.signature(function)
+    except (TypeError, ValueError):  # compiled functions may not tell
+        return
+    parameters = list(signature.parameters.values())[len(leading) :]
+    if not any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters):
+        known = [parameter.name for parameter in parameters]
+        for name in keywords:
+            if name not in known:
+                raise ValueError(f"unknown {noun} {quoted(name)}; {suggest(name, known)}")
+    try:
+        signature.bind(*leading, **keywords)
+    except TypeError as error:
+        raise ValueError(
+            f"{getattr(function, '__name__', 'it')}{signature} cannot be called: {error}; it takes "
+            f"{' and '.join(leading)} first, and the rest from the grid's {noun}s"
+        ) from None
+
+
+def describe_failure(error: BaseException, source: Source | None = None) -> str:
+    """The `error` column: the cause, and the last line of the user's own code that ran."""
+    if isinstance(error, BadAnswerError):
+        return storable(str(error))
+    message = re.sub(rf"{PACKAGE_PREFIX}\w+\.", "", str(error))[:_LONGEST]
+    text = f"{type(error).__name__}: {message}" if message else type(error).__name__
+    for frame, line in reversed(list(traceback.walk_tb(error.__traceback__))):
+        if source and (file := source.own_file(frame.f_code.co_filename)):
+            return storable(f"{text} ({file}, line {line})")
+    return storable(text)
+
+
+def storable(text: str) -> str:
+    """Valid UTF-8 of a bounded length, whatever an algorithm put in it."""
+    return text[: 2 * _LONGEST].encode(errors="backslashreplace").decode()

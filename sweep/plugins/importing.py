@@ -1,4 +1,4 @@
-"""Import a snapshot from memory.
+"""Import a snapshot from memory, and run it as a script in its folder would run.
 
 Its modules live in a private package, and their own `import` statements are redirected there. So a
 user's `algorithms.py` or `utils.py` hides nothing else, and an edited plugin can be loaded again in
@@ -6,21 +6,24 @@ one process.
 """
 
 import builtins
+import contextlib
 import hashlib
 import importlib
 import importlib.abc
 import importlib.machinery
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from functools import cache
 from types import ModuleType
 from typing import Any
 
-from sweep.plugins.jit import adapt_numba
+from sweep.plugins.clock import CLOCK
 from sweep.plugins.snapshot import PACKAGE_PREFIX, Snapshot, installed_snapshot
-from sweep.plugins.surroundings import surroundings
 
 _imported_digests: dict[str, dict[str, str]] = {}
+# By the plugin's files: where its import went with `os.chdir`.
+_working_folders: dict[tuple[str, ...], str] = {}
 
 
 def import_plugin(module: str, snapshot: Snapshot) -> ModuleType:
@@ -95,3 +98,57 @@ class _Importer(importlib.abc.MetaPathFinder, importlib.abc.Loader):
             return builtins.__import__(name, globals, locals, fromlist, level)
         module = builtins.__import__(f"{self._package}.{name}", globals, locals, fromlist)
         return module if fromlist else sys.modules[f"{self._package}.{top}"]
+
+
+@contextlib.contextmanager
+def surroundings(snapshot: Snapshot, *, importing: bool = False) -> Iterator[None]:
+    """Let it find what the snapshot leaves out, such as a compiled extension beside it.
+
+    Its working folder is its own: neither the driver nor another plugin follows it there.
+    """
+    key, ours = (snapshot.root, *snapshot.digests.values()), _working_folder()
+    if key in _working_folders:
+        os.chdir(_working_folders[key])
+    if lent := snapshot.root not in sys.path and not snapshot.installed:
+        sys.path.append(snapshot.root)  # last, so that it hides nothing
+    try:
+        yield
+    finally:
+        if lent and snapshot.root in sys.path:
+            sys.path.remove(snapshot.root)
+        if ours and (theirs := _working_folder()) != ours:
+            if importing and theirs:
+                _working_folders[key] = theirs
+            with contextlib.suppress(OSError):  # someone renamed ours meanwhile
+                os.chdir(ours)
+
+
+def _working_folder() -> str | None:
+    try:
+        return os.getcwd()
+    except OSError:  # it was deleted
+        return None
+
+
+@cache
+def adapt_numba() -> None:
+    """Keep compilation off the clock, and a snapshot's functions out of numba's disk cache.
+
+    That cache needs the file on the worker and misses edits of other files. It also records the
+    private package's name, which neither the next snapshot nor the user's own scripts can import.
+    """
+    from numba.core import caching, event
+
+    class OffTheClock(event.Listener):
+        def on_start(self, event: Any) -> None:
+            CLOCK.pause()
+
+        def on_end(self, event: Any) -> None:
+            CLOCK.resume()
+
+    def cache_for(kind: type, function: Any = None) -> Any:
+        private = str(getattr(function, "__module__", "")).startswith(PACKAGE_PREFIX)
+        return caching.NullCache() if private else object.__new__(kind)
+
+    event.register("numba:compiler_lock", OffTheClock())
+    caching.Cache.__new__ = staticmethod(cache_for)

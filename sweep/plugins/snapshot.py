@@ -26,7 +26,7 @@ class Snapshot:
 
 
 def take_snapshot(module: str, directory: Path) -> Snapshot:
-    """The module beside the grid, or else the installed one. Raises ValueError with the fix."""
+    """The module beside the grid, or else the installed one. Its errors give the fix."""
     if _file_of(module, directory):
         sources = _closure(module, directory, within=None)
         return Snapshot(
@@ -38,7 +38,7 @@ def take_snapshot(module: str, directory: Path) -> Snapshot:
     if snapshot := installed_snapshot(module):
         return snapshot
     neighbours = [path.stem for path in sorted(directory.glob("*.py"))]
-    raise ValueError(
+    raise FileNotFoundError(
         f"there is no {module.replace('.', '/')}.py in {directory.absolute()}, and no module "
         f"{quoted(module)} is installed; "
         + (suggest(module, neighbours) if neighbours else "put the file beside the grid")

@@ -59,7 +59,7 @@ def summarize(
         columns[name] = _nullable(rates.percentile(percent))
     if per_user or fairness:
         shares = UserRates(results.rows["user_rates"])
-        for k in range(max(s.network.users for s in grid.scenarios) if per_user else 0):
+        for k in range(max(s.keys.users for s in grid.scenarios) if per_user else 0):
             columns[f"user_{k + 1}"] = _nullable(sample_of(results, shares.of_user(k)).mean)
         if fairness:
             columns["fairness"] = _nullable(sample_of(results, shares.fairness()).mean)

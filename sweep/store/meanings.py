@@ -1,13 +1,22 @@
-"""Compare what a name means in two manifests."""
+"""What a name in the rows means: all that those rows depend on. Two meanings must never mix."""
 
+import json
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from algorithms.relay.registry import METHODS
+from sweep.grid.values import Algorithm
+from sweep.models import BUILT_IN, DEFAULT, find_model
+from sweep.models.interface import Model
 from sweep.store.manifest import Manifest, Meaning
 from sweep.wording import quoted
 
+if TYPE_CHECKING:
+    from sweep.channels.loading import ChannelData
+
 _ABSENT = object()
+_HASH = 16  # hexadecimal digits
+_MOST_SEARCHED_BYTES = 4 * 10**9
 
 
 class Change(NamedTuple):
@@ -24,33 +33,143 @@ class Change(NamedTuple):
 
 def changes(old: Manifest, new: Manifest) -> Iterator[Change]:
     """The names that both know and disagree on."""
-    for column, before, after in (
-        ("scenario", old.scenarios, new.scenarios),
-        ("algorithm", old.algorithms, new.algorithms),
+    for column, before, after, compare in (
+        ("scenario", old.scenarios, new.scenarios, _scenario_differences),
+        ("algorithm", old.algorithms, new.algorithms, _algorithm_differences),
     ):
         for name in filter(before.__contains__, after):
-            a, b = _flatten(before[name]), _flatten(after[name])
-            differences = [
-                f"{key}: {_show(a.get(key, _ABSENT))} -> {_show(b.get(key, _ABSENT))}"
-                for key in a | b
-                if a.get(key, _ABSENT) != b.get(key, _ABSENT)
-            ]
-            if differences:
+            if differences := compare(before[name], after[name]):
                 yield Change(column, name, differences)
 
 
-def _flatten(meaning: Meaning) -> dict[str, Any]:
-    # An option that a later release adds has its default in older folders.
-    built_in = METHODS.get(meaning.get("name", ""))
-    flat: dict[str, Any] = {
-        f"options.{k}": v for k, v in (built_in.defaults if built_in else {}).items()
-    }
+def joined(old: Manifest, new: Manifest) -> Manifest:
+    """`new` with the names of both. Where they disagree it wins; else all that is known is kept."""
+    scenarios, algorithms = old.scenarios | new.scenarios, old.algorithms | new.algorithms
+    for name in filter(old.scenarios.__contains__, new.scenarios):
+        a, b = old.scenarios[name], new.scenarios[name]
+        if "channels" in b and not _scenario_differences(a, b):
+            scenarios[name] = b | {"channels": _wider(a["channels"], b["channels"])}
+    for label in filter(old.algorithms.__contains__, new.algorithms):
+        a, b = old.algorithms[label], new.algorithms[label]
+        if not _algorithm_differences(a, b):
+            models = a.get("models", {}) | b.get("models", {})
+            algorithms[label] = a | b | ({"models": models} if models else {})
+    return replace(new, scenarios=scenarios, algorithms=algorithms)
+
+
+def of_method(meaning: Meaning, model: Model, algorithm: Algorithm) -> None:
+    """Add to a label's meaning what it stands for in one model. Each has methods of its own."""
+    part = {"options": dict(algorithm.options), "revision": model.methods[algorithm.name].revision}
+    if model.name == DEFAULT:
+        meaning |= part
+    else:
+        meaning.setdefault("models", {})[model.name] = part
+
+
+def of_channels(data: "ChannelData", used: int, stored: Any) -> dict[str, Any]:
+    """How many draws of a file are `used`, and hashes of its first so many draws.
+
+    Two files agree as far as their common hashes do. Round counts are there for folders that
+    never met. Format version 1 has one hash, of a whole file that may since have grown.
+    """
+    counts = {used, data.draws, *(step * 10**power for power in range(9) for step in (1, 2, 5))}
+    if isinstance(stored, dict):
+        counts.add(stored["used"])
+    elif isinstance(stored, str) and (found := _count_with(stored, data)):
+        counts.add(found)
+    first = {str(n): data.digest(n)[:_HASH] for n in sorted(counts) if n <= data.draws}
+    return {"used": used, "first": first}
+
+
+def _count_with(digest: str, data: "ChannelData") -> int | None:
+    """Each try hashes all its draws again, so the roundest counts come first."""
+    budget = _MOST_SEARCHED_BYTES * data.draws // sum(a.nbytes for a in data.arrays.values())
+    counts = sorted(range(1, data.draws), key=lambda n: len(str(n).rstrip("0")))
+    for count in [data.draws, *counts]:
+        if data.digest(count) == digest:
+            return count
+        if (budget := budget - count) < 0:
+            break
+    return None
+
+
+def _used(record: Any, other: Any) -> int | None:
+    """How many draws the rows of a record rest on; None if the other record cannot tell."""
+    if isinstance(record, dict):
+        return record["used"]
+    hashes = other["first"] if isinstance(other, dict) else {}
+    return next((int(n) for n, digest in hashes.items() if digest == record[:_HASH]), None)
+
+
+def _channel_difference(a: Any, b: Any) -> str | None:
+    if a == b:
+        return None
+    if a is None or b is None:
+        return "generated -> from a file" if a is None else "from a file -> generated"
+    if isinstance(a, str) or isinstance(b, str):
+        return None if _used(a, b) and _used(b, a) else "the draws differ"
+    shared = min(a["used"], b["used"])
+    count = min((n for n in map(int, a["first"].keys() & b["first"]) if n >= shared), default=0)
+    if count:
+        same = a["first"][str(count)] == b["first"][str(count)]
+        return None if same else f"the files differ in their first {count:,} draws"
+    return (
+        f"the files have other lengths, so their first {shared:,} draws cannot be compared "
+        "(before a merge, resume both runs with the longer file)"
+    )
+
+
+def _wider(a: Any, b: Any) -> Any:
+    """Of two records that agree, the one that vouches for the rows of both."""
+    if isinstance(a, str) and isinstance(b, str):
+        return a
+    used = max(_used(a, b) or 0, _used(b, a) or 0)
+    records = [record for record in (a, b) if isinstance(record, dict)]
+    best = max(records, key=lambda r: (r["used"], max(map(int, r["first"])), json.dumps(r)))
+    return best | {"used": used}
+
+
+def _scenario_differences(a: Meaning, b: Meaning) -> list[str]:
+    differences = _differences(a | {"channels": None}, b | {"channels": None})
+    channels = _channel_difference(a.get("channels"), b.get("channels"))
+    return differences + ([f"channels: {channels}"] if channels else [])
+
+
+def _algorithm_differences(a: Meaning, b: Meaning) -> list[str]:
+    if a.get("name") != b.get("name") or "source" in a or "source" in b:
+        return _differences(a, b)
+    before, after = _by_model(a), _by_model(b)
+    return [
+        d for model in before if model in after for d in _differences(before[model], after[model])
+    ]
+
+
+def _by_model(meaning: Meaning) -> dict[str, Meaning]:
+    """A method's meanings. An option that a later release adds has its default in older folders."""
+    parts = dict(meaning.get("models", {}))
+    if "revision" in meaning:
+        parts[DEFAULT] = {key: meaning.get(key, {}) for key in ("options", "revision")}
+    for model in filter(BUILT_IN.__contains__, parts):
+        if method := find_model(model).methods.get(meaning["name"]):
+            parts[model] = parts[model] | {"options": method.defaults | parts[model]["options"]}
+    return parts
+
+
+def _differences(before: Meaning, after: Meaning) -> list[str]:
+    a, b = dict(_flattened(before)), dict(_flattened(after))
+    return [
+        f"{key}: {_show(a.get(key, _ABSENT))} -> {_show(b.get(key, _ABSENT))}"
+        for key in a | b
+        if a.get(key, _ABSENT) != b.get(key, _ABSENT)
+    ]
+
+
+def _flattened(meaning: Meaning) -> Iterator[tuple[str, Any]]:
     for key, value in meaning.items():
         if isinstance(value, dict):
-            flat |= {f"{key}.{inner}": item for inner, item in value.items()}
+            yield from ((f"{key}.{inner}", item) for inner, item in value.items())
         else:
-            flat[key] = value
-    return flat
+            yield key, value
 
 
 def _show(value: Any) -> str:

@@ -1,27 +1,29 @@
-"""One tuple: pose it, solve it, score it."""
+"""One tuple: pose it, solve it, score it, and trace its way there."""
 
-import time
-from collections.abc import Callable
-from functools import lru_cache
-from typing import Any
+import contextlib
+import copy
+import inspect
+from collections.abc import Callable, Generator
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from algorithms.arrays import Complex
-from algorithms.loading import load
-from algorithms.method import Bound, Solution
-from algorithms.relay.problem import Problem, draw_channels, pose
-from algorithms.relay.rates import user_rates, violation
-from sweep.plugins.calling import call_plugin
-from sweep.plugins.failure import BadAnswerError, describe_failure, storable
-from sweep.plugins.importing import import_plugin
-from sweep.plugins.surroundings import surroundings
-from sweep.tasks.values import Outcome, Recipe, Setting, Work
+from sweep.errors import BadAnswerError
+from sweep.metrics import check_metric_names, read_metrics
+from sweep.models.interface import Score
+from sweep.plugins.calling import describe_failure, seeded_globals, storable
+from sweep.plugins.clock import CLOCK
+from sweep.tasks.values import Outcome, Trace, Work
 
-# The relative breach of a power limit that passes as a solver's tolerance.
-FEASIBILITY = 1e-6
+LONGEST_TRACE = 10_000  # points; a longer one keeps every second iteration, then every fourth
 
-_plugins: dict[tuple[Any, ...], Callable[..., Any]] = {}
+
+class Solved(NamedTuple):
+    """A tuple with what its row leaves out."""
+
+    problem: Any
+    answer: Any
+    outcome: Outcome
 
 
 def run_tuple(work: Work, started: Callable[[], None] = lambda: None) -> Outcome:
@@ -30,88 +32,145 @@ def run_tuple(work: Work, started: Callable[[], None] = lambda: None) -> Outcome
     SystemExit is not a failure here: it is also how a worker is told to end.
     """
     try:
-        prepare(work.recipe)
-        started()
-        problem = pose_work(work)
-        return score(problem, *solve(problem, work.recipe, work.seed))
+        return solve_tuple(work, started).outcome
     except Exception as error:
-        return Outcome("failed", error=describe_failure(error, work.recipe.snapshot))
+        return Outcome("failed", error=describe_failure(error, work.code))
 
 
-def prepare(recipe: Recipe) -> Callable[..., Any]:
-    """The algorithm's function, imported and compiled once per process."""
-    if recipe.snapshot is None:
-        return load("relay", recipe.name)
-    key = (recipe.name, recipe.snapshot.root, *recipe.snapshot.digests.items())
-    if key not in _plugins:
-        module, _, function = recipe.name.partition(":")
-        _plugins[key] = getattr(import_plugin(module, recipe.snapshot), function)
-    return _plugins[key]
+def solve_tuple(work: Work, started: Callable[[], None] = lambda: None) -> Solved:
+    """As `run_tuple`, but a failure is raised."""
+    model = work.scenario.model
+    model.prepare()
+    for measure in work.measures:
+        measure.load()
+    function = work.code.load() if work.code else model.load(work.algorithm.name)
+    started()
 
-
-def pose_work(work: Work) -> Problem:
-    """The tuple's problem, with arrays of its own."""
-    setting = work.setting
-    G, H = work.channels or _draw(setting, work.seed)
-    return pose(
-        setting.network,
-        snr_db=work.snr_db,
-        seed=work.seed,
-        channels=(_amplify(G, setting.first_hop_gain_db), _amplify(H, setting.second_hop_gain_db)),
-        relay_power_offset_db=setting.relay_power_offset_db,
-        relay_noise=setting.relay_noise_power,
-        rx_noise=setting.rx_noise_power,
-    )
-
-
-def solve(problem: Problem, recipe: Recipe, seed: int) -> tuple[Solution | Bound, float]:
-    """The algorithm's answer, and the seconds that it took."""
-    function = prepare(recipe)
-    if recipe.snapshot is not None:
-        with surroundings(recipe.snapshot):
-            return call_plugin(function, problem, recipe.options, seed)
-    start = time.perf_counter()
-    answer = function(problem, **recipe.options)
-    return answer, time.perf_counter() - start
-
-
-def score(problem: Problem, answer: Solution | Bound, seconds: float) -> Outcome:
-    """Rates and violation from the matrices themselves. Raises BadAnswerError."""
-    if isinstance(answer, Bound):
-        rate = _finite("the bound", float(answer.sum_rate))
-        return Outcome("ok", rate, iterations=0, stop_reason="bound", seconds=seconds)
-    U, W = _finite("U", answer.U), _finite("W", answer.W)
-    with np.errstate(all="ignore"):
-        breach = violation(problem, U, W)
-        if not breach <= FEASIBILITY:
-            raise BadAnswerError(
-                f"infeasible: a power limit is exceeded by {100 * breach:.3g}%; scale U to "
-                "problem.user_power, and then W to problem.relay_power"
-            )
-        rates = _finite("a rate", user_rates(problem, U, W))
-    return Outcome(
+    problem = model.pose(work.scenario.keys, work.snr_db, work.seed, work.channels)
+    tracer = _Tracer(work, problem)
+    call = _call_plugin if work.code else _call_method
+    answer, seconds = call(function, work, problem, tracer)
+    score = model.score(problem, answer)
+    metrics = _with_measures(work, problem, answer, score, seconds)
+    outcome = Outcome(
         "ok",
-        sum_rate=float(rates.sum()),
-        user_rates=rates.tolist(),
-        iterations=int(answer.iterations),
-        stop_reason=storable(answer.stop_reason),
+        metrics=metrics,
+        user_rates=score.user_rates,
+        iterations=score.iterations or tracer.iterations,
+        stop_reason=storable(score.stop_reason),
         seconds=seconds,
-        violation=breach,
+        violation=score.violation,
+        trace=tracer.finish(metrics, seconds) if "trace" in work.keep else None,
+        solution=model.solution(answer) if "solution" in work.keep else None,
     )
+    return Solved(problem, answer, outcome)
 
 
-@lru_cache(maxsize=1)  # tuples arrive seed by seed, and scenario by scenario
-def _draw(setting: Setting, seed: int) -> tuple[Complex, Complex]:
-    return draw_channels(setting.network, seed, setting.fading)
+def _call_method(
+    method: Callable[..., Any], work: Work, problem: Any, tracer: "_Tracer"
+) -> tuple[Any, float]:
+    model, options = work.scenario.model, dict(work.algorithm.options)
+    if "trace" in work.keep and model.methods[work.algorithm.name].objective:
+        options["watch"] = lambda *iterate: tracer.note(iterate)
+    own = model.lend(problem)
+    tracer.start()
+    return method(own, **options), tracer.seconds()
 
 
-def _amplify(links: Complex, gain_db: Any) -> Complex:
-    if gain_db == 0:
-        return links
-    return links * (10 ** (np.asarray(gain_db, float) / 20))[..., None, None]
+def _call_plugin(
+    function: Callable[..., Any], work: Work, problem: Any, tracer: "_Tracer"
+) -> tuple[Any, float]:
+    assert work.code is not None
+    own, options = work.scenario.model.lend(problem), copy.deepcopy(dict(work.algorithm.options))
+    with work.code.surroundings(), seeded_globals(work.seed):
+        tracer.start()
+        returned = function(own, **options)
+        if inspect.isgenerator(returned):
+            returned = _last_answer(returned, tracer)
+        seconds = tracer.seconds()
+    return work.scenario.model.read(problem, returned), seconds
 
 
-def _finite(name: str, value: Any) -> Any:
-    if not np.isfinite(value).all():
-        raise BadAnswerError(f"{name} holds NaN or infinity")
-    return value
+def _last_answer(answers: Generator[Any, Any, Any], tracer: "_Tracer") -> Any:
+    """What the generator yields last, unless it goes on to return something."""
+    last = None
+    while True:
+        try:
+            last = next(answers)
+        except StopIteration as end:
+            if end.value is None and not tracer.iterations:
+                raise BadAnswerError("it yielded nothing; yield an answer at least once") from None
+            return last if end.value is None else end.value
+        tracer.note(last)
+
+
+def _with_measures(
+    work: Work, problem: Any, answer: Any, score: Score, seconds: float
+) -> dict[str, float]:
+    metrics = dict(score.metrics)
+    for name, measure in zip(work.scenario.measure, work.measures, strict=True):
+        if not (arguments := work.scenario.model.measured(problem, answer, score, seconds)):
+            break
+        try:
+            with measure.surroundings(), seeded_globals(work.seed, purpose="measure"):
+                returned = measure.load()(*arguments)
+        except Exception as error:
+            raise BadAnswerError(f"{name} raised {describe_failure(error, measure)}") from error
+        more = read_metrics(returned, name)
+        for taken in filter(metrics.__contains__, more):
+            raise BadAnswerError(f"{name} returned {taken}, which the row has already; rename it")
+        metrics |= more
+    try:
+        check_metric_names(metrics)
+    except ValueError as error:
+        raise BadAnswerError(str(error)) from None
+    return metrics
+
+
+class _Tracer:
+    """Times the solver, counts its iterations, and scores them if the grid keeps traces."""
+
+    def __init__(self, work: Work, problem: Any) -> None:
+        self.iterations = 0
+        self._work, self._problem = work, problem
+        self._points: list[tuple[int, float, float]] = []
+        self._stride = 1 if "trace" in work.keep else 0
+        self._started = 0.0
+
+    def start(self) -> None:
+        self._started = CLOCK.now()
+
+    def seconds(self) -> float:
+        return CLOCK.now() - self._started
+
+    def note(self, returned: Any) -> None:
+        self.iterations += 1
+        if not self._stride or (self.iterations - 1) % self._stride:
+            return
+        # An iterate that cannot be scored is left out: keeping a trace changes no row.
+        with CLOCK.paused(), contextlib.suppress(Exception):
+            self._points.append((self.iterations, self.seconds(), self._value(returned)))
+        if len(self._points) >= LONGEST_TRACE:
+            self._stride *= 2
+            self._points = [p for p in self._points if (p[0] - 1) % self._stride == 0]
+
+    def finish(self, metrics: dict[str, float], seconds: float) -> Trace:
+        """The last point is the row's. A bound that lacks the headline has no point at all."""
+        last = max(1, self.iterations)
+        points = [point for point in self._points if point[0] < last]
+        if (headline := self._headline(metrics)) in metrics:
+            points.append((last, seconds, metrics[headline]))
+        iteration, time, value = np.array(points).reshape(-1, 3).T.copy()
+        return Trace(iteration.astype(np.int64), time, value)
+
+    def _value(self, returned: Any) -> float:
+        model = self._work.scenario.model
+        answer = model.read(self._problem, returned)
+        score = model.score(self._problem, answer, final=False)
+        metrics = score.metrics
+        if (headline := self._headline(metrics)) not in metrics:
+            metrics = _with_measures(self._work, self._problem, answer, score, self.seconds())
+        return metrics[headline]
+
+    def _headline(self, metrics: dict[str, float]) -> str:
+        return self._work.scenario.headline or next(iter(metrics))

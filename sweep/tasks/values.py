@@ -1,50 +1,26 @@
 """What travels to a worker and back. Workers need neither the grid nor the run folder."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple
 
-from algorithms.arrays import Complex
-from algorithms.fading.links import Fading
-from algorithms.relay.network import Network
-from sweep.plugins.snapshot import Snapshot
+import numpy as np
 
-
-@dataclass(frozen=True, kw_only=True)
-class Setting:
-    """The physics of a scenario. Gains are in dB: a number, or one per link."""
-
-    network: Network
-    fading: Fading
-    first_hop_gain_db: float | tuple[tuple[float, ...], ...]
-    second_hop_gain_db: float | tuple[tuple[float, ...], ...]
-    relay_power_offset_db: float
-    relay_noise_power: float
-    rx_noise_power: float
-
-    @classmethod
-    def of(cls, scenario: object) -> Self:
-        """The fields of a grid's scenario that its rows depend on."""
-        return cls(**{field.name: getattr(scenario, field.name) for field in fields(cls)})
-
-
-@dataclass(frozen=True, kw_only=True)
-class Recipe:
-    """An algorithm with its options, and its source if it is a plugin."""
-
-    name: str
-    options: Mapping[str, Any]
-    snapshot: Snapshot | None = None
+from sweep.grid.values import Algorithm, Scenario
+from sweep.models.interface import Arrays
+from sweep.plugins.calling import Code
 
 
 class Work(NamedTuple):
-    """One tuple."""
+    """One tuple, with all the code and data that it needs."""
 
-    setting: Setting
-    snr_db: float
+    scenario: Scenario
+    snr_db: float | None
     seed: int
-    recipe: Recipe
-    channels: tuple[Complex, Complex] | None = None  # this seed's draw from a channel file
+    algorithm: Algorithm
+    code: Code | None = None  # if the algorithm is the user's
+    measures: tuple[Code, ...] = ()  # for the names in the scenario's `measure`
+    channels: Arrays | None = None  # this seed's draw from a channel file
+    keep: tuple[str, ...] = ()
 
 
 class Task(NamedTuple):
@@ -55,17 +31,27 @@ class Task(NamedTuple):
     timeout_s: float | None
 
 
+class Trace(NamedTuple):
+    """The headline after each iteration, counted from 1, and the solver's seconds until then."""
+
+    iteration: np.ndarray
+    time: np.ndarray
+    value: np.ndarray
+
+
 class Outcome(NamedTuple):
-    """The columns of a row after its key, in their order."""
+    """A row without its key, and what the grid keeps beside it."""
 
     status: str
-    sum_rate: float | None = None
+    metrics: Mapping[str, float] = {}
     user_rates: list[float] | None = None
     iterations: int | None = None
     stop_reason: str | None = None
     seconds: float | None = None
     violation: float | None = None
     error: str | None = None
+    trace: Trace | None = None
+    solution: Arrays | None = None
 
 
 # A task's result: for its first tuples, the outcome and the seconds that the worker spent on it.

@@ -60,7 +60,7 @@ def test_inspect_saves_matrices_that_give_the_stored_rate(study, suffix):
         *("inspect", "grid.toml", "--snr", 10, "--seed", 2, "--algorithm", "TSTINR"),
         *("--save", f"one.{suffix}", "--output", "one.svg"),
     ).out
-    assert "has the same sum rate" in shown
+    assert "has the same metrics" in shown
     assert "<svg" in (study.path / "one.svg").read_text()
     saved = (np.load if suffix == "npz" else scipy.io.loadmat)(study.path / f"one.{suffix}")
     G, H, U, W = (saved[name] for name in "GHUW")

@@ -68,7 +68,7 @@ def test_vary_gives_names_that_do_not_depend_on_the_order_of_its_keys(read):
         "net, streams=(1,2), rician_factor=2.5",
     ]
     last = grid.scenarios[-1]
-    assert (last.network.streams, last.fading.rician_factor) == ((1, 2), 2.5)
+    assert (last.keys.streams, last.keys.rician_factor) == ((1, 2), 2.5)
     assert last.varied == {"streams": (1, 2), "rician_factor": 2.5}
 
 
@@ -101,7 +101,7 @@ WRONG = [
     (grid_text('[{ name = "tlin",\n label = "x" }]'), "table on one line"),
     (grid_text(scenario="users = 3").rstrip(), "line 12: Cannot overwrite"),
     (edited("seeds", "seed"), 'unknown key "seed"; did you mean "seeds"?'),
-    (edited("rx_antennas", "rx_antenas"), 'scenarios[0]: unknown key "rx_antenas"; did you'),
+    (edited("rx_antennas", "rx_antenas"), 'scenario "net": unknown key "rx_antenas"; did you'),
     (edited("seeds = 3", ""), "seeds: is missing; add seeds = 100"),
     (edited("users = 2", ""), "users: is missing"),
     (edited('algorithms = ["naive-af"]', ""), "algorithms: is missing"),
@@ -138,7 +138,7 @@ WRONG = [
     (grid_text(seeds="true"), "seeds: needs a number, not true"),
     (grid_text(seeds='"3"'), "remove the quotes"),
     (grid_text(seeds="{ min = 9, max = 5, precision = 1 }"), "min (9) is above max (5)"),
-    (grid_text(seeds="{ min = 2, max = 5 }"), "seeds.precision: is missing"),
+    (grid_text(seeds="{ min = 2, max = 5 }"), "seeds: needs either precision = 0.1"),
     (grid_text(seeds=60_000_000), "120,000,000 tuples, past the limit of 100,000,000"),
     (grid_text(scenario="streams = 3"), "3 streams but 2 transmit and 2 receive antennas"),
     (grid_text(scenario="streams = [1, 1, 1]"), "streams: lists 3 numbers for 2 users"),
@@ -159,7 +159,8 @@ WRONG = [
     ),
     ("#" * 1_000_001, "over the limit of 1,000,000 bytes"),
     (bytes(range(256)), "is not a text file"),
-    ("", "snr_db: is missing"),
+    ("", "seeds: is missing"),
+    (edited("snr_db = [0, 10]", ""), "snr_db: is missing"),
 ]
 
 

@@ -5,14 +5,12 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from algorithms.relay.network import Network
 from sweep.grid.values import Algorithm, Grid, Scenario, Seeds
+from sweep.models import find_model
 from sweep.plan.batching import Batching
 from sweep.plan.ledger import Ledger
 from sweep.plan.schedule import Schedule
 from sweep.plan.shard import Shard
-
-LINK = Network(tx_antennas=(1,), rx_antennas=(1,), relay_antennas=(1,), streams=(1,))
 
 
 def make_grid(labels, snrs, seeds):
@@ -20,7 +18,11 @@ def make_grid(labels, snrs, seeds):
     return Grid(
         snr_db=tuple(map(float, range(snrs))),
         seeds=Seeds(minimum=seeds, maximum=seeds) if isinstance(seeds, int) else seeds,
-        scenarios=(Scenario(name="net", family="net", network=LINK, algorithms=methods),),
+        scenarios=(
+            Scenario(
+                name="net", family="net", model=find_model("none"), keys={}, algorithms=methods
+            ),
+        ),
     )
 
 

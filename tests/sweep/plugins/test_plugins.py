@@ -172,7 +172,8 @@ def test_an_installed_module_works_and_its_edits_are_detected(study, monkeypatch
     study.submit()
     assert study.counts() == (6, 0, 0)
     study.write("site/installed_method/core.py", "def solve(p): return p.U0, 0 * p.W0")
-    driver = study.start("resume", "grid.toml", env={"PYTHONPATH": str(study.path / "site")})
+    monkeypatch.setenv("PYTHONPATH", str(study.path / "site"), prepend=os.pathsep)
+    driver = study.start("resume", "grid.toml")
     assert driver.wait() == 2
     assert "installed_method/core.py" in study.log
 
@@ -248,7 +249,7 @@ def test_a_researcher_compares_a_plugin_on_a_mat_file_edits_it_and_redoes_it(stu
     study.sweep("submit", "plugin.toml", "--batch", "auto")
     assert "mine" in study.sweep("aggregate", "plugin.toml", "--baseline", "tstinr").out
     inspect = ["inspect", "plugin.toml", "--snr", 10, "--seed", 7, "--algorithm", "mine"]
-    assert "has the same sum rate" in study.sweep(*inspect, "--save", "one.npz").out
+    assert "has the same metrics" in study.sweep(*inspect, "--save", "one.npz").out
     assert np.array_equal(np.load(study.path / "one.npz")["H"], H[7])
 
     source = (study.path / "my_method.py").read_text()

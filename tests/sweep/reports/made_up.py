@@ -3,23 +3,30 @@
 import numpy as np
 import pyarrow as pa
 
-from algorithms.relay.network import Network
 from sweep.grid.values import Algorithm, Grid, Scenario, Seeds
 from sweep.metrics import Metric
+from sweep.models import find_model
 from sweep.results import Results
 from sweep.store.schema import schema_of
 
-NETWORK = Network(tx_antennas=(2, 2), rx_antennas=(2, 2), relay_antennas=(2,), streams=(1, 1))
+RELAY = find_model("relay")
+KEYS = RELAY.table(users=2, relays=1, tx_antennas=2, rx_antennas=2, relay_antennas=2)
 HOSTILE = ("=1+1", "a_b & c", "$x", "$x^$", "_hidden", "[red]x[/]", r"\end{tabular}%#~{", "Größe λ")
 
 
 def scenario(name="paper", labels=("tstinr", "tlin"), **varied):
     methods = tuple(
-        Algorithm(label=label, name=label if label == "cut-set" else "mine:solve")
+        Algorithm(
+            label=label,
+            name=label if label == "cut-set" else "mine:solve",
+            is_bound=label == "cut-set",
+        )
         for label in labels
     )
     full_name = ", ".join([name, *(f"{key}={value}" for key, value in varied.items())])
-    return Scenario(name=full_name, family=name, varied=varied, network=NETWORK, algorithms=methods)
+    return Scenario(
+        name=full_name, family=name, varied=varied, model=RELAY, keys=KEYS, algorithms=methods
+    )
 
 
 def rising(scenario, snr_db, label, seed):

@@ -40,7 +40,8 @@ def test_other_places_are_written_and_their_folders_made(run):
 
 
 def test_a_channel_file_is_never_written_over(tmp_path):
-    grid = results_of(replace(scenario(), channels=ChannelSource(file="data/a.mat"))).grid
+    keys = scenario().keys.model_copy(update={"channels": ChannelSource(file="data/a.mat")})
+    grid = results_of(replace(scenario(), keys=keys)).grid
     spare_inputs(tmp_path / "a.mat", grid)
     (tmp_path / "a.mat").touch()
     with pytest.raises(InputError, match="an input of the run"):

@@ -1,0 +1,123 @@
+"""From the entries of an `algorithms` list to algorithms. No code of the user's is looked for."""
+
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Annotated, Any
+
+from sweep.grid.axes import Axes
+from sweep.grid.values import Algorithm
+from sweep.keys import fields, limits
+from sweep.keys.table import Table, at, match_keys
+from sweep.metrics import check_plain_name
+from sweep.models import BUILT_IN
+from sweep.models.interface import Method, Model
+from sweep.plugins.modules import function_name
+from sweep.wording import quoted, suggest
+
+
+class _Entry(Table):
+    name: fields.Name
+    label: fields.Name | None = None
+    options: dict[str, Any] = {}  # noqa: RUF012 (pydantic copies defaults)
+    vary: dict[str, Any] = {}  # noqa: RUF012
+    cpus: Annotated[int, fields.within(fields.whole, 1, 1024)] = 1
+    gpus: Annotated[float, fields.within(fields.number, 0, 64)] = 0.0
+
+
+def build_algorithms(entries: Sequence[Any], model: Model) -> tuple[Algorithm, ...]:
+    """One list, in a scenario of this model. Each gets a label of its own."""
+    algorithms: dict[str, Algorithm] = {}
+    for index, entry in enumerate(entries):
+        with at(f"algorithms[{index}]"):
+            for algorithm in _variants(_checked_entry(entry, model), model):
+                if algorithms.setdefault(algorithm.label, algorithm) is not algorithm:
+                    raise ValueError(
+                        f"{quoted(algorithm.label)} is listed twice; remove the duplicate, or tell "
+                        f'them apart: {{ name = {quoted(algorithm.name)}, label = "..." }}'
+                    )
+                if len(algorithms) > limits.AXIS_VALUES:
+                    raise ValueError(
+                        f"the list is past the limit of {limits.AXIS_VALUES:,} entries; vary less"
+                    )
+    return tuple(algorithms.values())
+
+
+def find_method(name: str, model: Model) -> Method:
+    """A built-in method, in any letter case. Raises ValueError with the fix."""
+    if method := model.methods.get(name.casefold()):
+        return method
+    if model.methods:
+        fix = suggest(name, model.methods)
+    else:
+        fix = f"that model has no built-in ones; the built-in models are {', '.join(BUILT_IN)}"
+    raise ValueError(
+        f"unknown algorithm {quoted(name)} in the model {quoted(model.name)} "
+        f'(your own is written "module:function"); {fix}'
+    )
+
+
+def method_options(method: Method, written: Mapping[str, Any]) -> dict[str, Any]:
+    """All of a method's options, checked."""
+    options = method.defaults
+    for key, value in match_keys(written, method.options, "option").items():
+        option = method.options[key]
+        with at(f"options.{key}"):
+            if not isinstance(option.default, bool):
+                check = fields.whole if isinstance(option.default, int) else fields.number
+                value = check(value, option.minimum, option.maximum)
+            elif not isinstance(value, bool):
+                raise ValueError(f"needs true or false, not {quoted(value)}")
+        options[key] = value
+    return options
+
+
+def _checked_entry(entry: Any, model: Model) -> _Entry:
+    for key in entry if isinstance(entry, Mapping) else ():
+        if any(key.casefold() in method.options for method in model.methods.values()):
+            raise ValueError(f"{key} is an option; write options = {{ {key} = ... }}")
+    checked = _Entry.model_validate({"name": entry} if isinstance(entry, str) else entry)
+    if checked.gpus and not (0.01 <= checked.gpus < 1 or checked.gpus.is_integer()):
+        raise ValueError(
+            f"gpus: needs a share from 0.01 to 1, or a whole number, not {checked.gpus}"
+        )
+    return checked
+
+
+def _variants(entry: _Entry, model: Model) -> Iterator[Algorithm]:
+    method = None if ":" in entry.name else find_method(entry.name, model)
+    name = method.name if method else function_name(entry.name)
+    family = entry.label or name
+
+    def match(options: Mapping[str, Any]) -> dict[str, Any]:
+        return dict(
+            sorted((match_keys(options, method.options, "option") if method else options).items())
+        )
+
+    def show(key: str, values: list[Any]) -> list[Any]:
+        for part in key.split("."):
+            check_plain_name(part, "varied option")
+        return [method_options(method, {key: value})[key] for value in values] if method else values
+
+    for label, options, varied in Axes(entry.vary, match, show).variants(family, entry.options):
+        yield Algorithm(
+            label=label,
+            name=name,
+            options=method_options(method, options) if method else _plain(options),
+            family=family,
+            varied=varied,
+            cpus=entry.cpus,
+            gpus=entry.gpus,
+            is_plugin=method is None,
+            is_bound=method is not None and method.is_bound,
+            look=model.looks.get(family),
+        )
+
+
+def _plain(options: dict[str, Any]) -> dict[str, Any]:
+    """Options go into the manifest, which is JSON."""
+    for key, value in options.items():
+        try:
+            json.dumps(value, allow_nan=False)
+        except (TypeError, ValueError):
+            raise ValueError(f"options.{key}: write a date, inf or nan in quotes") from None
+    return options

@@ -1,0 +1,107 @@
+"""A grid that is given in Python, as a dict with the file's keys."""
+
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tomli_w
+
+from sweep.errors import InputError
+from sweep.grid.reading import GridFile, parse_grid
+from sweep.keys import limits
+from sweep.keys.table import at
+from sweep.plugins.calling import Code
+from sweep.plugins.notebook import NOTEBOOK, NotebookFunction
+
+_PATH = Path("the grid")  # in messages; files that it names are looked for in the current folder
+
+
+def grid_of_dict(document: Mapping[str, Any]) -> GridFile:
+    """It is written as TOML and read again, so it means what its run folder says."""
+    functions = _Functions()
+    try:
+        with at(str(_PATH)):
+            text = tomli_w.dumps(_as_toml(document, functions, ""))
+            if len(text.encode()) > limits.FILE_BYTES:
+                raise ValueError(
+                    f"as a file it is over the limit of {limits.FILE_BYTES:,} bytes; use ranges "
+                    "instead of long lists, and globals for data"
+                )
+    except ValueError as error:
+        raise InputError(str(error)) from None
+    return replace(parse_grid(text, _PATH), functions=functions.codes)
+
+
+def plain(value: Any) -> Any:
+    """NumPy's numbers and arrays, tuples and ranges, as a grid file would give them."""
+    if isinstance(value, range) and value[limits.FILE_BYTES :]:
+        raise ValueError(f"a range has over {limits.FILE_BYTES:,} values; give fewer")
+    if isinstance(value, list | tuple | range):
+        return [plain(item) for item in value]
+    if isinstance(value, Mapping):
+        return {key: plain(item) for key, item in value.items()}
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+
+
+class _Functions:
+    """Gives each function object a name of its own."""
+
+    def __init__(self) -> None:
+        self.codes: dict[str, Code] = {}
+        self._names: dict[int, str] = {}
+
+    def name(self, function: Callable[..., Any]) -> str:
+        if id(function) not in self._names:
+            name = stem = NOTEBOOK + (_own_name(function) or "function")
+            while name in self.codes:
+                name = f"{stem}_{len(self.codes)}" if name == stem else name + "_"
+            with at(name.removeprefix(NOTEBOOK)):
+                self.codes[name] = NotebookFunction.of(function)
+            self._names[id(function)] = name
+        return self._names[id(function)]
+
+
+def _as_toml(value: Any, functions: _Functions, key: str) -> Any:
+    if key == "algorithms":
+        entries = value if isinstance(value, list | tuple) else [value]
+        return [_as_toml(_labelled(entry), functions, "") for entry in entries]
+    if callable(value) and key in ("name", "measure"):
+        return functions.name(value)
+    if isinstance(value, Mapping):
+        table = {}
+        for name, item in value.items():
+            if not isinstance(name, str):
+                raise ValueError(f"the key {name!r} is not text; put it in quotes")
+            if item is not None:
+                with at(name):
+                    table[name] = _as_toml(item, functions, name.casefold())
+        return table
+    if isinstance(value, list | tuple):
+        return [_as_toml(item, functions, key) for item in value]
+    value = plain(os.fspath(value) if isinstance(value, os.PathLike) else value)
+    if isinstance(value, list):
+        return _as_toml(value, functions, key)
+    if not isinstance(value, str | int | float):
+        raise ValueError(
+            f"a grid holds numbers, text, lists and dicts, not {type(value).__name__}; "
+            "let your function take that from a global"
+        )
+    return value
+
+
+def _labelled(entry: Any) -> Any:
+    """A function's name is its label."""
+    entry = {"name": entry} if callable(entry) else entry
+    if not (isinstance(entry, Mapping) and callable(entry.get("name"))) or entry.get("label"):
+        return entry
+    if not (label := _own_name(entry["name"])):
+        raise ValueError('a function without a name needs one: {"name": function, "label": "..."}')
+    return {**entry, "label": label}
+
+
+def _own_name(function: Callable[..., Any]) -> str | None:
+    name = getattr(getattr(function, "func", function), "__name__", "")  # of a partial too
+    return name if name.isidentifier() else None

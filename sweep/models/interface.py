@@ -1,0 +1,136 @@
+"""What the runner asks of a model.
+
+A model owns its scenario keys, poses a problem from (keys, SNR, seed), lists its built-in methods,
+checks an answer, and scores it into metrics. Its checked keys, its problems and its answers are
+opaque to the rest of the runner.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from types import MappingProxyType
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from algorithms.method import Method
+from sweep.channels.layout import Layout
+from sweep.channels.source import ChannelSource
+from sweep.metrics import Metric
+
+Arrays = dict[str, np.ndarray]
+
+
+class Score(NamedTuple):
+    """What a row says of an answer."""
+
+    metrics: dict[str, float]
+    user_rates: list[float] | None = None
+    iterations: int = 0
+    stop_reason: str = "returned"
+    violation: float | None = None
+
+
+class Model(ABC):
+    """Checks of a grid raise ValueError with the key and the fix; of an answer, BadAnswerError."""
+
+    name: str
+    methods: Mapping[str, Method] = MappingProxyType({})
+    looks: Mapping[str, tuple[str, str]] = MappingProxyType({})  # a method's colour and marker
+    is_open = False  # whether its metrics are known only from the user's code
+
+    # While a grid is read. None of these runs the user's code or opens a file.
+
+    @abstractmethod
+    def match_keys(self, written: Mapping[str, Any]) -> dict[str, Any]:
+        """The same values under the model's spelling of their keys, in the order of names."""
+
+    def shown(self, key: str, values: list[Any]) -> list[Any]:
+        """The values of a varied key as names and reports show them."""
+        return values
+
+    @abstractmethod
+    def check_keys(self, written: Mapping[str, Any], has_snr: bool) -> Any:
+        """One scenario's keys, as the methods below take them."""
+
+    def metrics(self, keys: Any) -> Mapping[str, Metric]:
+        """Those that it declares. The first is its headline."""
+        return {}
+
+    def refusal(self, method: str, keys: Any) -> str | None:
+        """Why a method does not apply."""
+        return None
+
+    def caution(self, method: str, keys: Any) -> str | None:
+        """Why a method may do poorly."""
+        return None
+
+    def channel_file(self, keys: Any) -> tuple[ChannelSource, Layout] | None:
+        """Where the scenario's channels are stored, and what is wanted from there."""
+        return None
+
+    def solution_bytes(self, keys: Any) -> int | None:
+        """The size of what `solution` returns, if it is known beforehand."""
+        return None
+
+    # Before a run.
+
+    def with_code(self, directory: Path) -> "Model":
+        """The model with the user's code that it stands for, from beside the grid."""
+        return self
+
+    def check_against_code(self, keys: Any, has_snr: bool) -> None:  # noqa: B027
+        """Refuse keys that the user's code does not take."""
+
+    @abstractmethod
+    def meaning(self, keys: Any) -> dict[str, Any]:
+        """All that rows depend on but channel files, as JSON values.
+
+        Defaults are left out, so that a key which a later release adds changes no older meaning.
+        """
+
+    def is_ready(self, method: str) -> bool:
+        """Whether `load` would compile nothing."""
+        return True
+
+    def load(self, method: str) -> Callable[..., Any]:
+        """A method's `solve(problem, **options)`, compiled."""
+        raise LookupError(method)
+
+    # For each tuple.
+
+    def prepare(self) -> None:  # noqa: B027
+        """Do what should not count toward a tuple's time."""
+
+    @abstractmethod
+    def pose(self, keys: Any, snr_db: float | None, seed: int, channels: Arrays | None) -> Any:
+        """The problem. `channels` is this seed's draw from a channel file."""
+
+    @abstractmethod
+    def lend(self, problem: Any) -> Any:
+        """What an algorithm gets: it cannot affect the score by changing this."""
+
+    def read(self, problem: Any, returned: Any) -> Any:
+        """The answer in what a user's algorithm returned."""
+        return returned
+
+    @abstractmethod
+    def score(self, problem: Any, answer: Any, *, final: bool = True) -> Score:
+        """An answer that is not `final` is an iterate: it may break limits, and is used again."""
+
+    def measured(self, problem: Any, answer: Any, score: Score, seconds: float) -> Sequence[Any]:
+        """The arguments of a `measure` function; none if there is nothing to measure."""
+        return problem, answer
+
+    @abstractmethod
+    def solution(self, answer: Any) -> Arrays:
+        """The arrays that `keep` stores."""
+
+    def arrays(self, problem: Any, answer: Any) -> Arrays:
+        """The arrays that `inspect --save` writes."""
+        return self.solution(answer)
+
+    def __reduce__(self) -> str | tuple[Any, ...]:
+        from sweep.models import find_model
+
+        return find_model, (self.name,)
