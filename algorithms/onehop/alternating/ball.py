@@ -5,19 +5,19 @@ import math
 from algorithms.numerics.compiler import routine
 from algorithms.numerics.linalg.arithmetic import (
     add_scaled,
-    adjoint,
     adjoint_multiply,
     copy,
-    dot,
     energy,
     inner,
+    multiply,
     row,
     scale,
     set_identity,
+    squared,
 )
-from algorithms.numerics.linalg.cholesky import factorize, solve_rows
 from algorithms.numerics.linalg.matrix import Matrix, block
 from algorithms.numerics.linalg.scratch import Scratch, complexes, frame
+from algorithms.numerics.linalg.simd import fused
 
 _FLOOR = 1e-13  # the least multiplier, over tr XᴴX. It stands for 0, where XᴴX may be singular.
 _LAST_STEP = 1e-5  # a relative step of the multiplier so small that U is linear in it
@@ -48,36 +48,51 @@ def _newton(U: Matrix, X: Matrix, Y: Matrix, limit: float, mu: float, work: Scra
     """U = (XᴴX + μ)⁻¹ XᴴY. 1/‖U‖ is concave in μ, so Newton's method converges from anywhere."""
     work = frame(work)
     n, count = U.rows, U.cols
-    gram, factors = complexes(work, n, n), complexes(work, n, n)
-    right, rows = complexes(work, count, n), complexes(work, count, n)
-    slope = complexes(work, count, n)  # −d Uᴴ/dμ
+    gram, whitener = complexes(work, n, n), complexes(work, n, n)
+    right, half = complexes(work, n, count), complexes(work, n, count)
     adjoint_multiply(gram, X, X)
-    adjoint_multiply(right, Y, X)
+    adjoint_multiply(right, X, Y)
     floor = 1e-150
     for i in range(n):
         floor += _FLOOR * gram[i, i].real
     mu = max(mu, floor)
     for _ in range(100):
-        copy(factors, gram)
-        copy(rows, right)
-        for i in range(n):
-            factors[i, i] += mu
-        if not factorize(factors):
-            mu = floor = 10.0 * mu
-            continue
-        solve_rows(rows, factors)
-        power = energy(rows)
-        if power == 0.0 or (mu == floor and power <= limit):
+        _inverse_root(whitener, gram, mu)
+        multiply(half, whitener, right)
+        adjoint_multiply(U, whitener, half)
+        power = energy(U)
+        if power < 1e-200 or (mu == floor and power <= limit):
             break
-        copy(slope, rows)
-        solve_rows(slope, factors)
-        step = max((math.sqrt(power / limit) - 1.0) * power / dot(rows, slope), -mu)
+        multiply(half, whitener, U)
+        step = max((math.sqrt(power / limit) - 1.0) * power / energy(half), -mu)
         mu = max(mu + step, floor)
         if abs(step) <= _LAST_STEP * mu:
-            add_scaled(rows, -step, slope)
+            adjoint_multiply(right, whitener, half)  # −dU/dμ
+            add_scaled(U, -step, right)
             break
-    adjoint(U, rows)
     return mu
+
+
+@routine
+def _inverse_root(Z: Matrix, A: Matrix, shift: float) -> None:
+    """The lower triangular Z with Z (A + shift·I) Zᴴ = I, for A ⪰ 0, row by row.
+
+    Products with Z run in vector registers, which substitutions with a Cholesky factor do not.
+    """
+    set_identity(Z, 0.0)
+    for i in range(A.rows):
+        pivot = A[i, i].real
+        for j in range(i):
+            overlap = 0j  # the conjugate of the Cholesky factor's entry (i, j)
+            for k in range(j + 1):
+                overlap = fused(Z[j, k], A[k, i], overlap)
+            pivot -= squared(overlap)
+            for k in range(j + 1):
+                Z[i, k] = fused(-overlap.conjugate(), Z[j, k], Z[i, k])
+        inverse = 1.0 / math.sqrt(max(pivot, 0.0) + shift)
+        for k in range(i):
+            Z[i, k] = fused(inverse, Z[i, k], 0.0)
+        Z[i, i] = inverse
 
 
 @routine

@@ -7,7 +7,7 @@ and streams are numbered through, without padding: there are P antennas and Q st
 import math
 from typing import Generic, NamedTuple, TypeVar
 
-from algorithms.numerics.compiler import routine
+from algorithms.numerics.compiler import inline_in_callers, routine
 from algorithms.numerics.linalg.arithmetic import adjoint_multiply, multiply
 from algorithms.numerics.linalg.matrix import Matrix, block, view
 
@@ -60,6 +60,7 @@ def span(first: Matrix, i: int) -> tuple[int, int]:
 @routine
 def streams_of(s: Links[Matrix], t: int) -> tuple[int, int]:
     """A transmitter's first stream, and how many it has."""
+    inline_in_callers()
     start = s.first_stream[s.first_user[t]]
     return start, s.first_stream[s.first_user[t + 1]] - start
 
@@ -67,6 +68,7 @@ def streams_of(s: Links[Matrix], t: int) -> tuple[int, int]:
 @routine
 def send(out: Matrix, channels: Matrix, s: Links[Matrix]) -> None:
     """Every stream at every row of `channels`, which is a stack with a layer per transmitter."""
+    inline_in_callers()
     for t in range(s.tx_antennas.cols):
         (start, count), M = streams_of(s, t), s.tx_antennas[t]
         multiply(
@@ -79,6 +81,7 @@ def send(out: Matrix, channels: Matrix, s: Links[Matrix]) -> None:
 @routine
 def decode(out: Matrix, arriving: Matrix, s: Links[Matrix]) -> None:
     """out (Q rows) = what the decoders make of `arriving` (P rows)."""
+    inline_in_callers()
     for k in range(s.first_stream.cols - 1):
         (antenna, N), (stream, d) = span(s.first_antenna, k), span(s.first_stream, k)
         adjoint_multiply(

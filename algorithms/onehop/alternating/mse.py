@@ -27,6 +27,7 @@ from algorithms.numerics.linalg.scratch import Scratch, complexes, frame
 from algorithms.onehop.alternating.ball import fit
 from algorithms.onehop.alternating.links import Links, Reflection, decode, send, span, streams_of
 
+_DEAD = 1e-100  # a fading user is silenced at this SINR, before its numbers underflow
 # Power groups are fitted in turn, until a round gains this share of the first one's gain.
 _SETTLED = 1e-3
 _MOST_ROUNDS = 20
@@ -49,6 +50,8 @@ def update_decoders(s: Links[Matrix], Y: Matrix, weights: Matrix, work: Scratch)
             signal, own[stream] = own[stream], 0j
             rest = 1.0 + energy(own) + energy(forwarded)
             sinr = squared(signal) / rest
+            if sinr < _DEAD:
+                signal, sinr = 0j, 0.0
             root = math.sqrt(weights[k] * (1.0 + sinr))
             V[0], target[0] = signal * (root / (rest + squared(signal))), root
             nats += weights[k] * math.log1p(sinr)
@@ -77,6 +80,8 @@ def _decoder(
     whitener = whiten(terms, complexes(work, N, N), 1.0)
     signal, gains, R = complexes(work, N, d), complexes(work, d, N + d), complexes(work, d, d)
     multiply(signal, whitener, block(heard, 0, stream, N, d))
+    if energy(signal) < _DEAD:
+        set_identity(signal, 0.0)
     adjoint(block(gains, 0, 0, d, N), signal)
     whiten(gains, R, 1.0)
     adjoint(signal, block(gains, 0, 0, d, N))

@@ -86,3 +86,11 @@ def test_the_noise_of_an_active_surface_is_heard():
 def test_a_user_without_weight_gets_no_power():
     p = pose(network(K=3, M=2), snr_db=10, seed=8, weights=[1, 0, 1])
     assert group_powers(p.network, solve("wmmse", p).U)[1] == 0
+
+
+@pytest.mark.parametrize("sizes", [network(K=10, M=4, N=4, d=2), network(K=12, T=1, M=4)])
+def test_users_that_fade_away_end_silent_and_never_underflow(sizes):
+    U = solve("wmmse", pose(sizes, snr_db=10, seed=8), max_iterations=3000, tolerance=0).U
+    amplitudes = abs(U).max(axis=(1, 2))
+    assert (amplitudes == 0).any()
+    assert amplitudes[amplitudes > 0].min() > 1e-60
