@@ -1,0 +1,105 @@
+"""Python's values as MATLAB's, in a MAT-file of level 5, and back.
+
+SciPy reads the replies. It does not write the requests: Octave cuts its texts short unless they
+are ASCII.
+"""
+
+import struct
+import warnings
+from collections.abc import Mapping, Sequence
+from numbers import Number
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sweep.matlab.snapshot import NAME
+from sweep.wording import quoted
+
+_HEADER = b"MATLAB 5.0 MAT-file".ljust(124) + b"\0\1IM"
+_INT8, _UINT8, _UINT16, _INT32, _UINT32, _DOUBLE, _MATRIX = 1, 2, 4, 5, 6, 9, 14  # of data
+_CELL, _STRUCT, _CHAR, _DOUBLES, _LOGICAL = 1, 2, 4, 6, 0x209  # classes of arrays
+_COMPLEX = 0x800
+
+
+def encode(variables: Mapping[str, Any], octave: bool) -> bytes:
+    """A MAT-file. Raises ValueError for a key that cannot be a field's name.
+
+    A mapping is a struct, and an array of objects a cell array. A list is a row of numbers, a
+    matrix if it holds equally long such lists, and otherwise a cell array.
+    """
+    return _HEADER + b"".join(_array(v, octave, name.encode()) for name, v in variables.items())
+
+
+def _array(value: Any, octave: bool, name: bytes = b"") -> bytes:
+    if isinstance(value, Sequence) and not isinstance(value, str):
+        value = np.array(value) if _is_matrix(value) else np.fromiter(value, object, len(value))
+    elif value is None:
+        value = np.empty((0, 0))
+    if isinstance(value, Mapping):
+        kind, shape, data = _STRUCT, (1, 1), _fields(value, octave)
+    elif isinstance(value, np.ndarray | np.generic | Number) and not isinstance(value, str):
+        array = np.atleast_2d(float(value) if type(value) is int else value)  # type: ignore[arg-type]
+        shape, (kind, data) = array.shape, _contents(array, octave)
+    else:
+        text = str(value).encode("utf-8" if octave else "utf-16-le", errors="surrogatepass")
+        length = len(text) if octave else len(text) // 2
+        kind, shape = _CHAR, (min(length, 1), length)
+        data = _element(_UINT8 if octave else _UINT16, text)
+    flags = _element(_UINT32, struct.pack("<II", kind, 0))
+    sizes = _element(_INT32, struct.pack(f"<{len(shape)}i", *shape))
+    return _element(_MATRIX, flags + sizes + _element(_INT8, name) + data)
+
+
+def _is_matrix(items: Sequence[Any]) -> bool:
+    rows = items if all(isinstance(row, list | tuple) for row in items) else [items]
+    numbers = all(isinstance(item, Number) for row in rows for item in row)
+    return numbers and len(set(map(len, rows))) <= 1
+
+
+def _contents(array: np.ndarray, octave: bool) -> tuple[int, bytes]:
+    if array.dtype == object:
+        return _CELL, b"".join(_array(cell, octave) for cell in array.flatten("F"))
+    if array.dtype == bool:
+        return _LOGICAL, _element(_UINT8, array.tobytes("F"))
+    parts = (array.real, array.imag) if array.dtype.kind == "c" else (array,)
+    data = b"".join(_element(_DOUBLE, part.astype("<f8").tobytes("F")) for part in parts)
+    return _DOUBLES | _COMPLEX * (len(parts) - 1), data
+
+
+def _fields(fields: Mapping[str, Any], octave: bool) -> bytes:
+    names = [key.encode() for key in fields]
+    for key, name in zip(fields, names, strict=True):
+        if not (0 < len(name) < 64 and b"\0" not in name if octave else NAME.fullmatch(key)):
+            raise ValueError(
+                f"{quoted(key)} cannot name a field of a struct; use a letter, and then at most "
+                "62 letters, digits or underscores"
+            )
+    width = struct.pack("<HHi", _INT32, 4, 64)
+    listing = _element(_INT8, b"".join(name.ljust(64, b"\0") for name in names))
+    return width + listing + b"".join(_array(value, octave) for value in fields.values())
+
+
+def _element(kind: int, data: bytes) -> bytes:
+    return struct.pack("<II", kind, len(data)) + data + bytes(-len(data) % 8)
+
+
+def read_reply(path: Path) -> Any:
+    """The variable `reply`. Structs are dicts, cell arrays hold objects, and numbers are dense."""
+    from scipy.io import loadmat
+
+    with warnings.catch_warnings(action="ignore"):
+        return _decoded(loadmat(path, spmatrix=False)["reply"])
+
+
+def _decoded(value: Any) -> Any:
+    if hasattr(value, "toarray"):
+        return value.toarray()
+    if type(value) is not np.ndarray:  # a function handle, or an object
+        return None
+    if value.dtype.names:
+        fields = value.dtype.names
+        return {name: _decoded(value.flat[0][name]) for name in fields} if value.size == 1 else None
+    if value.dtype == object:
+        return np.fromiter(map(_decoded, value.flat), object, value.size).reshape(value.shape)
+    return "".join(value.flat) if value.dtype.kind == "U" else value
