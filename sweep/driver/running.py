@@ -104,10 +104,11 @@ def _start(execution: Execution, most_tuples: int | None) -> Executor:
         from sweep.execution.serial import SerialExecutor
 
         return SerialExecutor()
+    from sweep.execution.local import LocalExecutor
     from sweep.execution.ray.executor import RayExecutor
     from sweep.tasks.worker import ENTRY
 
-    workers = execution.workers
-    if not execution.cluster and workers is None and most_tuples:
-        workers = min(usable_cpus(), most_tuples)
-    return RayExecutor(ENTRY, workers=workers, address=execution.cluster)
+    if execution.cluster:
+        return RayExecutor(ENTRY, workers=execution.workers, address=execution.cluster)
+    workers = execution.workers or min(usable_cpus(), most_tuples or usable_cpus())
+    return LocalExecutor(ENTRY, workers=workers)

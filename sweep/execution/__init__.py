@@ -1,1 +1,1 @@
-"""Where tasks run: in the driver itself, or on Ray."""
+"""Where tasks run: on Ray, on a process pool where Ray does not start, or in the driver itself."""

@@ -1,7 +1,34 @@
 """What the driver asks of an executor. Tasks and their results are opaque bytes."""
 
+import math
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
+
+from sweep.wording import counted
+
+
+class Needs(NamedTuple):
+    """What a task holds while it runs, all on one node: whole GPUs, or a share of one."""
+
+    cpus: int = 1
+    gpus: float = 0
+
+    @property
+    def devices(self) -> int:
+        """How many GPUs it sees."""
+        return math.ceil(self.gpus)
+
+    @property
+    def share(self) -> float:
+        """How much of each."""
+        return min(self.gpus, 1)
+
+    def __str__(self) -> str:
+        gpus = f" and {self.gpus:g} GPU{'s' * (self.gpus != 1)}" if self.gpus else ""
+        return counted(self.cpus, "CPU") + gpus
+
+
+ONE_CPU = Needs()
 
 
 @dataclass(frozen=True)
@@ -32,13 +59,16 @@ Event = Finished | Lost | Notice
 
 
 class Executor(Protocol):
-    """Runs a function from bytes to bytes. Making one returns at once; it starts meanwhile."""
+    """Runs a function from bytes to bytes. Making one returns at once; it starts meanwhile.
+
+    If a task has GPUs, the function gets a list of their names as well.
+    """
 
     @property
     def workers(self) -> int:
-        """How many tasks can run at once, as of the last `poll`. Zero while starting."""
+        """How many tasks of one CPU can run at once, as of the last `poll`. Zero while starting."""
 
-    def submit(self, ticket: int, task: bytes) -> None:
+    def submit(self, ticket: int, task: bytes, needs: Needs = ONE_CPU) -> None:
         """Queue a task, without blocking. Each ticket ends in one `Finished` or one `Lost`."""
 
     def poll(self, timeout: float) -> list[Event]:

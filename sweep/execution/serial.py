@@ -5,10 +5,11 @@ They run on a second thread, so that the driver still saves and stops during a l
 
 import queue
 import threading
+from collections.abc import Sequence
 
 from threadpoolctl import threadpool_limits
 
-from sweep.execution.interface import Event, Finished, Lost
+from sweep.execution.interface import ONE_CPU, Event, Finished, Lost, Needs
 from sweep.tasks.isolation import Isolation
 from sweep.tasks.worker import run_task
 
@@ -18,19 +19,20 @@ class SerialExecutor:
 
     workers = 1
 
-    def __init__(self) -> None:
+    def __init__(self, gpus: Sequence[str] = ()) -> None:
         import scipy.linalg  # noqa: F401 (it has a BLAS of its own, to be limited too)
 
+        self._gpus = gpus
         self._limits = threadpool_limits(1)
-        self._tasks: queue.SimpleQueue[tuple[int, bytes] | None] = queue.SimpleQueue()
+        self._tasks: queue.SimpleQueue[tuple[int, bytes, Needs] | None] = queue.SimpleQueue()
         self._events: queue.SimpleQueue[Event] = queue.SimpleQueue()
         self._isolation = Isolation()
         self._closed = False
         threading.Thread(target=self._work, name="sweep worker", daemon=True).start()
 
-    def submit(self, ticket: int, task: bytes) -> None:
+    def submit(self, ticket: int, task: bytes, needs: Needs = ONE_CPU) -> None:
         """Queue a task."""
-        self._tasks.put((ticket, task))
+        self._tasks.put((ticket, task, needs))
 
     def poll(self, timeout: float) -> list[Event]:
         """All events so far, waiting up to `timeout` seconds for the first."""
@@ -49,8 +51,9 @@ class SerialExecutor:
 
     def _work(self) -> None:
         while (item := self._tasks.get()) and not self._closed:
-            ticket, task = item
+            ticket, task, needs = item
             try:
-                self._events.put(Finished(ticket, run_task(task, self._isolation)))
+                result = run_task(task, self._gpus[: needs.devices], self._isolation)
+                self._events.put(Finished(ticket, result))
             except BaseException as error:
                 self._events.put(Lost(ticket, repr(error), suspect=True))

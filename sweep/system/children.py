@@ -146,18 +146,6 @@ class Program:
                 self._process.wait(2)  # its pipes close a moment before it has an exit code
             raise self.close()
 
-    def memory(self) -> int:
-        """The resident bytes of the child and its descendants."""
-        import psutil
-
-        total = 0
-        with contextlib.suppress(psutil.Error):
-            child = psutil.Process(self.pid)
-            for process in (child, *child.children(recursive=True)):
-                with contextlib.suppress(psutil.Error):
-                    total += process.memory_info().rss
-        return total
-
     def close(self) -> Ended:
         """Kill it with all that it started. Another thread may be in `receive`."""
         with self._closing:

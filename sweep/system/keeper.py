@@ -12,13 +12,15 @@ import threading
 import time
 
 KEEPER = "sweep.system.keeper"
+_TRACKERS = ("loky.backend.resource_tracker", "multiprocessing.resource_tracker")
 _ROUNDS = 300  # a process that waits on a lost disk cannot be killed
 
 
 def end_family(child: int, born: float) -> None:
     """Kill a child that was started at `born`, by `time.time`, with all that it started.
 
-    Keepers among them are spared. Each ends by itself, after clearing up behind its own child.
+    Keepers among them are spared, and so are the trackers of a pool's semaphores. Each ends by
+    itself, after clearing up.
     """
     import psutil
 
@@ -28,7 +30,7 @@ def end_family(child: int, born: float) -> None:
         for pid in _members(family, born):
             with contextlib.suppress(psutil.Error):
                 process = psutil.Process(pid)
-                if not _is_dead(pid) and not _is_keeper(pid):
+                if not _is_dead(pid) and not _clears_up(pid):
                     process.kill()
                     living = True
         if not living:
@@ -73,11 +75,13 @@ def _is_dead(pid: int) -> bool:
     return process.num_threads() <= 1  # Linux shows a zombie as soon as the first thread has ended
 
 
-def _is_keeper(pid: int) -> bool:
+def _clears_up(pid: int) -> bool:
     import psutil
 
     with contextlib.suppress(psutil.AccessDenied, psutil.ZombieProcess):
-        return KEEPER in psutil.Process(pid).cmdline()[:4]
+        words = psutil.Process(pid).cmdline()
+        starts = tuple(f"from {tracker} import main" for tracker in _TRACKERS)
+        return KEEPER in words[:4] or any(word.startswith(starts) for word in words)
     return False
 
 

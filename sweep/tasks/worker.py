@@ -2,6 +2,7 @@
 
 import pickle
 import time
+from collections.abc import Sequence
 
 from sweep.tasks.isolation import Isolation
 from sweep.tasks.solving import run_tuple
@@ -15,7 +16,7 @@ _REPORT_AFTER_S = 2.0
 _isolation = Isolation()
 
 
-def run_task(payload: bytes, isolation: Isolation = _isolation) -> bytes:
+def run_task(payload: bytes, gpus: Sequence[str] = (), isolation: Isolation = _isolation) -> bytes:
     """From a pickled `Task` to its pickled `Report`."""
     task: Task = pickle.loads(payload)
     report: Report = []

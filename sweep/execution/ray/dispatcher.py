@@ -1,17 +1,21 @@
 """Gives tasks to Ray, and turns what comes back into events."""
 
+import os
 import pickle
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from typing import Any
 
 import ray
 from ray import exceptions
 
-from sweep.execution.interface import Event, Finished, Lost, Notice
-from sweep.execution.ray import internals, shim
+from sweep.execution import shim
+from sweep.execution.interface import Event, Finished, Lost, Needs, Notice
+from sweep.execution.proxy import Capacity, Submission
+from sweep.execution.ray import internals
 from sweep.execution.ray.connection import refuses
-from sweep.execution.ray.roster import Capacity, Roster
+from sweep.execution.ray.roster import Member, Roster
 from sweep.system.cpus import thread_limits
 
 _PERIOD_S = 1
@@ -29,20 +33,19 @@ class Dispatcher:
     def __init__(self, entry: str, *, shared: bool, limit: int | None, wake: Callable[[], None]):
         for module in (shim, internals):
             ray.cloudpickle.register_pickle_by_value(module)
-        digest = shim.source_digest() if shared else None
-        run = shim.bind(entry, digest, thread_limits(1), internals.trim_worker)
+        run = _bind(entry, shim.source_digest() if shared else None, thread_limits(1))
         self._function = ray.remote(max_retries=0, enable_task_events=False)(run)
-        self._placed = self._function
+        self._placed: dict[Needs, Any] = {}
         self._shared = shared
         self._limit = limit
         self._wake = wake
-        self._waiting: deque[tuple[int, bytes]] = deque()
-        self._out: dict[int, ray.ObjectRef] = {}
+        self._waiting: deque[Submission] = deque()
+        self._out: dict[int, tuple[ray.ObjectRef, Needs]] = {}
         self._ended: deque[tuple[int, bytes | Exception]] = deque()
         self._roster = Roster()
-        self._workers = 0
+        self._workers = self._surveys = 0
 
-    def submit(self, tasks: Iterable[tuple[int, bytes]]) -> None:
+    def submit(self, tasks: Iterable[Submission]) -> None:
         """Start tasks, given with their tickets, holding back those beyond the limit."""
         self._waiting.extend(tasks)
         while self._waiting and (self._limit is None or len(self._out) < self._limit):
@@ -60,9 +63,11 @@ class Dispatcher:
         self.submit(())
         return events
 
-    def survey(self, nodes: dict[str, tuple[str, int]]) -> list[Notice | Capacity]:
+    def survey(self, nodes: dict[str, Member]) -> list[Notice | Capacity]:
         """What has changed, given the living nodes. Raises SweepError if none will do."""
-        news = self._roster.update(nodes, time.monotonic())
+        self._surveys += 1  # a clock that stands still while this process is suspended
+        wanted = {needs for _, needs in self._out.values()}
+        news = self._roster.update(nodes, self._surveys * _PERIOD_S, wanted)
         messages: list[Notice | Capacity] = [Notice(text) for text in news if self._shared]
         workers = min(self._roster.cpus, self._limit or self._roster.cpus)
         if workers != self._workers:
@@ -70,14 +75,22 @@ class Dispatcher:
             messages.append(Capacity(workers))
         return messages
 
-    def _start(self, ticket: int, task: bytes) -> None:
+    def _start(self, ticket: int, task: bytes, needs: Needs) -> None:
         def note(reply: bytes | Exception) -> None:
             self._ended.append((ticket, reply))
             if len(self._out) - len(self._ended) <= 2 * self._workers:
                 self._wake()
 
-        self._out[ticket] = self._placed.remote(task)
-        internals.on_completion(self._out[ticket], note)
+        if needs not in self._placed:
+            unfit = ",".join(self._roster.unfit)
+            selector = {"ray.io/node-id": f"!in({unfit})"} if unfit else None
+            self._placed[needs] = self._function.options(
+                num_cpus=needs.cpus, num_gpus=needs.gpus, label_selector=selector
+            )
+        function = self._placed[needs]
+        reference = function.remote(task, True) if needs.gpus else function.remote(task)
+        self._out[ticket] = reference, needs
+        internals.on_completion(reference, note)
 
     def _read(self, ticket: int, reply: bytes) -> list[Event]:
         outcome, value, printed = pickle.loads(reply)
@@ -89,9 +102,25 @@ class Dispatcher:
         node, why = value
         if node not in self._roster.unfit:
             self._roster.unfit[node] = why
-            others = f"!in({','.join(self._roster.unfit)})"
-            self._placed = self._function.options(label_selector={"ray.io/node-id": others})
+            self._placed.clear()
         return [Lost(ticket, f"its node {why}", suspect=False)]
+
+
+def _bind(entry: str, digest: str | None, variables: dict[str, str]) -> Callable[..., bytes]:
+    """The function that Ray runs. Like the shim it travels by value. UNFIT names the node too."""
+    unprepared = [internals.trim_worker]
+
+    def sweep(task: bytes, has_gpus: bool = False) -> bytes:
+        if unprepared:
+            os.environ.update(variables)
+            unprepared.pop()()
+        gpus = sorted(map(str, ray.get_gpu_ids())) if has_gpus else []
+        reply = shim.run(entry, digest, task, gpus)
+        if fault := shim.fault():
+            return pickle.dumps((shim.UNFIT, (ray.get_runtime_context().get_node_id(), fault), ""))
+        return reply
+
+    return sweep
 
 
 def _lost(ticket: int, error: Exception) -> Lost:
@@ -102,7 +131,7 @@ def _lost(ticket: int, error: Exception) -> Lost:
     return Lost(ticket, f"its node was lost ({type(error).__name__})", suspect=False)
 
 
-def surveys() -> Iterator[dict[str, tuple[str, int]]]:
+def surveys() -> Iterator[dict[str, Member]]:
     """The living nodes, each second. Ends when the head or our own node is gone."""
     context = ray.get_runtime_context()
     ours, head = context.get_node_id(), context.gcs_address
@@ -111,7 +140,7 @@ def surveys() -> Iterator[dict[str, tuple[str, int]]]:
         time.sleep(_PERIOD_S)
 
 
-def _ask(head: str) -> dict[str, tuple[str, int]]:
+def _ask(head: str) -> dict[str, Member]:
     for timeout in _TIMEOUTS_S:
         try:
             return internals.living_nodes(timeout)

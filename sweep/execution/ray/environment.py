@@ -82,5 +82,5 @@ def make_scratch() -> Path:
             return Path(tempfile.mkdtemp(prefix="sweep-", dir=parent))
     raise SweepError(
         "Ray needs a temporary folder and none is writable; set TMPDIR to one whose path has "
-        f"at most {_LONGEST_PARENT} characters, or use --serial"
+        f"at most {_LONGEST_PARENT} characters"
     )

@@ -1,70 +1,137 @@
-"""The driver's end of Ray: messages to and from a gateway process."""
+"""An executor on Ray, and the gateway process that talks to Ray for it.
+
+Ray blocks in native code, replaces signal handlers and takes seconds to shut down. It holds
+nothing worth saving, so the driver just ends the gateway, at any stage.
+"""
+
+import contextlib
+import os
+import queue
+import threading
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
 
 from sweep.errors import SweepError
-from sweep.execution.interface import Event
-from sweep.execution.ray import gateway
-from sweep.execution.ray.connection import split_address
-from sweep.execution.ray.environment import make_scratch
-from sweep.execution.ray.roster import Capacity
-from sweep.system.children import Child, Ended
+from sweep.execution.proxy import Failure, Proxy
+from sweep.execution.ray import connection, environment
+from sweep.system.children import Child
+from sweep.system.countdown import Countdown
 from sweep.system.cpus import usable_cpus
+from sweep.system.parent import Parent, ParentGone
+
+_REPORT_S = 0.1  # the longest that a result waits for others to travel with
+_START_S = 180  # generous, for importing Ray from a busy network file system
+
+Step = tuple[Any, ...]  # a method of the dispatcher and its arguments
 
 
-class RayExecutor:
-    """Runs `entry` ("module:function", from bytes to bytes) on Ray. See `Executor`.
+class RayExecutor(Proxy):
+    """Runs `entry` ("module:function") on Ray. See `Executor`.
 
     Without an address it starts a Ray of its own, on loopback, with `workers` CPUs (by default
-    all usable ones). With one it joins that cluster, runs at most `workers` tasks at a time, and
-    leaves the cluster running. What tasks print comes back as notices.
+    all usable ones) and so many GPUs. With one it joins that cluster, runs at most `workers` tasks
+    at a time, and leaves the cluster running. What tasks print comes back as notices.
     """
 
-    def __init__(self, entry: str, *, workers: int | None = None, address: str | None = None):
+    def __init__(
+        self, entry: str, *, workers: int | None = None, gpus: int = 0, address: str | None = None
+    ) -> None:
         if address in (None, "", "local"):
             address, workers = None, workers or usable_cpus()
         elif address is not None and address != "auto":
-            split_address(address)
-        self._address = address
-        self._workers = 0
-        self._failure: str | None = None
-        self._unsent: list[tuple[int, bytes]] = []
-        scratch = make_scratch()
-        arguments = (scratch, entry, workers, address)
-        self._gateway = Child(f"{gateway.__name__}:serve", *arguments, quiet=True, scratch=scratch)
+            connection.split_address(address)
+        scratch = environment.make_scratch()
+        arguments = (scratch, entry, workers, gpus, address)
+        gateway = Child(f"{__name__}:serve", *arguments, quiet=True, scratch=scratch)
+        super().__init__(gateway, _farewell(address))
 
-    @property
-    def workers(self) -> int:
-        """How many tasks can run at once, as of the last `poll`. Zero while starting."""
-        return self._workers
 
-    def submit(self, ticket: int, task: bytes) -> None:
-        """Queue a task. It leaves with the next `poll`."""
-        self._unsent.append((ticket, task))
+def _farewell(address: str | None) -> str:
+    """The failure of a Ray that stopped without a word."""
+    if address is None:
+        return "Ray stopped unexpectedly"
+    return f"lost the Ray cluster at {address}: its head, or its node on this host, has stopped"
 
-    def poll(self, timeout: float) -> list[Event]:
-        """All events so far, waiting up to `timeout` seconds for one or for a change of workers."""
-        if self._unsent:
-            self._gateway.send(self._unsent)
-            self._unsent = []
-        events: list[Event] = []
+
+def serve(
+    driver: Parent, scratch: Path, entry: str, workers: int | None, gpus: int, address: str | None
+) -> None:
+    """The gateway. Start or join Ray, then relay until this process is ended."""
+    try:
+        _connect(driver, scratch, workers, gpus, address)
+        _relay(driver, entry, workers, address)
+    except SweepError as error:
+        driver.send([Failure(str(error))])
+
+
+def _connect(
+    driver: Parent, scratch: Path, cpus: int | None, gpus: int, address: str | None
+) -> None:
+    def give_up_in_time() -> None:
+        countdown = Countdown(_START_S)
+        while countdown.sleep():
+            if connected.is_set():
+                return
+        what = "Ray did not start" if address is None else f"Ray at {address} did not let us join"
+        driver.send([Failure(f"{what} within {_START_S} s")])
+        os._exit(1)
+
+    connected = threading.Event()
+    threading.Thread(target=give_up_in_time, daemon=True).start()
+    if address is None:
+        environment.prepare_private_ray()
+        from sweep.execution.ray.internals import start_private_ray
+
+        assert cpus is not None
+        start_private_ray(cpus, scratch, gpus=gpus)
+    else:
+        environment.prepare_to_join()
+        connection.join(address)
+    connected.set()
+
+
+def _relay(driver: Parent, entry: str, workers: int | None, address: str | None) -> None:
+    """Other threads only queue steps. This one takes them, and alone writes to the driver."""
+    from sweep.execution.ray.dispatcher import Dispatcher
+
+    steps: queue.SimpleQueue[Step] = queue.SimpleQueue()
+    dispatcher = Dispatcher(
+        entry,
+        shared=address is not None,
+        limit=None if address is None else workers,  # a private Ray has just that many CPUs
+        wake=lambda: steps.put((dispatcher.collect,)),
+    )
+    for source in (
+        lambda: _read_tasks(driver, steps.put, dispatcher.submit),
+        lambda: _watch_nodes(address, steps.put, dispatcher.survey),
+    ):
+        threading.Thread(target=source, daemon=True).start()
+    while True:
+        messages: list[object] = []
         try:
-            while self._failure is None:
-                for message in self._gateway.receive(timeout):
-                    if isinstance(message, Capacity):
-                        self._workers = message.workers
-                    elif isinstance(message, gateway.Failure):
-                        self._failure = message.message
-                    else:
-                        events.append(message)
-                timeout = 0
-        except TimeoutError:
-            pass
-        except Ended as ended:
-            why = f" ({ended.last_words})" if ended.last_words else ""
-            self._failure = gateway.farewell(self._address) + why
-        if self._failure is not None and not events:
-            raise SweepError(self._failure)
-        return events
+            with contextlib.suppress(queue.Empty):
+                method, *arguments = steps.get(timeout=_REPORT_S)
+                messages += method(*arguments) or ()
+            messages += dispatcher.collect()
+        finally:
+            if messages:
+                driver.send(messages)
 
-    def close(self) -> None:
-        """Abandon unfinished tasks, and end every process that this executor started."""
-        self._gateway.close()
+
+def _read_tasks(driver: Parent, put: Callable[[Step], None], submit: Callable) -> None:
+    with contextlib.suppress(ParentGone):
+        while True:
+            put((submit, driver.receive()))
+
+
+def _watch_nodes(address: str | None, put: Callable[[Step], None], survey: Callable) -> None:
+    from sweep.execution.ray.dispatcher import surveys
+
+    for nodes in surveys():
+        put((survey, nodes))
+    put((_fail, _farewell(address)))
+
+
+def _fail(message: str) -> None:
+    raise SweepError(message)

@@ -4,6 +4,8 @@ Import this only after `environment` has been prepared.
 """
 
 import logging
+import subprocess
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -12,24 +14,22 @@ import ray
 from ray._private import services
 from ray._private.node import Node
 from ray._private.parameter import RayParams
+from ray._private.resource_and_label_spec import ResourceAndLabelSpec
 from ray.core.generated.gcs_pb2 import GcsNodeInfo
 from ray.job_config import JobConfig
 
-_RESOURCES: dict[str, Any] = {
-    "num_gpus": 0,
-    "resources": {"TPU": 0},  # counting TPUs asks a cloud metadata address
-    "object_store_memory": 128 << 20,
-    "include_dashboard": False,
-}
-_IDLE_AGENT = 'sh -c "read line"'  # lives until the raylet closes its standard input
+from sweep.execution.ray.roster import Member
+
+_SETTINGS: dict[str, Any] = {"object_store_memory": 128 << 20, "include_dashboard": False}
+_IDLE = "import time; time.sleep(1e9)"
 
 
-def start_private_ray(cpus: int, scratch: Path, *, agents: bool = False) -> None:
+def start_private_ray(cpus: int, scratch: Path, *, gpus: int = 0, agents: bool = False) -> None:
     """Start a Ray of one node on loopback, and connect to it. Ray's libraries need `agents`."""
     _drop_services()
     if not agents:
         _drop_agents()
-    _init("local", num_cpus=cpus, _temp_dir=str(scratch), **_RESOURCES)
+    _init("local", num_cpus=cpus, num_gpus=gpus, _temp_dir=str(scratch), **_SETTINGS)
 
 
 def connect(address: str) -> None:
@@ -37,7 +37,9 @@ def connect(address: str) -> None:
     _init(address)
 
 
-def start_node(*, head: str | None, ip: str, port: int, cpus: int, scratch: Path) -> Node:
+def start_node(
+    *, head: str | None, ip: str, port: int, cpus: int, scratch: Path, gpus: int = 0
+) -> Node:
     """Start a node at `ip` that joins `head`, or else is a head on `port` (0: any free one)."""
     _drop_services()
     _drop_agents()
@@ -47,8 +49,9 @@ def start_node(*, head: str | None, ip: str, port: int, cpus: int, scratch: Path
         gcs_server_port=None if head else port,
         node_ip_address=ip,
         num_cpus=cpus,
+        num_gpus=gpus,
         temp_dir=str(scratch),
-        **_RESOURCES,
+        **_SETTINGS,
     )
     return Node(parameters, head=head is None, shutdown_at_exit=False)
 
@@ -63,15 +66,16 @@ def host_has_node() -> bool:
     return bool(services.find_node_ids())
 
 
-def living_nodes(timeout: float) -> dict[str, tuple[str, int]]:
-    """The name and CPUs of each node, by its id. Unlike `ray.nodes`, this gives up in time."""
+def living_nodes(timeout: float) -> dict[str, Member]:
+    """Each node, by its id. Unlike `ray.nodes`, this gives up in time."""
     nodes = ray._private.worker.global_worker.gcs_client.get_all_node_info(
         timeout=timeout, state_filter=GcsNodeInfo.GcsNodeState.ALIVE
     )
     return {
-        node.node_id.hex(): (
+        node.node_id.hex(): Member(
             f"{node.node_manager_hostname} ({node.node_manager_address})",
             int(node.resources_total.get("CPU", 0)),
+            int(node.resources_total.get("GPU", 0)),
         )
         for node in nodes.values()
     }
@@ -100,10 +104,11 @@ def _init(address: str, **settings: Any) -> None:
 
 
 def _drop_services() -> None:
-    """Leave out three Python processes that tasks do not need.
+    """Leave out three Python processes that tasks do not need, and the search for accelerators.
 
-    One of them, the API server, probes cloud metadata addresses and has no switch for that.
+    That search and the API server probe cloud metadata addresses, and have no switch for that.
     """
+    ResourceAndLabelSpec._get_current_node_accelerator = staticmethod(lambda *given: (None, 0))
     for service in ("start_api_server", "start_monitor", "start_log_monitor"):
         setattr(Node, service, lambda *arguments, **keywords: None)
 
@@ -132,4 +137,5 @@ def _replace_agents(command: list[str]) -> list[str]:
         ray._raylet.persist_port(flags["--session_dir"], flags["--node_id"], name, port)
     agents = ("--dashboard_agent_command=", "--runtime_env_agent_command=")
     others = [word for word in command if not word.startswith(agents)]
-    return others + [agent + _IDLE_AGENT for agent in agents]
+    idle = subprocess.list2cmdline([sys.executable, "-I", "-S", "-c", _IDLE])
+    return others + [agent + idle for agent in agents]

@@ -19,16 +19,16 @@ from sweep.system.keeper import KEEPER
 from tests.cluster.network import private_network
 from tests.cluster.processes import family, living, wait_for
 from tests.requirements import require_programs
-from tests.sweep.execution.ray import sample_tasks
-from tests.sweep.execution.ray.sample_tasks import ENTRY, Watch
+from tests.sweep.execution import sample_tasks
+from tests.sweep.execution.sample_tasks import ENTRY, Watch
 
 DRIVER = """
 import os, pathlib, sys
 from sweep.execution.ray.executor import RayExecutor
-from tests.sweep.execution.ray import sample_tasks
+from tests.sweep.execution import sample_tasks
 folder = pathlib.Path(sys.argv[1])
 os.set_inheritable(os.open(folder / "lock", os.O_CREAT), True)
-watch = sample_tasks.Watch(RayExecutor(sample_tasks.ENTRY, workers=1))
+watch = sample_tasks.Watch(RayExecutor(sample_tasks.ENTRY, workers=1, gpus=1))
 watch.run(print, "not for stdout")
 assert watch.run(sample_tasks.hold_with_child, folder) is None
 watch.executor.close()

@@ -1,4 +1,4 @@
-"""What a Ray worker runs. It travels by value, so that it works where `sweep` is another
+"""What a worker runs. On Ray it travels by value, so that it works where `sweep` is another
 version or missing: import nothing of the product here, and return only built-in types.
 """
 
@@ -10,7 +10,6 @@ import pickle
 import sys
 import tempfile
 import traceback
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -19,36 +18,28 @@ _MOST_PRINTED = 1 << 14  # bytes per task
 _worker: dict[str, Any] = {}  # lasts as long as the worker's process
 
 
-def bind(
-    entry: str, digest: str | None, variables: dict[str, str], prepare: Callable[[], None]
-) -> Callable[[bytes], bytes]:
-    """The function that runs a task, on nodes whose source has that digest (None: on any).
+def run(entry: str, digest: str | None, task: bytes, gpus: list[str]) -> bytes:
+    """Run a task, if this node's source has that digest (None: any).
 
-    It returns the pickle of (outcome, value, printed), since Ray passes bytes much faster than
-    anything else. The value is the result if FINISHED, the error if RAISED, and (node id, why)
-    if UNFIT. Each worker sets the `variables` and calls `prepare` once.
+    Returns the pickle of (outcome, value, printed), since Ray passes bytes much faster than
+    anything else. The value is the result if FINISHED, the error if RAISED, and why if UNFIT.
     """
-
-    def sweep(task: bytes) -> bytes:
-        if not _worker:
-            os.environ.update(variables)
-            prepare()
-            _worker["output"] = _capture_output()
-            _worker["function"], _worker["fault"] = _load(entry, digest)
-        return pickle.dumps(_run(task))
-
-    return sweep
-
-
-def _run(task: bytes) -> tuple[str, Any, str]:
+    if not _worker:
+        _worker["output"] = _capture_output()
+        _worker["function"], _worker["fault"] = _load(entry, digest)
     if _worker["fault"]:
-        import ray
-
-        return UNFIT, (ray.get_runtime_context().get_node_id(), _worker["fault"]), ""
+        return pickle.dumps((UNFIT, _worker["fault"], ""))
     try:
-        return FINISHED, _worker["function"](task), _printed()
+        function = _worker["function"]
+        reply = FINISHED, function(task, gpus) if gpus else function(task)
     except Exception as error:
-        return RAISED, _last_line(error), _printed()
+        reply = RAISED, _last_line(error)
+    return pickle.dumps((*reply, _printed()))
+
+
+def fault() -> str | None:
+    """Why this worker is UNFIT, if it is."""
+    return _worker["fault"]
 
 
 def source_digest() -> str | None:
@@ -62,7 +53,7 @@ def source_digest() -> str | None:
         for path in sorted(root.rglob("*.py")):
             name = path.relative_to(root)
             if all(part.isidentifier() for part in name.with_suffix("").parts):  # no editor's copy
-                digest.update(f"{name}\0".encode() + path.read_bytes())
+                digest.update(f"{name.as_posix()}\0".encode() + path.read_bytes())
     return digest.hexdigest()
 
 
@@ -81,11 +72,10 @@ def _load(entry: str, digest: str | None) -> tuple[Any, str | None]:
 
 def _capture_output() -> int:
     """Send this process's output to a file. Ray's own forwarding costs a process per node."""
-    descriptor, name = tempfile.mkstemp()
-    os.unlink(name)
-    for stream in (1, 2):
-        os.dup2(descriptor, stream)
-    return descriptor
+    with tempfile.TemporaryFile() as file:
+        for stream in (1, 2):
+            os.dup2(file.fileno(), stream)
+        return os.dup(file.fileno())
 
 
 def _printed() -> str:
@@ -93,7 +83,8 @@ def _printed() -> str:
     output = _worker["output"]
     if not (size := os.lseek(output, 0, os.SEEK_CUR)):
         return ""
-    lines = os.pread(output, _MOST_PRINTED, 0).decode(errors="replace").splitlines()
+    os.lseek(output, 0, os.SEEK_SET)
+    lines = os.read(output, _MOST_PRINTED).decode(errors="replace").splitlines()
     os.ftruncate(output, 0)
     os.lseek(output, 0, os.SEEK_SET)
     if size > _MOST_PRINTED:

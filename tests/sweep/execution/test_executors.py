@@ -1,14 +1,17 @@
-"""One Ray of the executor's own, started in surroundings that would trip Ray's defaults."""
+"""A Ray of our own and the process pool, in surroundings that would trip their defaults."""
 
 import contextlib
+import itertools
 import os
 import random
 
 import pytest
 
+from sweep.execution.interface import Needs
+from sweep.execution.pool import PoolExecutor
 from sweep.execution.ray.executor import RayExecutor
-from tests.sweep.execution.ray import sample_tasks
-from tests.sweep.execution.ray.sample_tasks import ENTRY, ROOT, Watch
+from tests.sweep.execution import sample_tasks
+from tests.sweep.execution.sample_tasks import ENTRY, ROOT, Watch
 
 
 @pytest.fixture(scope="module")
@@ -20,16 +23,20 @@ def folder(tmp_path_factory):
     return folder
 
 
-@pytest.fixture(scope="module")
-def watch(folder):
+@pytest.fixture(scope="module", params=["ray", "pool"])
+def watch(folder, request):
     with pytest.MonkeyPatch.context() as patch:
         patch.chdir(folder)
         patch.setenv("PYTHONPATH", ROOT)
         patch.setenv("TMPDIR", str(folder))
         patch.setenv("OPENBLAS_NUM_THREADS", "4")
         patch.setenv("RAY_REDIS_ADDRESS", "127.0.0.1:1")
+        patch.setenv("CUDA_VISIBLE_DEVICES", "3,5")
         environment = dict(os.environ)
-        executor = RayExecutor(ENTRY, workers=2)
+        if request.param == "ray":
+            executor = RayExecutor(ENTRY, workers=2, gpus=2)
+        else:
+            executor = PoolExecutor(ENTRY, workers=2, gpus=["3", "5"])
         assert dict(os.environ) == environment
         assert executor.workers == 0
     with contextlib.closing(executor):
@@ -86,3 +93,16 @@ def test_workers_use_one_blas_thread(watch):
 def test_workers_start_in_the_users_folder_but_import_nothing_from_it(watch, folder):
     assert watch.run(os.getcwd) == str(folder)
     assert str(folder) not in watch.run(sample_tasks.search_path)
+
+
+def test_tasks_never_hold_more_cpus_or_more_of_a_gpu_than_there_is(watch):
+    wanted = [Needs(2), Needs(1, 0.5), Needs(1, 1), Needs(1), Needs(1, 2), Needs(1, 0.75)] * 2
+    tickets = [watch.submit(sample_tasks.gpu_span, needs=needs) for needs in wanted]
+    ran = list(zip(wanted, watch.outcomes(tickets), strict=True))
+    for needs, (gpus, _, _) in ran:
+        assert len(gpus) == needs.devices
+        assert set(gpus) <= {"3", "5"}
+    for (one, (its, start, end)), (other, (theirs, begun, over)) in itertools.combinations(ran, 2):
+        if start < over and begun < end:
+            assert one.cpus + other.cpus <= 2
+            assert set(its).isdisjoint(theirs) or one.share + other.share <= 1

@@ -7,13 +7,17 @@ import sys
 import time
 from pathlib import Path
 
-from sweep.execution.interface import Finished, Notice
+from sweep.execution.interface import ONE_CPU, Finished, Notice
 
 ENTRY = f"{__name__}:perform"
-ROOT = str(Path(__file__).parents[4])  # for PYTHONPATH, so that workers find this module
+ROOT = str(Path(__file__).parents[3])  # for PYTHONPATH, so that workers find this module
 
 
-def perform(task):
+GPUS = []  # of the running task
+
+
+def perform(task, gpus=()):
+    GPUS[:] = gpus
     function, arguments = pickle.loads(task)
     return pickle.dumps(function(*arguments))
 
@@ -32,7 +36,7 @@ def hold(folder):
 
 
 def hold_with_child(folder):
-    subprocess.Popen(["sleep", "600"])
+    subprocess.Popen([sys.executable, "-c", "import time; time.sleep(600)"])
     hold(folder)
 
 
@@ -40,6 +44,10 @@ def span():
     start = time.monotonic()
     time.sleep(0.2)
     return start, time.monotonic()
+
+
+def gpu_span():
+    return GPUS, *span()
 
 
 def search_path():
@@ -62,9 +70,9 @@ class Watch:
         self.notices = []
         self._tickets = 0
 
-    def submit(self, function, *arguments):
+    def submit(self, function, *arguments, needs=ONE_CPU):
         self._tickets += 1
-        self.executor.submit(self._tickets, task(function, *arguments))
+        self.executor.submit(self._tickets, task(function, *arguments), needs)
         return self._tickets
 
     def until(self, condition, timeout=120):

@@ -1,6 +1,6 @@
 import pytest
 
-from tests.sweep.execution.ray.sample_tasks import ROOT
+from tests.sweep.execution.sample_tasks import ROOT
 
 
 @pytest.fixture(autouse=True)

@@ -1,0 +1,50 @@
+"""A run goes on where Ray is missing or does not start."""
+
+import contextlib
+import os
+import subprocess
+import sys
+
+import psutil
+import pytest
+
+from sweep.execution.local import LocalExecutor
+from tests.cluster.processes import family, living, wait_for
+from tests.sweep.execution.sample_tasks import ENTRY, Watch
+
+DRIVER = """
+import pathlib, sys
+from sweep.execution.pool import PoolExecutor
+from tests.sweep.execution import sample_tasks
+watch = sample_tasks.Watch(PoolExecutor(sample_tasks.ENTRY, workers=1))
+watch.run(sample_tasks.hold_with_child, pathlib.Path(sys.argv[1]))
+"""
+
+
+@pytest.mark.parametrize("why", ["not installed for Python", "DLL load failed"])
+def test_tasks_run_on_the_pool_and_one_line_says_why(monkeypatch, tmp_path, why):
+    if "installed" in why:
+        monkeypatch.setitem(sys.modules, "ray", None)
+    else:
+        (tmp_path / "ray.py").write_text(f"raise ImportError({why!r})")
+        monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
+    with contextlib.closing(LocalExecutor(ENTRY, workers=2)) as executor:
+        watch = Watch(executor)
+        assert watch.outcomes([watch.submit(abs, -n) for n in range(9)]) == list(range(9))
+        assert executor.workers == 2
+    (line,) = watch.notices
+    assert line.startswith("Running on a pool of 2 local workers instead of Ray: ")
+    assert why in line
+
+
+def test_a_killed_driver_leaves_nothing_of_the_pool(tmp_path):
+    with subprocess.Popen([sys.executable, "-c", DRIVER, tmp_path]) as driver:
+        try:
+            wait_for(lambda: list(tmp_path.glob("local-*")), "a running task")
+            processes = family(driver.pid)
+        finally:
+            driver.kill()
+    wait_for(lambda: not living(processes), "their end", 60)
+    if psutil.LINUX:
+        semaphores = tuple(f"sem.loky-{process.pid}-" for process in processes)
+        assert not [name for name in os.listdir("/dev/shm") if name.startswith(semaphores)]
