@@ -11,7 +11,11 @@ from sweep.terminal import say
 from sweep.wording import quoted, suggest
 
 _EXAMPLES = Path(__file__).parent.parent / "examples"
-_COMPANIONS = {"plugin": ["my_method.py"]}
+_COMPANIONS = {
+    "plugin": ["my_method.py"],
+    "ber": ["link.py"],
+    "detection": ["detection.py", "detectors.py"],
+}
 
 
 def example_names() -> list[str]:
