@@ -1,7 +1,7 @@
 """What describes a built-in method of any network, and what it returns. This imports no numba."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -82,5 +82,14 @@ STOPPING = {
         minimum=0,
         maximum=1,
         summary="stop at this relative change of the objective; 0 runs all iterations",
+    ),
+}
+
+# Of the methods that search from many starts.
+SEARCHING = {
+    "max_iterations": STOPPING["max_iterations"],
+    "tolerance": replace(STOPPING["tolerance"], default=1e-5),
+    "effort": Option(
+        default=1, minimum=1, maximum=1000, summary="more tries more starts, for longer"
     ),
 }

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from algorithms.method import STOPPING, Method, Option
+from algorithms.method import SEARCHING, STOPPING, Method, Option
 from algorithms.onehop.network import Network
 from algorithms.onehop.problem import Problem, pose
 
@@ -45,6 +45,24 @@ _PATIENT = {
 }
 
 _BUILT_IN: list[Method] = [
+    Method(
+        name="sumrate",
+        summary="maximizes the weighted sum rate from many starts, for any surface and power limit",
+        objective="Weighted sum rate (bit/s/Hz)",
+        options=SEARCHING,
+    ),
+    Method(
+        name="maxmin",
+        summary="maximizes the least rate from many starts, for any surface and power limit",
+        objective="Least rate (bit/s/Hz)",
+        options={**SEARCHING, "max_iterations": _PATIENT["max_iterations"]},
+    ),
+    Method(
+        name="efficiency",
+        summary="maximizes the energy efficiency from many starts, for any surface and power limit",
+        objective="Energy efficiency (bit/s/Hz per unit of power)",
+        options=SEARCHING,
+    ),
     Method(
         name="wmmse",
         summary="least weighted mean square error, over the precoders and a passive surface",

@@ -1,9 +1,8 @@
 """The relay network's methods. Importing this module imports neither them nor numba."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
-from algorithms.method import STOPPING, Method, Option
+from algorithms.method import SEARCHING, STOPPING, Method
 from algorithms.relay.network import Network
 from algorithms.relay.problem import Problem, pose
 
@@ -86,13 +85,7 @@ _BUILT_IN: list[Method] = [
         name="sumrate",
         summary="maximizes the true sum rate from many starts, and chooses who sends what",
         objective="sum rate (bit/s/Hz)",
-        options={
-            "max_iterations": STOPPING["max_iterations"],
-            "tolerance": replace(STOPPING["tolerance"], default=1e-5),
-            "effort": Option(
-                default=1, minimum=1, maximum=1000, summary="more tries more starts, for longer"
-            ),
-        },
+        options=SEARCHING,
     ),
     Method(
         name="naive-af",

@@ -1,15 +1,13 @@
-"""The parts of `sumrate`: ascent on the true sum rate, from eight starts at once.
+"""What the relay network's `sumrate` adds to the shared ascent in `numerics.ascent`.
 
 From the top down, each module using those below it:
 
-    search       which rounds to run, and when to stop
-    starts       random matrices and schedules for a round
-    allocations  which users and streams to try next
-    climber      one round: starts in, a local maximum out
-    scaling      the problem in units of order one, and back
-    lbfgs        the ascent
-    curvature    its preconditioner
-    gradient     the gradient of the sum rate
-    rate         the sum rate
-    terms        the matrices that those share
+    policy     where the search starts, and how long it goes on
+    climber    the storage of a round
+    scaling    the problem in units of order one, and back
+    kernel     the compiled ascent
+    curvature  its preconditioner
+    gradient   the gradient of the sum rate
+    rate       the sum rate
+    terms      the matrices that those share
 """

@@ -5,11 +5,11 @@ the Gauss-Newton diagonal. Decoder s pays |P[s]|² for each unit of interference
 relay sends, and γ/(1 + SINR) of that for a change in its own signal; power costs its price.
 """
 
+from algorithms.numerics.ascent.lbfgs import TINY
 from algorithms.numerics.compiler import inline_in_callers, routine
 from algorithms.numerics.linalg.arithmetic import dot
 from algorithms.numerics.linalg.lanes import Lanes, if_above, real_product
 from algorithms.numerics.linalg.matrix import Matrix, tile
-from algorithms.relay.ascent.rate import TINY
 from algorithms.relay.ascent.terms import Sizes, Terms, parts
 
 

@@ -1,8 +1,8 @@
 """The gradient of the sum rate.
 
 The gradient of a complex entry is ∂/∂(real part) + i·∂/∂(imaginary part). The chain rule runs
-backward, from T̅ = −Yᴴ D and A̅ = −Yᴴ Q through the relays to the users. Where a matrix was scaled
-to its limit, its gradient loses `price` times the gradient of half its power.
+backward, from T̅ = −Yᴴ errors and A̅ = −Yᴴ Q through the relays to the users. Where a matrix was
+scaled to its limit, its gradient loses `price` times the gradient of half its power.
 """
 
 from algorithms.numerics.compiler import routine
@@ -25,7 +25,7 @@ def differentiate(sizes: Sizes, t: Terms, point: Matrix, gradient: Matrix) -> No
         multiply(tile(t.P, k, 0, d, R * outputs), Y_k, tile(t.H, k, 0, N, R * outputs))
         multiply(Q_k, Y_k, tile(t.A, k, 0, N, R * inputs))
         scale(Q_k, t.softening[k, 0].real, Q_k)
-    multiply(t.X_bar, t.P.H, t.D)  # its sign is put right below
+    multiply(t.X_bar, t.P.H, t.errors)  # its sign is put right below
 
     for first in range(0, R, pool):
         price = zero

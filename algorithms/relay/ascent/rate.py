@@ -5,26 +5,22 @@ In the units of `scaling` every power limit is one, and
     U[k] = u[k] / √(‖u[k]‖² + |slack|²)        W[r] = w[r] / √(power of w[r] + |slack|²)
 
 so every point is feasible. Relays that share their power use the mean of their denominators.
-
-The rate can be softened for continuation: receiver k's noise is multiplied by τ[k], and its own
-signal by γ[k]. With τ = γ = 1 it is the true sum rate, in nats.
 """
 
+from algorithms.numerics.ascent.lbfgs import TINY
+from algorithms.numerics.ascent.receivers import receive
 from algorithms.numerics.compiler import routine
-from algorithms.numerics.linalg.arithmetic import dot, multiply, row_product, scale, sum_of_log1p
-from algorithms.numerics.linalg.cholesky import shifted_root, solve_root, solve_root_adjoint
+from algorithms.numerics.linalg.arithmetic import dot, multiply, scale, sum_of_log1p
 from algorithms.numerics.linalg.lanes import Lanes, real_lanes, real_product, sqrt
 from algorithms.numerics.linalg.matrix import Matrix, tile
 from algorithms.relay.ascent.terms import Sizes, Terms, parts
-
-TINY = 1e-200  # keeps quotients finite where a node is silent or unheard
 
 
 @routine
 def sum_rate(sizes: Sizes, t: Terms, point: Matrix) -> Lanes:
     """½ Σ ln det(I + sinr[k]). Leaves in `t` what the gradient needs."""
     _transmit(sizes, t, point)
-    _receive(sizes, t)
+    receive(t, sizes.K, sizes.N, sizes.d)
     return 0.5 * sum_of_log1p(t.pivots)
 
 
@@ -56,39 +52,3 @@ def _transmit(sizes: Sizes, t: Terms, point: Matrix) -> None:
             multiply(A_r, tile(t.H, 0, r, K * N, outputs), W_r)
             scale(A_r, t.sigma[r, 0].real, A_r)
     multiply(t.T, t.H, t.X)
-
-
-@routine
-def _receive(sizes: Sizes, t: Terms) -> None:
-    """Each receiver's SINR matrix and weighted decoder, and its rows of D.
-
-    With V = √γ F⁻¹ T[k, k] and C Cᴴ = I + sinr[k]: Y = C⁻¹ Vᴴ, D[k, q] = Y T[k, q] for q ≠ k,
-    and D[k, k] = −√γ C⁻¹.
-    """
-    K, _, _, N, d, _, _, _ = sizes
-    zero, one = real_lanes(0.0), real_lanes(1.0)
-    for k in range(K):
-        tau, root_gamma = t.softening[k, 0].real, t.softening[k, 1].real
-        T_k, A_k = tile(t.T, k, 0, N, K * d), tile(t.A, k, 0, N, t.A.cols)
-        own, sinr = tile(t.T, k, k, N, d), tile(t.sinr, k, 0, d, d)
-        scale(t.V, root_gamma, own)
-        scale(own, zero, own)
-        for i in range(N):
-            for j in range(i + 1):
-                t.F[i, j] = row_product(T_k, i, j) + tau * row_product(A_k, i, j)
-            # Rounding in F must not pass for a direction that is free of interference.
-            t.F[i, i] *= 1 + 1e-15
-        shifted_root(t.F, tau, t.F_pivots)
-        solve_root(t.F, t.V)
-        multiply(sinr, t.V.H, t.V)
-        solve_root_adjoint(t.F, t.V)
-        scale(t.E, one, sinr)
-        shifted_root(t.E, one, tile(t.pivots, k, 0, 1, d))
-
-        Y_k, D_kk = tile(t.Y, k, 0, d, N), tile(t.D, k, k, d, d)
-        scale(Y_k, one, t.V.H)
-        solve_root(t.E, Y_k)
-        multiply(tile(t.D, k, 0, d, K * d), Y_k, T_k)
-        for i in range(d):
-            D_kk[i, i] = zero - root_gamma
-        solve_root(t.E, D_kk)

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from algorithms.numerics.ascent.receivers import receiver_shapes
 from algorithms.numerics.compiler import inline_in_callers, routine
 from algorithms.numerics.linalg.lanes import Stored
 from algorithms.numerics.linalg.matrix import Matrix, segment
@@ -31,24 +32,27 @@ class Terms(NamedTuple):
     G: Stored  # block (r, k) is G[r, k]; shared by the lanes
     H: Stored  # block (k, r) is H[k, r]; shared
     sigma: Stored  # σ[r], the amplitude of each relay's noise; shared
-    softening: Stored  # row k is τ[k], √γ[k]
     gains: Stored  # for each user, then each relay: the factor from u to U, or from w to W
     prices: Stored  # likewise: the rate that its power earns, the multiplier of its limit
     U: Stored
     W: Stored
     B: Stored  # G U: the streams at the relays' inputs
     X: Stored  # W B: at their outputs
-    T: Stored  # H X: at the receivers; the blocks T[k, k] are then moved out
     A: Stored  # σ[r] H[k, r] W[r]: the relays' noise at the receivers
-    sinr: Stored  # block k is γ T[k, k]ᴴ F[k]⁻¹ T[k, k]
-    pivots: Stored  # row k multiplies out to det(I + sinr[k]) = Π (1 + pivot)
-    Y: Stored  # block k is the weighted decoder: YᴴY = F⁻¹ − (F + γ T[k, k] T[k, k]ᴴ)⁻¹
     P: Stored  # Y H
     Q: Stored  # τ Y A, so that A̅ = −Yᴴ Q
-    D: Stored  # T̅ = −Yᴴ D
     X_bar: Stored
     B_bar: Stored
-    W_bar: Stored  # this and the rest are for one node at a time
+    W_bar: Stored  # for one relay at a time
+
+    # As `receive` describes them.
+    value: Stored
+    softening: Stored
+    T: Stored
+    sinr: Stored
+    pivots: Stored
+    Y: Stored
+    errors: Stored
     F: Stored
     F_pivots: Stored
     V: Stored
@@ -60,28 +64,19 @@ def term_shapes(sizes: Sizes) -> list[tuple[int, int]]:
     K, R, M, N, d, outputs, inputs, _ = sizes
     streams, sent, heard = K * d, R * outputs, R * inputs
     shapes = {
-        "softening": (K, 2),
+        **receiver_shapes(K, N, d),
         "gains": (K + R, 1),
         "prices": (K + R, 1),
         "U": (K * M, d),
         "W": (sent, inputs),
         "B": (heard, streams),
         "X": (sent, streams),
-        "T": (K * N, streams),
         "A": (K * N, heard),
-        "sinr": (streams, d),
-        "pivots": (K, d),
-        "Y": (streams, N),
         "P": (streams, sent),
         "Q": (streams, heard),
-        "D": (streams, streams),
         "X_bar": (sent, streams),
         "B_bar": (heard, streams),
         "W_bar": (outputs, inputs),
-        "F": (N, N),
-        "F_pivots": (1, N),
-        "V": (N, d),
-        "E": (d, d),
     }
     return [shapes[name] for name in Terms._fields[3:]]
 

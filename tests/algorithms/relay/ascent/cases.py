@@ -7,10 +7,10 @@ import numpy as np
 
 from algorithms.loading import load
 from algorithms.method import Bound
+from algorithms.numerics.ascent.starts import KEEPING, PRUNING, varied_starts
 from algorithms.numerics.linalg.lanes import LANES
-from algorithms.relay.ascent.climber import CAREFUL, Climber
-from algorithms.relay.ascent.scaling import Scaled
-from algorithms.relay.ascent.starts import KEEPING, PRUNING, varied_starts
+from algorithms.relay.ascent.climber import SumRate
+from algorithms.relay.ascent.policy import CAREFUL
 from algorithms.relay.network import Network
 from algorithms.relay.problem import draw_channels, pose
 from algorithms.relay.rates import user_rates, violation
@@ -74,12 +74,12 @@ def exhaustive_rate(problem, starts=512):
     patterns = list(itertools.product((1, 0), repeat=problem.network.users))[:-1]
     plans = [(pattern, KEEPING) for pattern in patterns] * -(-starts // len(patterns))
     plans += [(patterns[0], PRUNING + KEEPING)] * (starts + -(len(plans) + starts) % LANES)
-    scaled, source = Scaled(problem), np.random.PCG64(2**40)
-    climber = Climber(scaled, max_iterations=1000, tolerance=1e-6)
+    source = np.random.PCG64(2**40)
+    climber = SumRate(problem, max_iterations=1000, tolerance=1e-6)
     best, record = None, 0.0
     for first in range(0, len(plans), LANES):
-        batch = varied_starts(scaled, source, plans[first : first + LANES])
+        batch = varied_starts(climber, source, plans[first : first + LANES])
         summit, _ = climber.climb(batch, CAREFUL, record)
-        if summit.rate >= record:
-            best, record = summit, summit.rate
-    return user_rates(problem, *scaled.restore(best.U, best.W)).sum()
+        if summit.value >= record:
+            best, record = summit, summit.value
+    return user_rates(problem, *climber.restore(best.U, best.W)).sum()

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 
+from algorithms.numerics.ascent.starts import opening_starts
 from algorithms.numerics.linalg.lanes import LANES, as_complex
-from algorithms.relay.ascent.climber import Climber
-from algorithms.relay.ascent.scaling import Scaled
-from algorithms.relay.ascent.starts import opening_starts
+from algorithms.relay.ascent.climber import SumRate
+from algorithms.relay.ascent.policy import OPENING
 from algorithms.relay.network import Network
 from algorithms.relay.problem import pose
 from algorithms.relay.rates import user_rates, violation
@@ -30,17 +30,11 @@ def placed(network):
     problem = pose(
         network, snr_db=12, seed=1, relay_power_offset_db=-3, relay_noise=0.4, rx_noise=2.5
     )
-    climber = Climber(Scaled(problem), max_iterations=1, tolerance=0)
-    starts = opening_starts(climber.scaled, problem.rng.bit_generator)
+    climber = SumRate(problem, max_iterations=1, tolerance=0)
+    starts = opening_starts(climber, problem.rng.bit_generator, OPENING)
     climber.place(starts.U, starts.W)
     climber.soften(1.0, 1.0)
     return climber, problem
-
-
-def evaluate(climber):
-    """Each lane's rate in nats, from an ascent of no iterations, which also sets the gradient."""
-    climber.ascend(0, tolerance=0)
-    return np.log1p(as_complex(climber.terms.pivots).real).sum(axis=(1, 2)) / 2
 
 
 @pytest.mark.parametrize("network", NETWORKS)
@@ -62,14 +56,14 @@ def test_gradient_agrees_with_finite_differences_in_every_coordinate(network, so
     climber, _ = placed(network)
     if softened:
         climber.soften(*np.random.default_rng(0).uniform(1, 9, (2, network.users, LANES)))
-    evaluate(climber)
+    climber.ascend(1, tolerance=0)
     point, gradient, step = climber.state.point[0], climber.state.gradient[0].copy(), 1e-6
     differences = np.empty_like(gradient)
     for coordinate in np.ndindex(point.shape[:2]):
         point[coordinate] += step
-        above = evaluate(climber)
+        above = climber.evaluate()
         point[coordinate] -= 2 * step
-        differences[coordinate] = (above - evaluate(climber)) / (2 * step)
+        differences[coordinate] = (above - climber.evaluate()) / (2 * step)
         point[coordinate] += step
     assert np.abs(gradient).max() > 0.01
     np.testing.assert_allclose(gradient, differences, atol=1e-7)

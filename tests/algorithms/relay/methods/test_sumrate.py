@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from algorithms.relay.ascent import climber
+from algorithms.numerics.ascent import climber
 from algorithms.relay.network import Network, masks
 from algorithms.relay.problem import draw_channels, pose
 from algorithms.relay.rates import user_rates, violation
@@ -136,5 +136,5 @@ def test_a_seed_gives_the_same_bits_freshly_compiled_and_from_the_cache(tmp_path
     environment = {**os.environ, "SWEEP_CACHE_DIR": str(tmp_path)}
     command, root = [sys.executable, "-c", script], Path(__file__).parents[4]
     fresh, cached = (subprocess.check_output(command, env=environment, cwd=root) for _ in range(2))
-    assert list(tmp_path.rglob("lbfgs.ascend*.nbc"))
+    assert list(tmp_path.rglob("ascend-*.kernel"))
     assert fresh == cached

@@ -1,6 +1,6 @@
 import numpy as np
 
-from algorithms.relay.ascent.allocations import Frontier, allocations_of, neighbours
+from algorithms.numerics.ascent.allocations import Frontier, allocations_of, neighbours
 
 
 def test_neighbours_drop_add_or_move_one_stream_within_the_limits():

@@ -6,10 +6,11 @@ import numpy as np
 
 from algorithms.arrays import Complex
 from algorithms.fading.randomness import complex_normal, uniform
-from algorithms.numerics.linalg.lanes import LANES
-from algorithms.relay.ascent.allocations import Allocation
-from algorithms.relay.ascent.climber import Starts
-from algorithms.relay.ascent.scaling import Scaled
+from algorithms.numerics.ascent.allocations import Allocation
+from algorithms.numerics.ascent.climber import Climber, Starts
+from algorithms.numerics.linalg.lanes import (
+    LANES,
+)
 
 Schedule = tuple[float, float]  # (depth, lift)
 
@@ -17,21 +18,24 @@ Schedule = tuple[float, float]  # (depth, lift)
 # the beginning, and the weak ones die.
 KEEPING: list[Schedule] = [(1, 2), (1, 1), (1, 0.5), (0.5, 0.5), (0.5, 1), (0, 0)]
 PRUNING: list[Schedule] = [(0, 0), (0.25, 0), (0.5, 0), (0.5, 0.5)]
-_OPENING = np.array([(1, 2)] * 2 + [(1, 1)] * 3 + [(1, 0.5)] * 2 + [(0.5, 0)])
+
+Plan = tuple[Allocation, Sequence[Schedule]]  # a start's streams, and the schedules it draws from
 
 USER_RANGE_DB, RELAY_RANGE_DB = 40, 30  # how far a node may be turned down in an uneven start
 
 
-def opening_starts(scaled: Scaled, source: np.random.BitGenerator) -> Starts:
-    """Every stream on, and every node near full power."""
-    U, W = _random_matrices(scaled.useful_U, source), _random_matrices(scaled.useful_W, source)
-    return Starts(U, W, depth=_OPENING[:, 0], lift=_OPENING[:, 1])
+def opening_starts(
+    climber: Climber, source: np.random.BitGenerator, schedules: Sequence[Schedule]
+) -> Starts:
+    """Every stream on, every node near full power, and in each lane its own schedule."""
+    U, W = _random_matrices(climber.useful_U, source), _random_matrices(climber.useful_W, source)
+    return Starts(U, W, *np.array(schedules).T)
 
 
 def varied_starts(
-    scaled: Scaled,
+    climber: Climber,
     source: np.random.BitGenerator,
-    plans: Sequence[tuple[Allocation, list[Schedule]]],
+    plans: Sequence[Plan],
 ) -> Starts:
     """In each lane an allocation, with one of the schedules given for it.
 
@@ -39,16 +43,24 @@ def varied_starts(
     that is almost off, and cannot be reached from full power.
     """
     streams = np.array([allocation for allocation, _ in plans])
-    on = np.arange(scaled.sizes.d) < streams[:, :, None, None]
-    U, W = _random_matrices(scaled.useful_U & on, source), _random_matrices(scaled.useful_W, source)
+    on = np.arange(climber.sizes.d) < streams[:, :, None, None]
+    U, W = (
+        _random_matrices(climber.useful_U & on, source),
+        _random_matrices(climber.useful_W, source),
+    )
     uneven = uniform(source, (LANES, 1, 1, 1)) < 0.5
     for matrices, range_db in ((U, USER_RANGE_DB), (W, RELAY_RANGE_DB)):
-        matrices *= 10 ** (-range_db / 20 * uneven * uniform(source, (*matrices.shape[:2], 1, 1)))
+        if matrices.size:
+            matrices *= 10 ** (
+                -range_db / 20 * uneven * uniform(source, (*matrices.shape[:2], 1, 1))
+            )
     depth, lift = np.array([choices[source.random_raw() % len(choices)] for _, choices in plans]).T
     return Starts(U, W, depth, lift)
 
 
 def _random_matrices(mask: np.ndarray, source: np.random.BitGenerator) -> Complex:
     """For each lane and node, a matrix of unit norm that is zero outside the mask."""
+    if not mask.size:
+        return np.empty((LANES, *mask.shape), np.complex128)
     X = complex_normal(source, (LANES, *mask.shape[-3:])) * mask
     return X / np.sqrt((X.real**2 + X.imag**2).sum(axis=(2, 3), keepdims=True) + 1e-300)

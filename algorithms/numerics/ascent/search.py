@@ -1,0 +1,47 @@
+"""The portfolio: rounds of starts, for as long as they are likely to pay."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from algorithms.numerics.ascent.allocations import Allocation, Frontier, allocations_of
+from algorithms.numerics.ascent.climber import Climber, Pace, Summit
+from algorithms.numerics.ascent.starts import Plan, Schedule, opening_starts, varied_starts
+
+PROGRESS = 0.001  # a relative gain that earns the search its patience anew
+MOST_ROUNDS = 200  # for each unit of effort
+
+
+@dataclass(frozen=True, kw_only=True)
+class Policy:
+    """Where a network's search starts, and how long it goes on."""
+
+    limits: Allocation  # the most streams of each user
+    pace: Pace
+    opening: Sequence[Schedule]  # of each lane in the first round
+    plans: Callable[[Frontier], Sequence[Plan]]  # of each lane in a later round
+    patience: Callable[[Allocation], int]  # rounds without progress, given the best allocation
+    quorum: int | None  # at an effort of one, it is done once this many starts agree with the best
+    agreement: float  # relatively
+
+
+def search(climber: Climber, source: np.random.BitGenerator, policy: Policy, effort: int) -> Summit:
+    """The best summit found. More effort tries the same starts, and then others."""
+    quorum = policy.quorum if effort == 1 else None
+    frontier = Frontier(policy.limits, source)
+    best, values = climber.climb(opening_starts(climber, source, policy.opening), policy.pace)
+    all_values, idle = values, 0
+    for _ in range(effort * MOST_ROUNDS):
+        if quorum and np.count_nonzero(all_values >= (1 - policy.agreement) * best.value) >= quorum:
+            break
+        frontier.note(allocations_of(climber.sinr()), values)
+        if idle >= effort * policy.patience(frontier.best):
+            break
+        starts = varied_starts(climber, source, policy.plans(frontier))
+        summit, values = climber.climb(starts, policy.pace, best.value)
+        all_values = np.concatenate([all_values, values])
+        idle = 0 if summit.value > (1 + PROGRESS) * best.value else idle + 1
+        if summit.value > best.value:
+            best = summit
+    return best

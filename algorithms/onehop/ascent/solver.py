@@ -1,0 +1,65 @@
+"""Where the search of a one-hop problem starts, and how long it goes on."""
+
+import math
+
+import numpy as np
+
+from algorithms.method import Solution
+from algorithms.numerics.ascent.allocations import Allocation, Frontier, neighbours
+from algorithms.numerics.ascent.climber import Pace
+from algorithms.numerics.ascent.search import Policy, search
+from algorithms.numerics.ascent.starts import KEEPING, PRUNING, Plan
+from algorithms.onehop.ascent.climbers import MaxMin, SumRate
+
+# Softened starts tend to end at the same maximum, so agreement says little without some others.
+OPENING = [(1, 1), (1, 0.5), (1, 0.5), (0.5, 0.5), (0.5, 0), (0.25, 0), (0, 0), (0, 0)]
+BRISK = Pace(30, 1e-3, 10.0)
+# Once interference is nulled, a surface's phases can hardly move, nor can users trade their rates.
+THOROUGH = Pace(200, 1e-5, 30.0)
+AGREEMENT = 2e-4
+PATIENCE_WORK = 300_000  # patience, in rounds, is at most this over the size of one evaluation
+
+
+def optimize(climber: SumRate, effort: int) -> Solution:
+    """The best local maximum found. Its `objective` is that of the winning start's last ascent."""
+    summit = search(climber, climber.problem.rng.bit_generator, _policy(climber), effort)
+    rate = np.log1p(summit.sinr.trace(axis1=1, axis2=2).real).sum()
+    return climber.answer(summit, rate)
+
+
+def _policy(climber: SumRate) -> Policy:
+    K, M, N, d, S, L, *_ = climber.sizes
+    limits = tuple(climber.useful_U.any(axis=1).sum(axis=1).tolist())
+    fair = isinstance(climber, MaxMin)
+    # Maxima multiply and move apart as interference outgrows noise.
+    decibels = 10 * math.log10(1 + climber.received_snr.mean())
+    scalar = M == N == 1 and not fair
+    work = K * d * (K * N * M + S * L * (K * N + M + 20 * climber.sizes.width))
+
+    def patience(best: Allocation) -> int:
+        wanted = len(neighbours(best, limits)) + 2 if scalar else int(2 + decibels / 8) * min(N, 3)
+        return max(1, min(wanted, PATIENCE_WORK // (work * (8 if S else 1))))
+
+    return Policy(
+        limits=limits,
+        pace=THOROUGH if S or fair else BRISK,
+        opening=OPENING,
+        plans=_serving_everyone if fair else _choosing_streams,
+        patience=patience,
+        quorum=None if scalar else int(5 + decibels / 3),
+        agreement=AGREEMENT,
+    )
+
+
+def _choosing_streams(frontier: Frontier) -> list[Plan]:
+    plans: list[Plan] = [(frontier.next_neighbour(), KEEPING) for _ in range(2)]
+    plans += [(frontier.ban(), [(0.5, 0.5)]) for _ in range(2)]
+    everyone = frontier.limits
+    return [*plans, (frontier.jump(), KEEPING), *[(everyone, [(0, 0)])] * 2, (everyone, PRUNING)]
+
+
+def _serving_everyone(frontier: Frontier) -> list[Plan]:
+    return [
+        (tuple(max(count, 1) for count in allocation), schedules)
+        for allocation, schedules in _choosing_streams(frontier)
+    ]

@@ -1,0 +1,18 @@
+"""`efficiency`: ascent on the energy efficiency, over the precoders and the surfaces together."""
+
+from algorithms.method import Solution, Watch
+from algorithms.onehop.ascent.climbers import Efficiency
+from algorithms.onehop.ascent.solver import optimize
+from algorithms.onehop.problem import Problem
+
+
+def solve(
+    problem: Problem,
+    *,
+    max_iterations: int,
+    tolerance: float,
+    effort: int,
+    watch: Watch | None = None,
+) -> Solution:
+    """The best local maximum that a search from many starts finds."""
+    return optimize(Efficiency(problem, max_iterations, tolerance, watch), effort)

@@ -1,0 +1,18 @@
+"""`maxmin`: ascent on the least rate, over the precoders and the surfaces together."""
+
+from algorithms.method import Solution, Watch
+from algorithms.onehop.ascent.climbers import MaxMin
+from algorithms.onehop.ascent.solver import optimize
+from algorithms.onehop.problem import Problem
+
+
+def solve(
+    problem: Problem,
+    *,
+    max_iterations: int,
+    tolerance: float,
+    effort: int,
+    watch: Watch | None = None,
+) -> Solution:
+    """The best local maximum that a search from many starts finds."""
+    return optimize(MaxMin(problem, max_iterations, tolerance, watch), effort)
