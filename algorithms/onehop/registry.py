@@ -38,6 +38,32 @@ def _plain_downlink_only(network: Network) -> str | None:
     return None
 
 
+ASCENT_MEGABYTES = 250
+
+
+def ascent_megabytes(network: Network) -> float:
+    """The larger matrices of `ascent`, at the sizes that its `scaling` leaves."""
+    M, N, L, d = network.padded_sizes
+    K, S, groups = network.users, network.surfaces, network.power_groups
+    per_element = 19 + 3 * K * d + K * N * (network.surface == "active")
+    if network.surface == "connected":
+        L = min(L, network.transmitters * M + K * N)
+        per_element = 22 * L + 5 * K * d
+    if groups == 1 or min(network.tx_antennas) == M:
+        M = min(M, groups * (K * N + S * L))
+    limits = network.transmitters * groups + S
+    return 128e-6 * (K * d * (19 * M + K * (N + d)) + S * L * per_element + 22 * limits)
+
+
+def _too_large_to_ascend(network: Network) -> str | None:
+    if (needed := ascent_megabytes(network)) <= ASCENT_MEGABYTES:
+        return None
+    return (
+        f"its eight starts would take {needed:,.0f} MB, and may take {ASCENT_MEGABYTES}; "
+        "lower users, streams, tx_antennas, surfaces or surface_elements"
+    )
+
+
 # The baselines creep at a high SNR, where the relay network's looser rule would stop them early.
 _PATIENT = {
     "max_iterations": replace(STOPPING["max_iterations"], default=1000),
@@ -50,18 +76,21 @@ _BUILT_IN: list[Method] = [
         summary="maximizes the weighted sum rate from many starts, for any surface and power limit",
         objective="Weighted sum rate (bit/s/Hz)",
         options=SEARCHING,
+        refusal=_too_large_to_ascend,
     ),
     Method(
         name="maxmin",
         summary="maximizes the least rate from many starts, for any surface and power limit",
         objective="Least rate (bit/s/Hz)",
         options={**SEARCHING, "max_iterations": _PATIENT["max_iterations"]},
+        refusal=_too_large_to_ascend,
     ),
     Method(
         name="efficiency",
         summary="maximizes the energy efficiency from many starts, for any surface and power limit",
         objective="Energy efficiency (bit/s/Hz per unit of power)",
         options=SEARCHING,
+        refusal=_too_large_to_ascend,
     ),
     Method(
         name="wmmse",

@@ -127,7 +127,8 @@ class MaxMin(SumRate):
 
     def finish(self, record: float, horizon: float) -> tuple[Real, Mask]:
         """Ascend and weigh in turns, until no lane that could win has its mean above its least."""
-        terms, trace = self.terms, []
+        terms = self.terms
+        trace: list[Real] = []
         best, point, least = np.full(LANES, -1.0), self.state.point.copy(), self.evaluate()
         converged = np.zeros(LANES, bool)
         while len(trace) < self.max_iterations:

@@ -38,7 +38,8 @@ class Scaled:
             self._surface_units = np.sqrt(problem.surface_power / arriving)
             G, H = G / np.sqrt(arriving)[:, None, None], H * math.sqrt(problem.surface_power)
 
-        self._elements = self._antennas = None
+        self._elements: Complex | None = None
+        self._antennas: Complex | None = None
         if kind == CONNECTED and L > T * M + K * N:
             G, H = self._narrow_surfaces(G, H)
             L = G.shape[1]

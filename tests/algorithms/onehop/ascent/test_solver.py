@@ -8,6 +8,7 @@ from algorithms.onehop.ascent.climbers import SumRate
 from algorithms.onehop.network import Network, masks
 from algorithms.onehop.problem import draw_channels, pose
 from algorithms.onehop.rates import user_rates, violation
+from algorithms.onehop.registry import METHODS, ascent_megabytes
 from tests.algorithms.onehop.ascent import optima
 from tests.algorithms.onehop.ascent.cases import OURS, metric, value_of
 from tests.algorithms.onehop.networks import network, solve, uneven_network
@@ -19,7 +20,7 @@ DOWNLINK = network(K=4, T=1, M=4)
 
 
 def awkward_problem(seed):
-    """Unequal nodes, any SNR, weights and surface, and links that are uneven, dead or of rank one."""
+    """Unequal nodes, any SNR, weights and surface, and uneven, dead or rank-one links."""
     rng = np.random.default_rng(seed)
     K, T, groups, S = *rng.integers(1, 5, 2), rng.integers(1, 3), rng.integers(3)
     tx, rx, serving = groups * rng.integers(1, 7, T), rng.integers(1, 4, K), rng.integers(T, size=K)
@@ -218,3 +219,25 @@ def test_4096_elements_need_little_memory(surface):
         tracemalloc.stop()
     assert value > 3 * metric("sumrate", problem, problem.U0, problem.W0)
     assert peak < 40e6
+
+
+@each_surface
+@pytest.mark.parametrize(
+    "sizes",
+    [
+        {"K": 8, "T": 1, "M": 16, "N": 2, "d": 2, "L": 200},
+        {"K": 30, "M": 8, "N": 2, "L": 0},
+        {"K": 4, "T": 2, "M": 256, "L": 20, "S": 2, "power_groups": 2},
+    ],
+)
+def test_the_storage_is_what_the_size_limit_reckons_with(sizes, surface):
+    net = network(**sizes, surface=surface)
+    climber = SumRate(pose(net, snr_db=0, seed=0), 1, 0)
+    stored = sum(array.nbytes for array in (*climber.terms, *climber.state) if array.ndim == 4)
+    assert ascent_megabytes(net) == pytest.approx(stored / 1e6, rel=0.1)
+
+
+@each_method
+def test_a_network_that_would_not_fit_in_a_worker_is_refused(name):
+    assert METHODS[name].refusal(network(K=64, T=1, M=64, L=4096, surface="active")) is None
+    assert "surface_elements" in METHODS[name].refusal(network(K=64, T=1, M=64, L=4096, S=4))
