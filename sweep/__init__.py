@@ -13,6 +13,7 @@ from sweep.version import __version__
 if TYPE_CHECKING:
     from algorithms.method import Solution
     from algorithms.relay.problem import Problem
+    from sweep.api.kept import load_solution, load_traces
     from sweep.api.networks import pose, solve, user_rates
     from sweep.api.reports import load_aggregate, load_results
     from sweep.api.runs import submit
@@ -29,6 +30,8 @@ __all__ = [
     "__version__",
     "load_aggregate",
     "load_results",
+    "load_solution",
+    "load_traces",
     "pose",
     "solve",
     "submit",
@@ -40,6 +43,7 @@ _HOMES = {
     "sweep.metrics": ("Metric",),
     "sweep.models.network": ("Result", "Solution"),
     "sweep.models.relay": ("Problem",),
+    "sweep.api.kept": ("load_solution", "load_traces"),
     "sweep.api.networks": ("pose", "solve", "user_rates"),
     "sweep.api.reports": ("load_aggregate", "load_results"),
     "sweep.api.runs": ("submit",),

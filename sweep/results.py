@@ -1,6 +1,6 @@
 """The rows of a run, arranged by the points of its current grid. Reports start from here."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,3 +24,6 @@ class Results:
     point: NDArray[np.int64]  # each row's point, as `Grid.point` numbers them
     wanted: NDArray[np.int64]  # per point: the draws it is due; those without a row are missing
     capped: NDArray[np.bool_]  # per point: it reached `seeds.max` short of the precision
+    # Reads the kept traces of the ok rows, a file at a time. Each table has `point`, `seed`,
+    # `iteration`, `time` and `value`: whole traces, one after another, and no tuple's twice.
+    traces: Callable[[], Iterable[pa.Table]] = tuple

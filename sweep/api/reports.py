@@ -14,7 +14,7 @@ Location = str | os.PathLike[str]
 
 def load_results(run: Location) -> pa.Table:
     """The rows of the run's current grid, failed ones included: by curve, SNR and seed."""
-    return open_results(_path(run), None).rows
+    return open_results(as_path(run), None).rows
 
 
 def load_aggregate(
@@ -26,12 +26,14 @@ def load_aggregate(
     fairness: bool = False,
 ) -> pa.Table:
     """The table of `sweep aggregate`: one row per scenario, algorithm and SNR."""
-    results = open_results(_path(run), summary.needed_columns(per_user=per_user, fairness=fairness))
+    results = open_results(
+        as_path(run), summary.needed_columns(per_user=per_user, fairness=fairness)
+    )
     return summary.summarize(
         results, baseline=baseline, percentiles=percentiles, per_user=per_user, fairness=fairness
     )
 
 
-def _path(location: Location) -> Path:
+def as_path(location: Location) -> Path:
     """No shell has expanded a leading ~."""
     return Path(os.path.expanduser(location))

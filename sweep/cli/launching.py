@@ -2,7 +2,7 @@
 
 import contextlib
 import sys
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import typer
@@ -35,7 +35,7 @@ def launch(request: Request, flags: Mapping[str, Any]) -> None:
     elif slurm:
         raise InputError(f"--{next(iter(slurm))} is for Slurm jobs; add --slurm, or drop it")
     elif flags["dry_run"]:
-        print(printable(_plan(request, preview(request))))
+        print(printable(_plan(request, *preview(request))))
     else:
         _run(request, execution)
 
@@ -74,7 +74,7 @@ def _queue(request: Request, execution: Execution, given: dict[str, Any], dry_ru
     except ValueError as error:
         raise InputError(str(error)) from None
     if dry_run:
-        say(_plan(request, preview(request)))
+        say(_plan(request, *preview(request)))
         print(job_script(request.folder, options, _arguments(request, execution)), end="")
         return
     with admitted(request) as (ledger, _):
@@ -86,7 +86,7 @@ def _queue(request: Request, execution: Execution, given: dict[str, Any], dry_ru
         say("Nothing is left to do, so no job was submitted.")
 
 
-def _plan(request: Request, counts: Counts) -> str:
+def _plan(request: Request, counts: Counts, notes: Sequence[str] = ()) -> str:
     seeds = request.inputs.grid.seeds
     shard = f", shard {request.shard}" if request.shard else ""
     failed = f", {counts.failed:,} failed" if counts.failed else ""
@@ -95,6 +95,7 @@ def _plan(request: Request, counts: Counts) -> str:
         f"{request.folder}{shard}: {counted(counts.total, 'tuple')} in all, "
         f"{counts.done:,} done{failed}, {counts.pending:,} to do"
         + (growth if seeds.precision and counts.pending else "")
+        + "".join(f"\n{note}" for note in notes)
     )
 
 

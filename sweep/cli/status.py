@@ -49,7 +49,8 @@ def _lines(state: dict[str, Any]) -> Iterator[str]:
 
     for error in state["errors"]:
         yield f"\n{error['count']:,} x {error['algorithm']}: {error['error']}"
-        yield f"  such as {quoted(error['scenario'])}, {error['snr_db']:g} dB, seed {error['seed']}"
+        level = "" if error["snr_db"] is None else f", {error['snr_db']:g} {state['snr_unit']}"
+        yield f"  such as {quoted(error['scenario'])}{level}, seed {error['seed']}"
     queued = job and job["state"] in ("PENDING", "CONFIGURING", "RUNNING", "REQUEUED")
     if (state["pending"] or state["failed"]) and not state["writer"] and not queued:
         retry = " --retry-failed" if state["failed"] else ""

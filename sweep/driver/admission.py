@@ -9,15 +9,17 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from sweep.driver.forecast import forecast
 from sweep.driver.requests import Request
 from sweep.errors import InputError
 from sweep.metrics import Metric
 from sweep.plan.ledger import Counts, Ledger
 from sweep.store.folder import REPLACED_NAME, claimed, describe, existing_manifest
+from sweep.store.kept import enter_entries, index_columns
 from sweep.store.manifest import Manifest, paths_to, with_current_versions
 from sweep.store.meanings import Change, changes, joined
-from sweep.store.metrics import watched, with_columns
-from sweep.store.schema import schema_of
+from sweep.store.metrics import headline, overridden, recorded, watched, with_columns
+from sweep.store.schema import KEPT, PARTS, RESULTS, schema_of
 from sweep.store.segments import Mask, read_segments, sift
 from sweep.store.transaction import Transaction, View, transaction
 from sweep.store.writer import Tail, Writer
@@ -27,23 +29,28 @@ from sweep.wording import counted, quoted, suggest
 Names = Mapping[str, set[str]]  # by column: of scenarios, and of algorithms
 
 
-def preview(request: Request) -> Counts:
-    """What `admitted` would find, without writing anything."""
-    redone, ours = _redone(request), _manifest_of(request)
-    if existing_manifest(request.folder) is None:
-        return Ledger(request.inputs.grid, request.shard).counts()
-    admission = _Admission(request, redone, ours, View(request.folder), None)
-    admission.view.warn()
-    return admission.ledger.counts()
+def preview(request: Request) -> tuple[Counts, list[str]]:
+    """What `admitted` would find, and the disk that `keep` will take. This writes nothing."""
+    redone, stored = _redone(request), existing_manifest(request.folder)
+    ours = _manifest_of(request, stored)
+    if stored is None:
+        view, ledger = None, Ledger(request.inputs.grid, request.shard)
+    else:
+        view = View(request.folder)
+        ledger = _Admission(request, redone, ours, view, None).ledger
+        view.warn()
+    return ledger.counts(), forecast(ledger, view)
 
 
 @contextlib.contextmanager
 def admitted(request: Request) -> Iterator[tuple[Ledger, Writer]]:
     """Hold the folder, with this grid as its current one."""
     folder, text = request.folder, request.inputs.source.text
-    redone, ours = _redone(request), _manifest_of(request)
-    with claimed(folder, replace(ours, versions=with_current_versions([])), text) as lock:
+    redone, stored = _redone(request), existing_manifest(folder)
+    first = stored or replace(_manifest_of(request, None), versions=with_current_versions([]))
+    with claimed(folder, first, text) as lock:
         view = View(folder)
+        ours = _manifest_of(request, view.manifest) if stored else first
         with transaction(lock) as change:
             admission = _Admission(request, redone, ours, view, change)
             versions = with_current_versions(view.manifest.versions)
@@ -57,7 +64,7 @@ def admitted(request: Request) -> Iterator[tuple[Ledger, Writer]]:
                 f"{folder} is for more than shard {request.shard}, so what the other shards lack "
                 f"counts as missing there. To compute it: sweep resume {shlex.quote(str(folder))}"
             )
-        yield admission.ledger, Writer(lock, manifest, admission.tail)
+        yield admission.ledger, Writer(lock, manifest, admission.tails)
 
 
 class _Admission:
@@ -80,8 +87,8 @@ class _Admission:
         }
         self.manifest = _after(request, view.manifest, ours, renewed)
         grid = request.inputs.grid
-        self.ledger = Ledger(grid, request.shard, watched(grid, self.manifest))
-        self.tail = Tail()
+        self.ledger = Ledger(grid, request.shard, watched(grid, self.manifest), grid.keep)
+        self.tails = {part: Tail(part) for part in (RESULTS, *KEPT)}
         self.retired = 0
 
         used: Names = {column: set() for column in redone}
@@ -91,11 +98,26 @@ class _Admission:
             staying = sift(change, segment, leaving, schema)
             self.retired += int(leaving.sum())
             self.ledger.enter(staying.rows)
-            self.tail.follow(staying)
+            self.tails[RESULTS].follow(staying)
             for column in used if changed else ():
                 used[column].update(pc.unique(staying.rows[column]).to_pylist())
         _refuse(request, [c for c in changed if c.name in used[c.column]])
+        _check_headlines(request, self.manifest)
+        for kind, part in PARTS.items():
+            if kind in grid.keep or (change is not None and any(renewed.values())):
+                self._sift_entries(kind, part, renewed, change)
         self.ledger.settle()
+
+    def _sift_entries(
+        self, kind: str, part: str, renewed: Names, change: Transaction | None
+    ) -> None:
+        """Entries leave with their rows, also with those that a damaged file took."""
+        columns = index_columns(part) if change is None else None
+        for segment in read_segments(self.view, change, part=part, columns=columns):
+            leaving = _named(segment.rows, renewed)
+            if kind in self.ledger.keep:
+                leaving |= enter_entries(self.ledger, kind, segment.rows)
+            self.tails[part].follow(sift(change, segment, leaving, segment.rows.schema))
 
     def _leaving(self, rows: pa.Table) -> Mask:
         """What --redo names leaves for every shard, so that old and new rows never share it."""
@@ -137,16 +159,26 @@ def _redone(request: Request) -> Names:
     return names
 
 
-def _manifest_of(request: Request) -> Manifest:
-    """Of a new folder."""
-    declared = request.inputs.metrics
+def _manifest_of(request: Request, stored: Manifest | None) -> Manifest:
+    """Of the grid alone."""
+    inputs = request.inputs
+    known: dict[str, Metric] = {}
+    for scenario, metrics in inputs.metrics.items():
+        for name, metric in overridden(inputs.grid, metrics).items():
+            if name in metrics and known.setdefault(name, metric).better != metric.better:
+                raise InputError(
+                    f"{inputs.source.path}: a {metric.better} {name} is better in "
+                    f"{quoted(scenario)}, and worse in an earlier scenario; rename it in one "
+                    f"model, or state `better` under [metrics.{name}]"
+                )
     manifest = replace(
-        request.inputs.meanings(existing_manifest(request.folder)),
-        declared={scenario: list(metrics) for scenario, metrics in declared.items()},
+        inputs.meanings(stored),
+        declared={
+            scenario: list(metrics) for scenario, metrics in inputs.metrics.items() if metrics
+        },
         shard=str(request.shard) if request.shard else None,
-        grid_paths=paths_to(request.inputs.source.path, request.folder),
+        grid_paths=paths_to(inputs.source.path, request.folder),
     )
-    known = {name: m for metrics in reversed([*declared.values()]) for name, m in metrics.items()}
     return _with_columns(request, manifest, known)
 
 
@@ -162,13 +194,17 @@ def _after(request: Request, stored: Manifest, ours: Manifest, renewed: Names) -
         stored,
         scenarios=names.scenarios,
         algorithms=names.algorithms,
-        declared=stored.declared | ours.declared,
+        declared={s: m for s, m in stored.declared.items() if s not in ours.scenarios}
+        | ours.declared,
         recorded={scenario: curves for scenario, curves in recorded.items() if curves},
         # A folder that has been due other tuples stays so, or their absence would not show.
         shard=ours.shard if ours.shard == stored.shard else None,
         grid_paths=ours.grid_paths,
     )
-    return _with_columns(request, manifest, ours.metrics)
+    # How a metric that no model declares is shown, only the grid says.
+    declared = {name for metrics in manifest.declared.values() for name in metrics}
+    plain = {name: Metric() for name in stored.metrics if name not in declared}
+    return _with_columns(request, manifest, overridden(request.inputs.grid, plain) | ours.metrics)
 
 
 def _with_columns(request: Request, manifest: Manifest, known: Mapping[str, Metric]) -> Manifest:
@@ -176,6 +212,17 @@ def _with_columns(request: Request, manifest: Manifest, known: Mapping[str, Metr
         return with_columns(manifest, known)
     except ValueError as error:
         raise InputError(f"{request.inputs.source.path}: in {request.folder}, {error}") from None
+
+
+def _check_headlines(request: Request, manifest: Manifest) -> None:
+    for curve in request.inputs.grid.curves:
+        wanted, names = headline(curve.scenario, manifest), recorded(manifest, curve)
+        if wanted and names and wanted not in names and not curve.algorithm.is_bound:
+            raise InputError(
+                f"{request.inputs.source.path}: metric: the rows of "
+                f"{quoted(curve.algorithm.label)} in {quoted(curve.scenario.name)} have no "
+                f"{quoted(wanted)}; {suggest(wanted, names)}"
+            )
 
 
 def _refuse(request: Request, changed: Sequence[Change]) -> None:

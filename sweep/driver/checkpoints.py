@@ -1,24 +1,23 @@
-"""Finished rows on their way to the disk."""
+"""Finished rows on their way to the disk, with what the grid keeps beside them."""
 
 import time
-from collections.abc import Collection
+from collections.abc import Mapping, Set
 from dataclasses import replace
 from typing import Any
 
 import pyarrow as pa
 
 from sweep.plan.ledger import Ledger
-from sweep.store.metrics import check_columns, recorded, with_columns
-from sweep.store.schema import DETAILS, schema_of
+from sweep.store.kept import SET_METRIC, entries_of
+from sweep.store.manifest import Manifest
+from sweep.store.metrics import check_columns, headline, overridden, recorded, with_columns
+from sweep.store.schema import DETAILS, PARTS, RESULTS, schema_of
 from sweep.store.writer import Writer
 from sweep.tasks.values import Outcome
+from sweep.wording import quoted, suggest
 
 _INTERVAL_S = 2.0
-
-
-def metrics_of(outcome: Outcome) -> dict[str, float] | None:
-    """None for a failure."""
-    return dict(outcome.metrics) if outcome.status == "ok" else None
+_MOST_HELD_BYTES = 16_000_000  # of traces and solutions
 
 
 class Checkpoints:
@@ -28,31 +27,44 @@ class Checkpoints:
         self._ledger, self._grid = ledger, ledger.grid
         self._writer = writer
         self._rows: list[dict[str, Any]] = []
+        self._kept: dict[str, list[tuple[dict[str, Any], Outcome]]] = {}
+        self._held_bytes = 0
         self._columns = dict.fromkeys(writer.manifest.metrics)
-        self._names: dict[int, Collection[str]] = {}  # by curve
+        self._names: dict[int, Set[str]] = {}  # by curve
         self._records: dict[int, list[str]] = {}  # those that the manifest is yet to get
         self._saved_at = time.monotonic()
 
     def add(self, place: int, outcome: Outcome) -> Outcome:
-        """Take a finished tuple. Returns it as it is stored, which may be as a failure."""
-        if (metrics := metrics_of(outcome)) is not None:
+        """Take a tuple before the ledger does. Returns it as it counts, which may be as a failure.
+
+        One that has a row was computed for what the grid keeps, and its row stays as it is.
+        """
+        curve = self._ledger.curve(place)
+        if outcome.status == "ok":
             try:
-                self._admit(self._ledger.curve(place), metrics)
+                self._check_names(curve, outcome.metrics)
+                self._ledger.check_repeat(place, outcome.metrics)
             except ValueError as error:
                 outcome = Outcome("failed", error=str(error))
         seed, point = divmod(place, self._grid.points)
         scenario, snr_db, algorithm = self._grid.point(point)
-        self._rows.append(
-            {
-                "scenario": scenario.name,
-                "snr_db": snr_db if self._grid.has_snr else None,
-                "seed": seed,
-                "algorithm": algorithm.label,
-                "status": outcome.status,
-                **(metrics_of(outcome) or {}),
-                **{name: getattr(outcome, name) for name in DETAILS},
-            }
-        )
+        key = {
+            "scenario": scenario.name,
+            "snr_db": snr_db if self._grid.has_snr else None,
+            "seed": seed,
+            "algorithm": algorithm.label,
+        }
+        if not self._ledger.has_row(place):
+            details = {name: getattr(outcome, name) for name in DETAILS}
+            self._rows.append({**key, "status": outcome.status, **outcome.metrics, **details})
+        if self._grid.keep and outcome.status == "ok":
+            key["metric"] = self._ledger.watched[curve] or next(iter(outcome.metrics))
+            for kind in self._ledger.lacks(place):
+                self._kept.setdefault(kind, []).append((key, outcome))
+            arrays = [*(outcome.trace or ()), *(outcome.solution or {}).values()]
+            self._held_bytes += sum(array.nbytes for array in arrays)
+            if self._held_bytes > _MOST_HELD_BYTES:
+                self.save()
         return outcome
 
     def save_if_due(self) -> None:
@@ -62,35 +74,55 @@ class Checkpoints:
 
     def save(self) -> None:
         """Write what is held. After a failed write those tuples are simply pending again."""
-        rows, self._rows = self._rows, []
-        if not rows:
-            return
-        self._saved_at = time.monotonic()
-        manifest = self._writer.manifest
-        if self._records:
-            known = {scenario: dict(curves) for scenario, curves in manifest.recorded.items()}
-            for curve, names in self._records.items():
-                scenario, algorithm = self._grid.curves[curve]
-                known.setdefault(scenario.name, {})[algorithm.label] = names
-            manifest = with_columns(replace(manifest, recorded=known), {})
-        self._writer.append(pa.Table.from_pylist(rows, schema_of(manifest.metrics)), manifest)
-        self._records.clear()
+        rows, kept = self._rows, self._kept
+        self._rows, self._kept, self._held_bytes = [], {}, 0
+        if rows or kept:
+            self._saved_at = time.monotonic()
+            manifest = self._manifest()
+            parts = {PARTS[kind]: entries_of(PARTS[kind], held) for kind, held in kept.items()}
+            parts[RESULTS] = pa.Table.from_pylist(rows, schema_of(manifest.metrics))
+            self._writer.append(parts, manifest)
+            self._records.clear()
 
-    def _admit(self, index: int, metrics: dict[str, float]) -> None:
+    def _manifest(self) -> Manifest:
+        manifest = self._writer.manifest
+        if not self._records:
+            return manifest
+        known = {scenario: dict(curves) for scenario, curves in manifest.recorded.items()}
+        for curve, names in sorted(self._records.items()):
+            scenario, algorithm = self._grid.curves[curve]
+            known.setdefault(scenario.name, {})[algorithm.label] = names
+        return with_columns(
+            replace(manifest, recorded=known), overridden(self._grid, manifest.metrics)
+        )
+
+    def _check_names(self, index: int, metrics: Mapping[str, float]) -> None:
         """Raise ValueError unless these can be the metrics of a row of this curve."""
         if index not in self._names:
-            curve = self._grid.curves[index]
-            names = recorded(self._writer.manifest, curve)
-            if names is None:
-                check_columns(self._columns | dict.fromkeys(metrics))
-                self._columns |= dict.fromkeys(metrics)
-                names = list(metrics)
-                if curve.algorithm.is_plugin:
-                    self._records[index] = names
-            self._names[index] = dict.fromkeys(names).keys()
+            names = recorded(self._writer.manifest, self._grid.curves[index])
+            self._names[index] = dict.fromkeys(names or self._first(index, list(metrics))).keys()
         if metrics.keys() != self._names[index]:
             raise ValueError(
-                f"its metrics are {', '.join(metrics)}, but those of its curve's first row were "
-                f"{', '.join(self._names[index])}; return the same names for every draw, and "
-                "use --redo"
+                f"it gave the metrics {', '.join(metrics)}, but the first row of its curve has "
+                f"{', '.join(self._names[index])}; return the same names for every draw"
             )
+        if (
+            "trace" in self._grid.keep
+            and next(iter(metrics)) != next(iter(self._names[index]))
+            and not headline(self._grid.curves[index].scenario, self._writer.manifest)
+        ):
+            raise ValueError(f"its first metric varies, and with it what is traced; {SET_METRIC}")
+
+    def _first(self, index: int, names: list[str]) -> list[str]:
+        scenario, algorithm = self._grid.curves[index]
+        manifest = self._writer.manifest
+        wanted = headline(scenario, manifest)
+        if wanted and wanted not in names and not algorithm.is_bound:
+            raise ValueError(
+                f"it gave no {quoted(wanted)}, the headline metric; {suggest(wanted, names)}"
+            )
+        check_columns(self._columns | dict.fromkeys(names))
+        self._columns |= dict.fromkeys(names)
+        if algorithm.is_plugin or not set(names) <= set(manifest.declared.get(scenario.name, ())):
+            self._records[index] = names
+        return names

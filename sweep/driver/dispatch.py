@@ -4,7 +4,7 @@ import itertools
 import pickle
 from collections import Counter
 
-from sweep.driver.checkpoints import Checkpoints, metrics_of
+from sweep.driver.checkpoints import Checkpoints
 from sweep.driver.inputs import Inputs
 from sweep.execution.interface import Event, Executor, Finished, Lost
 from sweep.plan.batching import Batch, Batching
@@ -111,7 +111,7 @@ class Dispatch:
         self._losses.pop(place, None)
         outcome = self._checkpoints.add(place, outcome)
         self._finished += 1
-        stopped = self._schedule.finish(place, metrics_of(outcome))
+        stopped = self._schedule.finish(place, outcome.metrics or None)
         if outcome.status == "ok":
             return
         seed, point = divmod(place, self._grid.points)

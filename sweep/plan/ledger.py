@@ -3,6 +3,7 @@
 A tuple is numbered by its place: seed × points + point. Ascending places go seed by seed.
 """
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple, TypeVar
 
@@ -19,6 +20,9 @@ Place = TypeVar("Place", int, Places)
 
 PENDING, DONE, FAILED, NOT_DUE = range(4)
 _BLOCK = 1 << 16
+# For a bound that lacks the watched metric: a constant, which is precise at once.
+_NO_VALUE = 1.0
+_SAME = 1e-6  # relative; CPUs differ in their rounding
 
 
 class Counts(NamedTuple):
@@ -38,13 +42,17 @@ class Ledger:
     """Enter the stored rows, `settle`, then `mark` tuples as they finish.
 
     `watched` has the metric that each curve's precision stop follows, or None for the first that
-    the curve will give.
+    the curve will give. An ok row that lacks one of the kinds in `keep` counts as pending.
     """
 
     def __init__(
-        self, grid: Grid, shard: Shard | None = None, watched: Sequence[str | None] = ()
+        self,
+        grid: Grid,
+        shard: Shard | None = None,
+        watched: Sequence[str | None] = (),
+        keep: Sequence[str] = (),
     ) -> None:
-        self.grid = grid
+        self.grid, self.keep = grid, tuple(keep)
         self.watched = list(watched) or [None] * len(grid.curves)
         self.horizon = np.full(grid.points, grid.seeds.minimum)  # seeds below it are due
         self.capped = np.zeros(grid.points, bool)
@@ -54,7 +62,8 @@ class Ledger:
         # Zeroed pages take no memory until they are written.
         self._state = np.zeros(grid.seeds.maximum * grid.points, np.uint8)
         self._adaptive = grid.seeds.precision is not None
-        self._values = np.zeros(len(self._state) if self._adaptive else 0)
+        self._values = np.zeros(len(self._state) if self._adaptive or keep else 0)
+        self._lacking = np.zeros(len(self._state) if keep else 0, np.uint8)  # a bit for each kind
 
         scenarios = {scenario.name: index for index, scenario in enumerate(grid.scenarios)}
         labels = {label: index for index, label in enumerate(grid.algorithms)}
@@ -87,27 +96,64 @@ class Ledger:
         places, first = places[new], first[new]
         ok = pc.equal(rows["status"], "ok").to_numpy()[first]
         self._state[places] = np.where(ok, DONE, FAILED)
-        if self._adaptive:
-            self._values[places] = np.nan
+        if self.keep:
+            self._lacking[places[ok]] = 2 ** len(self.keep) - 1
+        if len(self._values):
+            self._values[places] = np.where(ok, _NO_VALUE, np.nan)
             names = self._watched_by_curve[self.curve(places)]
             for name in set(names) & set(rows.column_names):
                 chosen = ok & (names == name)
-                self._values[places[chosen]] = rows[name].to_numpy()[first[chosen]]
+                self._values[places[chosen]] = (
+                    rows[name].fill_null(_NO_VALUE).to_numpy()[first[chosen]]
+                )
         entered = np.full(len(found), -1)
         entered[first] = places
         return entered
 
+    def enter_kept(self, kind: str, places: Places) -> NDArray[np.bool_]:
+        """Record stored entries, after the rows. True for each that an ok row still lacked."""
+        bit, taken = 1 << self.keep.index(kind), np.zeros(len(places), bool)
+        places, first = np.unique(places, return_index=True)
+        fits = (places >= 0) & (self._lacking[places] & bit != 0)
+        self._lacking[places[fits]] -= bit
+        taken[first[fits]] = True
+        return taken
+
+    def has_row(self, place: int) -> bool:
+        """If so, a pending tuple only `lacks` something."""
+        return bool(self._state[place] != PENDING)
+
+    def lacks(self, place: int) -> Sequence[str]:
+        """The kinds that are yet to be kept of a pending tuple."""
+        if not self.has_row(place):
+            return self.keep
+        return [kind for bit, kind in enumerate(self.keep) if self._lacking[place] >> bit & 1]
+
+    def check_repeat(self, place: int, metrics: Mapping[str, float]) -> None:
+        """Raise ValueError if a tuple that has a row has now given something else."""
+        if self.has_row(place):
+            before, now = self._values[place], self._value(place, metrics)
+            if not math.isclose(before, now, rel_tol=_SAME):
+                raise ValueError(
+                    f"computed again for `keep`, it gave {self.watched[self.curve(place)]} = "
+                    f"{now:.7g}, and its row has {before:.7g}. The row stays, and nothing is kept; "
+                    "--redo with its label replaces both"
+                )
+
     def mark(self, place: int, metrics: Mapping[str, float] | None) -> None:
-        """Record a finished tuple. None is a failure."""
+        """Record a finished tuple. None is a failure, which changes no earlier row."""
+        if self.has_row(place):
+            if metrics is not None:
+                self._lacking[place] = 0
+            return
         self._state[place] = FAILED if metrics is None else DONE
-        if metrics is None:
-            value = np.nan
-        else:
-            curve = self.curve(place)
-            name = self.watched[curve] = self.watched[curve] or next(iter(metrics))
-            value = metrics.get(name, np.nan)
-        if self._adaptive:
-            self._values[place] = value
+        if len(self._values):
+            self._values[place] = np.nan if metrics is None else self._value(place, metrics)
+
+    def _value(self, place: int, metrics: Mapping[str, float]) -> float:
+        curve = self.curve(place)
+        name = self.watched[curve] = self.watched[curve] or next(iter(metrics))
+        return metrics.get(name, _NO_VALUE)
 
     def settle(self) -> None:
         """Set every point's horizon from the rows entered."""
@@ -133,8 +179,9 @@ class Ledger:
                 break
             length = decision.draws
         self.horizon[point], self.capped[point] = decision
-        seeds = before + np.flatnonzero(state[before:length] == PENDING)
-        return seeds * self.grid.points + point
+        places = np.arange(before, length) * self.grid.points + point
+        is_open = self._state[places] == PENDING
+        return places[is_open | (self._lacking[places] != 0) if self.keep else is_open]
 
     def is_due(self, places: Places) -> NDArray[np.bool_]:
         """Whether each is a tuple of the grid that lies below its point's horizon."""
@@ -181,10 +228,14 @@ class Ledger:
         for first in range(0, end, step):
             seeds = np.arange(first, min(first + step, end))[:, None]
             block = self._state.reshape(-1, points)[first : first + len(seeds)].copy()
-            block[seeds >= horizon] = NOT_DUE
+            ours = np.ones(1, bool)
             if self._shard:
-                owner = owners(self.grid, self._ranks, seeds, self._shard.parts)
-                block[(owner != self._shard.part) & (block == PENDING)] = NOT_DUE
+                ours = owners(self.grid, self._ranks, seeds, self._shard.parts) == self._shard.part
+                block[~ours & (block == PENDING)] = NOT_DUE
+            if self.keep:
+                lacking = self._lacking.reshape(-1, points)[first : first + len(seeds)]
+                block[ours & (lacking != 0)] = PENDING
+            block[seeds >= horizon] = NOT_DUE
             yield first * points, block
 
 

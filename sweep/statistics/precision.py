@@ -1,4 +1,4 @@
-"""How many draws a point gets under `seeds = { min, max, precision }`."""
+"""How many draws a point gets under `seeds = { min, max, precision }`, or `relative_precision`."""
 
 import math
 from collections.abc import Iterator
@@ -27,10 +27,10 @@ def stages(seeds: Seeds) -> Iterator[int]:
     yield seeds.maximum
 
 
-def decide(seeds: Seeds, rates: NDArray[np.float64], reached: int = 0) -> Decision:
+def decide(seeds: Seeds, values: NDArray[np.float64], reached: int = 0) -> Decision:
     """The first stage that is precise enough or not yet reached, or else the last.
 
-    `rates` are one point's sum rates for seeds 0 to n − 1, with NaN for a failed draw. A stage is
+    `values` are one point's headline for seeds 0 to n − 1, with NaN for a failed draw. A stage is
     judged on its own draws alone, so the answer depends neither on order nor on later rows.
     Stages below `reached` are known to fall short, and are not judged again.
     """
@@ -39,12 +39,16 @@ def decide(seeds: Seeds, rates: NDArray[np.float64], reached: int = 0) -> Decisi
     for draws in stages(seeds):
         if draws < reached:
             continue
-        if draws > len(rates) or _is_precise(rates[:draws], seeds.precision):
+        if draws > len(values) or _is_precise(values[:draws], seeds.precision, seeds.relative):
             return Decision(draws, capped=False)
     return Decision(seeds.maximum, capped=True)
 
 
-def _is_precise(rates: NDArray[np.float64], precision: float) -> bool:
-    rates = rates[~np.isnan(rates)]
-    draws = len(rates)
-    return draws > 1 and quantile(draws) * math.sqrt(rates.var(ddof=1) / draws) < precision
+def _is_precise(values: NDArray[np.float64], precision: float, relative: bool) -> bool:
+    values = values[~np.isnan(values)]
+    draws = len(values)
+    if draws < 2:
+        return False
+    # Strictly below, so a point that has seen no error yet has not reached a share of its mean.
+    wanted = precision * abs(values.mean()) if relative else precision
+    return bool(quantile(draws) * math.sqrt(values.var(ddof=1) / draws) < wanted)

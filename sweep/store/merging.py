@@ -20,10 +20,10 @@ from sweep.grid.values import Grid
 from sweep.plan.ledger import Ledger
 from sweep.store.folder import claimed, describe, existing_manifest
 from sweep.store.manifest import Manifest, paths_to, with_current_versions
-from sweep.store.meanings import changes
+from sweep.store.meanings import changes, joined
 from sweep.store.metrics import watched, with_columns
 from sweep.store.opening import StoredRun, open_run
-from sweep.store.schema import KEY, conformed, schema_of
+from sweep.store.schema import KEPT, KEY, conformed, schema_of
 from sweep.store.segments import Mask, Segment, read_segments, sift
 from sweep.store.transaction import Transaction, View, transaction
 from sweep.store.union import Input, covering_grid, last_rows
@@ -93,7 +93,11 @@ class _Merge:
     def write(self, change: Transaction) -> Merged:
         """The second pass."""
         tail, added = Tail(), 0
+        keeping = [run for run in self._runs if any(map(run.view.names, KEPT))]
+        vouched: dict[Path, list[Keys]] = {run.folder: [np.empty(0, np.int64)] for run in keeping}
         for run, segment, span in self._segments(change):
+            if run.folder in vouched:
+                vouched[run.folder].append(self._keys(segment.rows)[self._vouches[span]])
             if run is self._target:
                 tail.follow(sift(change, segment, ~self._stays[span], self._schema))
             else:
@@ -101,6 +105,8 @@ class _Merge:
                 tail.add(change, conformed(rows, self._schema))
                 added += rows.num_rows
         tail.save(change)
+        if keeping:
+            self._copy_entries(change, [(run, _drained(vouched[run.folder])) for run in keeping])
         for run in self._runs:
             if View(run.folder).manifest != run.manifest:
                 raise _changed(run)
@@ -119,6 +125,25 @@ class _Merge:
                 f"The grids differ. That of {self._out} is now {next(owners, 'their union')}, "
                 "which shows every row that any of them showed."
             )
+
+    def _copy_entries(self, change: Transaction, runs: Sequence[tuple[StoredRun, Keys]]) -> None:
+        """For each key, the first entry whose own row is the one that stays, or agrees with it."""
+        keys = np.unique(np.concatenate([[-1], *(vouched for _, vouched in runs)]))
+        for part, schema in KEPT.items():
+            tail, taken = Tail(part), np.zeros(len(keys), bool)
+            for run, vouched in runs:
+                is_target = run is self._target
+                wanted = np.isin(keys, vouched) & ~taken
+                for segment in read_segments(run.view, change if is_target else None, part=part):
+                    own = self._keys(segment.rows)
+                    index = np.searchsorted(keys, own, side="right") - 1
+                    stays = (keys[index] == own) & wanted[index]
+                    wanted[index[stays]], taken[index[stays]] = False, True
+                    if is_target:
+                        tail.follow(sift(change, segment, ~stays, schema))
+                    else:
+                        tail.add(change, segment.rows.filter(stays))
+            tail.save(change)
 
     def _survey(self) -> list[Input]:
         inputs, count = [], 0
@@ -143,6 +168,8 @@ class _Merge:
         self._stays: Mask = np.ones(count, bool)
         self._stays[losers] = False
         gaps = np.nan_to_num(np.abs(value[losers] - value[winners]), copy=False)
+        self._vouches: Mask = ~np.isnan(value)  # for the entries that its folder keeps
+        self._vouches[losers[gaps > 0]] = False
         if differing := np.count_nonzero(gaps):
             self._disagreement = self._describe(int(differing), gaps.max(), losers[gaps.argmax()])
         return inputs
@@ -202,29 +229,28 @@ class _Merge:
 
 
 def _joined_manifest(runs: Sequence[StoredRun]) -> Manifest:
-    joined = Manifest()
+    whole = Manifest()
     for index, run in enumerate(runs):
         new = run.manifest
-        if _conflicts(joined, new):
+        if _conflicts(whole, new):
             other = next(r for r in runs[:index] if _conflicts(r.manifest, new))
             raise InputError(
                 f"names mean different things in {other.folder} -> {run.folder}:\n"
                 + "\n".join(_conflicts(other.manifest, new)[:10])
                 + "\nNothing was merged. Submit the same grid to both, with --redo NAME."
             )
-        joined = Manifest(
-            scenarios=joined.scenarios | new.scenarios | joined.scenarios,
-            algorithms=joined.algorithms | new.algorithms | joined.algorithms,
-            metrics=joined.metrics | new.metrics | joined.metrics,
-            declared=joined.declared | new.declared | joined.declared,
+        whole = replace(
+            joined(new, whole),
+            metrics=whole.metrics | new.metrics | whole.metrics,
+            declared=whole.declared | new.declared | whole.declared,
             recorded={
-                name: new.recorded.get(name, {}) | joined.recorded.get(name, {})
-                for name in itertools.chain(joined.recorded, new.recorded)
+                name: new.recorded.get(name, {}) | whole.recorded.get(name, {})
+                for name in itertools.chain(whole.recorded, new.recorded)
             },
-            versions=joined.versions + new.versions,
+            versions=whole.versions + new.versions,
         )
     try:
-        return with_columns(joined, {})
+        return with_columns(whole, {})
     except ValueError as error:
         raise InputError(f"nothing was merged, as {error}") from None
 

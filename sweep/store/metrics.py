@@ -3,16 +3,12 @@
 A model declares some. A user's code may give others, known only from a curve's first ok row.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 
-from sweep.grid.values import Curve, Grid
-from sweep.metrics import Metric
+from sweep.grid.values import Curve, Grid, Scenario
+from sweep.metrics import MOST_METRICS, Metric, check_metric_names
 from sweep.store.manifest import Manifest
-from sweep.store.schema import FIXED
-from sweep.wording import quoted
-
-MOST_METRICS = 100
 
 
 def recorded(manifest: Manifest, curve: Curve) -> list[str] | None:
@@ -20,10 +16,15 @@ def recorded(manifest: Manifest, curve: Curve) -> list[str] | None:
     return manifest.recorded.get(curve.scenario.name, {}).get(curve.algorithm.label)
 
 
+def headline(scenario: Scenario, manifest: Manifest) -> str | None:
+    """The grid's `metric`, or else the model's first. None if only rows can tell."""
+    return scenario.headline or next(iter(manifest.declared.get(scenario.name, ())), None)
+
+
 def watched(grid: Grid, manifest: Manifest) -> list[str | None]:
     """By curve, the metric that the precision stop follows. No other curve's rows affect it."""
     return [
-        _stated(grid, manifest, curve) or next(iter(recorded(manifest, curve) or ()), None)
+        headline(curve.scenario, manifest) or next(iter(recorded(manifest, curve) or ()), None)
         for curve in grid.curves
     ]
 
@@ -44,7 +45,14 @@ def shown(grid: Grid, manifest: Manifest) -> dict[str, Metric]:
         names |= dict.fromkeys(manifest.declared.get(curve.scenario.name, ()))
         names |= dict.fromkeys(recorded(manifest, curve) or ())
     names |= dict.fromkeys(headlines(grid, manifest).values())
-    return {name: manifest.metrics.get(name, Metric()) for name in names}
+    described = overridden(grid, manifest.metrics)
+    return {name: described.get(name, Metric()) for name in names}
+
+
+def overridden(grid: Grid, metrics: Mapping[str, Metric]) -> dict[str, Metric]:
+    """With what the grid's `[metrics.NAME]` tables say."""
+    stated = {n: replace(metrics.get(n, Metric()), **fields) for n, fields in grid.metrics.items()}
+    return {**metrics, **stated}
 
 
 def with_columns(manifest: Manifest, known: Mapping[str, Metric]) -> Manifest:
@@ -61,23 +69,11 @@ def with_columns(manifest: Manifest, known: Mapping[str, Metric]) -> Manifest:
     return replace(manifest, metrics={name: described.get(name, Metric()) for name in names})
 
 
-def check_columns(metrics: Iterable[str]) -> None:
-    """Raise ValueError unless these distinct names can be the metrics of one folder."""
-    taken = {name.casefold(): name for name in FIXED}
-    for name in metrics:
-        if name in FIXED:
-            raise ValueError(f"the metric {quoted(name)} has the name of a fixed column; rename it")
-        if (other := taken.setdefault(name.casefold(), name)) != name:
-            raise ValueError(
-                f"the metric {quoted(name)} and the column {quoted(other)} differ only in case, "
-                "which SQL ignores; rename one"
-            )
-    if (count := len(taken) - len(FIXED)) > MOST_METRICS:
+def check_columns(names: Collection[str]) -> None:
+    """Raise ValueError unless these can be the metrics of one folder."""
+    if len(names) > MOST_METRICS:
         raise ValueError(
-            f"the run would have {count:,} metrics, past the limit of {MOST_METRICS:,}; "
+            f"the run would have {len(names):,} metrics, past the limit of {MOST_METRICS}; "
             "return fewer, or use another --out"
         )
-
-
-def _stated(grid: Grid, manifest: Manifest, curve: Curve) -> str | None:
-    return next(iter(manifest.declared.get(curve.scenario.name, ())), None)
+    check_metric_names(names)

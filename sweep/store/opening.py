@@ -2,7 +2,7 @@
 
 import shlex
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeVar
@@ -20,6 +20,7 @@ from sweep.plan.shard import Shard, parse_shard
 from sweep.results import Results
 from sweep.store import metrics
 from sweep.store.folder import GRID_NAME, locate
+from sweep.store.kept import read_traces, take_stock
 from sweep.store.lock import holder
 from sweep.store.manifest import Manifest
 from sweep.store.schema import KEY, conformed, schema_of
@@ -52,10 +53,10 @@ class StoredRun:
     def shard(self) -> Shard | None:
         return parse_shard(str(self.manifest.shard)) if self.manifest.shard else None
 
-    def ledger(self) -> Ledger:
+    def ledger(self, keep: Sequence[str] = ()) -> Ledger:
         """An empty one."""
         grid = self.source.grid
-        return Ledger(grid, self.shard, metrics.watched(grid, self.manifest))
+        return Ledger(grid, self.shard, metrics.watched(grid, self.manifest), keep)
 
 
 def read_run(run: Path, read: Callable[[StoredRun], Value]) -> Value:
@@ -116,14 +117,21 @@ def results_of(stored: StoredRun, columns: Sequence[str] | None = ()) -> Results
     seed, point = np.divmod(place, grid.points)
     chosen = np.flatnonzero(ledger.is_due(place))
     chosen = chosen[np.argsort(point[chosen] * grid.seeds.maximum + seed[chosen])]
+    rows = pa.concat_tables(tables).take(chosen)
+
+    def traces() -> Iterator[pa.Table]:
+        ok = pc.equal(rows["status"], "ok").to_numpy()
+        return read_traces(stored.view, ledger, place[chosen[ok]], headlines)
+
     return Results(
         grid=grid,
-        rows=pa.concat_tables(tables).take(chosen),
+        rows=rows,
         metrics=shown,
         headlines=headlines,
         point=point[chosen],
         wanted=ledger.per_point().sum(axis=0),
         capped=ledger.capped,
+        traces=traces,
     )
 
 
@@ -164,7 +172,8 @@ def _differs(path: Path, stored: GridFile) -> bool:
 
 
 def _status(stored: StoredRun) -> dict[str, Any]:
-    grid, ledger = stored.source.grid, stored.ledger()
+    grid = stored.source.grid
+    ledger = stored.ledger(grid.keep)
     failures = []
     for _, rows, _ in read_segments(stored.view):
         places = ledger.enter(rows)
@@ -172,6 +181,7 @@ def _status(stored: StoredRun) -> dict[str, Any]:
         if failed.any():
             columns = rows.select(["algorithm", "error", "scenario", "snr_db", "seed"])
             failures.append((places[failed], columns.filter(failed)))
+    take_stock(stored.view, ledger)
     ledger.settle()
 
     per_curve = ledger.per_point().reshape(3, len(grid.curves), -1).sum(axis=2).T
@@ -185,6 +195,7 @@ def _status(stored: StoredRun) -> dict[str, Any]:
         "shard": stored.manifest.shard,
         "writer": holder(stored.folder),
         "algorithms": {label: _named(counts) for label, counts in per_label.items()},
+        "snr_unit": grid.snr_unit if grid.has_snr else None,
         "errors": _commonest_causes(due),
     }
 

@@ -23,9 +23,26 @@ _DETAILS = [
 
 KEY = tuple(name for name, _ in _KEY)
 DETAILS = tuple(name for name, _ in _DETAILS)
-FIXED = (*KEY, "status", *DETAILS)
 
-RESULTS = "results"
+TRACE_COLUMNS = {"iteration": pa.int64(), "time": pa.float64(), "value": pa.float64()}
+_ARRAY = pa.struct(
+    [
+        ("name", pa.string()),
+        ("dtype", pa.string()),  # as NumPy spells it, with the byte order
+        ("shape", pa.list_(pa.int64())),
+        ("data", pa.binary()),  # row-major
+    ]
+)
+
+# The parts of a run folder that hold segments, and the part for each word of `keep`.
+RESULTS, TRACES, SOLUTIONS = "results", "traces", "solutions"
+PARTS = {"trace": TRACES, "solution": SOLUTIONS}
+KEPT = {
+    TRACES: pa.schema(
+        [*_KEY, ("metric", pa.string()), *((n, pa.list_(t)) for n, t in TRACE_COLUMNS.items())]
+    ),
+    SOLUTIONS: pa.schema([*_KEY, ("arrays", pa.list_(_ARRAY))]),
+}
 
 
 def schema_of(metrics: Iterable[str]) -> pa.Schema:

@@ -1,18 +1,21 @@
 """The Parquet files of a run, called segments: reading them, and moving rows out of them."""
 
+import errno
 import re
 import secrets
 import time
 from collections.abc import Iterator, Sequence
-from typing import BinaryIO, NamedTuple
+from functools import partial
+from typing import BinaryIO, Literal, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
+from sweep.metrics import FIXED_COLUMNS
 from sweep.store.folder import DAMAGED_NAME, REPLACED_NAME
-from sweep.store.schema import FIXED, RESULTS, conformed, schema_of
+from sweep.store.schema import KEPT, KEY, RESULTS, conformed, schema_of
 from sweep.store.transaction import Transaction, View
 
 Mask = NDArray[np.bool_]
@@ -20,8 +23,9 @@ Mask = NDArray[np.bool_]
 _OURS = re.compile(r"/part-[0-9a-f]+-[0-9a-f]{6}\.parquet$")
 # A sync client's copy of one of ours. It may hold rows that have been replaced since.
 _COPY = re.compile(r"part-[0-9a-f]{16}-[0-9a-f]{6}")
-_REPEATING = ["scenario", "snr_db", "algorithm", "status", "stop_reason", "error"]
-_NEVER_NULL = ("scenario", "seed", "algorithm", "status")
+_REPEATING = ["scenario", "snr_db", "algorithm", "status", "metric", "stop_reason", "error"]
+_NEVER_NULL = ("scenario", "seed", "algorithm")
+_GROUP_BYTES = 4_000_000  # what is read to load one solution
 
 
 class Segment(NamedTuple):
@@ -32,23 +36,50 @@ class Segment(NamedTuple):
     is_outdated: bool = False  # the file itself has other columns
 
 
-def read_segments(view: View, repair: Transaction | None = None) -> Iterator[Segment]:
-    """Every sound segment, oldest first. With `repair`, all others are set aside."""
+def read_segments(
+    view: View,
+    repair: Transaction | None = None,
+    *,
+    part: str = RESULTS,
+    columns: Sequence[str] | None = None,
+    seed: int | None = None,
+) -> Iterator[Segment]:
+    """Every sound segment, oldest first. With `repair`, all others are set aside.
+
+    Kept entries are large, so a reader may ask for some `columns`, or for those near a `seed`.
+    """
     schema = schema_of(view.manifest.metrics)
-    for name in _names(view, RESULTS, repair):
-        # In one piece: the writer may replace the file at any time.
-        if (data := view.read(name)) is None:
-            continue
-        if (segment := _decode(name, pa.BufferReader(data), schema)) is not None:
-            yield segment
-        else:
+
+    def decode(name: str, file: BinaryIO) -> Segment | Literal[False]:
+        try:
+            if part == RESULTS:
+                return _decode_rows(name, file, schema)
+            return Segment(name, _decode_entries(file, KEPT[part], columns, seed))
+        except MemoryError:
+            raise
+        except (pa.ArrowException, OSError, ValueError, KeyError) as error:
+            if getattr(error, "errno", None) not in (None, errno.EINVAL):  # not the file's fault
+                raise
+            return False
+
+    for name in _names(view, part, repair):
+        if (segment := view.load(name, partial(decode, name))) is False:
             _note_damage(view, name, repair)
+        elif segment is not None:
+            yield segment
 
 
 def write_segment(change: Transaction, name: str, rows: pa.Table) -> None:
     """Create or replace a segment."""
     buffer = pa.BufferOutputStream()
-    pq.write_table(rows, buffer, use_dictionary=_REPEATING, write_page_checksum=True)
+    pq.write_table(
+        rows,
+        buffer,
+        row_group_size=max(1, rows.num_rows * _GROUP_BYTES // max(_GROUP_BYTES, rows.nbytes)),
+        use_dictionary=_REPEATING,
+        write_statistics=True if "status" in rows.column_names else list(KEY),
+        write_page_checksum=True,
+    )
     change.write(name, memoryview(buffer.getvalue()))
 
 
@@ -68,7 +99,7 @@ def sift(change: Transaction | None, segment: Segment, leaving: Mask, schema: pa
     staying = conformed(rows.filter(~leaving) if leaving.any() else rows, schema)
     if change is not None and (leaving.any() or is_outdated or not rows.schema.equals(schema)):
         if leaving.any():
-            write_segment(change, new_name(REPLACED_NAME), rows.filter(leaving))
+            write_segment(change, new_name(_aside(name, REPLACED_NAME)), rows.filter(leaving))
         if staying.num_rows:
             write_segment(change, name, staying)
         else:
@@ -90,24 +121,39 @@ def _names(view: View, part: str, repair: Transaction | None) -> Sequence[str]:
     return sorted(names, key=lambda name: (not is_ours(name), name))
 
 
-def _decode(name: str, source: BinaryIO, schema: pa.Schema) -> Segment | None:
-    try:
-        file = pq.ParquetFile(source, page_checksum_verification=True)
-        stored = file.read(use_threads=False)
-        stored.validate(full=True)
-        has, wants = set(stored.column_names), set(schema.names)
-        # No checksum covers the names. One that is lost while another appears has been garbled.
-        if not has >= set(FIXED) or (wants - has and has - wants):
-            return None
-        rows = conformed(stored, schema)
-        counted = file.metadata.num_rows
-    except MemoryError:
-        raise
-    except (pa.ArrowException, OSError, ValueError, KeyError):
-        return None
-    if rows.num_rows != counted or any(rows[column].null_count for column in _NEVER_NULL):
-        return None
-    return Segment(name, rows, not stored.schema.equals(schema))
+def _decode_rows(name: str, source: BinaryIO, schema: pa.Schema) -> Segment:
+    file = pq.ParquetFile(pa.BufferReader(source.read()), page_checksum_verification=True)
+    stored = _checked(file.read(use_threads=False), file.metadata.num_rows)
+    has, wants = set(stored.column_names), set(schema.names)
+    # No checksum covers the names. One that is lost while another appears has been garbled.
+    if (
+        not has >= set(FIXED_COLUMNS)
+        or (wants - has and has - wants)
+        or stored["status"].null_count
+    ):
+        raise ValueError("these are not the columns of rows")
+    return Segment(name, conformed(stored, schema), not stored.schema.equals(schema))
+
+
+def _decode_entries(
+    source: BinaryIO, schema: pa.Schema, columns: Sequence[str] | None, seed: int | None
+) -> pa.Table:
+    file = pq.ParquetFile(source, page_checksum_verification=True, pre_buffer=False)
+    if not file.schema_arrow.equals(schema):
+        raise ValueError("these are not the columns of entries")
+    groups = {index: file.metadata.row_group(index) for index in range(file.num_row_groups)}
+    if seed is not None:
+        ranges = {i: group.column(KEY.index("seed")).statistics for i, group in groups.items()}
+        groups = {i: groups[i] for i, r in ranges.items() if r is None or r.min <= seed <= r.max}
+    entries = file.read_row_groups(list(groups), columns, use_threads=False)
+    return _checked(entries, sum(group.num_rows for group in groups.values()))
+
+
+def _checked(rows: pa.Table, count: int) -> pa.Table:
+    rows.validate(full=True)
+    if rows.num_rows != count or any(rows[column].null_count for column in _NEVER_NULL):
+        raise ValueError("rows or keys are missing")
+    return rows
 
 
 def _note_damage(view: View, name: str, repair: Transaction | None) -> None:
@@ -119,7 +165,14 @@ def _note_damage(view: View, name: str, repair: Transaction | None) -> None:
     view.warnings[name] = f"{view.folder / name} is damaged. {outcome}"
 
 
-def _set_aside(view: View, name: str, part: str, change: Transaction) -> str:
+def _aside(name: str, place: str) -> str:
+    """Entries go a level down, under a name that dataset readers skip."""
+    part = name.partition("/")[0]
+    return place if part == RESULTS else f"{place}/_{part}"
+
+
+def _set_aside(view: View, name: str, place: str, change: Transaction) -> str:
+    part = _aside(name, place)
     target = f"{part}/{name.rpartition('/')[2]}"
     if (view.folder / target).exists():
         target = new_name(part)

@@ -123,6 +123,7 @@ class View:
         """Show the warnings that reading has gathered."""
         for warning in self.warnings.values():
             say(f"warning: {warning}")
+        self.warnings.clear()
 
     def names(self, part: str) -> set[str]:
         """The files in one of the folder's parts."""

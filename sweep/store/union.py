@@ -20,7 +20,7 @@ from sweep.store.schema import KEY, schema_of
 Table = dict[str, Any]
 
 _HEADING = "# Written by `sweep merge`, to show the rows of all the runs that it joined.\n"
-_STRUCTURE = ("name", "label", "algorithms", "vary", "scenarios", "seeds", "keep")
+_STRUCTURE = ("name", "label", "algorithms", "vary", "scenarios", "seeds", "keep", "metrics")
 
 
 class Input(NamedTuple):
@@ -84,6 +84,9 @@ def _unions(sources: Sequence[GridFile], draws: int) -> Iterator[GridFile]:
         union[grids[0].snr_key] = sorted({snr_db for grid in grids for snr_db in grid.snr_db})
     if keep := [kind for document in documents for kind in _listed(document.get("keep", []))]:
         union["keep"] = _distinct(keep)
+
+    if shown := [document["metrics"] for document in documents if "metrics" in document]:
+        union["metrics"] = {name: m for metrics in reversed(shown) for name, m in metrics.items()}
 
     def with_scenarios(exact: bool, seeds: Any) -> GridFile:
         document = union | _scenarios(documents, exact) | {"seeds": seeds}

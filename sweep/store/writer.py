@@ -5,7 +5,9 @@ pile up, and since compaction is the same single rename as a checkpoint, no read
 find a row twice or not at all.
 """
 
+from collections.abc import Mapping
 from dataclasses import replace
+from operator import attrgetter
 
 import numpy as np
 import pyarrow as pa
@@ -19,34 +21,41 @@ from sweep.store.transaction import Transaction, View, transaction
 # A segment holds about an eighth of the rows before it: a damaged file costs little to compute
 # again, and a checkpoint little to write.
 _SMALLEST, _SHARE, _LARGEST = 256, 8, 25_000
+_SMALLEST_BYTES, _LARGEST_BYTES = 1_000_000, 32_000_000  # of kept entries, whose sizes vary
 
 
 class Tail:
-    """The growing end of a folder's segments."""
+    """The growing end of the segments in one part of a folder."""
 
-    def __init__(self) -> None:
+    def __init__(self, part: str = RESULTS) -> None:
+        self._part = part
+        in_rows = part == RESULTS
+        self._smallest = _SMALLEST if in_rows else _SMALLEST_BYTES
+        self._largest = _LARGEST if in_rows else _LARGEST_BYTES
+        self._size = attrgetter("num_rows" if in_rows else "nbytes")
         self._stored = 0
         self._open: Segment | None = None
         self._is_saved = True
 
     def follow(self, segment: Segment) -> None:
         """Take note of an existing segment. The last is continued if it has room."""
-        self._stored += segment.rows.num_rows
+        self._stored += self._size(segment.rows)
         if segment.rows.num_rows and is_ours(segment.name):
             self._open = segment
 
     def add(self, change: Transaction, rows: pa.Table) -> None:
         """Take rows. Those of the last segment are held until `save`."""
         while rows.num_rows:
-            capacity = min(max(_SMALLEST, self._stored // _SHARE), _LARGEST)
-            if self._open is None or self._open.rows.num_rows >= capacity:
+            capacity = min(max(self._smallest, self._stored // _SHARE), self._largest)
+            if self._open is None or self._size(self._open.rows) >= capacity:
                 self.save(change)
-                self._open = Segment(new_name(RESULTS), rows.schema.empty_table())
+                self._open = Segment(new_name(self._part), rows.schema.empty_table())
             name, before, _ = self._open
-            added = rows.slice(0, _LARGEST - before.num_rows)
+            room = self._largest - self._size(before)
+            added = rows.slice(0, max(1, room * rows.num_rows // self._size(rows)))
             self._open = Segment(name, pa.concat_tables([conformed(before, rows.schema), added]))
             self._is_saved = False
-            self._stored += added.num_rows
+            self._stored += self._size(added)
             rows = rows.slice(added.num_rows)
 
     def save(self, change: Transaction) -> None:
@@ -60,25 +69,26 @@ class Tail:
 class Writer:
     """For the holder of the folder's lock."""
 
-    def __init__(self, lock: Lock, manifest: Manifest, tail: Tail) -> None:
+    def __init__(self, lock: Lock, manifest: Manifest, tails: Mapping[str, Tail]) -> None:
         self.manifest = manifest
         self._lock = lock
-        self._tail = tail
+        self._tails = tails
 
     def pin(self) -> None:
         """Keep writing to the same place, even if the process changes its working folder."""
         self._lock.pin()
 
-    def append(self, rows: pa.Table, manifest: Manifest) -> None:
-        """Return once the rows are on disk, together with the manifest that they need."""
+    def append(self, parts: Mapping[str, pa.Table], manifest: Manifest) -> None:
+        """Return once rows and entries are on disk, together with the manifest that they need."""
         with transaction(self._lock) as change:
             if manifest is not self.manifest:
                 if list(manifest.metrics) != list(self.manifest.metrics):
                     self._widen(change, schema_of(manifest.metrics))
                     manifest = replace(manifest, generation=manifest.generation + 1)
                 change.write(MANIFEST_NAME, manifest.encode())
-            self._tail.add(change, rows)
-            self._tail.save(change)
+            for part, rows in parts.items():
+                self._tails[part].add(change, rows)
+                self._tails[part].save(change)
         self.manifest = manifest
 
     def _widen(self, change: Transaction, schema: pa.Schema) -> None:

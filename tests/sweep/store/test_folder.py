@@ -132,10 +132,10 @@ def test_checkpoints_and_resumes_do_not_pile_up_files(study):
 
     row, manifest = study.rows()[0], View(study.run).manifest
     with claimed(study.path / "long", manifest, "") as lock:
-        writer, schema = Writer(lock, manifest, Tail()), schema_of(manifest.metrics)
+        writer, schema = Writer(lock, manifest, {"results": Tail()}), schema_of(manifest.metrics)
         for first in range(0, 10_000, 50):
             rows = [row | {"seed": first + n} for n in range(50)]
-            writer.append(pa.Table.from_pylist(rows, schema), manifest)
+            writer.append({"results": pa.Table.from_pylist(rows, schema)}, manifest)
     assert 10 < len(os.listdir(study.path / "long/results")) < 25
     assert [row["seed"] for row in study.rows("long")] == list(range(10_000))
 
