@@ -20,11 +20,16 @@ class Purpose(IntEnum):
     LINE_OF_SIGHT = 2
     ALGORITHM = 3
     DIRECT = 4
+    POSITIONS = 5
+    PATHS = 6
+    ESTIMATION = 7
 
 
-def stream(seed: int, purpose: Purpose) -> np.random.BitGenerator:
-    """The bit generator of one seed for one purpose."""
-    return np.random.PCG64(np.random.SeedSequence(seed, spawn_key=(int(purpose),)))
+def stream(seed: int, purpose: Purpose, *part: int) -> np.random.BitGenerator:
+    """The bit generator of one seed for one purpose, or for one part of it."""
+    return np.random.PCG64(
+        np.random.SeedSequence(seed, spawn_key=tuple(map(int, (purpose, *part))))
+    )
 
 
 def uniform(source: np.random.BitGenerator, shape: tuple[int, ...]) -> Real:

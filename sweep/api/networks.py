@@ -16,8 +16,8 @@ from sweep.grid.dicts import plain
 from sweep.keys import fields, limits
 from sweep.keys.ranges import snr_key
 from sweep.keys.table import at
-from sweep.models import BUILT_IN, DEFAULT, find_model
-from sweep.models.network import NetworkModel, Result
+from sweep.models import DEFAULT
+from sweep.models.network import NetworkModel, Result, networks
 from sweep.plugins.calling import describe_failure
 from sweep.plugins.clock import CLOCK
 from sweep.wording import quoted, suggest
@@ -40,9 +40,9 @@ def pose(
     place of the seed's draw.
     """
     with _input_of("pose"):
-        if (network := _networks().get(str(model).casefold())) is None:
+        if (network := networks().get(str(model).casefold())) is None:
             raise ValueError(
-                f"model: {quoted(model)} is no network; {suggest(str(model), _networks())}"
+                f"model: {quoted(model)} is no network; {suggest(str(model), networks())}"
             )
         checked = network.check_keys(plain(keys), has_snr=True)
         if network.channel_file(checked):
@@ -57,9 +57,11 @@ def pose(
         given = {
             name: links for name, links in zip("DGH", (D, G, H), strict=True) if links is not None
         }
-        channels = network.checked_channels(network.network(checked), given) if given else None
-        for name in given.keys() - (channels or {}).keys():
+        roles = network.layout(checked).axes
+        for name in given.keys() - roles.keys():
             raise ValueError(f"{name}: this network has no such channel; leave it out")
+        wanted = {role: given.get(role) for role in roles}
+        channels = network.checked_channels(network.network(checked), wanted) if given else None
         return network.pose(checked, level, seed, channels)
 
 
@@ -80,7 +82,7 @@ def solve(problem: Any, algorithm: str, **options: float) -> Result:
     try:
         with CLOCK.paused():  # the caller may be a plugin that is being timed
             function = model.load(method.name)
-        own, begun = model.lend(problem), time.perf_counter()
+        own, begun = model.lend_to(method.name, problem), time.perf_counter()
         answer = function(own, **options)
         seconds = time.perf_counter() - begun
         return model.result(problem, answer, model.score(problem, answer), seconds)
@@ -98,13 +100,8 @@ def user_rates(problem: Any, U: ArrayLike, W: ArrayLike | None = None) -> NDArra
     return model.user_rates(problem, answer)
 
 
-def _networks() -> dict[str, NetworkModel]:
-    models = {name: find_model(name) for name in BUILT_IN}
-    return {name: model for name, model in models.items() if isinstance(model, NetworkModel)}
-
-
 def _model_of(problem: Any) -> NetworkModel:
-    for model in _networks().values():
+    for model in networks().values():
         if isinstance(problem, model.problem_type):
             return model
     raise ValueError("give a problem first, such as one from sweep.pose(...)")

@@ -13,7 +13,7 @@ from sweep.errors import InputError
 
 DEFAULT = "relay"
 # By name: the module here that has it as MODEL.
-BUILT_IN = {"relay": "relay", "none": "custom"}
+BUILT_IN = {"relay": "relay", "one-hop": "onehop", "none": "custom"}
 
 
 @cache

@@ -110,6 +110,10 @@ class Model(ABC):
     def lend(self, problem: Any) -> Any:
         """What an algorithm gets: it cannot affect the score by changing this."""
 
+    def lend_to(self, method: str, problem: Any) -> Any:
+        """What a built-in method gets."""
+        return self.lend(problem)
+
     def read(self, problem: Any, returned: Any) -> Any:
         """The answer in what a user's algorithm returned."""
         return returned

@@ -4,27 +4,29 @@ import copy
 from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
+from functools import lru_cache
 from typing import Annotated, Any, ClassVar
 
 import numpy as np
 from pydantic import PlainValidator
 
 from algorithms.arrays import Complex, Real
+from algorithms.fading.links import Fading
 from algorithms.loading import is_ready, load
 from algorithms.method import Bound, Solution
 from sweep.channels.layout import Layout
 from sweep.channels.source import ChannelSource
 from sweep.errors import BadAnswerError
-from sweep.keys import limits
-from sweep.keys.fields import number, short_for, whole, within
+from sweep.keys.fields import short_for, whole, within
 from sweep.keys.table import Table, at, match_keys
 from sweep.metrics import Metric, read_metrics
+from sweep.models import BUILT_IN, find_model
 from sweep.models.interface import Arrays, Model, Score
+from sweep.models.propagation import amplified, estimates, noise_power
 from sweep.wording import counted
 
 FEASIBILITY = 1e-6  # the relative breach of a limit that passes as a solver's tolerance
 MOST_NODES = 128  # of one kind
-MOST_ENTRIES = 4_000_000  # of one draw's matrices together
 
 RATES = {
     "sum_rate": Metric(label="Sum rate (bit/s/Hz)"),
@@ -32,64 +34,42 @@ RATES = {
 }
 
 
-def _per_node(value: Any) -> int | tuple[int, ...]:
-    if value == []:
-        raise ValueError("the list is empty; give one number, or one per node")
-    if isinstance(value, list | tuple):
-        return tuple(whole(count, 1, 256) for count in value)
-    return whole(value, 1, 256)
+def one_or_each(check: Callable[[Any, float, float], float], low: float, high: float) -> Any:
+    """The validator of a key that takes one number, or a list with one per node."""
 
+    def validate(value: Any) -> float | tuple[float, ...]:
+        if not isinstance(value, list | tuple):
+            return check(value, low, high)
+        if not value:
+            raise ValueError("the list is empty; give one number, or one per node")
+        return tuple(check(entry, low, high) for entry in value)
 
-def _decibels(value: Any) -> float:
-    return number(value, -limits.DECIBELS, limits.DECIBELS)
-
-
-def _gain(value: Any) -> float | tuple[tuple[float, ...], ...]:
-    if not isinstance(value, list | tuple):
-        return _decibels(value)
-    if not value or not all(isinstance(row, list | tuple) for row in value):
-        raise ValueError("needs one number, or a list of rows such as [[0, -10], [-10, 0]]")
-    return tuple(tuple(map(_decibels, row)) for row in value)
+    return PlainValidator(validate)
 
 
 Nodes = Annotated[int, within(whole, 1, MOST_NODES)]
-PerNode = Annotated[int | tuple[int, ...], PlainValidator(_per_node)]
-Decibels = Annotated[float, PlainValidator(_decibels)]
-Gain = Annotated[float | tuple[tuple[float, ...], ...], PlainValidator(_gain)]
-Correlation = Annotated[float, within(number, 0, 1)]
-RicianFactor = Annotated[float, within(number, 0, 1e20)]
-NoisePower = Annotated[float, within(number, 1e-20, 1e20)]
+PerNode = Annotated[int | tuple[int, ...], one_or_each(whole, 1, 256)]
 Channels = Annotated[ChannelSource, short_for("file")]
 
 
-def per_node(keys: Table, key: str, node: str) -> tuple[int, ...]:
-    """A `PerNode` key with one entry for each of the nodes, such as for each "user"."""
-    value, nodes = getattr(keys, key), getattr(keys, node + "s")
-    if isinstance(value, int):
-        return (value,) * nodes
-    if len(value) != nodes:
+def check_given(keys: Table, *required: str) -> None:
+    """Refuse a scenario that lacks one of its sizes."""
+    for key in required:
+        if getattr(keys, key) is None:
+            raise ValueError(f"{key}: is missing; add a line such as {key} = 2")
+
+
+def per_node(keys: Table, key: str, nodes: tuple[str, int]) -> tuple[Any, ...]:
+    """A key of `one_or_each`, with an entry for each of the nodes, such as ("user", 4)."""
+    value, (node, count) = getattr(keys, key), nodes
+    if not isinstance(value, tuple):
+        return (value,) * count
+    if len(value) != count:
         raise ValueError(
-            f"{key}: lists {counted(len(value), 'number')} for {counted(nodes, node)}; "
+            f"{key}: lists {counted(len(value), 'number')} for {counted(count, node)}; "
             f"give one per {node}, or a single number for all"
         )
     return value
-
-
-def check_gain(keys: Table, key: str, row: str, column: str) -> None:
-    """Refuse a `Gain` key without a row for each node of one kind and a column for another."""
-    gain, rows, columns = getattr(keys, key), getattr(keys, row + "s"), getattr(keys, column + "s")
-    if isinstance(gain, tuple) and list(map(len, gain)) != [columns] * rows:
-        raise ValueError(
-            f"{key}: needs one number, or a row per {row} ({rows}) with a number per "
-            f"{column} ({columns})"
-        )
-
-
-def amplified(links: Complex, gain_db: Any) -> Complex:
-    """Links, with two axes of nodes in front, under a `Gain`."""
-    if gain_db == 0:
-        return links
-    return links * (10 ** (np.asarray(gain_db, float) / 20))[..., None, None]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -115,19 +95,34 @@ class NetworkModel(Model):
     package: ClassVar[str]  # in `algorithms`
     table: ClassVar[type[Table]]  # its keys, in the order in which names show the varied ones
     problem_type: ClassVar[type]
-    scale_advice: ClassVar[str]  # how to make an answer feasible
 
     @abstractmethod
     def network(self, keys: Any) -> Any:
         """The sizes that the keys give. Raises ValueError if the keys contradict each other."""
 
     @abstractmethod
-    def layout(self, network: Any) -> Layout:
-        """The channels of such a network."""
+    def fading(self, keys: Any) -> Fading:
+        """The distribution of its channels. Raises ValueError likewise."""
+
+    @abstractmethod
+    def layout(self, keys: Any) -> Layout:
+        """The channels that the scenario has."""
 
     @abstractmethod
     def masks(self, network: Any) -> Mapping[str, np.ndarray]:
         """For each channel, where it is not padding."""
+
+    @abstractmethod
+    def draw(self, keys: Any, seed: int) -> Arrays:
+        """The seed's channels, before their gains."""
+
+    @abstractmethod
+    def gains_db(self, keys: Any) -> Mapping[str, Any]:
+        """For each channel that the scenario has: one gain, or one per link."""
+
+    @abstractmethod
+    def problem(self, keys: Any, snr_db: float, seed: int, channels: Arrays) -> Any:
+        """The problem with exactly these channels."""
 
     @abstractmethod
     def matrices(self, problem: Any, returned: Any) -> Solution:
@@ -138,8 +133,12 @@ class NetworkModel(Model):
         """The largest relative breach of a limit."""
 
     @abstractmethod
+    def infeasibility(self, problem: Any, answer: Solution) -> str:
+        """Which limit is breached, and how to meet it."""
+
+    @abstractmethod
     def user_rates(self, problem: Any, answer: Solution) -> Real:
-        """In bit/s/Hz."""
+        """In bit/s/Hz, on the true channels."""
 
     @abstractmethod
     def decoders(self, problem: Any, answer: Solution) -> Complex:
@@ -150,11 +149,19 @@ class NetworkModel(Model):
         return {"sum_rate": float(rates.sum()), "min_rate": float(rates.min())}
 
     def match_keys(self, written: Mapping[str, Any]) -> dict[str, Any]:
-        matched = match_keys(written, self.table.model_fields)
+        known = self.table.model_fields
+        for key in (key for key in written if key.strip().casefold() not in known):
+            for other in networks().values():
+                if key.strip().casefold() in other.table.model_fields:
+                    raise ValueError(
+                        f"{key}: is a key of the {other.name} network, and this scenario's model "
+                        f'is "{self.name}"; remove it, or set model = "{other.name}"'
+                    )
+        matched = match_keys(written, known)
         return {key: matched[key] for key in self.table.model_fields if key in matched}
 
     def shown(self, key: str, values: list[Any]) -> list[Any]:
-        if key not in self.table.model_fields:  # it is inside a table, which `check_keys` checks
+        if key == "geometry" or "." in key:  # `check_keys` checks whole tables
             return values
         checked = [getattr(self.table.model_validate({key: value}), key) for value in values]
         return _told_apart(checked) if key == "channels" else checked
@@ -162,8 +169,12 @@ class NetworkModel(Model):
     def check_keys(self, written: Mapping[str, Any], has_snr: bool) -> Any:
         if not has_snr:
             raise ValueError('snr_db: is missing; add snr_db = "0:5:50" at the top of the grid')
-        keys = self.table.model_validate(written)
+        keys = self.table.model_validate(self.match_keys(written))
         self.network(keys)
+        self.fading(keys)
+        for key in self.table.model_fields:
+            if key.endswith("_noise_power"):
+                noise_power(keys, key)
         if stored := self.channel_file(keys):
             with at("channels"):
                 stored[0].check(stored[1])
@@ -179,13 +190,36 @@ class NetworkModel(Model):
         return self.methods[method].caution(self.network(keys))
 
     def channel_file(self, keys: Any) -> tuple[ChannelSource, Layout] | None:
-        return keys.channels and (keys.channels, self.layout(self.network(keys)))
+        return keys.channels and (keys.channels, self.layout(keys))
 
     def is_ready(self, method: str) -> bool:
         return is_ready(self.package, method)
 
     def load(self, method: str) -> Callable[..., Any]:
         return load(self.package, method)
+
+    def pose(self, keys: Any, snr_db: float | None, seed: int, channels: Arrays | None) -> Any:
+        assert snr_db is not None
+        gains, plain = self.gains_db(keys), channels or _drawn(self, keys, seed)
+        true = {role: amplified(plain[role], gain) for role, gain in gains.items()}
+        if not keys.csi_error:
+            return self.problem(keys, snr_db, seed, true)
+        real, fading = self.masks(self.network(keys)), None if channels else self.fading(keys)
+        seen = estimates(true, real, gains, fading, seed, keys.csi_error)
+        problem = self.problem(keys, snr_db, seed, seen)
+        own = {role: np.array(links, np.complex128, order="C") for role, links in true.items()}
+        return replace(problem, truth=replace(problem, **own))
+
+    def truth(self, problem: Any) -> Any:
+        """The problem with its true channels, and with whatever else a caller has replaced."""
+        if problem.truth is None:
+            return problem
+        true = {role: getattr(problem.truth, role) for role in self.masks(problem.network)}
+        return replace(problem, truth=None, **true)
+
+    def lend_to(self, method: str, problem: Any) -> Any:
+        # The capacity of an estimate would bound nothing.
+        return self.lend(self.truth(problem) if self.methods[method].is_bound else problem)
 
     def lend(self, problem: Any) -> Any:
         arrays = {name: array.copy() for name, array in _arrays_of(problem).items()}
@@ -211,16 +245,15 @@ class NetworkModel(Model):
     def score(self, problem: Any, answer: Solution | Bound, *, final: bool = True) -> Score:
         if isinstance(answer, Bound):
             metrics = {"sum_rate": _finite("the bound", float(answer.sum_rate))}
+            if answer.weighted_sum_rate is not None:
+                metrics["weighted_sum_rate"] = _finite("the bound", answer.weighted_sum_rate)
             return Score(metrics, stop_reason="bound")
         for name, matrices in self.solution(answer).items():
             _finite(name, matrices)
         with np.errstate(all="ignore"):
             breach = self.violation(problem, answer) if final else 0.0
             if not breach <= FEASIBILITY:
-                raise BadAnswerError(
-                    f"infeasible: a power limit is exceeded by {100 * breach:.3g}%; "
-                    + self.scale_advice
-                )
+                raise BadAnswerError(f"infeasible: {self.infeasibility(problem, answer)}")
             rates = _finite("a rate", self.user_rates(problem, answer))
         metrics = self.metrics_of(problem, answer, rates)
         for name in filter(metrics.__contains__, answer.metrics):
@@ -249,13 +282,13 @@ class NetworkModel(Model):
             objective=answer.objective,
             V=self.decoders(problem, answer) if answer.V is None else answer.V,
             U=answer.U.copy(),
-            W=answer.W.copy(),
+            W=answer.W.copy() if answer.W.size else None,
         )
 
     def measured(self, problem: Any, answer: Any, score: Score, seconds: float) -> Sequence[Any]:
         if isinstance(answer, Bound):
             return ()
-        return self.lend(problem.truth or problem), self.result(problem, answer, score, seconds)
+        return self.lend(self.truth(problem)), self.result(problem, answer, score, seconds)
 
     def solution(self, answer: Solution | Bound) -> Arrays:
         if isinstance(answer, Bound):
@@ -263,7 +296,11 @@ class NetworkModel(Model):
         return {"U": answer.U} | ({"W": answer.W} if answer.W.size else {})
 
     def arrays(self, problem: Any, answer: Solution | Bound) -> Arrays:
-        arrays = _arrays_of(problem) | self.solution(answer)
+        arrays = _arrays_of(problem)
+        if problem.truth:
+            roles = self.masks(problem.network)
+            arrays |= {f"{role}_true": getattr(problem.truth, role) for role in roles}
+        arrays = {name: X for name, X in arrays.items() if X.size} | self.solution(answer)
         if isinstance(answer, Bound):
             return arrays
         V = self.decoders(problem, answer) if answer.V is None else answer.V
@@ -273,7 +310,9 @@ class NetworkModel(Model):
         """Channels from a caller, as compiled code needs them: it checks no bounds."""
         checked = {}
         for name, mask in self.masks(network).items():
-            links = given.get(name)
+            if name not in given:
+                continue
+            links = given[name]
             links = np.array([] if links is None else links, np.complex128, order="C")
             if links.shape != mask.shape:
                 raise ValueError(
@@ -285,6 +324,12 @@ class NetworkModel(Model):
                 )
             checked[name] = links
         return checked
+
+
+def networks() -> dict[str, NetworkModel]:
+    """The built-in networks, by name."""
+    models = {name: find_model(name) for name in BUILT_IN}
+    return {name: model for name, model in models.items() if isinstance(model, NetworkModel)}
 
 
 def padded(name: str, matrices: Any, shapes: list[tuple[int, int]], node: str) -> Complex:
@@ -311,6 +356,11 @@ def padded(name: str, matrices: Any, shapes: list[tuple[int, int]], node: str) -
             )
         stack[index, :rows, :columns] = matrix[:rows, :columns]
     return stack
+
+
+@lru_cache(maxsize=1)  # tuples arrive seed by seed, and scenario by scenario
+def _drawn(model: NetworkModel, keys: Table, seed: int) -> Arrays:
+    return model.draw(keys, seed)
 
 
 def _arrays_of(problem: Any) -> Arrays:

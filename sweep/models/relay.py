@@ -1,7 +1,7 @@
 """The amplify-and-forward relay network."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, fields
+from dataclasses import asdict
 from functools import lru_cache
 from types import MappingProxyType
 from typing import Annotated, Any
@@ -21,21 +21,27 @@ from sweep.keys.fields import one_of
 from sweep.keys.table import Table
 from sweep.models.interface import Arrays
 from sweep.models.network import (
-    MOST_ENTRIES,
     Channels,
-    Correlation,
-    Decibels,
-    Gain,
     NetworkModel,
     Nodes,
-    NoisePower,
     PerNode,
-    RicianFactor,
-    amplified,
-    check_gain,
+    check_given,
     padded,
     per_node,
 )
+from sweep.models.propagation import (
+    Decibels,
+    Gain,
+    GeometryKeys,
+    NoisePower,
+    RicianFactor,
+    Share,
+    check_gain,
+    fading_of,
+    noise_power,
+)
+
+MOST_ENTRIES = 4_000_000  # of one draw's G, H and W together
 
 
 class Keys(Table):
@@ -50,14 +56,17 @@ class Keys(Table):
     relay_power: Annotated[PowerRule, one_of("power rule", "total", "individual")] = "total"
     channels: Channels | None = None
     rician_factor: RicianFactor = 0.0
-    tx_correlation: Correlation = 0.0
-    relay_correlation: Correlation = 0.0
-    rx_correlation: Correlation = 0.0
+    tx_correlation: Share = 0.0
+    relay_correlation: Share = 0.0
+    rx_correlation: Share = 0.0
     first_hop_gain_db: Gain = 0.0
     second_hop_gain_db: Gain = 0.0
     relay_power_offset_db: Decibels = 0.0
     relay_noise_power: NoisePower = 1.0
     rx_noise_power: NoisePower = 1.0
+    csi_error: Share = 0.0
+    noise_dbm: Decibels | None = None
+    geometry: GeometryKeys | None = None
 
 
 class Relay(NetworkModel):
@@ -67,7 +76,6 @@ class Relay(NetworkModel):
     table = Keys
     problem_type = Problem
     methods = METHODS
-    scale_advice = "scale U to problem.user_power, and then W to problem.relay_power"
     looks = MappingProxyType(
         {
             "tstinr": ("#0072B2", "o"),
@@ -84,7 +92,11 @@ class Relay(NetworkModel):
     def network(self, keys: Keys) -> Network:
         return _network(keys)
 
-    def layout(self, network: Network) -> Layout:
+    def fading(self, keys: Keys) -> Fading:
+        return _fading(keys)
+
+    def layout(self, keys: Keys) -> Layout:
+        network = _network(keys)
         return Layout(
             axes={
                 "G": ("draws", "relays", "users", "L", "M"),
@@ -116,17 +128,21 @@ class Relay(NetworkModel):
         changed = keys.model_dump(exclude_defaults=True, exclude={"users", "relays", "channels"})
         return changed | asdict(_network(keys))
 
-    def pose(self, keys: Keys, snr_db: float | None, seed: int, channels: Arrays | None) -> Problem:
-        assert snr_db is not None
-        G, H = (channels["G"], channels["H"]) if channels else _draw(keys, seed)
+    def draw(self, keys: Keys, seed: int) -> Arrays:
+        return dict(zip("GH", draw_channels(_network(keys), seed, _fading(keys)), strict=True))
+
+    def gains_db(self, keys: Keys) -> Mapping[str, Any]:
+        return {"G": keys.first_hop_gain_db, "H": keys.second_hop_gain_db}
+
+    def problem(self, keys: Keys, snr_db: float, seed: int, channels: Arrays) -> Problem:
         return pose(
             _network(keys),
             snr_db=snr_db,
             seed=seed,
-            channels=(amplified(G, keys.first_hop_gain_db), amplified(H, keys.second_hop_gain_db)),
+            channels=(channels["G"], channels["H"]),
             relay_power_offset_db=keys.relay_power_offset_db,
-            relay_noise=keys.relay_noise_power,
-            rx_noise=keys.rx_noise_power,
+            relay_noise=noise_power(keys, "relay_noise_power"),
+            rx_noise=noise_power(keys, "rx_noise_power"),
         )
 
     def matrices(self, problem: Problem, returned: Any) -> Solution:
@@ -151,11 +167,17 @@ class Relay(NetworkModel):
     def violation(self, problem: Problem, answer: Solution) -> float:
         return rates.violation(problem, answer.U, answer.W)
 
+    def infeasibility(self, problem: Problem, answer: Solution) -> str:
+        return (
+            f"a power limit is exceeded by {100 * self.violation(problem, answer):.3g}%; "
+            "scale U to problem.user_power, and then W to problem.relay_power"
+        )
+
     def user_rates(self, problem: Problem, answer: Solution) -> Real:
-        return rates.user_rates(problem, answer.U, answer.W)
+        return rates.user_rates(self.truth(problem), answer.U, answer.W)
 
     def decoders(self, problem: Problem, answer: Solution) -> Complex:
-        return rates.mmse_decoders(problem, answer.U, answer.W)
+        return rates.mmse_decoders(self.truth(problem), answer.U, answer.W)
 
 
 MODEL = Relay()
@@ -163,14 +185,14 @@ MODEL = Relay()
 
 @lru_cache(maxsize=64)
 def _network(keys: Keys) -> Network:
-    for key in ("users", "relays", "tx_antennas", "rx_antennas", "relay_antennas"):
-        if getattr(keys, key) is None:
-            raise ValueError(f"{key}: is missing; add a line such as {key} = 2")
+    check_given(keys, "users", "relays", "tx_antennas", "rx_antennas", "relay_antennas")
+    assert keys.users is not None and keys.relays is not None
+    users, relays = ("user", keys.users), ("relay", keys.relays)
     network = Network(
-        tx_antennas=per_node(keys, "tx_antennas", "user"),
-        rx_antennas=per_node(keys, "rx_antennas", "user"),
-        relay_antennas=per_node(keys, "relay_antennas", "relay"),
-        streams=per_node(keys, "streams", "user"),
+        tx_antennas=per_node(keys, "tx_antennas", users),
+        rx_antennas=per_node(keys, "rx_antennas", users),
+        relay_antennas=per_node(keys, "relay_antennas", relays),
+        streams=per_node(keys, "streams", users),
         relay_power=keys.relay_power,
     )
     M, N, L, _ = network.padded_sizes
@@ -179,20 +201,17 @@ def _network(keys: Keys) -> Network:
             f"one draw has {entries:,} channel and relay coefficients, past the limit of "
             f"{MOST_ENTRIES:,}; use fewer users, relays or antennas"
         )
-    check_gain(keys, "first_hop_gain_db", "relay", "user")
-    check_gain(keys, "second_hop_gain_db", "user", "relay")
-    for key, value in asdict(_fading(keys)).items():
-        if value and keys.channels:
-            raise ValueError(
-                f"{key}: shapes generated channels only; remove it, or remove `channels`"
-            )
+    check_gain(keys, "first_hop_gain_db", relays, users)
+    check_gain(keys, "second_hop_gain_db", users, relays)
     return network
 
 
+@lru_cache(maxsize=64)
 def _fading(keys: Keys) -> Fading:
-    return Fading(**{field.name: getattr(keys, field.name) for field in fields(Fading)})
-
-
-@lru_cache(maxsize=1)  # tuples arrive seed by seed, and scenario by scenario
-def _draw(keys: Keys, seed: int) -> tuple[Complex, Complex]:
-    return draw_channels(_network(keys), seed, _fading(keys))
+    if keys.geometry is None:
+        return fading_of(keys, None)
+    keys.geometry.refuse("surfaces", "write relays")
+    keys.geometry.refuse("direct", "remove it")
+    network = _network(keys)
+    nodes = {"transmitters": network.users, "relays": network.relays, "users": network.users}
+    return fading_of(keys, keys.geometry.resolved(nodes, "GH"))

@@ -72,7 +72,7 @@ def _call_method(
     model, options = work.scenario.model, dict(work.algorithm.options)
     if "trace" in work.keep and model.methods[work.algorithm.name].objective:
         options["watch"] = lambda *iterate: tracer.note(iterate)
-    own = model.lend(problem)
+    own = model.lend_to(work.algorithm.name, problem)
     tracer.start()
     return method(own, **options), tracer.seconds()
 

@@ -97,7 +97,7 @@ class Packed:
     def _scratch_size(self) -> int:
         """More entries than the steps take at once. Pages that they never touch cost no memory."""
         (_, P, M), Q = self.links.C.shape, self.links.U.shape[1]
-        return 16 * (P + Q) * (P + Q + M) + len(self.reflection.w) * (P + 2 * Q) + 64
+        return 4 * (P + Q) ** 2 + 2 * Q * M + len(self.reflection.w) * (P + 2 * Q) + 64
 
 
 # loop(packed, previous objective or NaN, trace) fills the trace with the objective after each
@@ -121,7 +121,7 @@ def alternate(
     """
     packed = Packed(problem, problem.U0, problem.W0, moves_surface)
     active = problem.network.surface == "active"
-    cost = packed.space.size * packed.links.U.shape[1]
+    cost = packed.space.size * packed.links.U.shape[1] * problem.network.transmitters
     stretch = 1 if watch or active else min(max(_STRETCH // cost, 1), 4096)
     traces: list[Real] = []
     value, left, converged = math.nan, max_iterations, False

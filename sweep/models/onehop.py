@@ -1,0 +1,347 @@
+"""The one-hop network: interference channels, downlinks, cell-free transmission and surfaces."""
+
+from collections.abc import Mapping
+from dataclasses import asdict
+from functools import lru_cache
+from types import MappingProxyType
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import StrictBool
+
+from algorithms.arrays import Complex, Real
+from algorithms.fading.links import Fading
+from algorithms.method import Bound, Solution
+from algorithms.onehop import rates
+from algorithms.onehop.network import Network, Surface, masks
+from algorithms.onehop.problem import Problem, draw_channels, pose
+from algorithms.onehop.registry import METHODS
+from sweep.channels.layout import Layout
+from sweep.errors import BadAnswerError
+from sweep.keys.fields import number, one_of, whole, within
+from sweep.keys.table import Table
+from sweep.metrics import Metric
+from sweep.models.interface import Arrays
+from sweep.models.network import (
+    MOST_NODES,
+    RATES,
+    Channels,
+    NetworkModel,
+    Nodes,
+    PerNode,
+    check_given,
+    one_or_each,
+    padded,
+    per_node,
+)
+from sweep.models.propagation import (
+    Decibels,
+    Gain,
+    GeometryKeys,
+    NoisePower,
+    RicianFactor,
+    Share,
+    check_gain,
+    fading_of,
+    noise_power,
+)
+
+MOST_ANTENNAS = 1024  # of a transmitter, and of all users together
+MOST_TX_ANTENNAS = 4096  # of all transmitters together
+MOST_ELEMENTS = 16_384  # of a surface
+MOST_ENTRIES = 2_000_000  # of one draw's D, G, H and W together
+
+_WEIGHTED = {"weighted_sum_rate": Metric(label="Weighted sum rate (bit/s/Hz)")}
+_EFFICIENCY = {"energy_efficiency": Metric(label="Energy efficiency (bit/s/Hz per unit power)")}
+_AXES = {
+    "D": ("draws", "users", "transmitters", "N", "M"),
+    "G": ("draws", "surfaces", "transmitters", "L", "M"),
+    "H": ("draws", "users", "surfaces", "N", "L"),
+}
+
+
+class Keys(Table):
+    """The keys of a scenario. Names show the varied ones in this order, so new ones go last."""
+
+    users: Nodes | None = None
+    transmitters: Nodes | None = None
+    tx_antennas: Annotated[Any, one_or_each(whole, 1, MOST_ANTENNAS)] = None
+    rx_antennas: PerNode | None = None
+    streams: PerNode = 1
+    serving: Annotated[Any, one_or_each(whole, -1e9, 1e9)] = None  # the network knows the range
+    power_groups: Annotated[int, within(whole, 1, MOST_ANTENNAS)] = 1
+    weights: Annotated[Any, one_or_each(number, 0, 1e12)] = None
+    surface_elements: Annotated[int, within(whole, 0, MOST_ELEMENTS)] = 0
+    surfaces: Annotated[int, within(whole, 0, MOST_NODES)] = 1
+    surface: Annotated[Surface, one_of("kind of surface", "passive", "active", "connected")] = (
+        "passive"
+    )
+    surface_power_offset_db: Decibels = 0.0
+    surface_noise_power: NoisePower = 1.0
+    channels: Channels | None = None
+    direct: StrictBool = True
+    direct_gain_db: Gain = 0.0
+    cross_gain_db: Decibels = 0.0
+    first_hop_gain_db: Gain = 0.0
+    second_hop_gain_db: Gain = 0.0
+    rx_noise_power: NoisePower = 1.0
+    rician_factor: RicianFactor = 0.0
+    tx_correlation: Share = 0.0
+    rx_correlation: Share = 0.0
+    amplifier_inefficiency: Annotated[float, within(number, 0, 1e20)] = 1.0
+    circuit_power: Annotated[float, within(number, 1e-20, 1e20)] = 1.0
+    csi_error: Share = 0.0
+    noise_dbm: Decibels | None = None
+    geometry: GeometryKeys | None = None
+
+
+class OneHop(NetworkModel):
+    """T transmitters that serve K users, directly and past S surfaces."""
+
+    name, package = "one-hop", "onehop"
+    table = Keys
+    problem_type = Problem
+    methods = METHODS
+    looks = MappingProxyType(
+        {
+            "wmmse": ("#E69F00", "v"),
+            "max-sinr": ("#0072B2", "o"),
+            "min-leakage": ("#009E73", "^"),
+            "mrt": ("#777777", "P"),
+            "zf": ("#CC79A7", "X"),
+            "rzf": ("#56B4E9", "s"),
+            "sumrate": ("#000000", "D"),
+            "maxmin": ("#D55E00", "h"),
+            "efficiency": ("#332288", "p"),
+        }
+    )
+
+    def network(self, keys: Keys) -> Network:
+        return _network(keys)
+
+    def fading(self, keys: Keys) -> Fading:
+        return _fading(keys)
+
+    def layout(self, keys: Keys) -> Layout:
+        network, roles = _network(keys), _roles(keys)
+        nodes = {"users": network.users, "transmitters": network.transmitters}
+        antennas = {"M": ("transmitters", network.tx_antennas), "N": ("users", network.rx_antennas)}
+        if network.surfaces:
+            nodes["surfaces"] = network.surfaces
+            antennas["L"] = ("surfaces", (network.surface_elements,) * network.surfaces)
+        return Layout(
+            axes={role: _AXES[role] for role in roles},
+            nodes=nodes,
+            antennas=antennas,
+            synonyms={"K": "users", "T": "transmitters", "S": "surfaces"}
+            | {"tx_antennas": "M", "rx_antennas": "N", "surface_elements": "L", "elements": "L"},
+            unused=tuple(role for role in _AXES if role not in roles),
+        )
+
+    def masks(self, network: Network) -> Mapping[str, np.ndarray]:
+        return {role: getattr(masks(network), role) for role in _AXES}
+
+    def metrics(self, keys: Keys) -> Mapping[str, Metric]:
+        rates = RATES | _WEIGHTED if keys.weights is None else _WEIGHTED | RATES
+        return rates | _EFFICIENCY
+
+    def solution_bytes(self, keys: Keys) -> int:
+        real = masks(_network(keys))
+        return 16 * (real.U.size + real.W.size)
+
+    def meaning(self, keys: Keys) -> dict[str, Any]:
+        changed = keys.model_dump(exclude_defaults=True, exclude={"users", "transmitters"})
+        changed.pop("channels", None)
+        return changed | asdict(_network(keys)) | {"weights": _weights(keys)}
+
+    def draw(self, keys: Keys, seed: int) -> Arrays:
+        return dict(zip(_AXES, draw_channels(_network(keys), seed, _fading(keys)), strict=True))
+
+    def gains_db(self, keys: Keys) -> Mapping[str, Any]:
+        network = _network(keys)
+        others = np.arange(network.transmitters) != np.array(network.serving)[:, None]
+        gains = {
+            "D": np.add(keys.direct_gain_db, keys.cross_gain_db * others),
+            "G": keys.first_hop_gain_db,
+            "H": keys.second_hop_gain_db,
+        }
+        return {role: gains[role] for role in _roles(keys)}
+
+    def problem(self, keys: Keys, snr_db: float, seed: int, channels: Arrays) -> Problem:
+        network = _network(keys)
+        D, G, H = (
+            channels[role] if role in channels else np.zeros(real.shape, np.complex128)
+            for role, real in self.masks(network).items()
+        )
+        return pose(
+            network,
+            snr_db=snr_db,
+            seed=seed,
+            channels=(D, G, H),
+            weights=_weights(keys),
+            rx_noise=noise_power(keys, "rx_noise_power"),
+            surface_power_offset_db=keys.surface_power_offset_db,
+            surface_noise=noise_power(keys, "surface_noise_power"),
+            amplifier_inefficiency=keys.amplifier_inefficiency,
+            circuit_power=keys.circuit_power,
+        )
+
+    def matrices(self, problem: Problem, returned: Any) -> Solution:
+        network = problem.network
+        U, W = getattr(returned, "U", returned), getattr(returned, "W", None)
+        # Without a surface a pair may also be the precoders of two users.
+        is_pair = isinstance(returned, tuple | list) and len(returned) == 2
+        if is_pair and (network.surfaces or _is_nothing(returned[1])):
+            U, W = returned
+        if U is None or isinstance(U, Mapping) or (network.surfaces and _is_nothing(W)):
+            wanted = (
+                "U, W: the precoders and the surfaces" if network.surfaces else "the precoders U"
+            )
+            raise BadAnswerError(f"it returned {type(returned).__name__}; return {wanted}")
+        antennas = [network.tx_antennas[t] for t in network.serving]
+        decoders = list(zip(network.rx_antennas, network.streams, strict=True))
+        V = getattr(returned, "V", None)
+        return Solution(
+            U=padded("U", U, list(zip(antennas, network.streams, strict=True)), "user"),
+            W=_surfaces(W, network),
+            V=None if V is None else padded("V", V, decoders, "user"),
+        )
+
+    def violation(self, problem: Problem, answer: Solution) -> float:
+        return rates.violation(problem, answer.U, answer.W)
+
+    def infeasibility(self, problem: Problem, answer: Solution) -> str:
+        sending, reflecting = rates.breaches(problem, answer.U, answer.W)
+        if sending >= reflecting:
+            groups = problem.network.power_groups
+            limit = "problem.tx_power" + (f" / {groups} in each power group" if groups > 1 else "")
+            return (
+                f"a power limit is exceeded by {100 * sending:.3g}%; scale the U of all users of "
+                f"a transmitter together to {limit}"
+            )
+        return {
+            "passive": f"an entry of W has a modulus {reflecting:.3g} from 1; use W / abs(W)",
+            "active": f"a surface's power limit is exceeded by {100 * reflecting:.3g}%; scale W "
+            "until signal and noise together are within problem.surface_power",
+            "connected": f"W is {reflecting:.3g} from being symmetric and unitary; "
+            "Q @ Q.T is both, for any unitary Q",
+        }[problem.network.surface]
+
+    def user_rates(self, problem: Problem, answer: Solution) -> Real:
+        return rates.user_rates(self.truth(problem), answer.U, answer.W)
+
+    def decoders(self, problem: Problem, answer: Solution) -> Complex:
+        return rates.mmse_decoders(self.truth(problem), answer.U, answer.W)
+
+    def metrics_of(self, problem: Problem, answer: Solution, bits: Real) -> dict[str, float]:
+        weighted = float(problem.weights @ bits)
+        consumed = rates.consumed_power(self.truth(problem), answer.U, answer.W)
+        more = {"weighted_sum_rate": weighted, "energy_efficiency": weighted / consumed}
+        return super().metrics_of(problem, answer, bits) | more
+
+    def arrays(self, problem: Problem, answer: Solution | Bound) -> Arrays:
+        powers = ["tx_power", "rx_noise"]
+        if problem.network.surface == "active":
+            powers += ["surface_power", "surface_noise"]
+        return super().arrays(problem, answer) | {p: np.array(getattr(problem, p)) for p in powers}
+
+
+MODEL = OneHop()
+
+
+@lru_cache(maxsize=64)
+def _network(keys: Keys) -> Network:
+    check_given(keys, "users", "tx_antennas", "rx_antennas")
+    assert keys.users is not None
+    users, transmitters = ("user", keys.users), ("transmitter", keys.transmitters or keys.users)
+    surfaces = ("surface", keys.surfaces if keys.surface_elements else 0)
+    network = Network(
+        tx_antennas=per_node(keys, "tx_antennas", transmitters),
+        rx_antennas=per_node(keys, "rx_antennas", users),
+        streams=per_node(keys, "streams", users),
+        serving=() if keys.serving is None else per_node(keys, "serving", users),
+        power_groups=keys.power_groups,
+        surfaces=surfaces[1],
+        surface_elements=keys.surface_elements if surfaces[1] else 0,
+        surface=keys.surface,
+    )
+    _check_size(network)
+    if not any(_weights(keys)):
+        raise ValueError("weights: are all 0; give at least one user a weight")
+    check_gain(keys, "direct_gain_db", users, transmitters)
+    if network.surfaces:
+        check_gain(keys, "first_hop_gain_db", surfaces, transmitters)
+        check_gain(keys, "second_hop_gain_db", users, surfaces)
+    elif not keys.direct:
+        raise ValueError("direct: false leaves no path without a surface; add surface_elements")
+    return network
+
+
+def _check_size(network: Network) -> None:
+    K, T, S = network.users, network.transmitters, network.surfaces
+    M, N, L, _ = network.padded_sizes
+    for key, nodes, count, limit in (
+        ("tx_antennas", "transmitters", T * M, MOST_TX_ANTENNAS),
+        ("rx_antennas", "users", K * N, MOST_ANTENNAS),
+    ):
+        if count > limit:
+            raise ValueError(
+                f"{key}: the {nodes} have {count:,} antennas, padding included, past the limit "
+                f"of {limit:,}; use fewer {nodes} or antennas"
+            )
+    entries = K * N * T * M + S * L * (T * M + K * N + (L if network.surface == "connected" else 1))
+    if entries > MOST_ENTRIES:
+        raise ValueError(
+            f"one draw has {entries:,} channel and surface coefficients, past the limit of "
+            f"{MOST_ENTRIES:,}; use fewer users, antennas or surface_elements"
+        )
+
+
+def _weights(keys: Keys) -> tuple[float, ...]:
+    assert keys.users is not None
+    if keys.weights is None:
+        return (1.0,) * keys.users
+    return per_node(keys, "weights", ("user", keys.users))
+
+
+def _roles(keys: Keys) -> str:
+    """The channels that the scenario has."""
+    return "D" * keys.direct + "GH" * bool(_network(keys).surfaces)
+
+
+@lru_cache(maxsize=64)
+def _fading(keys: Keys) -> Fading:
+    if keys.geometry is None:
+        return fading_of(keys, None)
+    keys.geometry.refuse("relays", "write surfaces")
+    network = _network(keys)
+    nodes = {key: getattr(network, key) for key in ("transmitters", "surfaces", "users")}
+    return fading_of(keys, keys.geometry.resolved(nodes, _roles(keys), network.power_groups))
+
+
+def _is_nothing(W: Any) -> bool:
+    return W is None or (not W if isinstance(W, tuple | list) else getattr(W, "size", 1) == 0)
+
+
+def _surfaces(W: Any, network: Network) -> Complex:
+    """Also from diagonal matrices, and from a lone surface without the axis of surfaces."""
+    shape = masks(network).W.shape
+    if not network.surfaces:
+        if not _is_nothing(W):
+            raise BadAnswerError("it returned a W, but the network has no surface; return U alone")
+        return np.empty(shape, np.complex128)
+    try:
+        given = np.array(W, np.complex128).squeeze()
+    except (TypeError, ValueError):
+        raise BadAnswerError(f"W is no array of numbers; return shape {shape}") from None
+    square = (*shape[:2], shape[1])
+    if given.shape == tuple(n for n in shape if n > 1):
+        return given.reshape(shape)
+    if given.shape != tuple(n for n in square if n > 1):
+        raise BadAnswerError(f"W has shape {np.shape(W)}; return shape {shape}")
+    diagonals = given.reshape(square).diagonal(axis1=1, axis2=2).copy()
+    if np.count_nonzero(diagonals) != np.count_nonzero(given):
+        raise BadAnswerError(
+            f"W is not diagonal, as that of a {network.surface} surface is; return shape {shape}"
+        )
+    return diagonals

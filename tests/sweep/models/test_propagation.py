@@ -1,0 +1,158 @@
+"""Geometry, noise in dBm and estimation error, in both networks."""
+
+import re
+
+import numpy as np
+import pytest
+
+import sweep
+from sweep.errors import InputError
+
+LAW = {"loss_db": 30, "exponent": 2}
+SIZES = {"users": 2, "tx_antennas": 2, "rx_antennas": 2}
+NETWORKS = {
+    "relay": SIZES | {"relays": 2, "relay_antennas": 2},
+    "one-hop": SIZES | {"surfaces": 2, "surface_elements": 2, "surface": "active"},
+}
+MIDDLE = {"relay": "relays", "one-hop": "surfaces"}
+SIMPLE = {"relay": "naive-af", "one-hop": "mrt"}
+
+both = pytest.mark.parametrize("model", NETWORKS)
+
+
+def posed(model, **keys):
+    return sweep.pose(**{"model": model, "snr_db": 10, **NETWORKS[model], **keys})
+
+
+def geometry(model, **changes):
+    table = {
+        "transmitters": {"x": 0, "y": 0},
+        MIDDLE[model]: [{"x": 10, "y": 0}, {"x": 100, "y": 0}],
+        "users": {"x": 110, "y": 0},
+        "first_hop": LAW,
+        "second_hop": LAW,
+    }
+    table |= {"direct": LAW} if model == "one-hop" else {}
+    return {key: value for key, value in (table | changes).items() if value is not None}
+
+
+@both
+def test_a_geometry_is_the_gains_that_its_distances_give(model):
+    placed = posed(model, geometry=geometry(model))
+    gains = posed(
+        model, first_hop_gain_db=[[-50, -50], [-70, -70]], second_hop_gain_db=[[-70, -50]] * 2
+    )
+    np.testing.assert_allclose(placed.G, gains.G)
+    np.testing.assert_allclose(placed.H, gains.H)
+
+
+@both
+def test_noise_dbm_sets_every_noise(model):
+    problem = posed(model, noise_dbm=-100)
+    other = problem.relay_noise if model == "relay" else problem.surface_noise
+    assert (problem.rx_noise, other) == pytest.approx((1e-10, 1e-10), abs=0, rel=1e-12)
+    with pytest.raises(InputError, match="rx_noise_power: noise_dbm sets every noise power"):
+        posed(model, noise_dbm=-100, rx_noise_power=2)
+
+
+@both
+def test_an_algorithm_works_on_the_estimate_and_is_scored_on_the_truth(model):
+    exact, blurred = posed(model), posed(model, csi_error=0.3)
+    assert np.array_equal(blurred.truth.G, exact.G)
+    assert np.array_equal(blurred.truth.H, exact.H)
+    result = sweep.solve(blurred, SIMPLE[model])
+    assert result.violation < 1e-12
+    assert np.array_equal(result.user_rates, sweep.user_rates(exact, result.U, result.W))
+    on_estimate = sweep.solve(
+        posed(model, **{name: X for name, X in vars(blurred).items() if name in "DGH"}),
+        SIMPLE[model],
+    )
+    assert np.array_equal(result.W, on_estimate.W)
+    assert result.sum_rate != on_estimate.sum_rate
+
+
+@both
+@pytest.mark.parametrize("given", [False, True])
+def test_the_error_has_each_links_own_mean_power(model, given):
+    keys = {"tx_antennas": 200, "first_hop_gain_db": [[0, 20], [0, 0]], "csi_error": 0.25}
+    keys["relay_antennas" if model == "relay" else "surface_elements"] = 50
+    if given:
+        plain = posed(model, **keys | {"csi_error": 0, "first_hop_gain_db": 0})
+        keys |= {name: X for name, X in vars(plain).items() if name in "DGH"}
+        keys["G"] = plain.G * np.sqrt([1e-5, 1e-7])[:, None, None, None]
+    else:
+        keys["geometry"] = geometry(model)
+    problem = posed(model, **keys)
+    error = (problem.G - np.sqrt(0.75) * problem.truth.G) / 0.5
+    powers = np.mean(abs(error) ** 2, axis=(2, 3))
+    np.testing.assert_allclose(powers, [[1e-5, 1e-3], [1e-7, 1e-7]], rtol=0.05)
+
+
+@pytest.mark.parametrize(
+    ("model", "name", "keys"),
+    [("relay", "cut-set", {}), ("one-hop", "dpc", {"transmitters": 1, "surfaces": 0})],
+)
+def test_a_bound_is_that_of_the_true_channels(model, name, keys):
+    exact, blurred = (sweep.solve(posed(model, csi_error=e, **keys), name) for e in (0, 0.9))
+    assert blurred.sum_rate == exact.sum_rate
+
+
+def test_a_plugin_never_sees_the_truth(study):
+    study.plugin("assert problem.truth is None\nnp.save(f'{options[\"to\"]}/{seed}', problem.G)")
+    algorithms = f"[{{ name = 'mine:solve', options.to = '{study.path}' }}]"
+    study.grid(algorithms, snr_db=10, seeds=1, scenario="csi_error = 0.5")
+    study.submit()
+    problem = posed("relay", csi_error=0.5)
+    assert np.array_equal(np.load(study.path / "0.npy"), problem.G)
+    rates = sweep.user_rates(problem.truth, problem.U0, problem.W0)
+    assert study.rows()[0]["user_rates"] == rates.tolist()
+
+
+def test_a_position_can_be_varied_and_a_moved_node_is_an_edit(study):
+    def write(y):
+        study.grid(
+            seeds=1,
+            snr_db=30,
+            scenario=f"""noise_dbm = -90
+vary.geometry.relays.x = "20:30:80"
+[scenarios.geometry]
+transmitters = {{ x = 0, y = 0 }}
+relays = {{ x = 1, y = {y}, radius = 2 }}
+users = [{{ x = 100, y = 0 }}, {{ x = 100, y = 5, z = 1 }}]
+first_hop = {{ loss_db = 30, exponent = 2, rician_factor = 3 }}
+second_hop = {{ loss_db = 30, exponent = 3, shadowing_db = 4 }}""",
+        )
+
+    write(5)
+    study.submit()
+    study.submit()
+    rows = study.rows()
+    assert [row["scenario"] for row in rows] == [
+        f"net, geometry.relays.x={x}" for x in (20, 50, 80)
+    ]
+    assert len({row["sum_rate"] for row in rows}) == 3
+    write(6)
+    assert "geometry" in study.submit(expect=2).err
+
+
+@both
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"users": {"x": 10, "y": 0}}, "geometry.users: is at the place of geometry.*move one"),
+        ({"users": {"x": 0, "y": 0}}, "geometry.users: is at the place of geometry.transmitters"),
+        ({"users": None}, "geometry.users: is missing; add"),
+        ({"first_hop": None}, "geometry.first_hop: is missing; add"),
+        ({"first_hop": {"loss_db": 30}}, "geometry.first_hop.exponent: is missing"),
+        ({"users": [{"x": 5, "y": 5}] * 3}, r"geometry.users: lists 3 places.*one per node \(2\)"),
+        ({"users": [5, 5]}, "geometry.users: needs a table such as"),
+        ({"users": {"x": 5}}, "geometry.users.y: is missing"),
+        ({"users": [{"x": 5, "y": 5}, {"x": 5, "yy": 5}]}, "geometry.users: entry 2: .*yy"),
+        ({"users": {"x": 5, "y": 5, "radius": -1}}, "geometry.users.radius: -1 is outside"),
+        ({"relays": {"x": 5, "y": 5}, "surfaces": {"x": 5, "y": 5}}, "this network has none"),
+    ],
+)
+def test_a_bad_geometry_is_refused_with_the_key_and_the_fix(model, changes, message):
+    with pytest.raises(InputError) as refusal:
+        posed(model, geometry=geometry(model, **changes))
+    assert re.search(message, str(refusal.value))
