@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from algorithms.relay.problem import Problem
     from sweep.api.kept import load_solution, load_traces
     from sweep.api.networks import pose, solve, user_rates
-    from sweep.api.reports import load_aggregate, load_results
+    from sweep.api.reports import load_aggregate, load_results, plot
     from sweep.api.runs import submit
     from sweep.metrics import Metric
     from sweep.models.network import Result
@@ -32,6 +32,7 @@ __all__ = [
     "load_results",
     "load_solution",
     "load_traces",
+    "plot",
     "pose",
     "solve",
     "submit",
@@ -45,7 +46,7 @@ _HOMES = {
     "sweep.models.relay": ("Problem",),
     "sweep.api.kept": ("load_solution", "load_traces"),
     "sweep.api.networks": ("pose", "solve", "user_rates"),
-    "sweep.api.reports": ("load_aggregate", "load_results"),
+    "sweep.api.reports": ("load_aggregate", "load_results", "plot"),
     "sweep.api.runs": ("submit",),
 }
 

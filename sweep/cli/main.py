@@ -11,7 +11,7 @@ from sweep.cli.algorithms import algorithms
 from sweep.cli.init import init
 from sweep.cli.inspect import inspect
 from sweep.cli.merge import merge
-from sweep.cli.reports import aggregate, plot
+from sweep.cli.reports import aggregate, plot, report
 from sweep.cli.status import status
 from sweep.cli.submit import resume, submit
 from sweep.errors import SweepError
@@ -26,7 +26,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for command in (init, submit, resume, status, aggregate, plot, inspect, merge, algorithms):
+for command in (init, submit, resume, status, aggregate, plot, report, inspect, merge, algorithms):
     app.command()(command)
 
 

@@ -1,4 +1,4 @@
-"""`sweep aggregate` and `sweep plot`, and the table and figure that end a run."""
+"""`sweep aggregate`, `plot` and `report`, and the table and figure that end a run."""
 
 import os
 import shlex
@@ -15,8 +15,7 @@ from sweep.wording import counted
 
 if TYPE_CHECKING:
     from sweep.plan.ledger import Counts
-
-_MOST_POINTS_SHOWN = 2000
+    from sweep.reports.runs import Choice
 
 Scenarios = Annotated[
     list[str] | None,
@@ -28,11 +27,25 @@ Algorithms = Annotated[
 ]
 Snrs = Annotated[
     list[float] | None,
-    typer.Option("--snr", metavar="DB", help="Show only this SNR. Repeatable."),
+    typer.Option(
+        "--snr", "--power", metavar="DB", help="Show only this SNR, or power. Repeatable."
+    ),
 ]
 Baseline = Annotated[
     str | None,
     typer.Option(metavar="ALGORITHM", help="Compare with this algorithm, draw by draw."),
+]
+MetricName = Annotated[
+    str | None,
+    typer.Option(
+        "--metric",
+        metavar="NAME",
+        help="Show this metric, or seconds or iterations, and not the headline.",
+    ),
+]
+Outage = Annotated[
+    float | None,
+    typer.Option(metavar="R", help="Show the share of draws whose metric is worse than R."),
 ]
 
 
@@ -51,13 +64,15 @@ def aggregate(
         Path | None,
         typer.Option("--output", "-o", metavar="FILE", help="Write here, not to stdout."),
     ] = None,
+    metric: MetricName = None,
     baseline: Baseline = None,
+    outage: Outage = None,
     percentiles: Annotated[
         list[float] | None,
         typer.Option(
             "--percentile",
             metavar="P",
-            help="Add this percentile of the sum rate: 5 is the 5% outage rate. Repeatable.",
+            help="Add this percentile of the metric, such as 5. Repeatable.",
         ),
     ] = None,
     per_user: Annotated[bool, typer.Option("--per-user", help="Add each user's rate.")] = False,
@@ -66,25 +81,23 @@ def aggregate(
     algorithms: Algorithms = None,
     snr_db: Snrs = None,
 ) -> None:
-    """Print or export mean sum rates, with 95% intervals."""
+    """Print or export the means, with 95% intervals."""
     from sweep.reports.destination import spare_inputs, write_report
     from sweep.reports.exports import choose_format
+    from sweep.reports.runs import run_summary
     from sweep.reports.terminal import print_summary
-    from sweep.statistics.selection import select
-    from sweep.statistics.summary import needed_columns, summarize
-    from sweep.store.opening import open_results
 
     chosen = choose_format(format_name, output)
-    results = open_results(run, needed_columns(per_user=per_user, fairness=fairness))
-    summary = summarize(
-        select(results, scenarios or (), algorithms or (), snr_db or (), baseline=baseline),
-        baseline=baseline,
+    summary = run_summary(
+        run,
+        _choice(metric, baseline, scenarios, algorithms, snr_db),
         percentiles=percentiles or (),
+        outage=outage,
         per_user=per_user,
         fairness=fairness,
     )
     if output is not None:
-        spare_inputs(output, results.grid)
+        spare_inputs(output, summary.grid)
         write_report(output, chosen.render(summary))
         say(f"Wrote {output}")
     elif chosen.name == "table":
@@ -105,12 +118,17 @@ def plot(
             help="A .png, .pdf or .svg file. By default a PNG in the run folder.",
         ),
     ] = None,
-    metric: Annotated[
-        str, typer.Option("--metric", metavar="METRIC", help="sum_rate, seconds or iterations.")
-    ] = "sum_rate",
+    metric: MetricName = None,
     x: Annotated[
         str | None,
-        typer.Option("--x", metavar="KEY", help="The x axis: snr_db, scenario or a vary key."),
+        typer.Option(
+            "--x",
+            metavar="KEY",
+            help="The x axis: snr_db, scenario, a varied key or option, iteration or time.",
+        ),
+    ] = None,
+    y: Annotated[
+        str | None, typer.Option("--y", metavar="KEY", help="A second axis, for a heat map.")
     ] = None,
     panels: Annotated[
         str,
@@ -119,6 +137,7 @@ def plot(
         ),
     ] = "auto",
     baseline: Baseline = None,
+    outage: Outage = None,
     cdf: Annotated[
         bool, typer.Option("--cdf", help="Draw the distribution at one SNR, chosen with --snr.")
     ] = False,
@@ -127,32 +146,58 @@ def plot(
     snr_db: Snrs = None,
 ) -> None:
     """Draw a run, finished or not, with 95% confidence bands."""
-    from sweep.reports.figures import METRICS, save_figure
-    from sweep.statistics.selection import find_name, select
+    from sweep.reports.destination import FIGURE_EXTENSIONS, check_report
+    from sweep.reports.figures.charts import View
+    from sweep.reports.runs import run_figure
     from sweep.store.folder import locate
-    from sweep.store.opening import open_results
 
-    metric = find_name(metric, METRICS, "metric")
-    results = open_results(run, () if metric == "sum_rate" else (metric,))
-    results = select(results, scenarios or (), algorithms or (), snr_db or (), baseline=baseline)
-    if output is None:
-        kind = [metric] * (metric != "sum_rate") + ["difference"] * bool(baseline) + ["cdf"] * cdf
-        output = locate(run) / ("-".join(["figure", *kind]) + ".png")
-    save_figure(results, output, metric=metric, x=x, panels=panels, baseline=baseline, cdf=cdf)
+    if output is not None:
+        check_report(output, FIGURE_EXTENSIONS)
+    choice = _choice(metric, baseline, scenarios, algorithms, snr_db)
+    view = View(x=x, y=y, panels=panels, baseline=baseline, outage=outage, cdf=cdf)
+    figure, name = run_figure(run, choice, view)
+    output = output or locate(run) / name
+    figure.save(output)
+    say(f"Wrote {output}")
+
+
+def report(
+    run: Run,
+    output: Annotated[
+        Path | None,
+        typer.Option(
+            "--output", "-o", metavar="FILE", help="By default report.html in the run folder."
+        ),
+    ] = None,
+    baseline: Baseline = None,
+    scenarios: Scenarios = None,
+    algorithms: Algorithms = None,
+    snr_db: Snrs = None,
+) -> None:
+    """Write one HTML page with a run's tables, figures, failures, grid and versions."""
+    from sweep.reports.destination import check_report, write_report
+    from sweep.reports.page import run_page
+    from sweep.store.folder import locate
+
+    output = output or locate(run) / "report.html"
+    check_report(output, (".html", ".htm"))
+    page = run_page(run, _choice(None, baseline, scenarios, algorithms, snr_db))
+    write_report(output, page.encode())
     say(f"Wrote {output}")
 
 
 def report_run(folder: Path, counts: "Counts") -> None:
     """The rows are safe by now, so a table or figure that cannot be made is only a warning."""
     from sweep.reports import figures
+    from sweep.reports.tables import MOST_POINTS
     from sweep.reports.terminal import print_summary
     from sweep.statistics import summary
     from sweep.store.folder import FIGURE_NAME, RESULTS_NAME
     from sweep.store.opening import open_results
 
     run = shlex.quote(str(folder))
-    results = open_results(folder, [*summary.COLUMNS, *figures.COLUMNS])
-    if results.grid.points <= _MOST_POINTS_SHOWN:
+    results = open_results(folder, summary.needed_columns())
+    if results.grid.points <= MOST_POINTS:
         try:
             print_summary(summary.summarize(results))
         except OSError as error:
@@ -175,3 +220,15 @@ def report_run(folder: Path, counts: "Counts") -> None:
             f"  The causes:   sweep status {run}\n"
             f"  To try again: sweep resume {run} --retry-failed"
         )
+
+
+def _choice(
+    metric: str | None,
+    baseline: str | None,
+    scenarios: list[str] | None,
+    algorithms: list[str] | None,
+    snr_db: list[float] | None,
+) -> "Choice":
+    from sweep.reports.runs import Choice
+
+    return Choice(metric, baseline, scenarios or (), algorithms or (), snr_db or ())

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
+from sweep.reports.notation import one_line
 from sweep.results import Real
 
 _COLUMNS, _ROWS = 60, 10
@@ -13,23 +14,22 @@ def save_convergence(objective: Real, *, ylabel: str, title: str, path: Path) ->
     """Draw it as PNG, PDF or SVG, by the extension."""
     from matplotlib.ticker import MaxNLocator
 
-    from sweep.reports.figures.canvas import COLUMN_WIDTH, canvas, make_logarithmic
-    from sweep.reports.figures.legend import wrapped
+    from sweep.reports.figures.canvas import COLUMN_WIDTH, canvas, mark_decades, wrapped
 
-    with canvas(path) as figure:
+    with canvas(ylabel + title) as figure:
         axes = figure.add_subplot(xlabel="Iteration", ylabel=wrapped(ylabel, 2.3))
         axes.set_title(wrapped(title, COLUMN_WIDTH - 0.5))
         marker = "o" if len(objective) <= 30 else "none"
         axes.plot(np.arange(1, len(objective) + 1), objective, color="#0072B2", marker=marker)
         axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5], integer=True, min_n_ticks=1))
         if _spans_decades(objective):
-            make_logarithmic(axes, "y")
+            axes.set_yscale("log")
+            mark_decades(axes.yaxis)
+    figure.save(path)
 
 
 def convergence_text(objective: Real, *, ylabel: str) -> str:
     """A small drawing in ASCII, without a final line break."""
-    from sweep.reports.escaping import one_line
-
     ylabel, finite = one_line(ylabel), np.isfinite(objective)
     if not finite.any():
         return f"{ylabel}: no iterations were recorded"

@@ -4,18 +4,17 @@ import shutil
 import sys
 from collections.abc import Iterator
 
-import pyarrow as pa
 from rich.cells import cell_len
 
-from sweep.reports.arrangement import Sheet, arrange
-from sweep.reports.escaping import one_line
-from sweep.reports.sections import Cell, Row, heading, sections, totals
+from sweep.reports.notation import one_line
+from sweep.reports.tables import Cell, Row, Sheet, best_in_words, left_out, sheets_of
+from sweep.statistics.summary import Summary
 
 _GAP = "   "
 _WIDTH_OF_A_FILE = 120
 
 
-def print_summary(summary: pa.Table) -> None:
+def print_summary(summary: Summary) -> None:
     """Print the table to stdout, at the width of the terminal."""
     width = shutil.get_terminal_size((_WIDTH_OF_A_FILE, 0)).columns
     encoding = sys.stdout.encoding or "utf-8"
@@ -25,18 +24,22 @@ def print_summary(summary: pa.Table) -> None:
     print(text.encode(encoding, "backslashreplace").decode(encoding), end="", flush=True)
 
 
-def summary_text(summary: pa.Table, width: int = _WIDTH_OF_A_FILE) -> str:
+def summary_text(summary: Summary, width: int = _WIDTH_OF_A_FILE) -> str:
     """Columns that do not fit in `width` continue below; nothing is cut."""
     lines: list[str] = []
-    ranked = False
-    for sheet in arrange(summary.to_pylist()):
-        for index, (title, rows) in enumerate(sections(sheet)):
-            ranked = ranked or any(cell.best for row in rows for cell in row.cells)
+    sheets = list(sheets_of(summary))
+    for sheet in sheets:
+        for index, (title, rows) in enumerate(sheet.sections()):
             lines.append(one_line(f"{title}: {sheet.title}" if sheet.title else title))
-            lines += _table(sheet, rows, [] if index else totals(sheet), width)
-    lines.append("± half-width of the 95% interval" + ("   * highest mean" if ranked else ""))
-    if True in summary["capped"].unique().to_pylist():
+            lines += _table(sheet, rows, [] if index else sheet.totals(), width)
+    best = best_in_words(sheets)
+    lines.append("± half-width of the 95% interval" + (f"   * {best}" if best else ""))
+    if summary.outage is not None:
+        lines.append("[ ] Wilson's 95% interval")
+    if True in summary.table["capped"].unique().to_pylist():
         lines.append("! reached seeds.max short of the precision")
+    if note := left_out(summary):
+        lines.append(one_line(note))
     return "\n".join(lines) + "\n"
 
 
@@ -47,7 +50,7 @@ def _table(sheet: Sheet, rows: list[Row], footer: list[Row], width: int) -> Iter
     blocks: list[list[list[str]]] = []
     room = 0
     for index, column in enumerate(sheet.columns):
-        names = [one_line(column.scenario)] * two_headings + [one_line(heading(column))]
+        names = [one_line(column.scenario)] * two_headings + [one_line(column.heading)]
         cells = [row.cells[index] for row in rows]
         marks = ["*" * cell.best + "!" * cell.capped for cell in cells]
         texts = _side_by_side(
@@ -71,12 +74,8 @@ def _table(sheet: Sheet, rows: list[Row], footer: list[Row], width: int) -> Iter
 
 def _numbers(cells: list[Cell]) -> list[str]:
     """One column, lined up at the end of the values."""
-    tails = [
-        (f" ± {cell.spread}" if cell.spread else "") + (f" {cell.remark}" if cell.remark else "")
-        for cell in cells
-    ]
-    longest = max(map(len, tails))
-    return [cell.value + tail.ljust(longest) for cell, tail in zip(cells, tails, strict=True)]
+    longest = max(len(cell.tail) for cell in cells)
+    return [cell.value + cell.tail.ljust(longest) for cell in cells]
 
 
 def _side_by_side(*columns: list[str], gap: str = "") -> list[str]:

@@ -1,6 +1,7 @@
-"""The confidence interval that every report and the precision stop use."""
+"""The confidence intervals that every report and the precision stop use."""
 
 from functools import cache
+from statistics import NormalDist
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -21,3 +22,14 @@ def half_width(variance: ArrayLike, draws: ArrayLike) -> NDArray[np.float64]:
     counts, which = np.unique(draws, return_inverse=True)
     quantiles = np.array([quantile(count) for count in counts.tolist()])
     return quantiles[which] * np.sqrt(np.divide(variance, np.maximum(draws, 1)))
+
+
+def wilson(share: NDArray[np.float64], draws: ArrayLike) -> tuple[NDArray[np.float64], ...]:
+    """The ends of Wilson's score interval for a share, which holds up at shares of 0 and 1."""
+    # The ends p solve (share − p)² = w p (1 − p). Their product gives the lower one without
+    # cancellation, and exactly 0 at a share of 0.
+    w = NormalDist().inv_cdf((1 + CONFIDENCE) / 2) ** 2 / np.maximum(draws, 1)
+    low, rest = (
+        s**2 / (s + w / 2 + np.sqrt(w * s * (1 - s) + w**2 / 4)) for s in (share, 1 - share)
+    )
+    return low, 1 - rest

@@ -1,5 +1,6 @@
 """One number per successful draw, grouped by point, and what follows from such numbers."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -9,11 +10,21 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from sweep.errors import InputError
 from sweep.grid.values import Grid
 from sweep.results import Real, Results
-from sweep.statistics.intervals import half_width
+from sweep.statistics.intervals import half_width, wilson
+from sweep.statistics.selection import shown_metrics
 
 Whole = NDArray[np.int64]
+
+
+class Estimate(NamedTuple):
+    """Per point, a statistic with the ends of its 95% interval. NaN where draws are too few."""
+
+    value: Real
+    low: Real
+    high: Real
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -35,11 +46,16 @@ class Sample:
         """The mean."""
         return self._average(self.value, self.draws)
 
-    @cached_property
-    def half_width(self) -> Real:
-        """Half of the mean's 95% interval."""
+    def estimate(self) -> Estimate:
+        """The mean in Student's interval."""
         variance = self._average((self.value - self.mean[self.point]) ** 2, self.draws - 1)
-        return half_width(variance, self.draws)
+        half = half_width(variance, self.draws)
+        return Estimate(self.mean, self.mean - half, self.mean + half)
+
+    def share(self, chosen: NDArray[np.bool_]) -> Estimate:
+        """The share of the values that are chosen, in Wilson's interval."""
+        share = self._average(chosen.astype(np.float64), self.draws)
+        return Estimate(share, *wilson(share, self.draws))
 
     def percentile(self, percent: float) -> Real:
         """Linear between the order statistics, as in `numpy.percentile`."""
@@ -92,6 +108,40 @@ def sample_of(results: Results, values: pa.ChunkedArray | Real) -> Sample:
         seed=np.asarray(results.rows["seed"], np.int64)[kept],
         value=value[kept],
     )
+
+
+def headline_sample(results: Results) -> Sample:
+    """Of each scenario's own headline."""
+    headlines = [results.headlines.get(scenario.name) for scenario, _ in results.grid.curves]
+    curve = results.point // len(results.grid.snr_db)
+    values = np.full(len(curve), np.nan)
+    for name in set(headlines).intersection(results.rows.column_names):
+        own = np.array([headline == name for headline in headlines])[curve]
+        values[own] = np.asarray(results.rows[name], np.float64)[own]
+    return sample_of(results, values)
+
+
+def lacking(results: Results, sample: Sample) -> NDArray[np.bool_]:
+    """Per curve, whether it has successful draws, but none with a value in the sample."""
+    succeeded = np.bincount(results.point[_succeeded(results)], minlength=sample.points)
+    shape = (len(results.grid.curves), -1)
+    return (succeeded.reshape(shape).sum(axis=1) > 0) & (
+        sample.draws.reshape(shape).sum(axis=1) == 0
+    )
+
+
+def directions(results: Results) -> Real:
+    """Per point, 1 if its headline is better when higher, and else −1."""
+    metrics = shown_metrics(results)
+    lower = [metrics[scenario.name].better == "lower" for scenario, _ in results.grid.curves]
+    return np.repeat(np.where(lower, -1.0, 1.0), len(results.grid.snr_db))
+
+
+def outage_of(results: Results, sample: Sample, threshold: float) -> Estimate:
+    """The share of draws that are strictly worse than the threshold."""
+    if not math.isfinite(threshold):
+        raise InputError(f"--outage needs a finite value of the metric, such as 2, not {threshold}")
+    return sample.share(directions(results)[sample.point] * (sample.value - threshold) < 0)
 
 
 def paired_differences(sample: Sample, grid: Grid, baseline: str) -> Sample:

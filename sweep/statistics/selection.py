@@ -1,14 +1,47 @@
-"""Narrow results to the scenarios, algorithms and SNRs that a report should show."""
+"""Narrow results to the metric, scenarios, algorithms and SNRs that a report should show."""
 
-from collections.abc import Collection, Sequence
+from collections import defaultdict
+from collections.abc import Collection, Container, Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
+import pyarrow as pa
 
 from sweep.errors import InputError
-from sweep.grid.values import Grid
+from sweep.grid.values import Algorithm, Grid
+from sweep.metrics import Metric
 from sweep.results import Results
+from sweep.statistics.axes import level
 from sweep.wording import quoted, suggest
+
+COSTS = {  # columns of every row, which can be shown as a metric is
+    "seconds": Metric(label="Time per draw (s)", better="lower", scale="log"),
+    "iterations": Metric(label="Iterations", better="lower"),
+}
+
+
+def with_headline(results: Results, name: str) -> Results:
+    """The results as if this metric, or cost, were the headline of every scenario."""
+    return replace(
+        results,
+        metrics={**COSTS, **results.metrics},
+        headlines={scenario.name: name for scenario in results.grid.scenarios},
+    )
+
+
+def shown_metrics(results: Results) -> dict[str, Metric]:
+    """Each scenario's headline, with a label. One that has none yet is shown with the others."""
+    labelled = {
+        name: replace(metric, label=metric.label or name)
+        for name, metric in results.metrics.items()
+    }
+    shown = {
+        scenario.name: labelled[results.headlines[scenario.name]]
+        for scenario in results.grid.scenarios
+        if scenario.name in results.headlines
+    }
+    other = next(iter(shown.values()), Metric(label="No metric yet"))
+    return {scenario.name: shown.get(scenario.name, other) for scenario in results.grid.scenarios}
 
 
 def select(
@@ -21,52 +54,77 @@ def select(
 ) -> Results:
     """The results as if the grid held only these. An empty choice keeps all.
 
-    The name of a scenario with `vary` axes stands for all of its combinations. A baseline is
-    kept beside the chosen algorithms.
+    The name of a scenario or an algorithm with `vary` axes stands for all of its combinations.
+    A baseline is kept beside the chosen algorithms.
     """
     if not (scenarios or algorithms or snr_db):
         return results
     grid = results.grid
-    if algorithms and baseline is not None:
-        algorithms = [*algorithms, find_name(baseline, grid.algorithms, "baseline")]
-    known = dict.fromkeys(name for s in grid.scenarios for name in (s.family, s.name))
-    names = {find_name(name, known, "scenario") for name in scenarios} or known
-    labels = {
-        find_name(name, grid.algorithms, "algorithm") for name in algorithms
-    } or grid.algorithms
-    levels = sorted({_find_snr(level, grid) for level in snr_db} or grid.snr_db)
+    names = _members(scenarios, ((s.family, s.name) for s in grid.scenarios), "scenario")
+    labels = _members(
+        algorithms, ((family_of(a), a.label) for a in grid.algorithms.values()), "algorithm"
+    )
+    if baseline is not None:
+        labels.add(find_name(baseline, grid.algorithms, "baseline"))
+    levels = sorted({_find_snr(written, grid) for written in snr_db} or range(len(grid.snr_db)))
+    return _narrow(results, names, labels, levels)
 
+
+def by_headline(results: Results) -> dict[Metric, Results]:
+    """The results in parts, one for each metric that is a headline."""
+    grid, names = results.grid, defaultdict(set)
+    for name, metric in shown_metrics(results).items():
+        names[metric].add(name)
+    if len(names) == 1:
+        return dict.fromkeys(names, results)
+    levels = range(len(grid.snr_db))
+    return {metric: _narrow(results, own, grid.algorithms, levels) for metric, own in names.items()}
+
+
+def _narrow(
+    results: Results, names: Container[str], labels: Container[str], levels: Sequence[int]
+) -> Results:
+    grid = results.grid
     narrowed = tuple(
         replace(scenario, algorithms=run)
         for scenario in grid.scenarios
-        if scenario.name in names or scenario.family in names
-        if (
-            run := tuple(
-                algorithm for algorithm in scenario.algorithms if algorithm.label in labels
-            )
-        )
+        if scenario.name in names
+        if (run := tuple(entry for entry in scenario.algorithms if entry.label in labels))
     )
     if not narrowed:
         raise InputError("none of the chosen scenarios runs a chosen algorithm; choose others")
-    chosen = replace(grid, scenarios=narrowed, snr_db=tuple(levels))
-    curves = {(scenario.name, algorithm.label) for scenario, algorithm in chosen.curves}
     kept = np.outer(
-        [(scenario.name, algorithm.label) in curves for scenario, algorithm in grid.curves],
-        np.isin(grid.snr_db, levels),
+        [s.name in names and algorithm.label in labels for s, algorithm in grid.curves],
+        np.isin(np.arange(len(grid.snr_db)), levels),
     ).ravel()
-    rows = kept[results.point]
+    rows, renumbered = kept[results.point], np.cumsum(kept) - 1
+
+    def traces() -> Iterator[pa.Table]:
+        for table in results.traces():
+            table = table.filter(kept[np.asarray(table["point"])])
+            points = renumbered[np.asarray(table["point"])]
+            yield table.drop_columns("point").append_column("point", pa.array(points))
+
     return replace(
         results,
-        grid=chosen,
+        grid=replace(grid, scenarios=narrowed, snr_db=tuple(grid.snr_db[i] for i in levels)),
         rows=results.rows.filter(rows),
-        point=(np.cumsum(kept) - 1)[results.point[rows]],
+        point=renumbered[results.point[rows]],
         wanted=results.wanted[kept],
         capped=results.capped[kept],
+        traces=traces,
     )
+
+
+def family_of(algorithm: Algorithm) -> str:
+    """Its label without the varied options."""
+    return algorithm.family or algorithm.label
 
 
 def find_name(written: str, known: Collection[str], noun: str) -> str:
     """The name as `known` spells it, whatever the letter case."""
+    if not isinstance(written, str):
+        raise InputError(f"the {noun} needs a name, not {quoted(written)}; {suggest('', known)}")
     if written in known:
         return written
     for name in known:
@@ -75,8 +133,20 @@ def find_name(written: str, known: Collection[str], noun: str) -> str:
     raise InputError(f"unknown {noun} {quoted(written)}; {suggest(written, known)}")
 
 
-def _find_snr(written: float, grid: Grid) -> float:
-    nearest = min(grid.snr_db, key=lambda level: abs(level - written))
+def _members(written: Sequence[str], families: Iterable[tuple[str, str]], noun: str) -> set[str]:
+    """Of pairs of a family and a name, the names that are asked for in either way."""
+    pairs = list(families)
+    known = dict.fromkeys(name for pair in pairs for name in pair)
+    chosen = {find_name(name, known, noun) for name in written} or known
+    return {name for family, name in pairs if name in chosen or family in chosen}
+
+
+def _find_snr(written: float, grid: Grid) -> int:
+    if not grid.has_snr:
+        raise InputError("the run has no SNRs; leave out --snr")
+    nearest = min(grid.snr_db, key=lambda snr_db: abs(snr_db - written))
     if not abs(nearest - written) < 1e-9:
-        raise InputError(f"the run has no SNR of {written:g} dB; the nearest is {nearest:g}")
-    return nearest
+        raise InputError(
+            f"the run has no {grid.snr_key} of {level(grid, written)}; the nearest is {nearest:g}"
+        )
+    return grid.snr_db.index(nearest)

@@ -1,17 +1,16 @@
 import errno
 import os
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 from scipy.io import loadmat
 
-from sweep.channels.source import ChannelSource
 from sweep.errors import InputError, SweepError
+from sweep.grid.reading import read_grid
 from sweep.reports.arrays import save_arrays
 from sweep.reports.destination import spare_inputs, write_report
-from tests.sweep.reports.made_up import results_of, scenario
+from tests.sweep.study import grid_text
 
 
 @pytest.fixture
@@ -40,8 +39,8 @@ def test_other_places_are_written_and_their_folders_made(run):
 
 
 def test_a_channel_file_is_never_written_over(tmp_path):
-    keys = scenario().keys.model_copy(update={"channels": ChannelSource(file="data/a.mat")})
-    grid = results_of(replace(scenario(), keys=keys)).grid
+    (tmp_path / "grid.toml").write_text(grid_text(scenario='channels = "data/a.mat"'))
+    grid = read_grid(tmp_path / "grid.toml").grid
     spare_inputs(tmp_path / "a.mat", grid)
     (tmp_path / "a.mat").touch()
     with pytest.raises(InputError, match="an input of the run"):

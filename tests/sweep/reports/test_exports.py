@@ -1,8 +1,10 @@
 import csv
 import io
 import json
+import re
 import shutil
 import subprocess
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -13,17 +15,25 @@ import pytest
 from scipy.io import loadmat
 
 from sweep.errors import InputError
+from sweep.grid.values import NO_SNR
 from sweep.reports.arrays import mat_bytes
 from sweep.reports.exports import FORMATS, choose_format
 from sweep.statistics.summary import summarize
-from tests.sweep.reports.made_up import HOSTILE, patchy, results_of, scenario
+from tests.requirements import require_programs
+from tests.sweep.reports.made_up import HOSTILE, algorithm, patchy, results_of, scenario
 
 needs_latex = pytest.mark.skipif(
     not all(map(shutil.which, ("pdflatex", "pdftotext")))
     or subprocess.run(["kpsewhich", "pgfplots.sty"], capture_output=True).returncode != 0,
     reason="needs pdflatex, pgfplots and pdftotext",
 )
-EVERYTHING = {"baseline": "tlin", "percentiles": [2.5], "per_user": True, "fairness": True}
+EVERYTHING = {
+    "baseline": "tlin",
+    "percentiles": [2.5],
+    "per_user": True,
+    "fairness": True,
+    "outage": 9,
+}
 
 
 def render(name, summary):
@@ -52,22 +62,22 @@ def summary():
 
 
 def test_csv_json_and_parquet_read_back_exactly(summary):
-    assert pyarrow.csv.read_csv(io.BytesIO(render("csv", summary))).equals(summary)
-    assert json.loads(render("json", summary)) == summary.to_pylist()
-    assert pq.read_table(pa.BufferReader(render("parquet", summary))).equals(summary)
+    assert pyarrow.csv.read_csv(io.BytesIO(render("csv", summary))).equals(summary.table)
+    assert json.loads(render("json", summary)) == summary.table.to_pylist()
+    assert pq.read_table(pa.BufferReader(render("parquet", summary))).equals(summary.table)
 
 
-def test_mat_is_byte_for_byte_what_scipy_writes():
+def test_mat_is_byte_for_byte_what_scipy_writes(summary):
     texts = ["Größe", "", "a", "Größe", "longer than eight bytes"]
     columns = {"x": np.array(texts, object), "algorithm": np.array(texts[::-1], object)}
-    written = render("mat", pa.table(columns))
+    written = render("mat", replace(summary, table=pa.table(columns)))
     assert written[116:] == mat_bytes(columns)[116:]  # after the date
 
 
 def test_mat_has_a_column_vector_for_each_column(summary):
     variables = loadmat(io.BytesIO(render("mat", summary)))
-    for name, values in summary.to_pydict().items():
-        assert variables[name].shape == (summary.num_rows, 1)
+    for name, values in summary.table.to_pydict().items():
+        assert variables[name].shape == (summary.table.num_rows, 1)
         if isinstance(values[0], str):
             assert [text.item() for text in variables[name].ravel()] == values
         else:
@@ -75,8 +85,10 @@ def test_mat_has_a_column_vector_for_each_column(summary):
 
 
 @pytest.mark.parametrize("known", FORMATS, ids=lambda known: known.name)
-def test_every_format_shows_the_losses_of_a_run_without_results(known):
-    content = known.render(summarize(results_of(rate=lambda *_: None), **EVERYTHING))
+@pytest.mark.parametrize("grid", [{}, {"metric": None, "snr_db": [NO_SNR]}], ids=str)
+def test_every_format_shows_the_losses_of_a_run_without_results(known, grid):
+    content = known.render(summarize(results_of(rate=lambda *_: None, **grid), **EVERYTHING))
+    assert (b"snr" in content.lower()) == (not grid)
     assert b"failed" in content and b"missing" in content
 
 
@@ -103,12 +115,23 @@ def test_latex_compiles_and_prints_labels_as_they_are(tmp_path, summary):
         summarize(results_of(scenario("50% #1", labels)), baseline="a_b & c"),
         summarize(results_of(*(scenario(name) for name in ("[1]", "*", *labels)), snr_db=[0.0])),
         summarize(results_of(*(scenario(name) for name in HOSTILE[:3]))),
+        summarize(
+            results_of(metric="$m_1 & 5%", rate=lambda *k: 1e-6 * len(k[2]) + 1e-7 * k[3]), outage=0
+        ),
     ]
     (tmp_path / "t.tex").write_bytes(b"\n".join(render("latex", table) for table in tables))
     text = typeset(tmp_path, r"\input{t}")
     for expected in ("=1+1", "b & c", "$x", "[red]x[/]", r"\end{tabular}%#", "a--b<c>|", "λ"):
         assert expected in text
-    for expected in ("50% #1", "[1]", "U+4E2D", "2 (2 failed, 1 missing)", "†"):
+    for expected in (
+        "50% #1",
+        "[1]",
+        "U+4E2D",
+        "2 (2 failed, 1 missing)",
+        "†",
+        "m 1 & 5% below 0",
+        "6.2×10−6",
+    ):
         assert expected in text
 
 
@@ -116,7 +139,7 @@ def test_pgfplots_has_columns_for_each_curve_under_plain_distinct_names():
     summary = summarize(results_of(scenario(labels=("tlin", "a b", "a_b", "tlin_error", "$"))))
     rows = records("pgfplots", summary)
     for curve, name in enumerate(["tlin", "a_b", "a_b-2", "tlin_error-2", "curve"]):
-        for row, point in zip(rows, summary.to_pylist()[3 * curve :], strict=False):
+        for row, point in zip(rows, summary.table.to_pylist()[3 * curve :], strict=False):
             assert float(row["snr_db"]) == point["snr_db"]
             assert float(row[name]) == pytest.approx(point["mean"])
             assert float(row[f"{name}_error"]) == pytest.approx(point["mean"] - point["ci_low"])
@@ -158,3 +181,52 @@ def test_the_format_is_the_named_one_or_follows_the_extension():
 def test_a_wrong_format_is_refused_with_the_fix(name, output, fix):
     with pytest.raises(InputError, match=fix):
         choose_format(name, output)
+
+
+KEYS = ("=1+1", "a.b", "a_b", "_x", "end", "2nd", "速度", "a,b", "k" * 70, "k" * 71, "mean")
+
+
+@pytest.fixture
+def hostile():
+    keys = [{key: 100 * row + i for i, key in enumerate(KEYS)} for row in range(2)]
+    scenarios = (replace(scenario(str(i), ("a_b",)), varied=keys[i]) for i in range(2))
+    return summarize(results_of(*scenarios, snr_db=[NO_SNR], metric="=m", rate=lambda *_: 3.2e-6))
+
+
+def test_hostile_keys_are_inert_and_distinct_in_csv_and_pgfplots(hostile):
+    first, _ = records("csv", hostile)
+    assert (first["'=1+1"], first["a,b"], first["metric"], first["mean"]) == (
+        "0",
+        "7",
+        "'=m",
+        "3.2e-06",
+    )
+    header, first, _ = (line.split(",") for line in render("pgfplots", hostile).decode().split())
+    assert len(set(header)) == len(header) and all(re.fullmatch(r"(?a)[\w.-]+", h) for h in header)
+    assert first[: len(KEYS) + 2] == ["1", *map(str, range(len(KEYS))), "3.2e-06"]
+
+
+def test_octave_loads_every_hostile_key_under_a_valid_name(hostile, tmp_path):
+    require_programs("octave-cli")
+    (tmp_path / "s.mat").write_bytes(render("mat", hostile))
+    script = """s = load("s.mat"); names = fieldnames(s);
+        printf("%d ", numel(names), all(cellfun(@isvarname, names)), columns(char(names)) < 64,
+               s.a_b(2), s.a_b_2(2), s.xend(2), s.vary_mean(2), s.mean(2) * 1e7)"""
+    command = ["octave-cli", "--norc", "--eval", script]
+    printed = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True).stdout
+    expected = [hostile.table.num_columns, 1, 1, 102, 101, 104, 110, 32]
+    assert list(map(float, printed.split())) == pytest.approx(expected)
+
+
+def test_pgfplots_at_one_snr_has_a_row_for_each_varied_option():
+    labels = [algorithm("a", steps=10), algorithm("a", steps=30), "fixed"]
+    results = results_of(
+        scenario(labels=labels),
+        snr_db=[5.0],
+        rate=lambda _, x, a, seed: float(a.count("3") + len(a)),
+    )
+    rows = records("pgfplots", summarize(results))
+    assert [(r["steps"], r["a"], r["fixed"]) for r in rows] == [
+        ("10", "11", "5"),
+        ("30", "12", "5"),
+    ]

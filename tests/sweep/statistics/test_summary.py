@@ -6,11 +6,16 @@ import pytest
 from scipy import stats
 
 from sweep.errors import InputError
-from sweep.statistics.selection import select
-from sweep.statistics.summary import summarize
-from tests.sweep.reports.made_up import patchy, results_of, scenario
+from sweep.grid.values import NO_SNR
+from sweep.statistics import summary as aggregate
+from sweep.statistics.selection import select, with_headline
+from tests.sweep.reports.made_up import algorithm, patchy, results_of, scenario
 
 pytestmark = pytest.mark.filterwarnings("error")
+
+
+def summarize(results, **choices):
+    return aggregate.summarize(results, **choices).table
 
 
 def rates_of(results, point, algorithm=None):
@@ -133,6 +138,7 @@ def test_a_scenario_name_selects_all_its_varied_forms():
     [
         (lambda results: summarize(results, baseline="tstnr"), 'did you mean "tstinr"'),
         (lambda results: summarize(results, percentiles=[np.nan]), "between 0 and 100"),
+        (lambda results: summarize(results, outage=np.nan), "--outage needs a finite"),
         (lambda results: select(results, snr_db=[12]), "the nearest is 10"),
         (lambda results: select(results, ["a"], ["x"]), "none of the chosen"),
     ],
@@ -140,3 +146,71 @@ def test_a_scenario_name_selects_all_its_varied_forms():
 def test_a_wrong_choice_is_refused_with_the_fix(ragged, mistake, fix):
     with pytest.raises(InputError, match=fix):
         mistake(ragged)
+
+
+@pytest.mark.parametrize(("metric", "won"), [("sum_rate", 2 / 6), ("ber", 1 / 6)])
+def test_a_draw_is_won_in_the_direction_of_the_metric_and_a_tie_is_not(metric, won):
+    own = [1.0, 2.0, 2.0, 2.0, 3.0, 4.0]
+    results = results_of(
+        snr_db=[0.0], draws=6, metric=metric, rate=lambda _, x, a, k: 2.0 if a == "tlin" else own[k]
+    )
+    assert summarize(results, baseline="tlin")["won"].to_pylist() == [pytest.approx(won), None]
+
+
+@pytest.mark.parametrize("metric", ["sum_rate", "ber"])
+@pytest.mark.parametrize("threshold", [-1, 0, 2, 11, 12])
+def test_outage_counts_strictly_worse_draws_in_the_interval_of_scipy(metric, threshold):
+    results = results_of(
+        snr_db=[0.0], draws=13, metric=metric, rate=lambda _, x, a, k: "failed" if k == 12 else k
+    )
+    point = summarize(results, outage=threshold).to_pylist()[0]
+    worse = sum(k > threshold if metric == "ber" else k < threshold for k in range(12))
+    interval = stats.binomtest(worse, 12).proportion_ci(method="wilson")
+    assert point["outage"] == worse / 12
+    assert (point["outage_low"], point["outage_high"]) == pytest.approx(interval, rel=1e-12, abs=0)
+
+
+def test_each_scenario_follows_its_own_headline_unless_a_metric_is_chosen():
+    outcomes = {"a": {"sum_rate": 3.0, "ber": 0.5}, "b": {"ber": 0.25}, "c": "failed"}
+    scenarios = (scenario(name, ("x",)) for name in outcomes)
+    results = results_of(*scenarios, snr_db=[0.0], metric=None, rate=lambda s, *_: outcomes[s.name])
+    summary = summarize(results, outage=1).to_pydict()
+    assert (summary["metric"], summary["mean"]) == (["sum_rate", "ber", None], [3, 0.25, None])
+    assert summary["outage"] == [0, 0, None]
+    summary = summarize(with_headline(results, "sum_rate")).to_pydict()
+    assert (summary["mean"], summary["draws"]) == ([3, None, None], [5, 0, 0])
+    assert (summary["failed"], summary["missing"]) == ([0, 0, 5], [0, 0, 0])
+    assert summarize(with_headline(results, "iterations"))["mean"].to_pylist() == [12, 12, None]
+
+
+def test_the_snr_column_is_named_as_in_the_grid_or_is_absent():
+    assert summarize(results_of(snr_key="power_dbm")).column_names[1] == "power_dbm"
+    results = results_of(scenario("a"), scenario("b"), snr_db=[NO_SNR])
+    summary = summarize(select(results, ["b"]), baseline="tlin")
+    assert summary.column_names[:3] == ["scenario", "algorithm", "mean"]
+    assert summary["pairs"].to_pylist() == [5, None]
+    with pytest.raises(InputError, match="has no SNRs"):
+        select(results, snr_db=[0])
+
+
+def test_varied_options_are_columns_after_the_algorithm_and_a_family_selects_them_all():
+    labels = [algorithm("a", steps=1, fast=True), algorithm("a", steps=2**70, fast=2), "b", "c"]
+    results = select(results_of(scenario(labels=labels), snr_db=[0.0]), algorithms=["A", "b"])
+    summary = summarize(results)
+    assert summary.column_names[2:6] == ["algorithm", "steps", "fast", "mean"]
+    assert summary["steps"].to_pylist() == [1, 2**70, None]
+    assert summary["fast"].to_pylist() == ["true", "2", None]
+
+
+def test_a_varied_key_never_takes_the_place_of_another_column():
+    everything = {"baseline": "a, n=7", "percentiles": [2.5], "outage": 1}
+    everything |= {"per_user": True, "fairness": True}
+    labels = [algorithm("a", n=7)]
+    plain = summarize(results_of(scenario("s", labels)), **everything).drop_columns("n")
+    keys = dict.fromkeys([*plain.column_names, "n"], -1) | {"vary_mean": -2}
+    summary = summarize(results_of(replace(scenario("s", labels), varied=keys)), **everything)
+    assert summary.select(plain.column_names).equals(plain)
+    assert summary.num_columns == plain.num_columns + len(keys) + 1
+    point = summary.to_pylist()[0]
+    assert (point["vary_draws"], point["n"], point["option_n"]) == (-1, -1, 7)
+    assert (point["vary_vary_mean"], point["vary_mean"]) == (-1, -2)

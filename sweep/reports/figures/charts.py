@@ -1,0 +1,240 @@
+"""The numbers that a figure shows, before any choice of panels or styles."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sweep.errors import InputError
+from sweep.grid.values import Algorithm, Grid
+from sweep.metrics import Metric
+from sweep.reports.figures.places import Key, Ruler, default_key, find_key, place
+from sweep.reports.notation import name_and_unit, outage_in_words
+from sweep.results import Real, Results
+from sweep.statistics import samples
+from sweep.statistics.axes import Axis, level, varied_axes
+from sweep.statistics.samples import Sample
+from sweep.statistics.selection import COSTS, by_headline, find_name
+from sweep.statistics.traces import MOMENTS, mean_traces
+
+_MOST_TRACED_POINTS = 10_000
+_NOTHING = "nothing to draw: no chosen curve has the metric, the axis and the baseline together"
+
+
+@dataclass(frozen=True, kw_only=True)
+class View:
+    """What to draw: the flags of `sweep plot` that do not choose rows."""
+
+    x: str | None = None
+    y: str | None = None
+    panels: str = "auto"
+    baseline: str | None = None
+    outage: float | None = None
+    cdf: bool = False
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Line:
+    """One algorithm along the x axis, with its interval. NaN leaves a gap."""
+
+    case: str  # what is held fixed: mostly the scenario's name
+    algorithm: Algorithm
+    points: list[int]
+    x: Real
+    row: Real  # the positions on a heat map's second axis
+    y: Real
+    low: Real
+    high: Real
+    capped: NDArray[np.bool_]
+    failed: int
+    missing: int
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Chart:
+    """Lines of one quantity, with their axes."""
+
+    lines: list[Line]
+    x: Ruler
+    y: Ruler
+    rows: Ruler | None = None  # of a heat map, which shows y as colour
+    kind: str = "means"  # or "differences", "outage", "cdf" or "traces"
+
+
+def charts_of(results: Results, view: View) -> list[Chart]:
+    """One for each headline among the scenarios."""
+    grid = results.grid
+    moment = moment_of(grid, view.x)
+    _check(view, grid, traced=bool(moment))
+    keys = [] if view.x is None or moment else [find_key(grid, view.x, "x axis")]
+    if view.y is not None:
+        keys.append(find_key(grid, view.y, "y axis"))
+    if view.baseline is not None:
+        view = replace(view, baseline=find_name(view.baseline, grid.algorithms, "baseline"))
+
+    charts = []
+    for metric, part in by_headline(results).items():
+        if any(isinstance(k, Axis) and k not in varied_axes(part.grid).values() for k in keys):
+            continue
+        sample = samples.headline_sample(part)
+        if moment:
+            charts.append(_convergence(part, sample, metric, moment))
+        elif view.cdf:
+            charts.append(_distributions(part, sample, metric, view))
+        else:
+            charts.append(_chart(part, sample, metric, view, keys or [default_key(part.grid)]))
+    charts = [chart for chart in charts if chart.lines]
+    if not charts and moment:
+        fix = 'add keep = ["trace"] at the top of the grid, and submit it'
+        if "trace" in grid.keep:
+            fix = "they come from iterative methods, and from functions that yield their answers"
+        raise InputError(f"--x {moment} needs traces, and the chosen curves have none; {fix}")
+    if not charts:
+        raise InputError(_NOTHING)
+    if view.y is not None and len(charts) > 1:
+        raise InputError("a heat map shows one metric; choose it with --metric or --scenario")
+    return charts
+
+
+def moment_of(grid: Grid, x: str | None) -> str:
+    """`iteration` or `time` if that is the x axis. Without traces, a varied key has the name."""
+    if x is None:
+        return ""
+    names = [name for name in MOMENTS if "trace" in grid.keep or name not in varied_axes(grid)]
+    key = find_key(grid, x, "x axis", names)
+    return str(key) if key in MOMENTS else ""
+
+
+def _check(view: View, grid: Grid, *, traced: bool) -> None:
+    others = {"--y": view.y, "--baseline": view.baseline, "--outage": view.outage}
+    given = [flag for flag, value in others.items() if value is not None]
+    if view.cdf and (view.x is not None or view.y is not None or len(grid.snr_db) > 1):
+        raise InputError("--cdf draws one SNR: choose it with --snr DB, and leave out --x and --y")
+    if view.y is not None and view.x is None:
+        raise InputError("a heat map needs both of its axes; add --x KEY")
+    if traced and given:
+        raise InputError(f"--x {view.x} draws the mean trace alone; leave out {given[0]}")
+    if view.outage is not None and (view.cdf or view.baseline is not None):
+        raise InputError(
+            f"--outage and {'--cdf' if view.cdf else '--baseline'} are two figures; give one"
+        )
+    if traced and grid.points > _MOST_TRACED_POINTS:
+        raise InputError(
+            f"the traces of {grid.points:,} points are past the limit of {_MOST_TRACED_POINTS:,} "
+            "for a figure; choose some with --snr, --scenario or --algorithm"
+        )
+
+
+def _chart(results: Results, sample: Sample, metric: Metric, view: View, keys: list[Key]) -> Chart:
+    """The means along these axes: of the metric, of its paired difference, or of its outage."""
+    grid = results.grid
+    drawn = np.repeat(_drawn_curves(results, sample, view.baseline), len(grid.snr_db))
+    if view.baseline is not None:
+        name, unit = name_and_unit(metric)
+        estimate = samples.paired_differences(sample, grid, view.baseline).estimate()
+        kind, label, logarithmic = "differences", f"{name} minus {view.baseline}{unit}", False
+    elif view.outage is not None:
+        estimate = samples.outage_of(results, sample, view.outage)
+        kind, label, logarithmic = "outage", f"Outage: {outage_in_words(metric, view.outage)}", True
+    else:
+        estimate = sample.estimate()
+        kind, label, logarithmic = "means", metric.label, metric.scale == "log"
+
+    failed, missing = samples.losses(results)
+    rulers, tracks = place(grid, keys)
+    lines = []
+    for track in tracks:
+        points = [point for _, point in track.places if drawn[point]]
+        if points:
+            where = np.array([where or (0.0,) for where, point in track.places if drawn[point]])
+            line = Line(
+                case=track.case,
+                algorithm=track.algorithm,
+                points=points,
+                x=where[:, 0],
+                row=where[:, -1],
+                y=estimate.value[points],
+                low=estimate.low[points],
+                high=estimate.high[points],
+                capped=results.capped[points],
+                failed=int(failed[list(set(points))].sum()),
+                missing=int(missing[list(set(points))].sum()),
+            )
+            lines.append(line)
+    y = Ruler(label, logarithmic=logarithmic and _suits_logarithms(line.y for line in lines))
+    x, *rows = rulers or [Ruler("")]
+    return Chart(lines=lines, x=x, y=y, rows=rows[0] if rows else None, kind=kind)
+
+
+def _drawn_curves(results: Results, sample: Sample, baseline: str | None) -> NDArray[np.bool_]:
+    """Those that have the metric, as has their scenario's baseline. A bound's cost is no result."""
+    curves = results.grid.curves
+    costs = [a.is_bound and results.headlines.get(s.name) in COSTS for s, a in curves]
+    drawn = ~samples.lacking(results, sample) & ~np.array(costs)
+    if baseline is None:
+        return drawn
+    compared = {
+        s.name for (s, a), on in zip(curves, drawn, strict=True) if on and a.label == baseline
+    }
+    return drawn & np.array([scenario.name in compared for scenario, _ in curves])
+
+
+def _suits_logarithms(parts: Iterable[Real]) -> bool:
+    values = np.concatenate([[], *parts])
+    return bool((values > 0).any() and not (values < 0).any())
+
+
+def _distributions(results: Results, sample: Sample, metric: Metric, view: View) -> Chart:
+    """The corners of each empirical CDF. Past 1,000 draws, its steps are thinned to that many."""
+    grid = results.grid
+    means = _chart(results, sample, metric, view, [])
+    if view.baseline is not None:
+        sample = samples.paired_differences(sample, grid, view.baseline)
+    lines = []
+    for line in means.lines:
+        values = sample.ascending(line.points[0])
+        draws = len(values)
+        ranks = np.unique(np.linspace(0, draws, min(draws, 1000) + 1).round().astype(int))
+        ranks = ranks[: 2 * draws]
+        capped = np.zeros(len(ranks), bool)
+        capped[len(ranks) // 2 :][:1] = line.capped[0]
+        y, x = ranks / max(draws, 1), values[np.maximum(ranks - 1, 0)]
+        lines.append(replace(line, x=x, y=y, low=y, high=y, capped=capped))
+    logarithmic = means.y.logarithmic and _suits_logarithms(line.x for line in lines)
+    at = f" at {level(grid, grid.snr_db[0])}" * grid.has_snr
+    x_ruler = Ruler(means.y.label, logarithmic=logarithmic)
+    return Chart(lines=lines, x=x_ruler, y=Ruler(f"Empirical CDF{at}"), kind="cdf")
+
+
+def _convergence(results: Results, sample: Sample, metric: Metric, along: str) -> Chart:
+    """Each point's mean trace, up to the end of the longest. One without traces is a level."""
+    grid = results.grid
+    means = mean_traces(results, along)
+    if not means:
+        return Chart(lines=[], x=Ruler(""), y=Ruler(""))
+    end = max(mean.end for mean in means.values())
+    begun = np.any([~np.isnan(mean.mean) for mean in means.values()], axis=0)
+    shown = slice(begun.argmax(), np.searchsorted(MOMENTS[along], end) + 1)
+    x = np.minimum(MOMENTS[along][shown], end)
+
+    lines = []
+    for line in _chart(results, sample, metric, View(), []).lines:
+        mean = means.get(line.points[0])
+        if mean is None:
+            y, low, high = (part.repeat(len(x)) for part in (line.y, line.low, line.high))
+        else:
+            y, low, high = (part[shown] for part in mean.estimate())
+            line = replace(line, missing=line.missing + sample.draws[line.points[0]] - mean.draws)
+        capped = np.append(np.zeros(len(x) - 1, bool), line.capped)
+        lines.append(replace(line, x=x, y=y, low=low, high=high, capped=capped))
+    label = "Iteration" if along == "iteration" else "Time (s)"
+    if grid.has_snr and len(grid.snr_db) == 1:
+        label += f", at {level(grid, grid.snr_db[0])}"
+    logarithmic = metric.scale == "log" and _suits_logarithms(line.y for line in lines)
+    return Chart(
+        lines=lines,
+        x=Ruler(label, logarithmic=along == "time" or end > 200),
+        y=Ruler(metric.label, logarithmic=logarithmic),
+        kind="traces",
+    )

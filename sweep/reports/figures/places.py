@@ -1,0 +1,164 @@
+"""Which points of a grid make a line, and where on the axes each of them stands.
+
+An axis is the SNR, the scenarios themselves, a varied key or a varied option.
+"""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import product
+from typing import Any, NamedTuple
+
+from sweep.errors import InputError
+from sweep.grid.values import Algorithm, Grid
+from sweep.statistics.axes import Axis, in_words, is_number, level, spelled, varied_axes
+from sweep.statistics.selection import family_of, find_name
+
+SNR, SCENARIO = "snr_db", "scenario"
+Key = Axis | str  # or one of those two
+
+
+class Ruler(NamedTuple):
+    """The label of an axis, and the names of its positions 0, 1, ... if they are not numbers."""
+
+    label: str
+    categories: tuple[str, ...] = ()
+    logarithmic: bool = False
+
+
+@dataclass(frozen=True)
+class Track:
+    """The points of one line, each with a position on every axis, in order of those."""
+
+    case: str  # what is held fixed: mostly the scenario's name
+    algorithm: Algorithm  # under its label without the options that are axes
+    places: list[tuple[tuple[float, ...], int]] = field(default_factory=list)
+
+
+def find_key(grid: Grid, written: str, noun: str, others: Sequence[str] = ()) -> Key:
+    """By its column in the aggregate or its name in the grid. `others` come back as they are."""
+    axes = varied_axes(grid)
+    known: dict[str, Key] = dict.fromkeys([grid.snr_key] * grid.has_snr, SNR)
+    known |= {SCENARIO: SCENARIO, **axes, **{name: name for name in others}}
+    aliases: dict[str, Key] = {SNR: SNR} if grid.has_snr else {}
+    for axis in axes.values():
+        aliases.setdefault(axis.key, axis)
+        aliases.setdefault(f"vary.{axis.key}", axis)
+    if isinstance(written, str) and written in aliases and written not in known:
+        return aliases[written]
+    return known[find_name(written, known, noun)]
+
+
+def default_key(grid: Grid) -> Key:
+    """The SNR if it has several values; else the key, or option, with the most."""
+    if len(grid.snr_db) > 1:
+        return SNR
+    options = len(grid.scenarios) == 1
+    counts = {
+        axis: len(axis.column(grid).drop_null().unique())
+        for axis in varied_axes(grid).values()
+        if axis.is_option == options
+        and (options or all(axis.key in scenario.varied for scenario in grid.scenarios))
+    }
+    if counts:
+        return max(counts, key=counts.__getitem__)
+    return SNR if options and grid.has_snr else SCENARIO
+
+
+def place(grid: Grid, keys: Sequence[Key]) -> tuple[list[Ruler], list[Track]]:
+    """A scenario that does not vary a key is left out. An algorithm that does not is level."""
+    axes = [key for key in keys if isinstance(key, Axis)]
+    if len(set(keys)) < len(keys) or (SCENARIO in keys and not all(a.is_option for a in axes)):
+        raise InputError("--x and --y show the same thing; choose another for one of them")
+    rulers, positions = [], []
+    for key in keys:
+        ruler, position = _ruler(grid, key)
+        rulers.append(ruler)
+        positions.append(position)
+    if rulers and SNR not in keys and grid.has_snr and len(grid.snr_db) == 1:
+        label = f"{rulers[0].label}, at {level(grid, grid.snr_db[0])}"
+        rulers[0] = rulers[0]._replace(label=label)
+
+    tracks: dict[tuple[str, str], Track] = {}
+    for index, (case, algorithm) in enumerate(_names(grid, keys)):
+        for offset, snr_db in enumerate(grid.snr_db):
+            point = index * len(grid.snr_db) + offset
+            held = level(grid, snr_db) if len(grid.snr_db) > 1 and SNR not in keys else ""
+            name = ", ".join(filter(None, (case, held)))
+            for where in product(*(position[point] for position in positions)):
+                track = tracks.setdefault((name, algorithm.label), Track(name, algorithm))
+                track.places.append((where, point))
+    for track in tracks.values():
+        track.places.sort()
+    return rulers, list(tracks.values())
+
+
+def _ruler(grid: Grid, key: Key) -> tuple[Ruler, list[list[float]]]:
+    """With the positions of each point: mostly one."""
+    if key == SNR:
+        return Ruler(in_words(grid.snr_key)), [[snr] for snr in grid.snr_db] * len(grid.curves)
+    values: list[Any] = [curve.scenario.name for curve in grid.curves]
+    if isinstance(key, Axis):
+        values = key.column(grid).to_pylist()
+    given = list(dict.fromkeys(value for value in values if value is not None))
+    numeric = all(map(is_number, given))
+    position = {value: [float(value if numeric else i)] for i, value in enumerate(given)}
+    everywhere = [x for (x,) in position.values()]
+    position[None] = everywhere if isinstance(key, Axis) and key.is_option else []
+    ruler = Ruler(
+        in_words(key.key if isinstance(key, Axis) else key),
+        categories=() if numeric else tuple(given),
+        logarithmic=numeric and _is_geometric(sorted(everywhere)),
+    )
+    return ruler, [position[value] for value in values for _ in grid.snr_db]
+
+
+def _is_geometric(values: list[float]) -> bool:
+    """Whether they are spread like 10, 100, 1000: over a wide range, and most of them low in it."""
+    if len(values) < 3 or not 0 < 30 * values[0] <= values[-1]:
+        return False
+    return values[(len(values) - 1) // 2] < values[-1] / 5
+
+
+def _names(grid: Grid, keys: Sequence[Key]) -> list[tuple[str, Algorithm]]:
+    """For each curve, its scenario's name and its algorithm, less what the axes tell."""
+    axes = [key for key in keys if isinstance(key, Axis)]
+    cases = {
+        scenario.name: "" if SCENARIO in keys else scenario.name for scenario in grid.scenarios
+    }
+    if shown := [axis.key for axis in axes if not axis.is_option]:
+        members = [s for s in grid.scenarios if all(key in s.varied for key in shown)]
+        named = len({scenario.family for scenario in members}) > 1
+        rests = _rests([(scenario.family, scenario.varied) for scenario in members], shown)
+        for scenario, rest in zip(members, rests, strict=True):
+            cases[scenario.name] = _named(scenario.family * named, rest)
+    algorithms = dict(grid.algorithms)
+    if shown := [axis.key for axis in axes if axis.is_option]:
+        rests = _rests([(family_of(a), a.varied) for a in algorithms.values()], shown)
+        for algorithm, rest in zip(grid.algorithms.values(), rests, strict=True):
+            if rest != algorithm.varied:
+                label = _named(family_of(algorithm), rest)
+                algorithms[algorithm.label] = replace(algorithm, label=label, varied=rest)
+    return [(cases[scenario.name], algorithms[entry.label]) for scenario, entry in grid.curves]
+
+
+def _rests(members: list[tuple[str, Mapping[str, Any]]], shown: list[str]) -> list[dict[str, Any]]:
+    """What each member of a family varies but the shown keys, and keys that move with those."""
+    seen: dict[tuple[str, str], set[tuple[str, str]]] = defaultdict(set)
+    for family, varied in members:
+        where = spelled([varied.get(key) for key in shown])
+        for key, value in varied.items():
+            seen[family, key].add((where, spelled(value)))
+    moving = {
+        name
+        for name, pairs in seen.items()
+        if len(dict(pairs)) == len(pairs) and len(set(dict(pairs).values())) > 1
+    }
+    return [
+        {k: v for k, v in varied.items() if k not in shown and (family, k) not in moving}
+        for family, varied in members
+    ]
+
+
+def _named(family: str, varied: Mapping[str, Any]) -> str:
+    return ", ".join([family] * bool(family) + [f"{k}={spelled(v)}" for k, v in varied.items()])

@@ -1,0 +1,207 @@
+"""A run as HTML: its tables for a notebook, and all of it as one page that needs no other file."""
+
+import base64
+import html
+from collections import Counter
+from collections.abc import Iterator
+from itertools import groupby
+from pathlib import Path
+
+import numpy as np
+import pyarrow.compute as pc
+
+from sweep.errors import InputError
+from sweep.reports.figures import figure_of
+from sweep.reports.figures.charts import View
+from sweep.reports.notation import one_line
+from sweep.reports.runs import Choice, run_summary
+from sweep.reports.tables import MOST_POINTS, Cell, Row, Sheet, best_in_words, left_out, sheets_of
+from sweep.results import Results
+from sweep.statistics.axes import level
+from sweep.statistics.samples import losses
+from sweep.statistics.selection import COSTS, with_headline
+from sweep.statistics.summary import Summary, summarize
+from sweep.store.opening import StoredRun, read_run, results_of
+from sweep.wording import counted, printable
+
+_MOST_CAUSES, _LONGEST_CAUSE = 50, 4000
+_PIXELS_PER_INCH = 140
+
+# Should a label ever get past the escaping, the browser still runs and fetches nothing.
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+_STYLE = """
+body { font: 15px/1.45 system-ui, sans-serif; color: #1a1a1a; background: #fff;
+       max-width: 64rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere }
+h1 { margin-bottom: .2rem }
+h2 { margin-top: 2.4rem; font-size: 1.25rem; border-bottom: 1px solid #ccc; break-after: avoid }
+nav a { margin-right: 1rem }
+img { display: block; max-width: 100%; margin: 1rem 0 }
+div { overflow-x: auto; overflow-wrap: normal }
+table { border-collapse: collapse; margin: 1rem 0; font-variant-numeric: tabular-nums;
+        border-block: 2px solid #333; break-inside: avoid }
+th, td { padding: .15rem .8rem; text-align: right; vertical-align: top }
+td { white-space: nowrap }
+th[scope=row], th[scope=rowgroup], thead th:first-child, .text * { text-align: left }
+th[scope=row], th[scope=rowgroup] { font-weight: normal }
+th[scope=colgroup] { text-align: center }
+tbody, tfoot { border-top: 1px solid #999 }
+tfoot, small { color: #555 }
+pre { margin: 0; font-size: .85rem; white-space: pre-wrap; overflow-wrap: anywhere }
+section > pre { padding: .8rem; background: #f5f5f5 }
+"""
+
+
+def run_tables_html(run: Path) -> str:
+    """The tables of `sweep aggregate` as a fragment, without styles."""
+    # Without these classes, Jupyter would set a label between two dollars as mathematics.
+    tables = summary_html(run_summary(run, Choice()))
+    return f'<div class="tex2jax_ignore mathjax_ignore">\n{tables}\n</div>'
+
+
+def summary_html(summary: Summary) -> str:
+    """A table for each sheet, and what its marks mean."""
+    if summary.grid.points > MOST_POINTS:
+        return (
+            f"<p>The table has {summary.grid.points:,} points, too many to show. "
+            "<code>sweep aggregate</code> exports it, or shows a part.</p>"
+        )
+    sheets = list(sheets_of(summary))
+    notes = ["± half-width of the 95% interval"]
+    notes += [f"Bold: {best}" for best in [best_in_words(sheets)] if best]
+    if True in summary.table["capped"].unique().to_pylist():
+        notes.append("† reached seeds.max short of the precision")
+    note = ". ".join(filter(None, [*notes, left_out(summary)]))
+    tables = [line for sheet in sheets for line in _table(sheet)]
+    return "\n".join([*tables, f"<p><small>{_text(note)}.</small></p>"])
+
+
+def run_page(run: Path, choice: Choice) -> str:
+    """The grid, the versions, each metric's figure and table, and the failures."""
+    return read_run(run, lambda stored: _page(stored, choice))
+
+
+def _page(stored: StoredRun, choice: Choice) -> str:
+    results = choice.narrow(results_of(stored, None))
+    parts = [*_metrics(results, choice.baseline)]
+    if "trace" in results.grid.keep:
+        parts.append(("Convergence", _figure(results, View(x="iteration"), "Convergence")))
+    parts += [
+        ("Failures", _failures(results)),
+        ("Grid", f"<pre>\n{_block(stored.source.text)}</pre>"),
+        ("Versions", _versions(stored.manifest.versions)),
+    ]
+    title = _text(stored.folder.resolve().name)
+    links = [f'<a href="#part-{i}">{_text(name)}</a>' for i, (name, _) in enumerate(parts)]
+    lines = [
+        '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
+        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
+        '<meta name="viewport" content="width=device-width, initial-scale=1">',
+        f"<title>{title}</title>\n<style>{_STYLE}</style>\n</head>\n<body>\n<h1>{title}</h1>",
+        f"<p>{_text(_progress(results, stored.manifest.shard, choice))}</p>",
+        f"<nav>{' '.join(links)}</nav>",
+        *(
+            f'<section id="part-{i}">\n<h2>{_text(name)}</h2>\n{content}\n</section>'
+            for i, (name, content) in enumerate(parts)
+        ),
+        "</body>\n</html>\n",
+    ]
+    return "\n".join(lines)
+
+
+def _progress(results: Results, shard: str | None, choice: Choice) -> str:
+    failed, missing = (int(counts.sum()) for counts in losses(results))
+    done = len(results.rows) - failed
+    text = f"{counted(done, 'tuple')} done, {failed:,} failed, {missing:,} missing."
+    text += " The run is not finished." * bool(missing)
+    text += f" This is shard {shard} of the grid." * bool(shard)
+    narrowed = choice.scenarios or choice.algorithms or choice.snr_db
+    return text + " Only a chosen part of the grid is shown." * bool(narrowed)
+
+
+def _metrics(results: Results, baseline: str | None) -> Iterator[tuple[str, str]]:
+    """The headlines first, and the time last. A metric that no chosen row has is left out."""
+    headlines = [results.headlines.get(scenario.name) for scenario in results.grid.scenarios]
+    for name in filter(None, dict.fromkeys([*headlines, *results.metrics, "seconds"])):
+        if name in headlines or results.rows[name].null_count < len(results.rows):
+            own = with_headline(results, name)
+            title = own.metrics[name].label or name
+            table = summary_html(summarize(own, baseline=None if name in COSTS else baseline))
+            yield title, _figure(own, View(), title) + table
+
+
+def _figure(results: Results, view: View, title: str) -> str:
+    try:
+        figure = figure_of(results, view)
+    except InputError as error:
+        return f"<p>No figure: {_text(str(error))}</p>\n"
+    data = base64.b64encode(figure.content(".svg")).decode()
+    width = round(_PIXELS_PER_INCH * figure.get_figwidth())
+    return f'<img alt="{_text(title)}" width="{width}" src="data:image/svg+xml;base64,{data}">\n'
+
+
+def _table(sheet: Sheet) -> Iterator[str]:
+    yield "<div><table>\n<thead>"
+    if sheet.columns[0].scenario:
+        spans = groupby(column.scenario for column in sheet.columns)
+        cells = (f'<th scope="colgroup" colspan="{len([*c])}">{_text(s)}</th>' for s, c in spans)
+        yield f"<tr><td></td>{''.join(cells)}</tr>"
+    yield _headings([sheet.corner, *(column.heading for column in sheet.columns)]) + "</thead>"
+    for index, (title, rows) in enumerate(sheet.sections()):
+        title += f": {sheet.title}" if sheet.title and not index else ""
+        span = len(sheet.columns) + 1
+        yield f'<tbody><tr><th scope="rowgroup" colspan="{span}"><em>{_text(title)}</em></th></tr>'
+        yield from (*map(_row, rows), "</tbody>")
+    yield from ("<tfoot>", *map(_row, sheet.totals()), "</tfoot>\n</table></div>")
+
+
+def _row(row: Row) -> str:
+    def cell(cell: Cell) -> str:
+        value = f"<strong>{_text(cell.value)}</strong>" if cell.best else _text(cell.value)
+        return f"<td>{value}{_text(cell.tail)}{'†' * cell.capped}</td>"
+
+    return f'<tr><th scope="row">{_text(row.heading)}</th>{"".join(map(cell, row.cells))}</tr>'
+
+
+def _failures(results: Results) -> str:
+    """The commonest causes, each with one tuple that shows it."""
+    failed = np.flatnonzero(np.asarray(pc.not_equal(results.rows["status"], "ok"), bool))
+    if not len(failed):
+        return "<p>None.</p>"
+    columns = results.rows.select(["algorithm", "status", "error"]).take(failed).to_pydict()
+    causes = list(zip(*columns.values(), strict=True))
+    counts, examples = Counter(causes), dict(zip(causes[::-1], failed[::-1], strict=True))
+    rows = []
+    for cause, count in counts.most_common(_MOST_CAUSES):
+        (label, status, error), row = cause, examples[cause]
+        scenario, snr_db, _ = results.grid.point(results.point[row])
+        where = [scenario.name, level(results.grid, snr_db), f"seed {results.rows['seed'][row]}"]
+        texts = map(_text, [f"{count:,}", label, ", ".join(filter(None, where))])
+        rows.append([*texts, f"<pre>{_block((error or status)[-_LONGEST_CAUSE:])}</pre>"])
+    more = len(counts) - len(rows)
+    note = f"<p>And {counted(more, 'other cause')}; the rows have them all.</p>" * bool(more)
+    return _listing(["tuples", "algorithm", "example", "cause"], rows) + note
+
+
+def _versions(versions: list[dict[str, str]]) -> str:
+    """A row for each installation that wrote to the run."""
+    names = list(dict.fromkeys(name for installed in versions for name in installed))
+    return _listing(names, [[_text(str(row.get(name, "-"))) for name in names] for row in versions])
+
+
+def _listing(headings: list[str], rows: list[list[str]]) -> str:
+    """The cells of `rows` are HTML."""
+    body = "\n".join(f"<tr><td>{'</td><td>'.join(row)}</td></tr>" for row in rows)
+    head = f"<thead>{_headings(headings)}</thead>"
+    return f'<div><table class="text">{head}\n<tbody>\n{body}\n</tbody></table></div>'
+
+
+def _headings(names: list[str]) -> str:
+    return "<tr>" + "".join(f'<th scope="col">{_text(name)}</th>' for name in names) + "</tr>"
+
+
+def _text(text: str) -> str:
+    return html.escape(one_line(text))
+
+
+def _block(text: str) -> str:
+    return html.escape(printable(text.expandtabs(4)))
