@@ -126,14 +126,15 @@ def _readings(
     The whole part of the oddness counts the exchanges away from a usual order. The fraction grows
     with the length of axes that tend to be short.
     """
-    usual = (*USUAL, USUAL[0][::-1])  # reversed, as when MATLAB and Python share a file
+    # Reversed, as when MATLAB and Python share a file, an order is as odd as with one exchange.
+    usual = dict.fromkeys(USUAL, 0) | {USUAL[0][::-1]: 1}
     for chosen in permutations(range(len(axes)), len(array.shape)):
         order = tuple(axes[i] for i in chosen)
         lengths = dict.fromkeys(axes, 1) | dict(zip(order, array.shape, strict=True))
         if lengths["draws"] == max(array.shape) and not {*order[: len(array.cells)]} & {*axes[3:]}:
             exchanges = min(
-                sum(way.index(a) > way.index(b) for a, b in combinations(chosen, 2))
-                for way in usual
+                odd + sum(way.index(a) > way.index(b) for a, b in combinations(chosen, 2))
+                for way, odd in usual.items()
             )
             rarity = sum(longest_first.index(axis) * math.log2(lengths[axis]) for axis in axes[1:])
             yield exchanges + rarity / 10_000, order, lengths

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from sweep.cli.arguments import Run
 from sweep.errors import InputError
 from sweep.terminal import say
 from sweep.wording import printable
@@ -18,7 +17,10 @@ if TYPE_CHECKING:
 
 
 def inspect(
-    run: Run,
+    paths: Annotated[
+        list[Path],
+        typer.Argument(metavar="RUN | FILE...", help="A run folder or a grid; or channel files."),
+    ],
     snr: Annotated[float | None, typer.Option(metavar="DB", help="If there are several.")] = None,
     seed: Annotated[int, typer.Option(metavar="N", help="The draw.")] = 0,
     scenario: Annotated[str | None, typer.Option(metavar="S", help="If there are several.")] = None,
@@ -30,7 +32,16 @@ def inspect(
         Path | None, typer.Option(metavar="FILE", help="Draw the convergence: .png, .pdf or .svg.")
     ] = None,
 ) -> None:
-    """Compute one tuple again, and show its convergence."""
+    """Compute one tuple again, and show its convergence. Or list what a channel file holds."""
+    from sweep.channels.formats import is_channel_file
+
+    run = paths[0]
+    if len(paths) > 1 or is_channel_file(run):
+        if seed or any(flag is not None for flag in (snr, scenario, algorithm, save, output)):
+            raise InputError("flags pick a tuple of one run; give channel files without any")
+        _survey(paths)
+        return
+
     from sweep.driver.inspection import inspect_tuple
     from sweep.reports.arrays import ARRAY_FORMATS, save_arrays
     from sweep.reports.convergence import convergence_text, save_convergence
@@ -54,6 +65,13 @@ def inspect(
             raise InputError(f"--output: {inspection.title} has no iterations to draw")
         save_convergence(progress, ylabel=ylabel, title=inspection.title, path=output)
         say(f"Figure: {output}")
+
+
+def _survey(files: list[Path]) -> None:
+    from sweep.channels.survey import survey
+    from sweep.models import BUILT_IN, find_model
+
+    print(survey(files, [form for name in BUILT_IN for form in find_model(name).templates]))
 
 
 def _lines(inspection: "Inspection") -> Iterator[str]:

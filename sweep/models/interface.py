@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from algorithms.method import Method
-from sweep.channels.layout import Layout
+from sweep.channels.layout import Layout, Template
 from sweep.channels.source import ChannelSource
 from sweep.metrics import Metric
 
@@ -37,6 +37,7 @@ class Model(ABC):
     name: str
     methods: Mapping[str, Method] = MappingProxyType({})
     looks: Mapping[str, tuple[str, str]] = MappingProxyType({})  # a method's colour and marker
+    templates: Sequence[Template] = ()  # how `sweep inspect` may read a channel file for it
     is_open = False  # whether its metrics are known only from the user's code
 
     # While a grid is read. None of these runs the user's code or opens a file.
@@ -133,6 +134,20 @@ class Model(ABC):
     def arrays(self, problem: Any, answer: Any) -> Arrays:
         """The arrays that `inspect --save` writes."""
         return self.solution(answer)
+
+    # For functions in .m files. Structs are mappings, and cell arrays are arrays of objects.
+
+    def outputs(self, keys: Any) -> tuple[str, ...]:
+        """The names of what such a function returns."""
+        raise ValueError('a .m file works under the built-in networks and model = "none" only')
+
+    def to_struct(self, problem: Any) -> Mapping[str, Any]:
+        """Its first argument."""
+        raise NotImplementedError
+
+    def from_outputs(self, problem: Any, outputs: Sequence[Any]) -> Any:
+        """What a Python function would have returned."""
+        raise NotImplementedError
 
     def __reduce__(self) -> str | tuple[Any, ...]:
         from sweep.models import find_model

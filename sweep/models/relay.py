@@ -15,7 +15,7 @@ from algorithms.relay import rates
 from algorithms.relay.network import Network, PowerRule, masks
 from algorithms.relay.problem import Problem, draw_channels, pose
 from algorithms.relay.registry import METHODS
-from sweep.channels.layout import Layout
+from sweep.channels.layout import Layout, Template
 from sweep.errors import BadAnswerError
 from sweep.keys.fields import one_of
 from sweep.keys.table import Table
@@ -42,6 +42,9 @@ from sweep.models.propagation import (
 )
 
 MOST_ENTRIES = 4_000_000  # of one draw's G, H and W together
+
+_AXES = {"G": ("draws", "relays", "users", "L", "M"), "H": ("draws", "users", "relays", "N", "L")}
+_SIZES = {"M": "tx_antennas", "L": "relay_antennas", "users": "users", "N": "rx_antennas"}
 
 
 class Keys(Table):
@@ -76,6 +79,7 @@ class Relay(NetworkModel):
     table = Keys
     problem_type = Problem
     methods = METHODS
+    templates = (Template(model=name, axes=_AXES, sizes=_SIZES | {"relays": "relays"}),)
     looks = MappingProxyType(
         {
             "tstinr": ("#0072B2", "o"),
@@ -98,10 +102,7 @@ class Relay(NetworkModel):
     def layout(self, keys: Keys) -> Layout:
         network = _network(keys)
         return Layout(
-            axes={
-                "G": ("draws", "relays", "users", "L", "M"),
-                "H": ("draws", "users", "relays", "N", "L"),
-            },
+            axes=_AXES,
             nodes={"relays": network.relays, "users": network.users},
             antennas={
                 "L": ("relays", network.relay_antennas),

@@ -61,6 +61,14 @@ def blamed_on(files: Path | str) -> Iterator[None]:
         raise InputError(f"{files}: {fault}") from fault
 
 
+def is_channel_file(path: Path) -> bool:
+    """Whether it is one, or by its name a damaged or missing one, and so not a grid."""
+    try:
+        return path.suffix.lower() != ".toml" and bool(format_of(path))
+    except (Unusable, OSError):
+        return path.suffix.lower() in (".mat", ".npy", ".npz", ".h5", ".hdf5") and not path.is_dir()
+
+
 def format_of(path: Path) -> Format:
     """Raises Unusable with how to save the channels."""
     with path.open("rb") as file:

@@ -26,7 +26,7 @@ _PUNCTUATION = bytes.maketrans(b"(,)", b"   ")
 
 def is_octave_text(head: bytes) -> bool:
     """From the first bytes of a file."""
-    return bool(_NAME.search(_plain(head)))
+    return bool(re.search(rb"[#%] *name:.*\n\s*[#%] *type:", _plain(head)))
 
 
 def open_octave_text(file: BinaryIO) -> Struct:

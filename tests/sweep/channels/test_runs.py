@@ -29,3 +29,19 @@ def test_stored_draws_give_the_rows_of_the_generated_ones_in_every_layout(study,
         study.submit("--out", index)
         assert untimed(study.rows(str(index))) == expected
         study.submit("--out", 0)  # the first run still has the same meaning
+
+
+def test_conjugation_and_gains_undo_a_files_conventions(study):
+    study.grid(["naive-af"])
+    study.submit()
+    G, H = map(np.array, zip(*(draw_channels(NETWORK, seed) for seed in range(3)), strict=True))
+    np.save("G.npy", 1e-4 * G)
+    np.save("h.npy", 1e-3 * H.conj().swapaxes(-1, -2))
+    keys = """first_hop_gain_db = 80\nsecond_hop_gain_db = 60\n[scenarios.channels]
+        G_file = "G.npy"\nH_file = "h.npy"\nconjugate = ["H"]
+        G_axes = "draws R K L M"\nH_axes = "draws K R L N"
+        """
+    study.grid(["naive-af"], scenario=keys)
+    study.submit("--out", "stored")
+    rates = ([row["sum_rate"] for row in study.rows(run)] for run in ("stored", "runs/grid"))
+    np.testing.assert_allclose(*rates, rtol=1e-12)

@@ -1,0 +1,104 @@
+"""`sweep inspect FILE`: its lines, pasted into a grid, read the file."""
+
+import tomllib
+
+import h5py
+import numpy as np
+import pytest
+
+from sweep.channels.loading import load_channels
+from sweep.models import find_model
+from tests.sweep.channels.files import cell, save_h5, save_npz, save_v7, save_v73
+
+
+def gaussian(*shape):
+    return np.random.default_rng(shape).normal(size=(*shape, 2)) @ [1, 1j]
+
+
+G, H = gaussian(20, 2, 3, 4, 5), gaussian(20, 3, 2, 6, 4)
+
+
+def pasted(study, *files):
+    """The model and the channels of a grid with the printed lines."""
+    (scenario,) = tomllib.loads(study.sweep("inspect", *files).out)["scenarios"]
+    model = find_model(scenario.pop("model"))
+    keys = model.check_keys({k: v for k, v in scenario.items() if k != "name"}, has_snr=True)
+    source, layout = model.channel_file(keys)
+    return model.name, load_channels(source, study.path, layout, 1).arrays
+
+
+def split(X):
+    return np.stack([X.real, X.imag], -1)
+
+
+@pytest.mark.parametrize(
+    ("save", "variables"),
+    [
+        (save_npz, {"G": G, "H": H, "snr": np.arange(30.0)}),
+        (
+            save_v7,
+            {"data": {"hop1": G.transpose(3, 4, 1, 2, 0), "hop2": H.transpose(3, 4, 1, 2, 0)}},
+        ),
+        (save_h5, {"a/G": split(G), "a/H": split(H)}),
+        (save_v73, {"G_re": G.real, "G_im": G.imag, "HReal": H.real, "HImag": H.imag}),
+        (
+            save_v7,
+            {
+                "G": cell((1, 20), lambda _, n: cell((2, 3), lambda *i: G[n, *i])),
+                "H": cell((3, 2), lambda *i: np.moveaxis(H[:, *i], 0, -1)),
+            },
+        ),
+    ],
+)
+def test_the_printed_lines_read_a_relay_file(study, save, variables):
+    save(study.path / 'my "data".mat', variables)
+    np.testing.assert_equal(pasted(study, 'my "data".mat'), ("relay", {"G": G, "H": H}))
+
+
+def test_several_files_are_read_together(study):
+    np.save("G.npy", G)
+    np.save("H.npy", H)
+    np.testing.assert_equal(pasted(study, "G.npy", "H.npy"), ("relay", {"G": G, "H": H}))
+
+
+def test_cells_of_unequal_sizes_give_a_count_per_node(study):
+    first = cell((2, 3), lambda r, k: G[:, r, k, : 4 - r, : 5 - k].transpose(1, 2, 0))
+    second = cell((3, 2), lambda k, r: H[:, k, r, :, : 4 - r].transpose(1, 2, 0))
+    save_v7(study.path / "a.mat", {"G": first, "H": second})
+    out = study.sweep("inspect", "a.mat").out
+    assert "tx_antennas = [5, 4, 3]" in out and "relay_antennas = [4, 3]" in out
+    np.testing.assert_array_equal(pasted(study, "a.mat")[1]["G"][:, 0, 0], G[:, 0, 0])
+
+
+def test_axes_of_one_length_are_left_to_the_user(study):
+    save_npz(study.path / "a.npz", {"G": G[:, :, :2], "H": H[:, :2]})
+    out = study.sweep("inspect", "a.npz").out
+    assert "G  20×2×2×4×5 complex" in out
+    assert "relays and users have the same length" in out and '"draws, ?, ?, L, M"' in out
+    with pytest.raises(ValueError, match=r'no axis "\?"'):
+        pasted(study, "a.npz")
+
+
+def test_variables_that_fit_alike_are_left_to_the_user(study):
+    save_npz(study.path / "a.npz", {"one": G, "other": 2 * G, "H": H})
+    out = study.sweep("inspect", "a.npz").out
+    assert 'G = "?"' in out and "one, H, other" in out
+
+
+def test_objects_and_links_are_listed_and_not_followed(study):
+    save_npz(study.path / "a.npz", {"notes\x1b[2J\nx": cell((2,), lambda _: {})})
+    out = study.sweep("inspect", "a.npz").out
+    assert "Python objects" in out and "\x1b" not in out and tomllib.loads(out) == {}
+    save_h5(study.path / "other.h5", {"secret": G})
+    with h5py.File("a.h5", "w") as file:
+        file["far"] = h5py.ExternalLink("other.h5", "/")
+        file["circle"] = file
+    out = study.sweep("inspect", "a.h5").out
+    assert "links are not followed" in out and "secret" not in out
+
+
+def test_a_missing_or_foreign_file_is_refused(study):
+    assert "No such file" in study.sweep("inspect", "a.mat", expect=2).err
+    study.write("a.mat", "1, 2\n")
+    assert "numpy.savez" in study.sweep("inspect", "a.mat", expect=2).err
+    assert "without any" in study.sweep("inspect", "a.mat", "--snr", 0, expect=2).err
