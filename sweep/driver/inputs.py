@@ -3,6 +3,7 @@
 import json
 from collections.abc import Mapping
 from dataclasses import replace
+from numbers import Number
 from typing import Any
 
 from sweep.channels.loading import ChannelData, load_channels
@@ -10,6 +11,8 @@ from sweep.errors import InputError
 from sweep.grid.reading import GridFile
 from sweep.grid.values import Algorithm, Scenario
 from sweep.keys.table import at
+from sweep.matlab.function import MatlabFunction
+from sweep.matlab.snapshot import Snapshot, take_snapshot
 from sweep.models.interface import Model
 from sweep.plugins.calling import Code, check_arguments
 from sweep.plugins.modules import Function
@@ -27,6 +30,7 @@ class Inputs:
         self.source, self.grid = source, source.grid
         self._directory = source.path.parent
         self._codes: dict[str, Code] = dict(source.functions)
+        self._snapshots: dict[tuple[str, frozenset[str]], Snapshot] = {}
         self._models: dict[str, Model] = {}
         self._files: dict[Any, ChannelData] = {}
         self._channels: dict[str, ChannelData] = {}
@@ -49,7 +53,7 @@ class Inputs:
             snr_db=snr_db if self.grid.has_snr else None,
             seed=seed,
             algorithm=algorithm,
-            code=self._codes.get(algorithm.name),
+            code=self._code_of(algorithm) if algorithm.is_plugin else None,
             measures=tuple(self._codes[name] for name in scenario.measure),
             channels=None if data is None else data.draw(seed),
             keep=self.grid.keep,
@@ -65,7 +69,7 @@ class Inputs:
         for scenario, algorithm in self.grid.curves:
             meaning = algorithms.setdefault(algorithm.label, {"name": _lasting(algorithm.name)})
             if algorithm.is_plugin:
-                digests = dict(self._codes[algorithm.name].digests)
+                digests = dict(self._code_of(algorithm).digests)
                 meaning |= {"options": dict(algorithm.options), "source": digests}
             else:
                 of_method(meaning, scenario.model, algorithm)
@@ -83,9 +87,20 @@ class Inputs:
         return meaning
 
     def _check(self, algorithm: Algorithm) -> None:
-        if algorithm.is_plugin:
+        if algorithm.is_plugin and not algorithm.is_matlab:
             with at(f"algorithms: {quoted(algorithm.name)}"):
                 check_arguments(self._code(algorithm.name).load(), ("problem",), algorithm.options)
+
+    def _code_of(self, algorithm: Algorithm) -> Code:
+        return self._matlab(algorithm) if algorithm.is_matlab else self._codes[algorithm.name]
+
+    def _matlab(self, algorithm: Algorithm) -> MatlabFunction:
+        texts = frozenset(str(v) for v in algorithm.options.values() if not isinstance(v, Number))
+        if (key := (algorithm.name, texts)) not in self._snapshots:
+            self._snapshots[key] = take_snapshot(algorithm.name, self._directory, texts)
+        return MatlabFunction(
+            snapshot=self._snapshots[key], interpreter=self.grid.interpreter, threads=algorithm.cpus
+        )
 
     def _code(self, name: str) -> Code:
         if name not in self._codes:
@@ -105,6 +120,9 @@ class Inputs:
                     self._models[name] = scenario.model.with_code(self._directory)
             model = self._models[name]
             model.check_against_code(scenario.keys, self.grid.has_snr)
+            for algorithm in filter(lambda a: a.is_matlab, scenario.algorithms):
+                with at(f"algorithms: {quoted(algorithm.name)}"):
+                    self._matlab(algorithm).check(model.outputs(scenario.keys), algorithm.options)
             for function in scenario.measure:
                 with at(f"measure: {quoted(function)}"):
                     check_arguments(self._code(function).load(), ("problem", "result"), {})

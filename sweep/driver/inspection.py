@@ -15,6 +15,7 @@ from sweep.errors import InputError, SweepError
 from sweep.grid.reading import read_grid
 from sweep.grid.values import Grid, Seeds
 from sweep.keys.ranges import snr_key
+from sweep.matlab.interpreter import close_interpreters
 from sweep.models.interface import Arrays
 from sweep.plugins.calling import describe_failure
 from sweep.store.folder import default_folder, is_run
@@ -68,6 +69,8 @@ def inspect_tuple(
             problem, answer, outcome = solve_tuple(work)
     except (Exception, SystemExit) as error:
         raise SweepError(f"{title}: {describe_failure(error, work.code)}") from None
+    finally:
+        close_interpreters()
 
     model = work.scenario.model
     arrays = model.arrays(problem, answer)

@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from threadpoolctl import threadpool_limits
 
 from sweep.execution.interface import ONE_CPU, Event, Finished, Lost, Needs
+from sweep.matlab.interpreter import close_interpreters
 from sweep.tasks.isolation import Isolation
 from sweep.tasks.worker import run_task
 
@@ -28,7 +29,8 @@ class SerialExecutor:
         self._events: queue.SimpleQueue[Event] = queue.SimpleQueue()
         self._isolation = Isolation()
         self._closed = False
-        threading.Thread(target=self._work, name="sweep worker", daemon=True).start()
+        self._thread = threading.Thread(target=self._work, name="sweep worker", daemon=True)
+        self._thread.start()
 
     def submit(self, ticket: int, task: bytes, needs: Needs = ONE_CPU) -> None:
         """Queue a task."""
@@ -47,6 +49,7 @@ class SerialExecutor:
         self._closed = True
         self._tasks.put(None)
         self._isolation.close()
+        close_interpreters(self._thread)
         self._limits.restore_original_limits()
 
     def _work(self) -> None:

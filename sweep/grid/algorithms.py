@@ -52,7 +52,7 @@ def find_method(name: str, model: Model) -> Method:
         fix = f"that model has no built-in ones; the built-in models are {', '.join(BUILT_IN)}"
     raise ValueError(
         f"unknown algorithm {quoted(name)} in the model {quoted(model.name)} "
-        f'(your own is written "module:function"); {fix}'
+        f'(your own is written "function.m" or "module:function"); {fix}'
     )
 
 
@@ -84,8 +84,11 @@ def _checked_entry(entry: Any, model: Model) -> _Entry:
 
 
 def _variants(entry: _Entry, model: Model) -> Iterator[Algorithm]:
-    method = None if ":" in entry.name else find_method(entry.name, model)
-    name = method.name if method else function_name(entry.name)
+    if entry.name.endswith(".m"):
+        method, name = None, entry.name
+    else:
+        method = None if ":" in entry.name else find_method(entry.name, model)
+        name = method.name if method else function_name(entry.name)
     family = entry.label or name
 
     def match(options: Mapping[str, Any]) -> dict[str, Any]:

@@ -29,6 +29,11 @@ class Algorithm:
     is_bound: bool = False  # reports never rank an upper bound
     look: tuple[str, str] | None = None  # the colour and marker of a method under its own name
 
+    @property
+    def is_matlab(self) -> bool:
+        """Whether it is a function in a .m file."""
+        return self.name.endswith(".m")
+
 
 @dataclass(frozen=True, kw_only=True)
 class Scenario:

@@ -8,12 +8,15 @@ import secrets
 import shutil
 import sys
 import tempfile
+import threading
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
+from weakref import WeakKeyDictionary
 
+from sweep.errors import BadAnswerError
 from sweep.matlab.snapshot import Snapshot
-from sweep.matlab.values import encode, read_reply
+from sweep.matlab.values import encode, packed, read_reply
 from sweep.matlab.workspace import build_workspace
 from sweep.system.children import Ended, Program
 from sweep.system.countdown import Countdown
@@ -30,7 +33,7 @@ _INSTALL = {
 }
 
 
-class MatlabError(Exception):
+class MatlabError(BadAnswerError):
     """A call failed. The text is complete, with the user's file and line where there is one."""
 
 
@@ -58,7 +61,7 @@ class Interpreter:
     """One process, for the functions of one folder. It starts again after it has ended."""
 
     def __init__(self, interpreter: str, snapshot: Snapshot, threads: int = 1) -> None:
-        self._kind, self._snapshot, self._threads = interpreter, snapshot, threads
+        self._kind, self.snapshot, self._threads = interpreter, snapshot, threads
         self._octave = interpreter == "octave"
         self._bell = secrets.token_hex(16)
         self._program: Program | None = None
@@ -77,7 +80,7 @@ class Interpreter:
         self._scratch = scratch = Path(tempfile.mkdtemp(prefix="sweep-m-")).resolve()
         self._requests = 0
         try:
-            folders = build_workspace(scratch, self._snapshot, self._octave)
+            folders = build_workspace(scratch, self.snapshot, self._octave)
             self._code = f"{folders[0]}{os.sep}"
             setup = {"folders": [*map(str, folders)], "bell": self._bell, "polls": not self._octave}
             (scratch / "setup.mat").write_bytes(encode(setup, self._octave))
@@ -102,10 +105,12 @@ class Interpreter:
         outputs: int,
     ) -> tuple[list[Any], float]:
         """The function's first outputs, and the seconds that it took. Raises MatlabError."""
+        problem, cuts = packed(problem)
         request = {
             "name": snapshot.function,
             "remembers": snapshot.remembers,
             "problem": problem,
+            "cuts": cuts,
             "options": options,
             "seed": seed,
             "outputs": outputs,
@@ -188,22 +193,28 @@ class Interpreter:
         return message
 
 
-_kept: dict[tuple[str, str, int], tuple[bytes, Interpreter]] = {}
+# By thread, as runs may share a process. None once the thread's run has ended.
+_kept: WeakKeyDictionary[threading.Thread, dict[tuple[str, str, int], Interpreter] | None]
+_kept = WeakKeyDictionary()
 
 
 def interpreter_for(interpreter: str, snapshot: Snapshot, threads: int = 1) -> Interpreter:
-    """This process's own, started. Changing the search path for each tuple would take 30 ms."""
+    """This worker's own, started. A folder has one, as changing the search path takes 30 ms."""
+    if (own := _kept.setdefault(threading.current_thread(), {})) is None:
+        raise MatlabError("the run has ended")
     key = (interpreter, snapshot.root, threads)
-    if key in _kept and _kept[key][0] != snapshot.archive:
-        _kept.pop(key)[1].close()
-    if key not in _kept:
-        _kept[key] = snapshot.archive, Interpreter(interpreter, snapshot, threads)
-    kept = _kept[key][1]
+    if key in own and own[key].snapshot.archive != snapshot.archive:
+        own.pop(key).close()
+    if (kept := own.get(key)) is None:
+        kept = own[key] = Interpreter(interpreter, snapshot, threads)
     kept.start()
     return kept
 
 
-def close_interpreters() -> None:
-    """At the end of a run in a process that lives on."""
-    while _kept:
-        _kept.popitem()[1][1].close()
+def close_interpreters(worker: threading.Thread | None = None) -> None:
+    """End this thread's, or for good those of another, in a process that outlives its run."""
+    own = _kept.pop(worker or threading.current_thread(), None) or {}
+    if worker:
+        _kept[worker] = None
+    for interpreter in list(own.values()):
+        interpreter.close()

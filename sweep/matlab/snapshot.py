@@ -6,10 +6,9 @@ import os
 import pickle
 import re
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
-from typing import Any
 
 from sweep.wording import quoted, suggest
 
@@ -42,8 +41,11 @@ class Snapshot:
         return pickle.loads(zlib.decompress(self.archive))
 
 
-def take_snapshot(name: str, directory: Path, options: Mapping[str, Any]) -> Snapshot:
-    """The file `name`, relative to `directory`. Raises ValueError with the fix."""
+def take_snapshot(name: str, directory: Path, texts: Iterable[str] = ()) -> Snapshot:
+    """The file `name`, relative to `directory`. Raises ValueError with the fix.
+
+    `texts`, from its options, may name further functions.
+    """
     path = (directory / name.replace("\\", "/")).absolute()
     if not os.path.isfile(path):
         neighbours = sorted(neighbour.name for neighbour in path.parent.glob("*.m"))
@@ -60,7 +62,10 @@ def take_snapshot(name: str, directory: Path, options: Mapping[str, Any]) -> Sna
     if path.name not in sources:  # a file system that ignores case found it
         raise ValueError(f"the file is spelled otherwise; {suggest(path.name, sources)}")
     code = {file: _code(source) for file, source in sources.items()}
-    reached = _reached(path.name, code, _WORD.findall(repr(list(options.values()))))
+    words = _WORD.findall(" ".join(texts))
+    reached = _reached(path.name, code, words, stays=True)
+    if any(re.search(r"\b(cd|chdir)\b", code[file]) for file in reached):
+        reached = _reached(path.name, code, words, stays=False)
     return Snapshot(
         function=path.stem,
         root=str(path.parent),
@@ -92,6 +97,11 @@ def check_function(snapshot: Snapshot, outputs: tuple[str, ...], has_options: bo
         ):
             if len(names) < wanted and open_ended not in names:
                 raise ValueError(f"{file} {fault}; begin it with:\n  {line}")
+
+
+def is_searched(folder: PurePosixPath) -> bool:
+    """Whether it belongs on the search path: those of classes and packages do not."""
+    return not any(part == "private" or part[0] in "@+" for part in folder.parts)
 
 
 def _read_sources(root: Path) -> dict[str, bytes]:
@@ -141,16 +151,19 @@ def _code(source: bytes) -> str:
     return _COMMENT.sub(r"\1", _BLOCK_COMMENT.sub("", source.decode(errors="replace")))
 
 
-def _reached(start: str, code: dict[str, str], words: list[str]) -> set[str]:
+def _reached(start: str, code: dict[str, str], words: list[str], stays: bool) -> set[str]:
     """The files that `start` or its options name, those that these name, and so on.
 
     Another algorithm in the same folder can then be added or edited without outdating this one.
+    While the code `stays` in its folder, a file there hides those of its name further down.
     """
     by_name: dict[str, list[str]] = {}
     for file in code:
-        # An operator calls a class's method without naming it.
-        name = "function" if "@" in file else PurePosixPath(file).stem
-        by_name.setdefault(name, []).append(file)
+        path = PurePosixPath(file)
+        if "@" in file:  # an operator calls a class's method without naming it
+            by_name.setdefault("function", []).append(file)
+        elif not (stays and path.name != file and path.name in code and is_searched(path.parent)):
+            by_name.setdefault(path.stem, []).append(file)
     reached, waiting = set(), [start, *(f for word in words for f in by_name.get(word, ()))]
     while waiting:
         if (file := waiting.pop()) not in reached:

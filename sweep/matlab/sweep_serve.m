@@ -73,7 +73,7 @@ end
 
 function reply = sweep_call(request)
 try
-  inputs = {request.problem, request.options};
+  inputs = {sweep_unpack(request.problem, request.cuts), request.options};
   if nargin(request.name) == 1
     inputs = inputs(1);
   end
@@ -83,6 +83,14 @@ try
   reply = struct('seconds', toc(started), 'outputs', {outputs});
 catch failure
   reply = sweep_failure(failure.message, failure.stack);
+end
+end
+
+function problem = sweep_unpack(problem, cuts)
+names = fieldnames(cuts);
+for n = 1:numel(names)
+  sizes = cuts.(names{n});
+  problem.(names{n}) = mat2cell(problem.(names{n}), sizes{:});
 end
 end
 

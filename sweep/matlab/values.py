@@ -7,6 +7,7 @@ are ASCII.
 import struct
 import warnings
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from numbers import Number
 from pathlib import Path
 from typing import Any
@@ -31,24 +32,52 @@ def encode(variables: Mapping[str, Any], octave: bool) -> bytes:
     return _HEADER + b"".join(_array(v, octave, name.encode()) for name, v in variables.items())
 
 
+def packed(fields: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The fields with cell arrays of channels as block matrices; and by field, the blocks' sizes.
+
+    Each array in a file costs 25 µs to write and load, and `mat2cell` cuts it out in a tenth.
+    """
+    values, cuts = dict(fields), {}
+    for name, cells in fields.items():
+        if isinstance(cells, np.ndarray) and cells.dtype == object and cells.ndim == 2:
+            shapes = [[np.shape(cell) for cell in row] for row in cells]
+            if cells.size > 4 and all(len(shape) == 2 for row in shapes for shape in row):
+                rows, columns = [row[0][0] for row in shapes], [shape[1] for shape in shapes[0]]
+                if shapes == [[(height, width) for width in columns] for height in rows]:
+                    values[name] = np.concatenate([np.concatenate(row, 1) for row in cells])
+                    cuts[name] = np.fromiter(map(np.array, (rows, columns)), object)
+    return values, cuts
+
+
 def _array(value: Any, octave: bool, name: bytes = b"") -> bytes:
-    if isinstance(value, Sequence) and not isinstance(value, str):
+    if type(value) in (int, float):  # most fields, and NumPy takes ten times as long over one
+        return _matrix(_DOUBLES, (1, 1), name, struct.pack("<IId", _DOUBLE, 8, value))
+    if isinstance(value, list | tuple):
         value = np.array(value) if _is_matrix(value) else np.fromiter(value, object, len(value))
     elif value is None:
         value = np.empty((0, 0))
     if isinstance(value, Mapping):
         kind, shape, data = _STRUCT, (1, 1), _fields(value, octave)
     elif isinstance(value, np.ndarray | np.generic | Number) and not isinstance(value, str):
-        array = np.atleast_2d(float(value) if type(value) is int else value)  # type: ignore[arg-type]
+        array = np.array(value, ndmin=2, copy=None)
         shape, (kind, data) = array.shape, _contents(array, octave)
     else:
         text = str(value).encode("utf-8" if octave else "utf-16-le", errors="surrogatepass")
         length = len(text) if octave else len(text) // 2
         kind, shape = _CHAR, (min(length, 1), length)
         data = _element(_UINT8 if octave else _UINT16, text)
+    return _matrix(kind, shape, name, data)
+
+
+def _matrix(kind: int, shape: tuple[int, ...], name: bytes, data: bytes) -> bytes:
+    return _element(_MATRIX, _head(kind, shape, name) + data)
+
+
+@lru_cache(maxsize=256)
+def _head(kind: int, shape: tuple[int, ...], name: bytes) -> bytes:
     flags = _element(_UINT32, struct.pack("<II", kind, 0))
     sizes = _element(_INT32, struct.pack(f"<{len(shape)}i", *shape))
-    return _element(_MATRIX, flags + sizes + _element(_INT8, name) + data)
+    return flags + sizes + _element(_INT8, name)
 
 
 def _is_matrix(items: Sequence[Any]) -> bool:

@@ -5,7 +5,7 @@ import re
 import shutil
 from pathlib import Path, PurePosixPath
 
-from sweep.matlab.snapshot import Snapshot
+from sweep.matlab.snapshot import Snapshot, is_searched
 
 _HERE = Path(__file__).parent
 
@@ -58,11 +58,8 @@ def build_workspace(scratch: Path, snapshot: Snapshot, octave: bool) -> list[Pat
     for name, text in _stand_ins(b"\n".join(sources.values()), octave).items():
         (own / f"{name}.m").write_text(text, encoding="ascii")
 
-    def searched(folder: PurePosixPath) -> bool:
-        return not any(part == "private" or part[0] in "@+" for part in folder.parts)
-
     folders.sort(key=lambda folder: len(folder.parts))
-    return [*(code / folder for folder in folders if searched(folder)), own, scratch]
+    return [*(code / folder for folder in folders if is_searched(folder)), own, scratch]
 
 
 def _link_data(original: Path, copy: Path) -> None:

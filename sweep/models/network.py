@@ -5,6 +5,7 @@ from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import lru_cache
+from importlib import import_module
 from typing import Annotated, Any, ClassVar
 
 import numpy as np
@@ -23,6 +24,7 @@ from sweep.metrics import Metric, read_metrics
 from sweep.models import BUILT_IN, find_model
 from sweep.models.interface import Arrays, Model, Score
 from sweep.models.propagation import amplified, estimates, noise_power
+from sweep.models.structs import answer_array, problem_struct
 from sweep.wording import counted
 
 FEASIBILITY = 1e-6  # the relative breach of a limit that passes as a solver's tolerance
@@ -305,6 +307,21 @@ class NetworkModel(Model):
             return arrays
         V = self.decoders(problem, answer) if answer.V is None else answer.V
         return arrays | {"V": V, "objective": answer.objective}
+
+    def outputs(self, keys: Any) -> tuple[str, ...]:
+        real = self._padding(self.network(keys))
+        return tuple(name for name in ("U", "W") if real[name].size)
+
+    def to_struct(self, problem: Any) -> Mapping[str, Any]:
+        return problem_struct(problem, self._padding(problem.network))
+
+    def from_outputs(self, problem: Any, outputs: Sequence[Any]) -> Solution:
+        real = self._padding(problem.network)
+        U, *W = (answer_array(n, cells, real[n]) for n, cells in zip("UW", outputs, strict=False))
+        return Solution(U=U, W=W[0] if W else problem.W0)
+
+    def _padding(self, network: Any) -> Mapping[str, np.ndarray]:
+        return import_module(f"algorithms.{self.package}.network").masks(network)._asdict()
 
     def checked_channels(self, network: Any, given: Mapping[str, Any]) -> Arrays:
         """Channels from a caller, as compiled code needs them: it checks no bounds."""

@@ -49,6 +49,7 @@ def solve_tuple(work: Work, started: Callable[[], None] = lambda: None) -> Solve
     problem = model.pose(work.scenario.keys, work.snr_db, work.seed, work.channels)
     tracer = _Tracer(work, problem)
     call = _call_plugin if work.code else _call_method
+    call = _call_matlab if work.algorithm.is_matlab else call
     answer, seconds = call(function, work, problem, tracer)
     score = model.score(problem, answer)
     metrics = _with_measures(work, problem, answer, score, seconds)
@@ -89,6 +90,19 @@ def _call_plugin(
             returned = _last_answer(returned, tracer)
         seconds = tracer.seconds()
     return work.scenario.model.read(problem, returned), seconds
+
+
+def _call_matlab(
+    function: Callable[..., Any], work: Work, problem: Any, tracer: "_Tracer"
+) -> tuple[Any, float]:
+    model = work.scenario.model
+    outputs, seconds = function(
+        model.to_struct(problem),
+        work.algorithm.options,
+        seed=work.seed,
+        outputs=len(model.outputs(work.scenario.keys)),
+    )
+    return model.read(problem, model.from_outputs(problem, outputs)), seconds
 
 
 def _last_answer(answers: Generator[Any, Any, Any], tracer: "_Tracer") -> Any:

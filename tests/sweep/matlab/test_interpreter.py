@@ -25,7 +25,7 @@ class Folder:
         self.write(f"{name}.m", f"function y = {name}(problem, options)\n{body}\nend\n")
 
     def call(self, name="f", seed=0, options=None, **problem):
-        snapshot = take_snapshot(f"{name}.m", self.path, {})
+        snapshot = take_snapshot(f"{name}.m", self.path)
         interpreter = interpreter_for(self.interpreter, snapshot)
         return interpreter.call(snapshot, problem, options or {}, seed=seed, outputs=1)[0][0]
 
@@ -183,7 +183,7 @@ def test_functions_of_one_folder_share_a_process_until_it_is_killed_or_closed(fo
 
 def test_an_edit_after_the_snapshot_does_not_reach_the_call(folder):
     folder.function("y = 1;")
-    snapshot = take_snapshot("f.m", folder.path, {})
+    snapshot = take_snapshot("f.m", folder.path)
     folder.function("y = 2;")
     assert folder.call() == 2
     assert interpreter_for("octave", snapshot).call(snapshot, {}, {}, seed=0, outputs=1)[0] == [1]

@@ -12,6 +12,8 @@ FILES = {
     "@vec/plus.m": "function y = plus(a, b)\n",
     "g.m": "function U = g(p, o)\n",
     "h.m": "function U = h(p, o)\nfeval(['me' 'thod']);\n",
+    "old/f.m": "function U = f(p, o)\n",
+    "moves.m": "function U = moves(p, o)\ncd old; U = f(p, o);\n",
     ".git/x.m": "",
 }
 REACHED = {"f.m", "lib/step.m", "lib/more/deep.m", "@vec/plus.m"}
@@ -27,33 +29,34 @@ def folder(tmp_path):
 
 def test_every_file_is_sent_and_those_within_reach_are_watched(folder):
     every = set(FILES) - {".git/x.m"}
-    assert set(take_snapshot("f.m", folder, {}).sources) == every
-    assert set(take_snapshot("f.m", folder, {}).digests) == REACHED
-    assert set(take_snapshot("f.m", folder, {"inner": "g"}).digests) == REACHED | {"g.m"}
-    assert set(take_snapshot("h.m", folder, {}).digests) == every
+    assert set(take_snapshot("f.m", folder).sources) == every
+    assert set(take_snapshot("f.m", folder).digests) == REACHED
+    assert set(take_snapshot("f.m", folder, ["g"]).digests) == REACHED | {"g.m"}
+    assert set(take_snapshot("moves.m", folder).digests) == REACHED | {"moves.m", "old/f.m"}
+    assert set(take_snapshot("h.m", folder).digests) == every
 
 
 def test_other_line_ends_are_no_edit(folder):
-    before = take_snapshot("f.m", folder, {}).digests
+    before = take_snapshot("f.m", folder).digests
     (folder / "f.m").write_bytes(b"\xef\xbb\xbf" + FILES["f.m"].replace("\n", "\r\n").encode())
-    assert take_snapshot("f.m", folder, {}).digests == before
+    assert take_snapshot("f.m", folder).digests == before
     (folder / "lib/more/deep.m").write_text("function y = deep(z)\n")
-    assert take_snapshot("f.m", folder, {}).digests != before
+    assert take_snapshot("f.m", folder).digests != before
 
 
 def test_a_link_in_a_circle_is_walked_once(folder):
     (folder / "lib/up").symlink_to(folder)
-    assert set(take_snapshot("f.m", folder, {}).digests) == REACHED
+    assert set(take_snapshot("f.m", folder).digests) == REACHED
 
 
 def test_wrong_names_and_too_much_source_are_refused(folder, monkeypatch):
     (folder / "my-method.m").touch()
     for name, complaint in (("ff.m", 'did you mean "f.m"'), ("my-method.m", "rename the file")):
         with pytest.raises(ValueError, match=complaint):
-            take_snapshot(name, folder, {})
+            take_snapshot(name, folder)
     monkeypatch.setattr(snapshot, "MOST_SOURCE_BYTES", 100)
     with pytest.raises(ValueError, match="past the limit of 100 bytes"):
-        take_snapshot("f.m", folder, {})
+        take_snapshot("f.m", folder)
 
 
 @pytest.mark.parametrize(
@@ -71,7 +74,7 @@ def test_wrong_names_and_too_much_source_are_refused(folder, monkeypatch):
 )
 def test_what_cannot_be_called_is_refused_with_the_line_to_write(tmp_path, source, complaint):
     (tmp_path / "f.m").write_text(source)
-    taken = take_snapshot("f.m", tmp_path, {})
+    taken = take_snapshot("f.m", tmp_path)
     if complaint is None:
         return check_function(taken, ("U", "W"), has_options=True)
     line = re.escape("function [U, W] = f(problem, options)")

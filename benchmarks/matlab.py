@@ -1,0 +1,120 @@
+"""What the runner costs a MATLAB function, beside a plain Octave loop over the same draws."""
+
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+import sweep
+from sweep.driver.inputs import Inputs
+from sweep.grid.reading import read_grid
+from sweep.matlab.interpreter import close_interpreters, command_of
+from sweep.matlab.values import encode
+from sweep.system.cpus import usable_cpus
+from sweep.tasks.solving import solve_tuple
+
+GRID = """snr_db = 10
+seeds = {draws}
+algorithms = [{{ name = "method.m", options = {{ steps = {steps} }} }}]
+[[scenarios]]
+name = "net"
+users = {nodes}
+relays = {nodes}
+tx_antennas = 4
+relay_antennas = 4
+rx_antennas = 4
+"""
+# It computes, and does not sleep: two sleepers would not compete for anything.
+METHOD = """function [U, W] = method(problem, options)
+U = problem.U0; W = problem.W0; G = problem.G{1, 1}; v = U{1};
+for step = 1:options.steps
+  v = G' * (G * v); v = v / norm(v);
+end
+U{1} = v * norm(U{1}) / norm(v) / 4;
+end
+"""
+LOOP = """load draws.mat; started = tic;
+for n = 1:numel(problems), [U{n}, W{n}] = method(problems{n}, options); end
+fprintf('%.9f', toc(started));
+"""
+EXCHANGES = 300
+DRAWS = 600  # of 50 ms
+
+
+def main() -> None:
+    """Print the tables. An argument gives another number of draws."""
+    draws = int(sys.argv[1]) if sys.argv[1:] else DRAWS
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        (folder / "method.m").write_text(METHOD, encoding="utf-8")
+        print("| ms a tuple | plain loop | runner, all told | of which the exchange | target |")
+        print("|---|--:|--:|--:|--:|")
+        for nodes in (2, 4, 10):
+            inputs = _inputs(folder, EXCHANGES, nodes, steps=0)
+            plain = _plain_loop(folder, inputs, EXCHANGES)[0] / EXCHANGES
+            whole, exchange = _one_by_one(inputs)
+            figures = " | ".join(f"{1e3 * seconds:.2f}" for seconds in (plain, whole, exchange))
+            print(f"| {nodes} users, {nodes} relays, 4 antennas | {figures} | 5 |")
+
+        trial = _plain_loop(folder, _inputs(folder, 20, 4, steps=5000), 20)[0] / 20
+        inputs = _inputs(folder, draws, 4, steps=round(5000 * 0.05 / trial))
+        inside, plain = _plain_loop(folder, inputs, draws)
+        started = time.perf_counter()
+        command = [sys.executable, "-m", "sweep", "submit", "grid.toml"]
+        subprocess.run(command, cwd=folder, check=True, capture_output=True)
+        ours = time.perf_counter() - started
+        each = np.mean(sweep.load_results(folder / "runs/grid")["seconds"].to_numpy())
+        print(f"\n| {draws} draws, start to exit | a call (ms) | seconds | speed-up | target |")
+        print("|---|--:|--:|--:|--:|")
+        print(f"| plain Octave loop | {1e3 * inside / draws:.1f} | {plain:.1f} | 1 | |")
+        print(
+            f"| `sweep submit`, {usable_cpus()} cores | {1e3 * each:.1f} | {ours:.1f} "
+            f"| {plain / ours:.2f} | 1.7 |"
+        )
+
+
+def _inputs(folder: Path, draws: int, nodes: int, steps: int) -> Inputs:
+    text = GRID.format(draws=draws, nodes=nodes, steps=steps)
+    (folder / "grid.toml").write_text(text, encoding="utf-8")
+    return Inputs(read_grid(folder / "grid.toml"))
+
+
+def _plain_loop(folder: Path, inputs: Inputs, draws: int) -> tuple[float, float]:
+    """The seconds in the loop, and from start to exit. It neither draws nor scores."""
+    work = inputs.work(0, 0)
+    model, keys = work.scenario.model, work.scenario.keys
+    problems = [model.to_struct(model.pose(keys, work.snr_db, n, None)) for n in range(draws)]
+    variables = {"problems": problems, "options": work.algorithm.options}
+    (folder / "draws.mat").write_bytes(encode(variables, octave=True))
+    started = time.perf_counter()
+    command = [*command_of("octave")[:-1], LOOP]
+    printed = subprocess.run(command, cwd=folder, check=True, capture_output=True).stdout
+    return float(printed), time.perf_counter() - started
+
+
+def _one_by_one(inputs: Inputs) -> tuple[float, float]:
+    """The median seconds of a tuple, and of all in it but posing, scoring and the function."""
+    whole, exchange = [], []
+    for seed in range(EXCHANGES):
+        work = inputs.work(0, seed)
+        model = work.scenario.model
+        problem = model.pose(work.scenario.keys, work.snr_db, seed, None)
+        posed = time.perf_counter()
+        function = work.code.load()
+        struct = model.to_struct(problem)
+        outputs, seconds = function(struct, work.algorithm.options, seed=seed, outputs=2)
+        model.read(problem, model.from_outputs(problem, outputs))
+        exchange.append(time.perf_counter() - posed - seconds)
+        started = time.perf_counter()
+        solve_tuple(inputs.work(0, EXCHANGES - 1 - seed))
+        whole.append(time.perf_counter() - started)
+    close_interpreters()
+    return statistics.median(whole), statistics.median(exchange)
+
+
+if __name__ == "__main__":
+    main()
