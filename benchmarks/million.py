@@ -1,4 +1,7 @@
-"""A real run of a million tuples beside one of 100,000: time, memory and files."""
+"""A real run of a million tuples beside one of 100,000: time, memory and files.
+
+With --metrics, the tuples are a user's simulation that returns ten metrics.
+"""
 
 import sys
 import tempfile
@@ -18,13 +21,24 @@ tx_antennas = 2
 rx_antennas = 2
 relay_antennas = 2
 """
+SIMULATION = 'def simulate(p):\n    return {f"m{n}": v for n, v in enumerate(p.rng.random(10))}\n'
+METRICS_GRID = """
+snr_db = "1:1:100"
+seeds = {seeds}
+algorithms = ["ten:simulate"]
+[[scenarios]]
+name = "small"
+model = "none"
+"""
 
 
 def measure(tuples: int) -> dict[tuple[str, str], float]:
     """By what was measured and its target."""
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        (folder / "grid.toml").write_text(GRID.format(seeds=tuples // 100))
+        grid = METRICS_GRID if "--metrics" in sys.argv else GRID
+        (folder / "grid.toml").write_text(grid.format(seeds=tuples // 100), encoding="utf-8")
+        (folder / "ten.py").write_text(SIMULATION, encoding="utf-8")
         dry_run = watch(folder, "submit grid.toml --dry-run")
         run = watch(folder, "submit grid.toml --batch auto")
         files = list(folder.glob("runs/grid/results/*"))
