@@ -51,18 +51,21 @@ def test_kill_9_loses_under_five_seconds_and_leaves_no_process(study):
 
 
 def test_kills_at_random_moments_end_in_the_rows_of_an_uninterrupted_run(study):
-    study.plugin('time.sleep(0.02 * os.path.exists("slow"))')
+    study.plugin('time.sleep(0.4 * os.path.exists("slow"))')
     study.grid(["mine:solve", "tstinr"], seeds=150)
     study.submit("--out", "whole")
     study.write("slow", "")
     rng = random.Random(0)
     for flags in (["--serial"], ["--batch", "auto"], ["--batch", "3"], []):
+        before = study.rows()
         driver = study.start("submit", "grid.toml", *flags)
-        wait_until(study.run.exists)
-        time.sleep(rng.uniform(0, 4))
+        wait_until(lambda: study.run.exists() and study.status()["done"] > len(before))  # noqa: B023
+        time.sleep(rng.uniform(0, 2))
         driver.kill()
-        driver.wait()
+        assert driver.wait() == -signal.SIGKILL
         rows = study.rows()
+        assert len(before) < len(rows) < 600
+        assert all(row in rows for row in before)
         assert len(set(keys(rows))) == len(rows) == study.status()["done"]
     (study.path / "slow").unlink()
     study.sweep("resume", "grid.toml", "--batch", "auto")
