@@ -3,13 +3,13 @@
 import math
 from typing import Any
 
-from algorithms.numerics.compiler import routine
+from algorithms.numerics.compiler import routine, unrolled
 from algorithms.numerics.linalg.lanes import LANES, Lanes, lane, real_lanes, with_lane
 from algorithms.numerics.linalg.matrix import Matrix, block, inline_for_lanes
-from algorithms.numerics.linalg.simd import fused, packed_product
+from algorithms.numerics.linalg.simd import fused, fused_parts, packed_product
 
 
-@routine
+@unrolled("B.rows", "B.cols")
 def multiply(out: Matrix, A: Matrix, B: Matrix) -> None:
     """out = A B."""
     inline_for_lanes(out)
@@ -35,7 +35,7 @@ def adjoint(out: Matrix, X: Matrix) -> None:
     copy(out, X.H)
 
 
-@routine
+@unrolled("out.cols")
 def copy(out: Matrix, X: Matrix) -> None:
     """out = X."""
     inline_for_lanes(out)
@@ -44,7 +44,7 @@ def copy(out: Matrix, X: Matrix) -> None:
             out[i, j] = X[i, j]
 
 
-@routine
+@unrolled("out.cols")
 def set_identity(out: Matrix, factor: float) -> None:
     """out = factor · I, of any shape."""
     inline_for_lanes(out)
@@ -53,7 +53,7 @@ def set_identity(out: Matrix, factor: float) -> None:
             out[i, j] = factor if i == j else 0.0
 
 
-@routine
+@unrolled("out.cols")
 def scale(out: Matrix, factor: Any, X: Matrix) -> None:
     """out = factor · X."""
     inline_for_lanes(out)
@@ -62,7 +62,7 @@ def scale(out: Matrix, factor: Any, X: Matrix) -> None:
             out[i, j] = fused(factor, X[i, j], 0.0)
 
 
-@routine
+@unrolled("out.cols")
 def add_scaled(out: Matrix, factor: Any, X: Matrix) -> None:
     """out += factor · X."""
     inline_for_lanes(out)
@@ -80,7 +80,7 @@ def combine(out: Matrix, a: Any, X: Matrix, b: Any, Y: Matrix) -> None:
             out[i, j] = fused(a, X[i, j], b * Y[i, j])
 
 
-@routine
+@unrolled("X.cols")
 def inner(X: Matrix, Y: Matrix) -> Any:
     """tr(Xᴴ Y)."""
     inline_for_lanes(X)
@@ -92,16 +92,15 @@ def inner(X: Matrix, Y: Matrix) -> Any:
     return fused(-1j, imaginary, real)
 
 
-@routine
+@unrolled("X.cols")
 def dot(X: Matrix, Y: Matrix) -> Any:
     """Re tr(Xᴴ Y), the inner product of X and Y as real vectors."""
     inline_for_lanes(X)
-    real = imaginary = 0.0
+    total = 0.0
     for i in range(X.rows):
         for j in range(X.cols):
-            real = fused(X[i, j].real, Y[i, j].real, real)
-            imaginary = fused(X[i, j].imag, Y[i, j].imag, imaginary)
-    return real + imaginary
+            total = fused_parts(X[i, j], Y[i, j], total)
+    return total.real + total.imag
 
 
 @routine

@@ -6,13 +6,13 @@ so also takes lanes.
 
 from typing import Any
 
-from algorithms.numerics.compiler import routine
+from algorithms.numerics.compiler import routine, unrolled
 from algorithms.numerics.linalg.lanes import if_above, real_product, sqrt
 from algorithms.numerics.linalg.matrix import Matrix, inline_for_lanes
 from algorithms.numerics.linalg.simd import fused
 
 
-@routine
+@unrolled("A.rows")
 def factorize(A: Matrix) -> bool:
     """Overwrite A's upper triangle with Rᴴ D R = A, R unit upper triangular; D⁻¹ on the diagonal.
 
@@ -34,7 +34,7 @@ def factorize(A: Matrix) -> bool:
     return True
 
 
-@routine
+@unrolled("factors.rows")
 def solve_rows(X: Matrix, factors: Matrix) -> None:
     """X = X A⁻¹, from the factors of A."""
     n = factors.rows

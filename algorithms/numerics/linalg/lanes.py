@@ -170,6 +170,16 @@ def fused_lanes(a: Any, b: Any, c: Any) -> Any:
     return _common(a, b, c)(a, b, c), _by_parts(_multiply)
 
 
+def fused_parts_lanes(a: Any, b: Any, c: Any) -> Any:
+    """The same for `fused_parts`."""
+
+    def emit(builder: Any, a: list[Any], b: list[Any], c: list[Any]) -> list[Any]:
+        terms = zip(a, b, [*c, c[0].type(None)], strict=False)
+        return [llvm_call(builder, "fmuladd", *term) for term in terms]
+
+    return _common(a, b, c)(a, b, c), _by_parts(emit)
+
+
 def _define(operation: Any, emit: Callable[..., list[Any]]) -> None:
     type_callable(operation)(lambda _: lambda a, b: _common(a, b) if has_lanes(a, b) else None)
     for a, b in ((LanesType, LanesType), (LanesType, types.Number), (types.Number, LanesType)):

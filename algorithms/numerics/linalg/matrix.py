@@ -10,6 +10,7 @@ import functools
 import operator
 from typing import Any, Protocol
 
+from llvmlite import ir
 from numba import config, types
 from numba.core import cgutils
 from numba.core.typing import templates
@@ -24,6 +25,8 @@ from numba.extending import (
 )
 
 from algorithms.numerics.linalg.lanes import COMPLEX, conjugated, has_lanes
+
+_PAIR = ir.VectorType(ir.DoubleType(), 2)
 
 
 class Matrix(Protocol):
@@ -180,8 +183,6 @@ def fields(builder: Any, matrix: Any) -> list[Any]:
 
 def address(builder: Any, matrix: Any, row: Any, col: Any, transposed: bool = False) -> Any:
     """The LLVM pointer to one entry."""
-    # Without this LLVM unrolls and vectorizes each loop, which only slows loops of two or four.
-    builder.function.attributes.add("optsize")
     row, col = (col, row) if transposed else (row, col)
     data, stride = builder.extract_value(matrix, 0), builder.extract_value(matrix, 3)
     return builder.gep(data, [builder.add(builder.mul(row, stride), col)], inbounds=True)
@@ -227,8 +228,11 @@ def _type_write(context: Any) -> Any:
 
 @lower_builtin(operator.getitem, MatrixType, types.Any)
 def _read(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    kind = signature.args[0]
-    entry = builder.load(_entry(context, builder, signature, args), align=_alignment(kind))
+    kind, at = signature.args[0], _entry(context, builder, signature, args)
+    if kind.dtype == types.complex128:
+        entry = unpack(builder, builder.load(builder.bitcast(at, _PAIR.as_pointer()), align=8))
+    else:
+        entry = builder.load(at, align=_alignment(kind))
     if kind.is_adjoint:
         return conjugated(context, builder, kind.dtype(kind.dtype), [entry])
     return entry
@@ -236,10 +240,28 @@ def _read(context: Any, builder: Any, signature: Any, args: Any) -> Any:
 
 @lower_builtin(operator.setitem, MatrixType, types.Any, types.Any)
 def _write(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    builder.store(args[2], _entry(context, builder, signature, args), _alignment(signature.args[0]))
+    kind, at, entry = signature.args[0], _entry(context, builder, signature, args), args[2]
+    if kind.dtype == types.complex128:
+        # A CPU stalls on reading as one vector what it has just written as two numbers.
+        entry, at = pack(builder, entry), builder.bitcast(at, _PAIR.as_pointer())
+    builder.store(entry, at, _alignment(kind))
     return context.get_dummy_value()
 
 
 def _alignment(kind: MatrixType) -> int | None:
-    """A copy of the storage of lanes may start anywhere."""
-    return 8 if has_lanes(kind.dtype) else None
+    """Vectors lie in arrays of doubles, which may start at any multiple of eight bytes."""
+    return 8 if has_lanes(kind.dtype) or kind.dtype == types.complex128 else None
+
+
+def pack(builder: Any, number: Any) -> Any:
+    """A complex number as an LLVM vector of its two parts."""
+    vector = _PAIR(None)
+    for lane, part in enumerate(cgutils.unpack_tuple(builder, number, 2)):
+        vector = builder.insert_element(vector, part, ir.IntType(32)(lane))
+    return vector
+
+
+def unpack(builder: Any, vector: Any) -> Any:
+    """The inverse of `pack`."""
+    parts = [builder.extract_element(vector, ir.IntType(32)(lane)) for lane in (0, 1)]
+    return cgutils.make_anonymous_struct(builder, parts)

@@ -10,8 +10,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from algorithms.numerics.linalg.lanes import fused_lanes, has_lanes, llvm_call
-from algorithms.numerics.linalg.matrix import address, fields
+from algorithms.numerics.linalg.lanes import fused_lanes, fused_parts_lanes, has_lanes, llvm_call
+from algorithms.numerics.linalg.matrix import address, fields, pack, unpack
 
 _LANE = ir.IntType(32)
 
@@ -25,15 +25,26 @@ def fused(typing: Any, a: Any, b: Any, c: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         if b == types.float64:
             return _multiply_add(builder, *args)
-        x, y, total = args[0], _pack(builder, args[1]), _pack(builder, args[2])
+        x, y, total = args[0], pack(builder, args[1]), pack(builder, args[2])
         if a == types.complex128:
             x, imaginary = cgutils.unpack_tuple(builder, x, 2)
             total = _multiply_add(builder, _spread(builder, imaginary, 1), _turn(builder, y), total)
         total = _multiply_add(builder, _spread(builder, x, 1), y, total)
-        parts = [builder.extract_element(total, _LANE(lane)) for lane in (0, 1)]
-        return cgutils.make_anonymous_struct(builder, parts)
+        return unpack(builder, total)
 
     return b(a, b, b), emit
+
+
+@intrinsic
+def fused_parts(typing: Any, a: Any, b: Any, c: Any) -> Any:
+    """fused_parts(a, b, c): a·b + c for the real parts, and again for the imaginary parts."""
+    if has_lanes(a, b, c) or not a == b == types.complex128:
+        return fused_parts_lanes(a, b, c)
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return unpack(builder, _multiply_add(builder, *(pack(builder, x) for x in args)))
+
+    return a(a, a, a), emit
 
 
 @intrinsic
@@ -44,27 +55,37 @@ def packed_product(typing: Any, out: Any, A: Any, B: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         if not fits:
             return cgutils.false_bit
-        builder.function.attributes.add("noinline")
-        cols = fields(builder, args[0])[2]
-        size, whole = cols.type, builder.and_(cols, cols.type(-4))
-        with cgutils.for_range_slice(builder, size(0), whole, size(4)) as (col, _):
-            _strip(builder, args, col, 4, A.is_adjoint)
-        for width in (1, 2, 3):
-            with builder.if_then(builder.icmp_signed("==", builder.sub(cols, whole), size(width))):
-                _strip(builder, args, whole, width, A.is_adjoint)
+        inner = fields(builder, args[2])[1]
+        # A long sum needs two rows at a time to keep the multipliers busy.
+        with builder.if_else(builder.icmp_signed("<=", inner, inner.type(4))) as (short, long):
+            with short:
+                _strips(builder, args, 1, A.is_adjoint)
+            with long:
+                _strips(builder, args, 2, A.is_adjoint)
         return cgutils.true_bit
 
     return types.boolean(out, A, B), emit
 
 
-def _strip(builder: Any, matrices: Any, col: Any, width: int, adjoint: bool) -> None:
-    """`width` columns of the product, two rows at a time. An odd last row is done twice."""
+def _strips(builder: Any, matrices: Any, height: int, adjoint: bool) -> None:
+    """The product, four columns at a time, and then those that are left."""
+    cols = fields(builder, matrices[2])[2]
+    size, whole = cols.type, builder.and_(cols, cols.type(-4))
+    with cgutils.for_range_slice(builder, size(0), whole, size(4)) as (col, _):
+        _strip(builder, matrices, col, height, 4, adjoint)
+    for width in (1, 2, 3):
+        with builder.if_then(builder.icmp_signed("==", builder.sub(cols, whole), size(width))):
+            _strip(builder, matrices, whole, height, width, adjoint)
+
+
+def _strip(builder: Any, matrices: Any, col: Any, height: int, width: int, adjoint: bool) -> None:
+    """`width` columns of the product, `height` rows at a time. An odd last row is done twice."""
     rows = fields(builder, matrices[0])[1]
     size = rows.type
-    with cgutils.for_range_slice(builder, size(0), rows, size(2)) as (first, _):
+    with cgutils.for_range_slice(builder, size(0), rows, size(height)) as (first, _):
         second = builder.add(first, size(1))
         second = builder.select(builder.icmp_signed("<", second, rows), second, first)
-        _tile(builder, matrices, (first, second), col, width, adjoint)
+        _tile(builder, matrices, (first, second)[:height], col, width, adjoint)
 
 
 def _tile(builder: Any, matrices: Any, rows: Any, col: Any, width: int, adjoint: bool) -> None:
@@ -89,13 +110,6 @@ def _tile(builder: Any, matrices: Any, rows: Any, col: Any, width: int, adjoint:
 
 def _multiply_add(builder: Any, a: Any, b: Any, c: Any) -> Any:
     return llvm_call(builder, "fmuladd", a, b, c)
-
-
-def _pack(builder: Any, number: Any) -> Any:
-    vector = ir.VectorType(ir.DoubleType(), 2)(None)
-    for lane, part in enumerate(cgutils.unpack_tuple(builder, number, 2)):
-        vector = builder.insert_element(vector, part, _LANE(lane))
-    return vector
 
 
 def _spread(builder: Any, real: Any, width: int) -> Any:

@@ -3,8 +3,9 @@
 from typing import NamedTuple
 
 from algorithms.numerics.compiler import routine
-from algorithms.numerics.linalg.arithmetic import add_scaled, copy, dot, layer, multiply
-from algorithms.numerics.linalg.matrix import Matrix, reshaped
+from algorithms.numerics.linalg.arithmetic import add_scaled, copy, dot, energy, layer, multiply
+from algorithms.numerics.linalg.matrix import Matrix
+from algorithms.numerics.linalg.simd import fused
 
 
 class Quadratic(NamedTuple):
@@ -19,18 +20,20 @@ class Quadratic(NamedTuple):
 @routine
 def lagrangian(out: Matrix, problem: Quadratic, multipliers: Matrix) -> None:
     """out = Q + Σ μ_i C_i."""
-    M = out.rows
-    flat = reshaped(out, 1, M * M)
-    copy(flat, reshaped(problem.Q, 1, M * M))
-    for i in range(problem.limits.cols):
+    copy(out, problem.Q)
+    for i in range(out.rows):
+        out[i, i] = fused(multipliers[0], 1.0 + 0j, out[i, i])
+    for i in range(1, problem.limits.cols):
         if multipliers[i] != 0.0:
-            add_scaled(flat, multipliers[i], reshaped(layer(problem.C, i, M), 1, M * M))
+            add_scaled(out, multipliers[i], layer(problem.C, i, out.rows))
 
 
 @routine
 def measure(loads: Matrix, normals: Matrix, problem: Quadratic, X: Matrix) -> None:
     """The loads at X, and their normals X C_i, stacked."""
-    for i in range(problem.limits.cols):
+    copy(layer(normals, 0, X.rows), X)
+    loads[0] = energy(X)
+    for i in range(1, problem.limits.cols):
         normal = layer(normals, i, X.rows)
         multiply(normal, X, layer(problem.C, i, X.cols))
         loads[i] = dot(X, normal)

@@ -71,13 +71,14 @@ def _deflate(A: Matrix, residual: Matrix, x: Matrix) -> float:
 
     Subtracts x's Rayleigh quotient from A and returns it, then raises A along x.
     """
-    M, size = x.cols, energy(x)
-    quotient, lift = dot(x, residual) / size, 0.0
+    M, inverse = x.cols, 1.0 / energy(x)
+    quotient, lift = dot(x, residual) * inverse, 0.0
     add_scaled(residual, -quotient, x)
     for i in range(M):
         A[i, i] -= quotient
-        lift += abs(A[i, i].real) / size
+        lift += abs(A[i, i].real) * inverse
     for i in range(M):
+        factor = fused(lift, x[i].conjugate(), 0.0)
         for j in range(i, M):
-            A[i, j] = fused(lift * x[i].conjugate(), x[j], A[i, j])
+            A[i, j] = fused(factor, x[j], A[i, j])
     return quotient
