@@ -16,18 +16,18 @@ from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
+from typing import Any
 from unittest import mock
 
-from sweep.driver import running
+from sweep.driver import checkpoints, running
 from sweep.driver.admission import admitted
-from sweep.driver.checkpoints import Checkpoints
 from sweep.driver.requests import Request, from_grid
 from sweep.execution.interface import Event, Finished
 from sweep.execution.ray import environment
 from sweep.plan.batching import Batch
 from sweep.system.children import call
 from sweep.tasks.solving import run_tuple
-from sweep.tasks.values import Outcome, Work
+from sweep.tasks.values import Outcome, Report, Work
 
 Arrive = Callable[[Outcome], None]
 
@@ -98,14 +98,16 @@ def fit(work: list[Work], workers: int, scratch: Path) -> list[tuple]:
 
 def sweep(request: Request, workers: int, arrive: Arrive, batch: Batch = 1) -> None:
     """The product's driver, with Ray and Parquet checkpoints."""
-    add = Checkpoints.add
+    extend = checkpoints._Rows.extend
 
-    def add_and_note(checkpoints: Checkpoints, place: int, outcome: Outcome) -> Outcome:
-        arrive(outcome)
-        return add(checkpoints, place, outcome)
+    def extend_and_note(held: Any, places: list[int], rows: list[tuple], metrics: Any) -> None:
+        for row in rows:
+            arrive(Outcome._make(row))
+        extend(held, places, rows, metrics)
 
     execution = running.Execution(workers=workers, address="local", batch=batch)
-    with mock.patch.object(Checkpoints, "add", add_and_note), admitted(request) as (ledger, writer):
+    noting = mock.patch.object(checkpoints._Rows, "extend", extend_and_note)
+    with noting, admitted(request) as (ledger, writer):
         running.run_missing(request.inputs, ledger, writer, execution)
 
 
@@ -116,11 +118,11 @@ class Instant:
 
     def __init__(self, outcome: Outcome, batch: int) -> None:
         # Separate copies, as pickle would otherwise send the row once.
-        rows = [(pickle.loads(pickle.dumps(outcome)), 0.001) for _ in range(batch)]
-        self._report = pickle.dumps(rows)
+        rows = [pickle.loads(pickle.dumps(tuple(outcome))) for _ in range(batch)]
+        self._report = pickle.dumps(Report(rows, [0.001] * batch))
         self._events: list[Event] = []
 
-    def submit(self, ticket: int, task: bytes) -> None:
+    def submit(self, ticket: int, task: bytes, needs: object) -> None:
         self._events.append(Finished(ticket, self._report))
 
     def poll(self, timeout: float) -> list[Event]:

@@ -55,8 +55,6 @@ def main() -> None:
     steady_streams()
     # Before NumPy loads: idle BLAS threads would only take time from the workers.
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
-    if hasattr(sys.stdout, "reconfigure"):
-        sys.stdout.reconfigure(errors="backslashreplace")
     run(sys.argv[1:])
 
 

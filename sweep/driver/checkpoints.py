@@ -1,23 +1,28 @@
 """Finished rows on their way to the disk, with what the grid keeps beside them."""
 
 import time
-from collections.abc import Mapping, Set
+from collections.abc import Collection, Mapping, Sequence, Set
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
+from sweep.grid.values import Grid
 from sweep.plan.ledger import Ledger
 from sweep.store.kept import SET_METRIC, entries_of
 from sweep.store.manifest import Manifest
 from sweep.store.metrics import check_columns, headline, overridden, recorded, with_columns
-from sweep.store.schema import DETAILS, PARTS, RESULTS, schema_of
+from sweep.store.schema import DETAILS, PARTS, RESULTS, conformed, schema_of
 from sweep.store.writer import Writer
 from sweep.tasks.values import Outcome
 from sweep.wording import quoted, suggest
 
 _INTERVAL_S = 2.0
 _MOST_HELD_BYTES = 16_000_000  # of traces and solutions
+_MOST_LOOSE_ROWS = 2000  # as Python objects, each of which every garbage collection visits
+
+Fields = tuple[Any, ...]  # of an `Outcome`
 
 
 class Checkpoints:
@@ -26,7 +31,7 @@ class Checkpoints:
     def __init__(self, ledger: Ledger, writer: Writer) -> None:
         self._ledger, self._grid = ledger, ledger.grid
         self._writer = writer
-        self._rows: list[dict[str, Any]] = []
+        self._rows = _Rows(self._grid)
         self._kept: dict[str, list[tuple[dict[str, Any], Outcome]]] = {}
         self._held_bytes = 0
         self._columns = dict.fromkeys(writer.manifest.metrics)
@@ -46,19 +51,18 @@ class Checkpoints:
                 self._ledger.check_repeat(place, outcome.metrics)
             except ValueError as error:
                 outcome = Outcome("failed", error=str(error))
-        seed, point = divmod(place, self._grid.points)
-        scenario, snr_db, algorithm = self._grid.point(point)
-        key = {
-            "scenario": scenario.name,
-            "snr_db": snr_db if self._grid.has_snr else None,
-            "seed": seed,
-            "algorithm": algorithm.label,
-        }
         if not self._ledger.has_row(place):
-            details = {name: getattr(outcome, name) for name in DETAILS}
-            self._rows.append({**key, "status": outcome.status, **outcome.metrics, **details})
+            self._rows.extend([place], [outcome], self._columns)
         if self._grid.keep and outcome.status == "ok":
-            key["metric"] = self._ledger.watched[curve] or next(iter(outcome.metrics))
+            seed, point = divmod(place, self._grid.points)
+            scenario, snr_db, algorithm = self._grid.point(point)
+            key = {
+                "scenario": scenario.name,
+                "snr_db": snr_db if self._grid.has_snr else None,
+                "seed": seed,
+                "algorithm": algorithm.label,
+                "metric": self._ledger.watched[curve] or next(iter(outcome.metrics)),
+            }
             for kind in self._ledger.lacks(place):
                 self._kept.setdefault(kind, []).append((key, outcome))
             arrays = [*(outcome.trace or ()), *(outcome.solution or {}).values()]
@@ -67,6 +71,17 @@ class Checkpoints:
                 self.save()
         return outcome
 
+    def add_routine(self, places: list[int], curves: list[int], rows: list[Fields]) -> bool:
+        """Take all at once if `add` would do nothing but hold them, and otherwise none."""
+        if self._grid.keep:
+            return False
+        names = self._names.get
+        for curve, row in zip(curves, rows, strict=True):
+            if row[0] != "ok" or row[1].keys() != names(curve):
+                return False
+        self._rows.extend(places, rows, self._columns)
+        return True
+
     def save_if_due(self) -> None:
         """Call this several times a second."""
         if time.monotonic() - self._saved_at >= _INTERVAL_S:
@@ -74,13 +89,15 @@ class Checkpoints:
 
     def save(self) -> None:
         """Write what is held. After a failed write those tuples are simply pending again."""
-        rows, kept = self._rows, self._kept
-        self._rows, self._kept, self._held_bytes = [], {}, 0
+        rows, kept = self._rows.take(self._columns), self._kept
+        self._kept, self._held_bytes = {}, 0
         if rows or kept:
             self._saved_at = time.monotonic()
             manifest = self._manifest()
             parts = {PARTS[kind]: entries_of(PARTS[kind], held) for kind, held in kept.items()}
-            parts[RESULTS] = pa.Table.from_pylist(rows, schema_of(manifest.metrics))
+            schema = schema_of(manifest.metrics)
+            tables = [conformed(table, schema) for table in rows]
+            parts[RESULTS] = pa.concat_tables([schema.empty_table(), *tables])
             self._writer.append(parts, manifest)
             self._records.clear()
 
@@ -126,3 +143,42 @@ class Checkpoints:
         if algorithm.is_plugin or not set(names) <= set(manifest.declared.get(scenario.name, ())):
             self._records[index] = names
         return names
+
+
+class _Rows:
+    """Outcomes on their way to becoming Arrow tables, a column at a time."""
+
+    def __init__(self, grid: Grid) -> None:
+        self._grid = grid
+        self._scenarios = pa.array([scenario.name for scenario, _ in grid.curves])
+        self._labels = pa.array([algorithm.label for _, algorithm in grid.curves])
+        self._snrs = pa.array(grid.snr_db if grid.has_snr else [None], pa.float64())
+        self._places: list[int] = []
+        self._loose: list[Fields] = []
+        self._tables: list[pa.Table] = []
+
+    def extend(self, places: list[int], rows: Sequence[Fields], metrics: Collection[str]) -> None:
+        self._places += places
+        self._loose += rows
+        if len(self._loose) >= _MOST_LOOSE_ROWS:
+            self._tables = self.take(metrics)
+
+    def take(self, metrics: Collection[str]) -> list[pa.Table]:
+        tables, self._tables = self._tables, []
+        places, self._places = self._places, []
+        loose, self._loose = self._loose, []
+        if not loose:
+            return tables
+        fields = dict(zip(Outcome._fields, zip(*loose, strict=True), strict=True))
+        seed, point = np.divmod(places, self._grid.points)
+        curve, snr = np.divmod(point, len(self._snrs))
+        columns = [
+            self._scenarios.take(curve),
+            self._snrs.take(snr),
+            seed,
+            self._labels.take(curve),
+            fields["status"],
+            *([values.get(name) for values in fields["metrics"]] for name in metrics),
+            *(fields[name] for name in DETAILS),
+        ]
+        return [*tables, pa.table(columns, schema=schema_of(metrics))]

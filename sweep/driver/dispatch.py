@@ -3,21 +3,30 @@
 import itertools
 import pickle
 from collections import Counter
+from collections.abc import Iterable
+from typing import NamedTuple
 
 from sweep.driver.checkpoints import Checkpoints
 from sweep.driver.inputs import Inputs
-from sweep.execution.interface import Event, Executor, Finished, Lost
-from sweep.plan.batching import Batch, Batching
+from sweep.execution.interface import Event, Executor, Finished, Lost, Needs
+from sweep.plan.batching import LARGEST_BATCH, Batching
 from sweep.plan.schedule import Schedule
-from sweep.tasks.values import Outcome, Report, Task, Work
+from sweep.tasks.packing import Packed, Packer, Task
+from sweep.tasks.values import Outcome, Report
 from sweep.terminal import say
 from sweep.wording import quoted
 
-_TASKS_PER_WORKER = 8  # enough for results to come back in bursts, which costs less
 _MOST_LOSSES = 5  # of one tuple that takes its worker down even from a child process
 _MOST_CHANNEL_BYTES = 8_000_000  # per task
-_SHORT_TUPLE_S = 0.02
+_UNKNOWN_S = 1e9  # a tuple of unknown cost fills an automatic batch
 _FAILURES_SHOWN = 3  # per algorithm
+
+
+class _Point(NamedTuple):
+    packed: Packed
+    curve: int
+    needs: Needs
+    has_channels: bool
 
 
 class Dispatch:
@@ -29,35 +38,37 @@ class Dispatch:
         schedule: Schedule,
         executor: Executor,
         checkpoints: Checkpoints,
-        batch: Batch,
+        batching: Batching,
     ) -> None:
         self._inputs, self._grid = inputs, inputs.grid
         self._schedule = schedule
         self._executor = executor
         self._checkpoints = checkpoints
-        self._batching = Batching(batch)
+        self._batching = batching
+        self._packer = Packer()
+        self._points: dict[int, _Point] = {}
+        self._uses_gpus = any(algorithm.gpus for _, algorithm in self._grid.curves)
         self._tickets = itertools.count()
         self._in_flight: dict[int, list[int]] = {}
         self._sent = 0  # tuples in flight
         self._losses: Counter[int] = Counter()
         self._failures: Counter[str] = Counter()
-        self._finished = 0
-        self._may_suggest_batch = batch == 1
+
+    @property
+    def waiting(self) -> int:
+        """The pending tuples that are in no task."""
+        return self._schedule.counts.pending - self._sent
 
     def feed(self) -> bool:
-        """Top up the tasks in flight. False once there is nothing left to wait for."""
+        """Top up the tasks in flight. False if there are none."""
         workers = max(1, self._executor.workers)
-        while len(self._in_flight) < _TASKS_PER_WORKER * workers:
-            tuples = self._next_batch(workers)
-            if not tuples:
+        # Enough for results to come back in bursts, which costs less. But until the first is back,
+        # batches cannot be sized.
+        window = max(3 * workers, min(8 * workers, 512)) if self._batching.observed else workers + 8
+        while len(self._in_flight) < window:
+            if (first := self._schedule.take()) is None:
                 break
-            timeout_s = self._grid.timeout_s
-            isolated = timeout_s is not None or any(place in self._losses for place in tuples)
-            ticket = next(self._tickets)
-            self._in_flight[ticket] = list(tuples)
-            self._sent += len(tuples)
-            task = Task(list(tuples.values()), isolated, timeout_s)
-            self._executor.submit(ticket, pickle.dumps(task))
+            self._send(first, workers)
         return bool(self._in_flight)
 
     def handle(self, event: Event) -> None:
@@ -65,37 +76,86 @@ class Dispatch:
         if isinstance(event, Finished):
             places = self._land(event.ticket)
             report: Report = pickle.loads(event.result)
-            for place, (outcome, seconds) in zip(places, report, strict=False):
-                if outcome.status == "ok":  # a curve that only fails must not earn large batches
-                    self._batching.observe(self._schedule.curve(place), seconds)
-                self._finish(place, outcome)
-            self._schedule.give_back(places[len(report) :])
-            self._suggest_batch()
+            self._record(places[: len(report.rows)], report)
+            self._schedule.give_back(places[len(report.rows) :])
         elif isinstance(event, Lost):
             self._retry(self._land(event.ticket), event)
         else:
             say(event.text)
 
+    def salvage(self, events: Iterable[Event]) -> None:
+        """Like `handle`, once the run is being stopped. A failure may be the stop's own doing."""
+        for event in events:
+            if isinstance(event, Finished):
+                report: Report = pickle.loads(event.result)
+                for place, row in zip(self._land(event.ticket), report.rows, strict=False):
+                    if (outcome := Outcome._make(row)).status == "ok":
+                        self._finish(place, outcome)
+
+    def _record(self, places: list[int], report: Report) -> None:
+        curves = self._schedule.curves(places)
+        if not self._losses and self._checkpoints.add_routine(places, curves, report.rows):
+            self._batching.observe(curves, report.seconds)
+            self._schedule.finish_routine(places, [row[1] for row in report.rows])
+            return
+        for place, curve, row, seconds in zip(places, curves, *report, strict=False):
+            outcome = Outcome._make(row)
+            if outcome.status == "ok":  # a curve that only fails must not earn large batches
+                self._batching.observe([curve], [seconds])
+            self._finish(place, outcome)
+
+    def _send(self, first: int, workers: int) -> None:
+        """A task that begins with this tuple, and goes on with others of the same needs."""
+        count, timeout_s = self._grid.points, self._grid.timeout_s
+        needs = self._point(first % count).needs
+        most = self._batching.most_tuples(self.waiting, workers)
+        places: list[int] = []
+        others, points, seeds, channels = [], [], [], {}
+        filled, cost_s, limit_s = 0.0, self._batching.cost_s, self._batching.task_s(workers)
+        known, take, losses = self._points, self._schedule.take, self._losses
+        place: int | None = first
+        while place is not None:
+            seed, index = divmod(place, count)
+            packed, curve, its_needs, has_channels = known.get(index) or self._point(index)
+            if its_needs != needs:
+                others.append(place)
+                filled += 1 / LARGEST_BATCH
+            else:
+                if has_channels and (draw := self._inputs.work(index, seed).channels):
+                    channels[len(places)] = draw
+                    filled += sum(links.nbytes for links in draw.values()) / _MOST_CHANNEL_BYTES
+                places.append(place)
+                points.append(packed)
+                seeds.append(seed)
+                filled += cost_s.get(curve, _UNKNOWN_S) / limit_s
+            if len(places) >= most or filled >= 1 or (losses and losses[place] > 1):
+                break
+            place = take()
+        self._schedule.give_back(others)
+
+        special = timeout_s is not None or needs.cpus > 1 or self._uses_gpus
+        isolated = special or not self._losses.keys().isdisjoint(places)
+        task = Task(points, seeds, channels, isolated, timeout_s, needs.cpus, self._uses_gpus)
+        ticket = next(self._tickets)
+        self._in_flight[ticket] = places
+        self._sent += len(places)
+        self._executor.submit(ticket, pickle.dumps(task), needs)
+
+    def _point(self, index: int) -> _Point:
+        if index not in self._points:
+            work = self._inputs.work(index, 0)
+            self._points[index] = _Point(
+                self._packer.pack(work),
+                self._schedule.curve(index),
+                Needs(work.algorithm.cpus, work.algorithm.gpus),
+                work.channels is not None,
+            )
+        return self._points[index]
+
     def _land(self, ticket: int) -> list[int]:
         places = self._in_flight.pop(ticket)
         self._sent -= len(places)
         return places
-
-    def _next_batch(self, workers: int) -> dict[int, Work]:
-        most = self._batching.most_tuples(self._schedule.counts.pending - self._sent, workers)
-        tuples: dict[int, Work] = {}
-        filled = 0.0
-        while len(tuples) < most and filled < 1 and (place := self._schedule.take()) is not None:
-            seed, point = divmod(place, self._grid.points)
-            tuples[place] = work = self._inputs.work(point, seed)
-            filled += self._batching.share(self._schedule.curve(place), workers)
-            if work.channels:
-                filled += (
-                    sum(links.nbytes for links in work.channels.values()) / _MOST_CHANNEL_BYTES
-                )
-            if self._losses.get(place, 0) > 1:
-                break
-        return tuples
 
     def _retry(self, places: list[int], loss: Lost) -> None:
         if loss.suspect:
@@ -110,7 +170,6 @@ class Dispatch:
     def _finish(self, place: int, outcome: Outcome) -> None:
         self._losses.pop(place, None)
         outcome = self._checkpoints.add(place, outcome)
-        self._finished += 1
         stopped = self._schedule.finish(place, outcome.metrics or None)
         if outcome.status == "ok":
             return
@@ -121,16 +180,5 @@ class Dispatch:
         if stopped:
             say(f"Stopped {curve}, as its first tuples all failed: {outcome.error}")
         elif self._failures[algorithm.label] <= _FAILURES_SHOWN:
-            say(f"Failed: {curve} at {snr_db:g} dB, seed {seed}: {outcome.error}")
-
-    def _suggest_batch(self) -> None:
-        if not self._may_suggest_batch or self._finished < 100:
-            return
-        self._may_suggest_batch = False
-        seconds = self._batching.mean_seconds
-        short = _SHORT_TUPLE_S * max(1, self._executor.workers / 16)
-        if 0 < seconds < short and self._schedule.counts.pending >= 100:
-            say(
-                f"Tuples take {1000 * seconds:.3g} ms, too short for one task each: "
-                "--batch auto would be faster, with the same rows."
-            )
+            level = f" at {snr_db:g} {self._grid.snr_unit}" if self._grid.has_snr else ""
+            say(f"Failed: {curve}{level}, seed {seed}: {outcome.error}")

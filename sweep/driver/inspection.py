@@ -1,6 +1,5 @@
 """Compute one tuple of a run again, keeping what its row leaves out."""
 
-import time
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -61,9 +60,7 @@ def inspect_tuple(
 
     level = f"{work.snr_db:g} {grid.snr_unit}, " if grid.has_snr else ""
     title = f"{work.algorithm.label} in {work.scenario.name}, {level}seed {seed}"
-    compilation = Compilation(grid.curves)
-    while not compilation.finished():
-        time.sleep(0.1)
+    Compilation(dict(enumerate(grid.curves))).wait()
     try:
         with threadpool_limits(1):
             problem, answer, outcome = solve_tuple(work)

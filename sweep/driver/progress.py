@@ -1,13 +1,12 @@
-"""Progress on stderr: a bar on a terminal, plain lines in a log."""
+"""Progress: a bar on a terminal or in a notebook, and plain lines in a log."""
 
 import contextlib
+import html
+import random
 import sys
 import time
 from collections import deque
-
-from rich.console import Console
-from rich.progress import BarColumn, TextColumn
-from rich.progress import Progress as Bar
+from typing import Any, Protocol
 
 from sweep.plan.ledger import Counts
 from sweep.terminal import say
@@ -21,64 +20,122 @@ class Progress:
     """Call `update` as often as is convenient, and `close` at the end."""
 
     def __init__(self) -> None:
-        self._begun = self._logged = time.monotonic()
         self._refreshed = 0.0
         self._history: deque[tuple[float, int]] = deque(maxlen=_RATE_SAMPLES)
-        self._bar: Bar | None = None
-        # A plugin's prints pass through this console while the bar is shown.
-        console = Console(stderr=True, markup=False, emoji=False, highlight=False)
-        if sys.stderr.isatty() and console.is_interactive:
-            self._bar = Bar(
-                BarColumn(bar_width=24),
-                TextColumn("{task.description}", markup=False),
-                console=console,
-                auto_refresh=False,
-                transient=True,
-            )
-            self._task = self._bar.add_task("", total=None)
+        self._display = _display()
 
-    def update(self, counts: Counts, waiting_for: str | None = None) -> None:
-        """`waiting_for` says why no tuple is running."""
+    def update(self, counts: Counts, *, compiling: str = "", has_workers: bool = True) -> None:
+        """`compiling` names the methods whose tuples have to wait."""
         now = time.monotonic()
         if now - self._refreshed < _REFRESH_S:
             return
         self._refreshed = now
         finished = counts.done + counts.failed
-        if waiting_for:
+        remark = (
+            f"compiling {compiling}" if compiling else "waiting for workers" * (not has_workers)
+        )
+        if remark:
             self._history.clear()
         elif not self._history or self._history[-1][1] != finished:
             self._history.append((now, finished))
-        if self._bar is not None and "pdb" in sys.modules:  # the bar would erase its prompt
-            self.close()
-            self._bar = None
-        if self._bar is not None:
-            text = self._describe(counts, now, waiting_for)
-            with contextlib.suppress(OSError):
-                self._bar.update(
-                    self._task, total=counts.total, completed=finished, description=text
-                )
-                self._bar.start()
-                self._bar.refresh()
-        elif now - self._logged >= min(max(5.0, (now - self._begun) / 10), 60.0):
+        if isinstance(self._display, _Bar) and "pdb" in sys.modules:  # it would erase the prompt
+            self.close(counts)
+            self._display = _Log()
+        with contextlib.suppress(OSError):
+            self._display.show(counts, "  ".join([_share(counts), remark or self._rate(counts)]))
+
+    def close(self, counts: Counts) -> None:
+        """Take the bar off a terminal. In a notebook it stays, at these counts."""
+        with contextlib.suppress(OSError):
+            self._display.close(counts)
+
+    def _rate(self, counts: Counts) -> str:
+        if len(self._history) < 2:
+            return ""
+        then, finished_then = self._history[0]
+        rate = (counts.done + counts.failed - finished_then) / (self._refreshed - then)
+        speed = f"{rate:,.0f}/s" if rate >= 10 else f"{rate:.2g}/s"
+        return f"{speed}  {duration(counts.pending / rate)} left"
+
+
+def _share(counts: Counts) -> str:
+    finished = counts.done + counts.failed
+    text = f"{finished:,}/{counts.total:,} ({100 * finished // max(1, counts.total)}%)"
+    return text + f"  {counts.failed:,} failed" * bool(counts.failed)
+
+
+class _Display(Protocol):
+    def show(self, counts: Counts, text: str) -> None: ...
+
+    def close(self, counts: Counts) -> None: ...
+
+
+def _display() -> _Display:
+    ipython: Any = sys.modules.get("IPython")
+    if ipython and hasattr(ipython.get_ipython(), "kernel"):
+        return _Cell(ipython.display)
+    if sys.stderr and sys.stderr.isatty():
+        state = random.getstate()  # importing rich draws a number
+        from rich.console import Console
+
+        # A plugin's prints pass through this console while the bar is shown.
+        console = Console(stderr=True, markup=False, emoji=False, highlight=False)
+        display = _Bar(console) if console.is_interactive else _Log()
+        random.setstate(state)
+        return display
+    return _Log()
+
+
+class _Log:
+    """A line every 5 s at first, and every minute in a long run."""
+
+    def __init__(self) -> None:
+        self._begun = self._logged = time.monotonic()
+
+    def show(self, counts: Counts, text: str) -> None:
+        now = time.monotonic()
+        if now - self._logged >= min(max(5.0, (now - self._begun) / 10), 60.0):
             self._logged = now
-            say(f"{time.strftime('%T')}  {self._describe(counts, now, waiting_for)}")
+            say(f"{time.strftime('%T')}  {text}".rstrip())
 
-    def close(self) -> None:
-        """Take the bar off the terminal."""
-        if self._bar is not None:
-            with contextlib.suppress(OSError):
-                self._bar.stop()
+    def close(self, counts: Counts) -> None:
+        pass
 
-    def _describe(self, counts: Counts, now: float, waiting_for: str | None) -> str:
+
+class _Bar:
+    def __init__(self, console: Any) -> None:
+        from rich.progress import BarColumn, Progress, TextColumn
+
+        self._bar = Progress(
+            BarColumn(bar_width=24),
+            TextColumn("{task.description}", markup=False),
+            console=console,
+            auto_refresh=False,
+            transient=True,
+        )
+        self._task = self._bar.add_task("", total=None)
+
+    def show(self, counts: Counts, text: str) -> None:
         finished = counts.done + counts.failed
-        parts = [f"{finished:,}/{counts.total:,} ({100 * finished // max(1, counts.total)}%)"]
-        if counts.failed:
-            parts.append(f"{counts.failed:,} failed")
-        if waiting_for:
-            parts.append(f"waiting for {waiting_for}")
-        elif len(self._history) > 1:
-            then, finished_then = self._history[0]
-            rate = (finished - finished_then) / (now - then)
-            parts.append(f"{rate:,.0f}/s" if rate >= 10 else f"{rate:.2g}/s")
-            parts.append(f"{duration(counts.pending / rate)} left")
-        return "  ".join(parts)
+        self._bar.update(self._task, total=counts.total, completed=finished, description=text)
+        self._bar.start()
+        self._bar.refresh()
+
+    def close(self, counts: Counts) -> None:
+        self._bar.stop()
+
+
+class _Cell:
+    """One output that is redrawn in place. Plain HTML needs no widgets, and is saved as it is."""
+
+    def __init__(self, display: Any) -> None:
+        self._handle = display.DisplayHandle()
+        self._draw = self._handle.display
+
+    def show(self, counts: Counts, text: str) -> None:
+        bar = f'<progress value="{counts.done + counts.failed}" max="{counts.total}"></progress>'
+        self._draw({"text/html": f"{bar} {html.escape(text)}", "text/plain": text}, raw=True)
+        self._draw = self._handle.update
+
+    def close(self, counts: Counts) -> None:
+        self.show(counts, _share(counts))

@@ -1,27 +1,34 @@
 """Run what a folder is missing."""
 
+import contextlib
 import os
 import time
-from contextlib import ExitStack
+from collections.abc import Sequence
 from dataclasses import dataclass
 
+from sweep.driver.bottleneck import Bottleneck
 from sweep.driver.checkpoints import Checkpoints
 from sweep.driver.compiling import Compilation
 from sweep.driver.dispatch import Dispatch
 from sweep.driver.inputs import Inputs
 from sweep.driver.progress import Progress
 from sweep.errors import InputError, SweepError
-from sweep.execution.interface import Executor, Lost
+from sweep.execution.interface import Executor
+from sweep.execution.local import LocalExecutor
 from sweep.execution.ray.connection import split_address
-from sweep.plan.batching import Batch
+from sweep.execution.ray.executor import RayExecutor
+from sweep.grid.values import Algorithm
+from sweep.plan.batching import Batch, Batching
 from sweep.plan.ledger import Counts, Ledger
 from sweep.plan.schedule import Schedule
 from sweep.store.writer import Writer
 from sweep.system.cpus import usable_cpus
+from sweep.system.gpus import usable_gpus
 from sweep.system.signals import deferred_signals
 from sweep.terminal import say
-from sweep.wording import counted, duration
+from sweep.wording import counted, duration, quoted
 
+_ENTRY = "sweep.tasks.worker:run_task"
 _POLL_S = 0.1
 
 
@@ -59,36 +66,51 @@ def run_missing(inputs: Inputs, ledger: Ledger, writer: Writer, execution: Execu
     if execution.serial:
         writer.pin()  # plugins run in this process
     checkpoints = Checkpoints(ledger, writer)
-    curves = [inputs.grid.curves[curve] for curve in schedule.pending_curves()]
-    with deferred_signals() as signals, ExitStack() as stack:
+    curves = {index: inputs.grid.curves[index] for index in sorted(schedule.pending_curves())}
+    algorithms = [algorithm for _, algorithm in curves.values()]
+    most_tuples = None if inputs.grid.seeds.precision else before.pending
+    batching = Batching("auto" if execution.serial and execution.batch == 1 else execution.batch)
+    # Workers that wait for a GPU, or for each other, do not wait for the driver.
+    watched = not execution.serial and all(a.cpus == 1 and not a.gpus for a in algorithms)
+    bottleneck = Bottleneck(batching)
+    with deferred_signals() as signals, contextlib.ExitStack() as stack:
+        executor = _start(execution, algorithms, most_tuples, str(inputs.source.path))
+        stack.callback(executor.close)
         compilation = Compilation(curves)
         stack.callback(compilation.close)
-        executor = _start(execution, None if inputs.grid.seeds.precision else before.pending)
-        stack.callback(executor.close)
         progress = Progress()
-        stack.callback(progress.close)
+        stack.callback(lambda: progress.close(schedule.counts))
         stack.callback(checkpoints.save)  # first on the way out
 
-        batch = "auto" if execution.serial and execution.batch == 1 else execution.batch
-        dispatch = Dispatch(inputs, schedule, executor, checkpoints, batch)
+        schedule.hold(compilation.waiting)
+        dispatch = Dispatch(inputs, schedule, executor, checkpoints, batching)
         while not signals:
             try:
-                compiled = compilation.finished()
-                if compiled and not dispatch.feed():
+                schedule.release(compilation.newly_ready())
+                compiling = str(compilation)
+                if not dispatch.feed() and not compiling:
                     break
                 events = executor.poll(_POLL_S)
             except SweepError:
                 if signals:  # a scheduler ends Ray together with the driver
                     break
                 raise
+            if signals:
+                dispatch.salvage(events)
+                break
             for event in events:
-                if not (signals and isinstance(event, Lost)):
-                    dispatch.handle(event)
+                dispatch.handle(event)
             checkpoints.save_if_due()
-            waiting_for = (
-                "the compiler" if not compiled else None if executor.workers else "workers"
-            )
-            progress.update(schedule.counts, waiting_for)
+            progress.update(schedule.counts, compiling=compiling, has_workers=executor.workers > 0)
+            waiting = dispatch.waiting if watched and not compiling else 0
+            if advice := bottleneck.advice(executor.workers, waiting):
+                say(advice)
+        if signals:
+            checkpoints.save()
+            with contextlib.suppress(SweepError):  # and the rows that were on their way
+                dispatch.salvage(executor.poll(1.5 * _POLL_S))
+                executor.close()
+                dispatch.salvage(executor.poll(0))
 
     after = schedule.counts
     computed = after.done + after.failed - before.done - before.failed
@@ -99,16 +121,32 @@ def run_missing(inputs: Inputs, ledger: Ledger, writer: Writer, execution: Execu
     return ledger.counts()  # a precision stop may have reached stored rows as well
 
 
-def _start(execution: Execution, most_tuples: int | None) -> Executor:
+def _start(
+    execution: Execution, algorithms: Sequence[Algorithm], most_tuples: int | None, grid: str
+) -> Executor:
+    """Raises InputError if this machine is too small for an algorithm."""
+    if execution.cluster:
+        return RayExecutor(_ENTRY, workers=execution.workers, address=execution.cluster)
+    cpus = usable_cpus() if execution.serial else execution.workers or usable_cpus()
+    gpus = usable_gpus() if any(algorithm.gpus for algorithm in algorithms) else []
+    for algorithm in algorithms:
+        needs = f"{grid}: algorithms: {quoted(algorithm.label)} needs"
+        if algorithm.cpus > cpus:
+            limit = f"--workers {cpus} allows" if cpus == execution.workers else "this machine has"
+            raise InputError(
+                f"{needs} cpus = {algorithm.cpus}, and {limit} {counted(cpus, 'CPU')}; "
+                "lower `cpus`, which changes no stored row, or run it with more"
+            )
+        if algorithm.gpus > len(gpus):
+            raise InputError(
+                f"{needs} gpus = {algorithm.gpus:g}, and this machine has "
+                f"{counted(len(gpus), 'GPU')} by CUDA_VISIBLE_DEVICES or nvidia-smi; "
+                "lower `gpus`, which changes no stored row, or run it where there are more"
+            )
     if execution.serial:
         from sweep.execution.serial import SerialExecutor
 
-        return SerialExecutor()
-    from sweep.execution.local import LocalExecutor
-    from sweep.execution.ray.executor import RayExecutor
-    from sweep.tasks.worker import ENTRY
-
-    if execution.cluster:
-        return RayExecutor(ENTRY, workers=execution.workers, address=execution.cluster)
-    workers = execution.workers or min(usable_cpus(), most_tuples or usable_cpus())
-    return LocalExecutor(ENTRY, workers=workers)
+        return SerialExecutor(gpus)
+    if most_tuples and not execution.workers:
+        cpus = min(cpus, most_tuples * max(algorithm.cpus for algorithm in algorithms))
+    return LocalExecutor(_ENTRY, workers=cpus, gpus=gpus)

@@ -78,4 +78,7 @@ class Executor(Protocol):
         """
 
     def close(self) -> None:
-        """Abandon unfinished tasks and end what this executor started, within seconds."""
+        """Abandon unfinished tasks and end what this executor started, within seconds.
+
+        It may be called again. A last `poll` hands over what had finished.
+        """

@@ -59,6 +59,7 @@ class LocalExecutor:
 
     def close(self) -> None:
         """Abandon unfinished tasks, and end every process that this executor started."""
+        self._early = None
         self._executor.close()
 
     def _do_without(self, why: str) -> None:

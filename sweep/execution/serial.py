@@ -3,6 +3,8 @@
 They run on a second thread, so that the driver still saves and stops during a long tuple.
 """
 
+import contextlib
+import ctypes
 import queue
 import threading
 from collections.abc import Sequence
@@ -11,8 +13,10 @@ from threadpoolctl import threadpool_limits
 
 from sweep.execution.interface import ONE_CPU, Event, Finished, Lost, Needs
 from sweep.matlab.interpreter import close_interpreters
-from sweep.tasks.isolation import Isolation
-from sweep.tasks.worker import run_task
+from sweep.tasks.worker import Stop, Worker
+
+_THREAD = "sweep worker"
+_CLOSE_S = 1
 
 
 class SerialExecutor:
@@ -27,9 +31,11 @@ class SerialExecutor:
         self._limits = threadpool_limits(1)
         self._tasks: queue.SimpleQueue[tuple[int, bytes, Needs] | None] = queue.SimpleQueue()
         self._events: queue.SimpleQueue[Event] = queue.SimpleQueue()
-        self._isolation = Isolation()
-        self._closed = False
-        self._thread = threading.Thread(target=self._work, name="sweep worker", daemon=True)
+        # The tuple of an interrupted run that has yet to wake would share the global generators.
+        haunted = any(thread.name == _THREAD for thread in threading.enumerate())
+        self._worker = Worker(only_children=haunted)
+        self._busy = self._closed = False
+        self._thread = threading.Thread(target=self._work, name=_THREAD, daemon=True)
         self._thread.start()
 
     def submit(self, ticket: int, task: bytes, needs: Needs = ONE_CPU) -> None:
@@ -45,18 +51,29 @@ class SerialExecutor:
         return events + [self._events.get() for _ in range(self._events.qsize())]
 
     def close(self) -> None:
-        """A thread cannot be killed: it ends after its task, or with the process."""
+        """A thread cannot be killed. It stops as soon as it next runs Python code."""
+        if self._closed:
+            return
         self._closed = True
         self._tasks.put(None)
-        self._isolation.close()
+        self._worker.close()
+        if self._busy:
+            thread = ctypes.c_ulong(self._thread.ident or 0)
+            ctypes.pythonapi.PyThreadState_SetAsyncExc(thread, ctypes.py_object(Stop))
         close_interpreters(self._thread)
+        self._thread.join(_CLOSE_S)
         self._limits.restore_original_limits()
 
     def _work(self) -> None:
-        while (item := self._tasks.get()) and not self._closed:
-            ticket, task, needs = item
-            try:
-                result = run_task(task, self._gpus[: needs.devices], self._isolation)
-                self._events.put(Finished(ticket, result))
-            except BaseException as error:
-                self._events.put(Lost(ticket, repr(error), suspect=True))
+        with contextlib.suppress(Stop):
+            while item := self._tasks.get():
+                self._busy = True
+                if self._closed:
+                    return
+                ticket, task, needs = item
+                try:
+                    result = self._worker.run(task, self._gpus[: needs.devices])
+                    self._events.put(Finished(ticket, result))
+                except BaseException as error:
+                    self._events.put(Lost(ticket, repr(error), suspect=True))
+                self._busy = False

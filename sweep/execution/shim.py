@@ -2,6 +2,7 @@
 version or missing: import nothing of the product here, and return only built-in types.
 """
 
+import contextlib
 import hashlib
 import importlib
 import importlib.util
@@ -75,12 +76,19 @@ def _capture_output() -> int:
     with tempfile.TemporaryFile() as file:
         for stream in (1, 2):
             os.dup2(file.fileno(), stream)
-        return os.dup(file.fileno())
+        descriptor = os.dup(file.fileno())
+    os.environ["PYTHONIOENCODING"] = "utf-8"  # for children, whatever the locale
+    sys.stdout = sys.stderr = open(  # noqa: SIM115
+        2, "w", buffering=1, encoding="utf-8", errors="backslashreplace", closefd=False
+    )
+    return descriptor
 
 
 def _printed() -> str:
     """The output since the last call."""
     output = _worker["output"]
+    with contextlib.suppress(OSError, ValueError):
+        sys.stdout.flush()
     if not (size := os.lseek(output, 0, os.SEEK_CUR)):
         return ""
     os.lseek(output, 0, os.SEEK_SET)

@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Sequence
 from typing import Literal
 
 from sweep.errors import InputError
@@ -11,6 +12,7 @@ Batch = int | Literal["auto"]
 
 LARGEST_BATCH = 10_000
 _SHORTEST_S = 0.05  # below this, a task costs more than an even finish gains
+_TASKS_PER_S = 1500  # what one driver can hand to Ray, with some to spare
 
 
 def parse_batch(value: int | str) -> Batch:
@@ -27,32 +29,38 @@ class Batching:
     """Fixed sizes, or batches that grow toward a duration as each curve's cost becomes known."""
 
     def __init__(self, batch: Batch) -> None:
-        self.mean_seconds = 0.0  # per tuple so far
-        self._observed = 0
-        self._batch = batch
-        self._seconds: defaultdict[int, float] = defaultdict(float)
+        self.batch = batch
+        self.observed = 0  # tuples
+        self.worked_s = 0.0  # on them, by the workers
+        self.cost_s: dict[int, float] = {}  # of a tuple, by curve
         self._tuples: defaultdict[int, int] = defaultdict(int)
 
-    def observe(self, curve: int, seconds: float) -> None:
-        """Learn what one tuple took on its worker."""
-        self._seconds[curve] += seconds
-        self._tuples[curve] += 1
-        self._observed += 1
-        self.mean_seconds += (seconds - self.mean_seconds) / self._observed
+    @property
+    def mean_seconds(self) -> float:
+        """Of the tuples so far."""
+        return self.worked_s / max(1, self.observed)
+
+    def observe(self, curves: Sequence[int], seconds: Sequence[float]) -> None:
+        """Learn what tuples of these curves took on their worker."""
+        cost_s, tuples = self.cost_s, self._tuples
+        for curve, taken in zip(curves, seconds, strict=True):
+            tuples[curve] = count = tuples[curve] + 1
+            mean = cost_s.get(curve, 0.0)
+            cost_s[curve] = mean + (taken - mean) / count
+        self.observed += len(seconds)
+        self.worked_s += sum(seconds)
 
     def most_tuples(self, waiting: int, workers: int) -> int:
         """Automatic batches shrink toward the end, so that the workers finish together."""
-        if self._batch != "auto":
-            return self._batch
-        fewest = _SHORTEST_S / self.mean_seconds if self.mean_seconds else 1
+        if self.batch != "auto":
+            return self.batch
+        shortest_s = max(_SHORTEST_S, workers / _TASKS_PER_S)
+        fewest = shortest_s / self.mean_seconds if self.worked_s else 1
         return min(LARGEST_BATCH, math.ceil(max(fewest, waiting / (2 * workers))))
 
-    def share(self, curve: int, workers: int) -> float:
-        """How much of a task one tuple of this curve fills."""
-        if self._batch != "auto":
-            return 0.0
-        if not self._tuples[curve]:
-            return 1.0
+    def task_s(self, workers: int) -> float:
+        """The cost at which a task is full."""
+        if self.batch != "auto":
+            return math.inf
         # A task costs about 3 ms. More workers get longer tasks, to keep the driver's load level.
-        target = min(max(0.6, workers * 0.005), 1.5)
-        return self._seconds[curve] / self._tuples[curve] / target
+        return min(max(0.6, workers * 0.005), 1.5)

@@ -150,6 +150,12 @@ class Ledger:
         if len(self._values):
             self._values[place] = np.nan if metrics is None else self._value(place, metrics)
 
+    def mark_routine(self, places: list[int], metrics: list[Mapping[str, float]]) -> None:
+        """`mark`, but faster, for successes of tuples that had no row."""
+        self._state[places] = DONE
+        if len(self._values):
+            self._values[places] = list(map(self._value, places, metrics))
+
     def _value(self, place: int, metrics: Mapping[str, float]) -> float:
         curve = self.curve(place)
         name = self.watched[curve] = self.watched[curve] or next(iter(metrics))

@@ -26,6 +26,6 @@ def deferred_signals() -> Iterator[list[int]]:
         yield received
     finally:
         for number, handler in previous.items():
-            signal.signal(number, handler)
+            signal.signal(number, signal.SIG_DFL if handler is None else handler)  # None: from C
     if received:
         signal.raise_signal(received[0])

@@ -1,49 +1,91 @@
-"""Run tuples in a child process, so that one can be timed out, or crash, alone.
+"""Run tuples in a child process, which can be timed out, crash, or be replaced, alone.
 
-Ray has no task timeout, and cannot say which tuple of a batch killed a worker, or how.
+Ray has no task timeout, and cannot say which tuple of a batch killed a worker, or how. Nor can a
+process change its GPU or its thread pools once its libraries have loaded.
 """
 
 import math
 import os
 import sys
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Mapping
 
 from sweep.plugins.clock import CLOCK
 from sweep.system.children import Child, Ended
 from sweep.system.countdown import Countdown
+from sweep.system.memory import Growth
 from sweep.system.parent import Parent
+from sweep.tasks.packing import Parcel, unpack
 from sweep.tasks.solving import run_tuple
-from sweep.tasks.values import Outcome, Work
+from sweep.tasks.values import Outcome
 
 _ATTEMPTS = 2
 
 
-class Isolation:
-    """One child, started when first needed and kept until it crashes or runs out of time."""
+class InProcess:
+    """Runs tuples here, and notices when they have made this process too large."""
 
     def __init__(self) -> None:
+        self.overgrown = False
+        self._growth = Growth()
+        self._loaded: set[tuple[str, str]] = set()
+
+    def run(self, parcel: Parcel, started: Callable[[], None]) -> Outcome:
+        """The tuple's row. An algorithm's first may take all the memory that it likes."""
+        work = unpack(parcel)
+        if (code := (work.scenario.model.name, work.algorithm.name)) in self._loaded:
+            outcome = run_tuple(work, started)
+            self.overgrown = self.overgrown or self._growth.is_excessive()
+        else:
+            self._loaded.add(code)
+            before = self._growth.size()
+            outcome = run_tuple(work, started)
+            self._growth.allow(before)
+        return outcome
+
+
+class Isolation:
+    """One child with these environment variables, started whenever there is none."""
+
+    def __init__(self, variables: Mapping[str, str]) -> None:
+        self._variables = variables
         self._child: Child | None = None
         self._closed = False
+        self._retirement: threading.Timer | None = None
 
-    def run(self, work: Work, timeout_s: float | None, started: Callable[[], None]) -> Outcome:
+    def run(self, parcel: Parcel, timeout_s: float | None, started: Callable[[], None]) -> Outcome:
         """The tuple's row. Loading and compiling the algorithm do not count toward the timeout."""
+        if self._retirement:
+            self._retirement.cancel()
+            self._retirement.join()
+            self._retirement = None
         for _ in range(_ATTEMPTS):
             if self._closed:
-                raise RuntimeError("the executor is closed")
-            child = self._child = self._child or Child(f"{__name__}:serve")
+                return Outcome("failed", error="its worker was closed")
+            child = self._child = self._child or Child(f"{__name__}:serve", env=self._variables)
             try:
-                child.send(work)
-                return _await(child, Countdown(timeout_s or math.inf), started)
+                child.send(parcel)
+                outcome, overgrown = _await(child, Countdown(timeout_s or math.inf), started)
             except TimeoutError:
                 self._discard()
                 return Outcome("timeout", error=f"still running after timeout_s = {timeout_s:g}")
             except Ended as ended:
                 self._discard()
                 cause = str(ended)
+                continue
             except BaseException:  # its answer must not be taken for the next tuple's
                 self._discard()
                 raise
+            if overgrown:
+                self._discard()
+            return outcome
         return Outcome("failed", error=f"crashed every time: its process {cause}")
+
+    def retire_in(self, seconds: float) -> None:
+        """End the child if no tuple comes by then, so that what it holds is free for others."""
+        self._retirement = threading.Timer(seconds, self._discard)
+        self._retirement.daemon = True
+        self._retirement.start()
 
     def close(self) -> None:
         """End the child for good. Another thread may be in `run`."""
@@ -56,10 +98,10 @@ class Isolation:
             child.close()
 
 
-def _await(child: Child, countdown: Countdown, started: Callable[[], None]) -> Outcome:
+def _await(child: Child, countdown: Countdown, started: Callable[[], None]) -> tuple[Outcome, bool]:
     """Before its row, the child sends whether its clock runs, each time that changes."""
     running = begun = False
-    while not isinstance(message := child.receive(countdown if running else math.inf), Outcome):
+    while isinstance(message := child.receive(countdown if running else math.inf), bool):
         if countdown.left <= 0:
             raise TimeoutError
         if (running := message) and not begun:
@@ -69,8 +111,8 @@ def _await(child: Child, countdown: Countdown, started: Callable[[], None]) -> O
 
 
 def serve(parent: Parent) -> None:
-    """The child: a row for each tuple."""
-    child = os.getpid()
+    """The child: for each tuple its row, and whether this process should be replaced."""
+    child, here = os.getpid(), InProcess()
 
     def report(running: bool) -> None:
         if os.getpid() == child:  # and not a process that a plugin forked
@@ -81,11 +123,11 @@ def serve(parent: Parent) -> None:
         report(True)
 
     while True:
-        work = parent.receive()
+        parcel = parent.receive()
         try:
-            outcome = run_tuple(work, start)
+            outcome = here.run(parcel, start)
         except BaseException as error:
             outcome = Outcome("failed", error=f"it raised {error!a}"[:1000])
         CLOCK.on_change = lambda running: None
         sys.stdout.flush()
-        parent.send(outcome)
+        parent.send((outcome, here.overgrown))

@@ -1,7 +1,7 @@
 """What travels to a worker and back. Workers need neither the grid nor the run folder."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,14 +21,6 @@ class Work(NamedTuple):
     measures: tuple[Code, ...] = ()  # for the names in the scenario's `measure`
     channels: Arrays | None = None  # this seed's draw from a channel file
     keep: tuple[str, ...] = ()
-
-
-class Task(NamedTuple):
-    """One or more tuples. Isolated ones run in a child process, which may be killed or crash."""
-
-    tuples: list[Work]
-    isolated: bool
-    timeout_s: float | None
 
 
 class Trace(NamedTuple):
@@ -54,5 +46,8 @@ class Outcome(NamedTuple):
     solution: Arrays | None = None
 
 
-# A task's result: for its first tuples, the outcome and the seconds that the worker spent on it.
-Report = list[tuple[Outcome, float]]
+class Report(NamedTuple):
+    """A task's result, for its first tuples."""
+
+    rows: list[tuple[Any, ...]]  # the fields of each `Outcome`: plain tuples unpickle faster
+    seconds: list[float]  # that the worker spent on each

@@ -110,10 +110,9 @@ def test_quick_failures_do_not_stop_a_curve_whose_first_tuples_still_run():
 
 def test_automatic_batches_start_with_one_tuple_and_shrink_toward_the_end():
     batching = Batching("auto")
-    assert batching.share(0, workers=2) == 1
-    batching.observe(0, 0.003)
-    assert 1 / batching.share(0, workers=2) == pytest.approx(200)
-    assert batching.share(1, workers=2) == 1
+    batching.observe([0, 0], [0.002, 0.004])
+    assert batching.task_s(workers=2) / batching.cost_s[0] == pytest.approx(200)
+    assert 1 not in batching.cost_s
     assert batching.most_tuples(waiting=10_000, workers=2) > 100
     assert batching.most_tuples(waiting=4, workers=2) == 17  # 50 ms of them
 
