@@ -4,8 +4,12 @@ import functools
 import os
 import shutil
 import subprocess
+import sys
 
 import pytest
+
+POSIX = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals, limits or files")
+LINUX = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux")
 
 
 def require(condition, reason):
