@@ -43,9 +43,14 @@ def inspect(
         return
 
     from sweep.driver.inspection import inspect_tuple
-    from sweep.reports.arrays import ARRAY_FORMATS, save_arrays
     from sweep.reports.convergence import convergence_text, save_convergence
-    from sweep.reports.destination import FIGURE_EXTENSIONS, check_report, spare_inputs
+    from sweep.reports.destination import (
+        ARRAY_FORMATS,
+        FIGURE_EXTENSIONS,
+        check_report,
+        save_arrays,
+        spare_inputs,
+    )
 
     for path, extensions in ((save, ARRAY_FORMATS), (output, FIGURE_EXTENSIONS)):
         if path:

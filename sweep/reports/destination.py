@@ -1,9 +1,13 @@
-"""Write a report: whole or not at all, and never over the files of a run."""
+"""Write a report, or named arrays: whole or not at all, and never over the files of a run."""
 
+import io
 import os
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from pathlib import Path, PureWindowsPath
+from typing import Any
+
+import numpy as np
 
 from sweep.errors import InputError, SweepError
 from sweep.grid.values import Grid
@@ -60,3 +64,26 @@ def _target(path: Path) -> Path:
         if top in run_folder.RESERVED and run_folder.is_run(folder):
             raise InputError(f"{path} belongs to the run in {folder}; write to another place")
     return target
+
+
+def save_arrays(arrays: Mapping[str, np.ndarray], path: Path) -> None:
+    """Write .npz or .mat, by the extension. Axes keep their order in both."""
+    write_report(path, ARRAY_FORMATS[check_report(path, ARRAY_FORMATS)](arrays))
+
+
+def mat_bytes(arrays: Mapping[str, np.ndarray]) -> bytes:
+    """A version 5 MAT-file, in which vectors are columns."""
+    from scipy.io import savemat
+
+    buffer = io.BytesIO()
+    savemat(buffer, dict(arrays), oned_as="column")
+    return buffer.getvalue()
+
+
+def _npz_bytes(arrays: Mapping[str, Any]) -> bytes:
+    buffer = io.BytesIO()
+    np.savez(buffer, allow_pickle=False, **arrays)
+    return buffer.getvalue()
+
+
+ARRAY_FORMATS = {".npz": _npz_bytes, ".mat": mat_bytes}

@@ -15,7 +15,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from sweep.errors import InputError
-from sweep.reports.arrays import mat_bytes
+from sweep.reports.destination import mat_bytes
 from sweep.reports.latex import summary_latex
 from sweep.reports.tables import Column, Point, by_scenario, curves_of
 from sweep.reports.terminal import summary_text

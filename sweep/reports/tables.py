@@ -118,7 +118,7 @@ class Sheet:
             "iterations": partial(_per_draw, "iterations", 1),
         }
         rows = [Row(name, [Cell(f(c.present)) for c in self.columns]) for name, f in texts.items()]
-        return [row for row in rows if set(row.cells) != {Cell()}]
+        return rows if {cell.value for cell in rows[-1].cells} - {"-", "0"} else rows[:-1]
 
     def _means(self, points: list[Point | None]) -> list[Cell]:
         """A row of means, with the best marked if it beats another. Bounds do not compete."""
@@ -225,7 +225,10 @@ def _won(point: Point) -> Cell:
     if point["won"] is None:
         return Cell()
     wins = round(point["won"] * point["pairs"])
-    return Cell(f"{wins:,} of {point['pairs']:,}", remark=f"({point['won']:.0%})")
+    share = f"{point['won']:.0%}"
+    if 0 < wins < point["pairs"]:
+        share = {"0%": "<1%", "100%": ">99%"}.get(share, share)
+    return Cell(f"{wins:,} of {point['pairs']:,}", remark=f"({share})")
 
 
 def _draws(point: Point) -> Cell:

@@ -208,11 +208,12 @@ def _distributions(results: Results, sample: Sample, metric: Metric, view: View)
 
 
 def _convergence(results: Results, sample: Sample, metric: Metric, along: str) -> Chart:
-    """Each point's mean trace, up to the end of the longest. One without traces is a level."""
+    """Each point's mean trace, up to the end of the longest. A bound is a level, as is no trace."""
     grid = results.grid
     means = mean_traces(results, along)
     if not means:
         return Chart(lines=[], x=Ruler(""), y=Ruler(""))
+    means = {p: mean for p, mean in means.items() if not grid.point(p)[2].is_bound} or means
     end = max(mean.end for mean in means.values())
     begun = np.any([~np.isnan(mean.mean) for mean in means.values()], axis=0)
     shown = slice(begun.argmax(), np.searchsorted(MOMENTS[along], end) + 1)

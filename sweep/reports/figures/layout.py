@@ -24,6 +24,7 @@ MOST_PANELS, MOST_LINES = 24, 30  # more could not be read; the latter is per pa
 # For labels without a look of their own.
 _COLOURS = ("#882255", "#117733", "#AA4499", "#999933", "#3FA9DC", "#8C510A", "#EE3377")
 _MARKERS = ("<", ">", "*", "d")
+_ALIKE = ({"#882255", "#AA4499", "#EE3377"}, {"#117733", "#999933"}, {"<", ">"})
 # For lines that differ in their case or options alone: Okabe and Ito's colours.
 _SERIES = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#000000", "#56B4E9")
 _SERIES_MARKERS = ("o", "s", "^", "D", "v", "P", "X")
@@ -150,9 +151,10 @@ def _looks(algorithms: Iterable[Algorithm]) -> dict[str, tuple[str, str]]:
 
 
 def _pick(choices: tuple[str, ...], number: int, taken: set[str]) -> str:
-    """The number's own choice, or the next that is free."""
+    """The number's own choice, or the next that is like none taken, or at least is free."""
     own = number % len(choices)
-    return next((c for c in choices[own:] + choices[:own] if c not in taken), choices[own])
+    near = taken.union(*(alike for alike in _ALIKE if alike & taken))
+    return min(choices[own:] + choices[:own], key=lambda choice: (choice in taken, choice in near))
 
 
 def _style(colour: str, marker: str, pattern: int) -> Style:

@@ -8,8 +8,7 @@ from scipy.io import loadmat
 
 from sweep.errors import InputError, SweepError
 from sweep.grid.reading import read_grid
-from sweep.reports.arrays import save_arrays
-from sweep.reports.destination import spare_inputs, write_report
+from sweep.reports.destination import save_arrays, spare_inputs, write_report
 from tests.sweep.study import grid_text
 
 

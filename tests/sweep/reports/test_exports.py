@@ -16,7 +16,7 @@ from scipy.io import loadmat
 
 from sweep.errors import InputError
 from sweep.grid.values import NO_SNR
-from sweep.reports.arrays import mat_bytes
+from sweep.reports.destination import mat_bytes
 from sweep.reports.exports import FORMATS, choose_format
 from sweep.statistics.summary import summarize
 from tests.requirements import require_programs

@@ -353,3 +353,12 @@ def test_a_figure_keeps_its_look_when_its_user_saves_it():
         png, _ = figure._repr_png_()
     assert b"/Type3" not in content.getvalue() and b"DejaVu" not in content.getvalue()
     assert Image.open(io.BytesIO(png)).width == 1050
+
+
+def test_a_bound_is_level_over_time_however_long_it_took():
+    results = results_of(
+        scenario(labels=("a", "cut-set")), snr_db=[0.0], draws=1, rate=lambda *_: 7
+    )
+    traces = [trace(0, 0, [1, 2], [1, 2], [1, 7]), trace(1, 0, [1], [50], [7])]
+    x, y = drawn(replace(results, traces=lambda: traces), x="time").axes[0].lines[1].get_data()
+    assert x[-1] == 2 and set(y) == {7}

@@ -129,3 +129,9 @@ def test_the_rows_are_named_as_the_grid_names_them():
 def test_outage_is_shown_with_both_ends_of_its_interval():
     text = summary_text(summarize(results_of(draws=10, rate=lambda *key: key[-1]), outage=1))
     assert "Outage: Sum rate below 1 (bit/s/Hz)" in text and "0.10 [0.018, 0.40]" in text
+
+
+def test_one_draw_in_many_is_not_rounded_away():
+    results = results_of(draws=300, snr_db=[0.0], rate=lambda _, x, a, k: k if a == "tlin" else 0.5)
+    assert "1 of 300 (<1%)" in summary_text(summarize(results, baseline="tlin"))
+    assert "299 of 300 (>99%)" in summary_text(summarize(results, baseline="tstinr"))
