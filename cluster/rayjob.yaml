@@ -1,17 +1,10 @@
 # One sweep on Kubernetes, with the KubeRay operator. Put your image below, then:
+#   kubectl apply --filename cluster/volume.yaml
 #   kubectl create configmap sweep-grid --from-file=grid.toml
 #   kubectl apply --filename cluster/rayjob.yaml
-# The run folder is on the volume, which outlives the job. The same job again resumes it.
-apiVersion: v1
-kind: PersistentVolumeClaim
-metadata:
-  name: sweep-runs
-spec:
-  accessModes: [ReadWriteOnce]  # only the driver writes, on the head
-  resources:
-    requests:
-      storage: 10Gi
----
+# A RayJob that has ended never runs again. To resume, replace it; the run folder stays:
+#   kubectl delete --filename cluster/rayjob.yaml --cascade=foreground
+#   kubectl apply --filename cluster/rayjob.yaml
 apiVersion: ray.io/v1
 kind: RayJob
 metadata:
