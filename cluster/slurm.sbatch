@@ -2,12 +2,13 @@
 # One sweep across several nodes, for a site that keeps its own script:
 #   sbatch cluster/slurm.sbatch grid.toml --batch auto
 # `sweep submit grid.toml --slurm` writes and submits the like of it.
+# SBATCH_ variables in your shell override the lines below; `env | grep SBATCH_` shows them.
 #SBATCH --job-name=sweep
 #SBATCH --nodes=2
 #SBATCH --ntasks-per-node=1
 #SBATCH --exclusive
 #SBATCH --time=2:00:00
-# A failed node does not end the job.
+# A failed node does not end the job. If it is the first, the others requeue it.
 #SBATCH --no-kill
 # A minute before the limit, the job saves and requeues itself. Keep these three.
 #SBATCH --signal=B:USR1@60

@@ -57,8 +57,7 @@ def _run(request: Request, execution: Execution) -> None:
 
 
 def _queue(request: Request, execution: Execution, given: dict[str, Any], dry_run: bool) -> None:
-    from sweep.slurm.script import job_script
-    from sweep.slurm.submission import submit_job
+    from sweep.slurm.submission import check_request, job_script, submit_job
 
     if execution.serial or execution.address or execution.workers:
         raise InputError(
@@ -73,6 +72,7 @@ def _queue(request: Request, execution: Execution, given: dict[str, Any], dry_ru
             options = SlurmOptions.model_validate(table | given | lists)
     except ValueError as error:
         raise InputError(str(error)) from None
+    check_request(options, request.inputs.grid.algorithms.values())
     if dry_run:
         say(_plan(request, *preview(request)))
         print(job_script(request.folder, options, _arguments(request, execution)), end="")

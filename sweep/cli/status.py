@@ -37,7 +37,8 @@ def _lines(state: dict[str, Any]) -> Iterator[str]:
         phase = "unfinished, not running" if state["pending"] else "finished"
     yield f"{state['folder']}{shard}: {phase}"
     if job := state["job"]:
-        yield f"Slurm job {job['id']}: {job['state']}"
+        where = f" on cluster {job['cluster']}" if "cluster" in job else ""
+        yield f"Slurm job {job['id']}{where}: {job['state']}"
 
     rows = [*state["algorithms"].items(), ("all", state)]
     table: list[tuple[str, ...]] = [("algorithm", *_COUNTS)]

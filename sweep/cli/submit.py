@@ -30,6 +30,7 @@ Time = Annotated[str | None, _option("Slurm: the time limit, such as 2:00:00.", 
 Partition = Annotated[str | None, _option("Slurm: the partition.", "NAME")]
 Account = Annotated[str | None, _option("Slurm: the account.", "NAME")]
 Cpus = Annotated[int | None, _option("Slurm: CPUs per node.", "N")]
+Gpus = Annotated[int | None, _option("Slurm: GPUs per node.", "N")]
 Memory = Annotated[str | None, _option("Slurm: memory per node, such as 16G.", "SIZE")]
 Setup = Annotated[
     list[str] | None, _option("Slurm: a shell line to run first; repeatable.", "LINE")
@@ -54,6 +55,7 @@ def submit(
     partition: Partition = None,
     account: Account = None,
     cpus: Cpus = None,
+    gpus: Gpus = None,
     memory: Memory = None,
     setup: Setup = None,
     sbatch: Sbatch = None,
@@ -82,6 +84,7 @@ def resume(
     partition: Partition = None,
     account: Account = None,
     cpus: Cpus = None,
+    gpus: Gpus = None,
     memory: Memory = None,
     setup: Setup = None,
     sbatch: Sbatch = None,

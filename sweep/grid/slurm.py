@@ -5,7 +5,7 @@ import re
 import shlex
 from typing import Any
 
-from pydantic import field_validator
+from pydantic import ValidationInfo, field_validator
 
 from sweep.keys.table import Table
 from sweep.wording import quoted
@@ -27,15 +27,17 @@ class SlurmOptions(Table):
     partition: str | None = None
     account: str | None = None
     cpus: int | None = None  # per node; without it, whole nodes
+    gpus: int | None = None  # per node
     memory: str | None = None  # per node
     setup: tuple[str, ...] = ()  # shell lines, such as "module load python"
     sbatch: tuple[str, ...] = ()  # any other options, such as "--qos=long"
 
-    @field_validator("nodes", "cpus", mode="before")
+    @field_validator("nodes", "cpus", "gpus", mode="before")
     @classmethod
-    def _count(cls, value: Any) -> Any:
-        if value is not None and (type(value) is not int or value < 1):
-            raise ValueError(f"needs a whole number, 1 or more, not {quoted(value)}")
+    def _count(cls, value: Any, key: ValidationInfo) -> Any:
+        least = 0 if key.field_name == "gpus" else 1
+        if value is not None and (type(value) is not int or value < least):
+            raise ValueError(f"needs a whole number, {least} or more, not {quoted(value)}")
         return value
 
     @field_validator("time", mode="before")

@@ -8,13 +8,14 @@ SIGUSR1 says that the time limit is near. The exit code is the sweep's.
 
 import argparse
 import json
+import os
 import signal
 import subprocess
 import sys
 import time
 
-from sweep.errors import SweepError
-from sweep.slurm.allocation import job_id, was_interrupted_by_slurm
+from sweep.errors import InputError, SweepError
+from sweep.slurm.allocation import job_id, requeue, was_interrupted_by_slurm
 from sweep.slurm.client import ask
 from sweep.slurm.nodes import RayNodes
 from sweep.terminal import say
@@ -25,6 +26,8 @@ _STOPPED = 128 + signal.SIGTERM
 
 def run_round(command: list[str], run: str) -> int:
     """Run `sweep` with these words until it ends or Slurm signals; requeue if that is of use."""
+    if sys.platform == "win32":
+        raise InputError("this command belongs in a script that sbatch runs")
     received: set[int] = set()
     for number in (signal.SIGUSR1, signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda number, _: received.add(number))
@@ -45,27 +48,28 @@ def run_round(command: list[str], run: str) -> int:
     else:
         say(f"Requeueing job {job_id()} to go on with the rest.")
         try:
-            ask("scontrol", "requeue", job_id())
+            requeue()
         except SweepError as error:
             say(f"Slurm answered: {error}. If the job does not return, resume with --slurm.")
     return _STOPPED
 
 
 def _run_sweep(command: list[str], received: set[int]) -> int:
-    nodes = RayNodes()
-    try:
-        if (address := nodes.start(lambda: bool(received))) is None:
+    with RayNodes() as nodes:
+        while nodes.address is None and not received:
+            nodes.tend()
+            time.sleep(0.1)
+        if nodes.address is None:
             return _STOPPED
         # Not --address, which the sweep would repeat in its advice on how to resume.
-        environment = nodes.environment | {"RAY_ADDRESS": address}
+        environment = os.environ | {"RAY_ADDRESS": nodes.address}
         sweep = subprocess.Popen([*_SWEEP, *command], env=environment)
         while sweep.poll() is None and not received:
+            nodes.tend()
             time.sleep(0.1)
         sweep.terminate()
         code = sweep.wait()
         return code if code >= 0 else 128 - code
-    finally:
-        nodes.stop()
 
 
 def _status(run: str) -> dict[str, int]:

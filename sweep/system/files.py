@@ -158,3 +158,20 @@ else:
 
     def _drop(descriptor: int) -> None:
         fcntl.lockf(descriptor, fcntl.LOCK_UN)
+
+
+def raise_open_file_limit(wanted: int) -> int:
+    """Let this process and its children open up to `wanted` files. Returns the new limit."""
+    if sys.platform == "win32":
+        return wanted
+    import resource
+
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    limit = wanted if hard == resource.RLIM_INFINITY else min(wanted, hard)
+    while soft != resource.RLIM_INFINITY and limit > soft:
+        try:
+            resource.setrlimit(resource.RLIMIT_NOFILE, (limit, hard))
+            return limit
+        except (OSError, ValueError):  # macOS has a ceiling below its hard limit
+            limit //= 2
+    return wanted if soft == resource.RLIM_INFINITY else soft

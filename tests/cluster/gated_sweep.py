@@ -37,12 +37,13 @@ def solve(problem):
 
 
 class GatedSweep:
-    def __init__(self, home, snr_db=(0, 10, 20), algorithms=("tstinr", "gated:solve")):
+    def __init__(self, home, snr_db=(0, 10, 20), algorithms=("naive-af", "gated:solve")):
         self.home, self.gate, self.folder = home, home / "gate", home / "runs" / "grid"
         self.gate.mkdir(parents=True)
         (home / "gated.py").write_text(PLUGIN)
         text = GRID.format(snr_db=list(snr_db), algorithms=json.dumps(algorithms))
         (home / "grid.toml").write_text(text)
+        self.launcher = []  # words before each command
         self.surroundings = {
             "cwd": home,
             "env": os.environ | {"GATE": str(self.gate)},
@@ -50,6 +51,7 @@ class GatedSweep:
         }
 
     def run(self, *command):
+        command = [*self.launcher, *command]
         return subprocess.run(command, capture_output=True, timeout=600, **self.surroundings)
 
     def sweep(self, *words, code=0):
@@ -58,7 +60,7 @@ class GatedSweep:
         return done
 
     def start(self, *words):
-        command = [sys.executable, "-m", "sweep", *words]
+        command = [*self.launcher, sys.executable, "-m", "sweep", *words]
         pipes = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE}
         return subprocess.Popen(command, **pipes, **self.surroundings)
 

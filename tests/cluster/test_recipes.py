@@ -12,12 +12,13 @@ import yaml
 
 from cluster.validate_rayjob import faults
 from sweep.grid.slurm import SlurmOptions
-from sweep.slurm.script import job_script
+from sweep.slurm.submission import job_script
 from tests.cluster.gated_sweep import GatedSweep
 
 ROOT = Path(__file__).parents[2]
 RECIPES = ROOT / "cluster"
-CLAIM, JOB = yaml.safe_load_all((RECIPES / "rayjob.yaml").read_text())
+CLAIM = yaml.safe_load((RECIPES / "volume.yaml").read_text())
+JOB, *BESIDE_THE_JOB = yaml.safe_load_all((RECIPES / "rayjob.yaml").read_text())
 
 
 def test_every_script_passes_shellcheck(tmp_path):
@@ -41,6 +42,10 @@ def test_the_rayjob_names_our_ray_and_writes_to_its_volume(tmp_path):
     assert Path(words[words.index("--out") + 1]).is_relative_to(mounts[volume["name"]])
     relative = [word.removeprefix(mounts["grid"] + "/").lstrip("/") for word in words[1:]]
     assert "72 to do" in GatedSweep(tmp_path).sweep(*relative, "--dry-run").stdout
+
+
+def test_deleting_the_rayjobs_file_deletes_nothing_else():
+    assert (JOB["kind"], BESIDE_THE_JOB) == ("RayJob", [])
 
 
 def test_the_container_recipe_copies_files_that_exist():

@@ -1,12 +1,12 @@
-"""Sweeps on a real Slurm with two nodes of two CPUs."""
+"""Sweeps on a real Slurm with two nodes of two CPUs, whose records users may not read."""
 
+import re
 import shlex
 from pathlib import Path
 
 import psutil
 import pytest
 
-from tests.cluster.gated_sweep import GatedSweep
 from tests.cluster.processes import living, wait_for
 from tests.cluster.slurm_cluster import cancel_all, hurry, job_field, slurm, slurm_cluster
 
@@ -14,13 +14,13 @@ RECIPES = Path(__file__).parents[2] / "cluster"
 
 
 @pytest.fixture(scope="module")
-def slurm_home():
-    with slurm_cluster() as home:
-        yield home
+def site():
+    with slurm_cluster() as site:
+        yield site
 
 
 @pytest.fixture(autouse=True)
-def empty_queue(slurm_home):
+def empty_queue(site):
     yield
     cancel_all()
 
@@ -53,20 +53,36 @@ def returns_and_finishes(sweep, job):
     reaches(sweep, job, "COMPLETED")
 
 
+def open_file_limit(pid):
+    return int(re.search(r"Max open files +(\d+)", Path(f"/proc/{pid}/limits").read_text())[1])
+
+
+def inside_an_array_job(sweep, *command):
+    """Run a command in a job of its own, with a GPU and memory by the CPU. Returns that job."""
+    flags = ["--parsable", "--array=4", "--mem-per-cpu=100", "--gpus-per-node=1"]
+    outer = sweep.run("sbatch", *flags, "--wrap", shlex.join(map(str, command))).stdout.strip()
+    reaches(sweep, outer, "COMPLETED")
+    return outer
+
+
 def token_of(pid):
     # A worker has overwritten its own environment with its title.
     raylet = psutil.Process(pid).parent()
     return raylet.environ()["RAY_AUTH_TOKEN"]
 
 
-def test_a_sweep_uses_both_nodes_and_its_rows_equal_a_local_runs(tmp_path, local_rows):
-    sweep = GatedSweep(tmp_path / """it's "50%j" $(touch x) #ü""")
-    setup = f"echo set up > {shlex.quote(str(tmp_path / 'setup'))}"
-    job = submit(sweep, "--nodes", "2", "--setup", setup, "--sbatch", "--comment='two words'")
+def test_a_sweep_uses_both_nodes_and_its_rows_equal_a_local_runs(site, local_rows):
+    sweep = site.sweep("""it's "50%j" $(touch x) #ü""")
+    setup = f"echo set up > {shlex.quote(str(sweep.home / 'setup'))}"
+    sweep.launcher = ["prlimit", "--nofile=1024:4096", *sweep.launcher]
+    options = ["--sbatch", "--comment='two words'", "--gpus", "2"]
+    job = submit(sweep, "--nodes", "2", "--setup", setup, *options)
     gathers(sweep, 4)
     assert [node for node, _ in sweep.waiting()] == ["n1", "n1", "n2", "n2"]
     assert sweep.status()["job"] == {"id": job, "state": "RUNNING"}
     workers = [psutil.Process(pid) for _, pid in sweep.waiting()]
+    assert min(open_file_limit(worker.ppid()) for worker in workers) >= 4096
+    assert log(sweep).count("node with 2 CPUs and 2 GPUs") == 2
     words = [word for worker in workers for word in worker.parent().cmdline()]
     scratches = {Path(word.partition("=")[2]) for word in words if word.startswith("--temp_dir=")}
     assert [scratch.exists() for scratch in scratches] == [True, True]
@@ -76,22 +92,31 @@ def test_a_sweep_uses_both_nodes_and_its_rows_equal_a_local_runs(tmp_path, local
     assert not living(workers)
     assert not any(scratch.exists() for scratch in scratches)
     assert job_field(job, "Comment") == "two words"
-    assert (tmp_path / "setup").read_text() == "set up\n"
-    assert "error" not in (sweep.folder / "slurm" / f"{job}.log").read_text()
+    assert (sweep.home / "setup").read_text() == "set up\n"
+    assert not re.search("error|WARNING", (sweep.folder / "slurm" / f"{job}.log").read_text())
 
 
-def test_a_job_near_its_time_limit_requeues_and_finishes(tmp_path, local_rows):
-    sweep = GatedSweep(tmp_path)
-    job = submit(sweep, "--nodes", "2", "--cpus", "1")
+def test_a_job_near_its_time_limit_requeues_whatever_its_submitter_inherited(site, local_rows):
+    sweep = site.sweep()
+    defaults = ["SIGNAL=B:HUP@5", "NO_REQUEUE=1", "PARTITION=urgent", "MEM_PER_CPU=9", "GPUS=5"]
+    defaults += ["ARRAY_INX=0-1", "WAIT=1", "ERROR=/dev/null", "EXCLUSIVE=", "JOB_NAME=theirs"]
+    flags = "--nodes 2 --cpus 1 --gpus 1 --memory 1G --time 30 --sbatch=--partition=normal"
+    command = ["sweep", "submit", "grid.toml", "--slurm", *flags.split()]
+    outer = inside_an_array_job(sweep, "env", *(f"SBATCH_{text}" for text in defaults), *command)
+    job = sweep.status()["job"]["id"]
+    given = [job_field(job, name) for name in ("Partition", "NumCPUs", "MinMemory", "Name")]
+    assert given == ["normal", "2", "1G", "theirs"]
     gathers(sweep, 2)
+    assert log(sweep).count("node with 1 CPU and 1 GPU") == 2
     wait_for(sweep.has_rows, "saved rows")
     slurm("scontrol", "update", f"JobId={job}", "EndTime=now+85")  # Slurm itself then signals
     returns_and_finishes(sweep, job)
+    assert job_field(outer, "RestartCnt") == "0"
     assert sweep.rows() == local_rows
 
 
-def test_a_preempted_job_requeues_and_finishes(tmp_path, local_rows):
-    sweep = GatedSweep(tmp_path)
+def test_a_preempted_job_requeues_and_finishes(site, local_rows):
+    sweep = site.sweep()
     job = submit(sweep, "--nodes", "2")
     gathers(sweep, 4)
     wait_for(sweep.has_rows, "saved rows")
@@ -100,8 +125,8 @@ def test_a_preempted_job_requeues_and_finishes(tmp_path, local_rows):
     assert sweep.rows() == local_rows
 
 
-def test_a_job_outlives_a_failed_node(tmp_path, local_rows):
-    sweep = GatedSweep(tmp_path)
+def test_a_job_outlives_a_failed_node(site, local_rows):
+    sweep = site.sweep()
     job = submit(sweep, "--nodes", "2", "--cpus", "1")
     gathers(sweep, 2)
     slurm("scontrol", "update", "NodeName=n2", "State=DOWN", "Reason=test")
@@ -115,19 +140,42 @@ def test_a_job_outlives_a_failed_node(tmp_path, local_rows):
     assert sweep.rows() == local_rows
 
 
-def test_a_round_without_progress_is_the_last(tmp_path):
-    sweep = GatedSweep(tmp_path, snr_db=[20], algorithms=["gated:solve"])
-    job = submit(sweep, "--cpus", "1")
+def test_a_job_whose_first_node_fails_requeues_or_else_ends(site, local_rows):
+    sweep = site.sweep()
+    job = submit(sweep, "--nodes", "2", "--cpus", "1")
+    gathers(sweep, 2)
+    wait_for(sweep.has_rows, "saved rows")
+    with site.crashed(*sweep.waiting()[0]):
+        reaches(sweep, job, "PENDING")
+    for mark in sweep.gate.iterdir():
+        mark.unlink()
+    slurm("scontrol", "update", f"JobId={job}", "Requeue=0")
+    wait_for(lambda: hurry(job) or job_field(job, "State") != "PENDING", "a second round")
+    gathers(sweep, 2)
+    with site.crashed(*sweep.waiting()[0]):
+        reaches(sweep, job, "CANCELLED")
+    del sweep.surroundings["env"]["GATE"]
+    sweep.sweep("resume", sweep.folder, "--serial")
+    assert sweep.rows() == local_rows
+
+
+def test_a_hampered_job_says_so_and_a_round_without_progress_is_the_last(site):
+    sweep = site.sweep(snr_db=[20], algorithms=["gated:solve"])
+    sweep.surroundings["env"]["BROKEN_NODE"] = "n2"
+    job = submit(sweep, "--nodes", "2", "--cpus", "1", "--setup", "ulimit -n 260")
     gathers(sweep, 1)
+    assert "WARNING: node n2 has not joined: srun exited with code 1" in log(sweep)
+    assert "may open only 260 files, and Ray may need 264 for 2 CPUs" in log(sweep)
     slurm("scancel", "--batch", "--signal=USR1", job)
     reaches(sweep, job, "FAILED")
     assert "ExitCode=143:0" in slurm("scontrol", "show", "job", job)
     assert job_field(job, "RestartCnt") == "0"
     assert "finished no tuple" in log(sweep)
+    assert "held 2 nodes, but n2 never joined" in log(sweep)
 
 
-def test_two_jobs_share_nodes_and_scancel_saves_and_stops_one(tmp_path, slurm_home, local_rows):
-    cancelled, other = GatedSweep(tmp_path / "a"), GatedSweep(tmp_path / "b")
+def test_two_jobs_share_nodes_and_scancel_saves_and_stops_one(site, local_rows):
+    cancelled, other = site.sweep(), site.sweep()
     jobs = [submit(sweep, "--nodes", "2", "--cpus", "1") for sweep in (cancelled, other)]
     tokens = set()
     for sweep in (cancelled, other):
@@ -139,7 +187,7 @@ def test_two_jobs_share_nodes_and_scancel_saves_and_stops_one(tmp_path, slurm_ho
     steps = [psutil.Process(pid) for sweep in (cancelled, other) for _, pid in sweep.waiting()]
     ours = {*daemons, *(parent for step in steps for parent in step.parents())}
     commands = str([process.as_dict(["cmdline"]) for process in living(ours)])
-    files = [path for top in (tmp_path, slurm_home) for path in top.rglob("*") if path.is_file()]
+    files = [path for path in site.home.rglob("*") if path.is_file()]
     for token in tokens:
         assert token not in commands
         assert not [path for path in files if token.encode() in _bytes(path)]
@@ -163,8 +211,8 @@ def _bytes(path):
         return b""
 
 
-def test_a_second_job_is_refused_until_the_first_has_ended(tmp_path):
-    sweep = GatedSweep(tmp_path)
+def test_a_second_job_is_refused_until_the_first_has_ended(site):
+    sweep = site.sweep()
     job = submit(sweep, "--sbatch=--hold")
     assert f"scancel {job}" in sweep.sweep("resume", sweep.folder, "--slurm", code=1).stderr
     slurm("scancel", job)
@@ -172,24 +220,32 @@ def test_a_second_job_is_refused_until_the_first_has_ended(tmp_path):
     assert sweep.status()["job"] == {"id": str(int(job) + 1), "state": "PENDING"}
 
 
-def test_what_slurm_refuses_is_bad_input(tmp_path):
-    done = GatedSweep(tmp_path).sweep("submit", "grid.toml", "--slurm", "--partition=no", code=2)
+def test_what_slurm_refuses_is_bad_input(site):
+    done = site.sweep().sweep("submit", "grid.toml", "--slurm", "--partition=no", code=2)
     assert "invalid partition" in done.stderr
     assert "Traceback" not in done.stderr
 
 
-def test_the_sites_script_runs_and_exits_with_the_sweeps_code(tmp_path):
-    sweep = GatedSweep(tmp_path, algorithms=["gated:solve", "broken:solve"])
-    (tmp_path / "broken.py").write_text("def solve(problem):\n    raise ValueError('no')\n")
+def test_the_sites_script_runs_from_another_job_and_exits_with_the_sweeps_code(site):
+    sweep = site.sweep(algorithms=["gated:solve", "broken:solve"])
+    (sweep.home / "broken.py").write_text("def solve(problem):\n    raise ValueError('no')\n")
+    flags = ["--mem=1G", "--gpus=4"]
+    inside_an_array_job(sweep, "sbatch", *flags, RECIPES / "slurm.sbatch", "grid.toml")
+    job = re.search(r"Submitted batch job (\d+)", log(sweep))[1]
+    gathers(sweep, 4)
+    assert "each node but the first uses one GPU" in log(sweep)
+    slurm("scancel", "--batch", "--signal=USR1", job)
+    wait_for(lambda: job_field(job, "RestartCnt") == "1", lambda: f"a requeue:\n{log(sweep)}")
+    reaches(sweep, job, "PENDING")
     sweep.open()
-    job = sweep.run("sbatch", "--parsable", RECIPES / "slurm.sbatch", "grid.toml").stdout.strip()
+    wait_for(lambda: hurry(job) or job_field(job, "State") != "PENDING", "a second round")
     reaches(sweep, job, "FAILED")
     assert "ExitCode=1:0" in slurm("scontrol", "show", "job", job)
     assert sweep.status()["done"] == 36
 
 
-def test_a_job_array_of_three_shards_merges_into_the_local_run(tmp_path, local_rows):
-    sweep = GatedSweep(tmp_path)
+def test_a_job_array_of_three_shards_merges_into_the_local_run(site, local_rows):
+    sweep = site.sweep()
     sweep.open()
     sweep.surroundings["env"]["SHARDS"] = "3"
     flags = ["--array=0-2", "--cpus-per-task=1", RECIPES / "array.sbatch", "grid.toml", "shards"]

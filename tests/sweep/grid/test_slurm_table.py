@@ -42,6 +42,7 @@ def test_values_are_taken_as_people_write_them(key, written, meant):
     [
         ("nodes", 0, "1 or more"),
         ("cpus", True, "1 or more"),
+        ("gpus", 0.5, "whole number, 0 or more"),
         ("time", "2h", '"2:00:00" for two hours'),
         ("time", "0", "not a time limit"),
         ("memory", 16, "with a unit"),

@@ -7,7 +7,7 @@ import pytest
 
 from sweep.errors import InputError
 from sweep.grid.slurm import SlurmOptions
-from sweep.slurm.script import job_script
+from sweep.slurm.submission import job_script
 
 
 def directives(**values):

@@ -2,12 +2,17 @@
 
 import pytest
 
-from sweep.errors import SweepError
+from sweep.errors import InputError, SweepError
 from sweep.grid.slurm import SlurmOptions
-from sweep.slurm.allocation import expand_counts
+from sweep.grid.values import Algorithm
+from sweep.slurm.allocation import expand_counts, gpus_here
 from sweep.slurm.state import job_state
-from sweep.slurm.submission import submit_job
+from sweep.slurm.submission import check_request, submit_job
 
+ALGORITHMS = [
+    Algorithm(label="plain", name="mine:plain"),
+    Algorithm(label="learned", name="mine:learned", cpus=4, gpus=0.5),
+]
 FORGOTTEN = "echo 'slurm_load_jobs error: Invalid job id specified' >&2; exit 1"
 
 
@@ -42,15 +47,84 @@ def test_the_state_is_the_best_that_slurm_can_tell(tmp_path, install, programs, 
     assert job_state(tmp_path) is None
     install(sbatch="echo A banner; echo '42;east'", **programs)
     submit_job(tmp_path, SlurmOptions(), [])
-    assert job_state(tmp_path) == {"id": "42", "state": state}
+    assert job_state(tmp_path) == {"id": "42", "state": state, "cluster": "east"}
 
 
-def test_a_flag_beats_the_sites_default_in_the_environment(tmp_path, install, monkeypatch, capsys):
-    monkeypatch.setenv("SBATCH_PARTITION", "1")
-    monkeypatch.setenv("SBATCH_ACCOUNT", "2")
-    install(sbatch="echo 4$SBATCH_PARTITION$SBATCH_ACCOUNT")
-    submit_job(tmp_path, SlurmOptions(partition="mine"), [])
-    assert capsys.readouterr().out == "Submitted Slurm job 42\n"
+def test_a_job_of_another_cluster_is_always_named_with_it(study, install):
+    install(sbatch="echo '42;east'", squeue="echo RUNNING")
+    study.grid()
+    flags = ["submit", "grid.toml", "--slurm", "--sbatch=--clusters=east"]
+    assert "scancel --clusters=east 42\n" in study.sweep(*flags).err
+    assert "scancel --clusters=east 42\n" in study.sweep(*flags, expect=1).err
+    assert "Slurm job 42 on cluster east: RUNNING" in study.sweep("status", "grid.toml").out
+
+
+@pytest.mark.parametrize("variable", ["SLURM_CLUSTERS", "SQUEUE_PARTITION", "SQUEUE_USERS"])
+def test_no_default_of_the_shell_hides_a_job(tmp_path, install, monkeypatch, variable):
+    install(sbatch="echo 42", squeue=f'test -n "${variable}" || echo RUNNING')
+    submit_job(tmp_path, SlurmOptions(), [])
+    monkeypatch.setenv(variable, "other")
+    assert job_state(tmp_path) == {"id": "42", "state": "RUNNING"}
+
+
+@pytest.mark.parametrize(
+    ("asked", "kept", "dropped"),
+    [
+        ({}, "SLURM_CONF SLURM_CLUSTERS SLURM_JWT SBATCH_QOS", "SLURM_ARRAY_TASK_ID SRUN_DEBUG"),
+        ({}, "SLURM_HINT CUDA_VISIBLE_DEVICES SBATCH_GRES", "SBATCH_ARRAY_INX SBATCH_WAIT"),
+        ({}, "SBATCH_EXCLUSIVE", "SLURM_JOB_ID SLURM_HINT CUDA_VISIBLE_DEVICES SLURM_MEM_PER_CPU"),
+        ({"gpus": 0}, "SBATCH_EXCLUSIVE", "SBATCH_GRES SBATCH_GPUS_PER_NODE"),
+        ({"sbatch": ["--gres gpu:a100:1"]}, "SBATCH_ACCOUNT", "SBATCH_GPUS"),
+        ({"cpus": 2}, "SBATCH_GPUS", "SBATCH_EXCLUSIVE"),
+    ],
+)
+def test_what_a_job_inherits(tmp_path, install, monkeypatch, asked, kept, dropped):
+    monkeypatch.delenv("SLURM_JOB_ID", raising=False)
+    names = f"{kept} {dropped}".split()
+    for name in names:
+        monkeypatch.setenv(name, "gpu:1")
+    install(sbatch=f"/usr/bin/env > '{tmp_path}/seen'; echo 42")
+    submit_job(tmp_path, SlurmOptions(**asked), [])
+    seen = (tmp_path / "seen").read_text().splitlines()
+    assert [name for name in names if f"{name}=gpu:1" in seen] == kept.split()
+
+
+@pytest.mark.parametrize(
+    ("asked", "fix"),
+    [
+        ({"cpus": 2, "gpus": 2}, "needs cpus = 4, but the job asks for 2 a node; give --cpus 4"),
+        ({"gpus": 0}, "needs gpus = 0.5, but the job asks for 0 a node; give --gpus 1"),
+        ({"nodes": 2, "sbatch": ["-G4"]}, "is a total"),
+    ],
+)
+def test_a_job_that_could_not_run_an_algorithm_is_never_queued(asked, fix):
+    with pytest.raises(InputError, match=fix):
+        check_request(SlurmOptions(**asked), ALGORITHMS)
+
+
+@pytest.mark.parametrize(
+    ("asked", "warned"),
+    [({}, True), ({"cpus": 4, "gpus": 1}, False), ({"sbatch": ["--gres=tmp:9,gpu:1"]}, False)],
+)
+def test_forgetting_the_gpus_gets_a_warning(capsys, asked, warned):
+    check_request(SlurmOptions(**asked), ALGORITHMS)
+    assert ("give --gpus 1" in capsys.readouterr().err) == warned
+
+
+@pytest.mark.parametrize(
+    ("variables", "gpus"),
+    [
+        ({"CUDA_VISIBLE_DEVICES": "0,1"}, 0),
+        ({"SLURM_GPUS_ON_NODE": "2"}, 2),
+        ({"SLURM_GPUS_ON_NODE": "2", "CUDA_VISIBLE_DEVICES": "1"}, 1),
+        ({"SLURM_JOB_GPUS": "2,3", "CUDA_VISIBLE_DEVICES": "0,1"}, 2),
+    ],
+)
+def test_a_node_offers_only_gpus_that_slurm_gave_it(monkeypatch, variables, gpus):
+    with monkeypatch.context() as patch:
+        patch.setattr("os.environ", variables)
+        found = gpus_here()
+    assert found == gpus
 
 
 def test_without_sbatch_the_error_says_where_to_go(tmp_path, install):
