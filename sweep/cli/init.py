@@ -13,6 +13,7 @@ from sweep.wording import quoted, suggest
 _EXAMPLES = Path(__file__).parent.parent / "examples"
 _COMPANIONS = {
     "plugin": ["my_method.py"],
+    "matlab": ["my_wmmse.m"],
     "ber": ["link.py"],
     "detection": ["detection.py", "detectors.py"],
 }

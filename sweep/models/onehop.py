@@ -16,7 +16,7 @@ from algorithms.onehop import rates
 from algorithms.onehop.network import Network, Surface, masks
 from algorithms.onehop.problem import Problem, draw_channels, pose
 from algorithms.onehop.registry import METHODS
-from sweep.channels.layout import Layout
+from sweep.channels.layout import Layout, Template
 from sweep.errors import BadAnswerError
 from sweep.keys.fields import number, one_of, whole, within
 from sweep.keys.table import Table
@@ -58,6 +58,7 @@ _AXES = {
     "G": ("draws", "surfaces", "transmitters", "L", "M"),
     "H": ("draws", "users", "surfaces", "N", "L"),
 }
+_SIZES = {"M": "tx_antennas", "users": "users", "N": "rx_antennas", "transmitters": "transmitters"}
 
 
 class Keys(Table):
@@ -102,6 +103,14 @@ class OneHop(NetworkModel):
     table = Keys
     problem_type = Problem
     methods = METHODS
+    templates = (
+        Template(model=name, axes={"D": _AXES["D"]}, sizes=_SIZES),
+        Template(
+            model=name,
+            axes=_AXES,
+            sizes={"L": "surface_elements", **_SIZES, "surfaces": "surfaces"},
+        ),
+    )
     looks = MappingProxyType(
         {
             "wmmse": ("#E69F00", "v"),

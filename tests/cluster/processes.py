@@ -34,3 +34,10 @@ def kill(processes):
     for process in processes:
         with contextlib.suppress(psutil.NoSuchProcess):
             process.kill()
+
+
+def is_running(pid):
+    try:
+        return bool(living([psutil.Process(int(pid))]))
+    except psutil.NoSuchProcess:
+        return False

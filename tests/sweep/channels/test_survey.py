@@ -55,6 +55,17 @@ def test_the_printed_lines_read_a_relay_file(study, save, variables):
     np.testing.assert_equal(pasted(study, 'my "data".mat'), ("relay", {"G": G, "H": H}))
 
 
+def test_the_printed_lines_read_a_downlink_with_and_without_a_surface(study):
+    direct, first, second = gaussian(8, 3, 40), gaussian(16, 8, 40), gaussian(3, 16, 40)
+    save_v7(study.path / "plain.mat", {"H": direct})
+    model, arrays = pasted(study, "plain.mat")
+    np.testing.assert_equal((model, arrays["D"].squeeze()), ("one-hop", direct.T))
+    save_v7(study.path / "surface.mat", {"Hd": direct, "Gt": first, "Hr": second})
+    arrays = pasted(study, "surface.mat")[1]
+    for role, stored in (("G", first), ("H", second)):
+        np.testing.assert_array_equal(arrays[role].squeeze(), np.moveaxis(stored, -1, 0))
+
+
 def test_several_files_are_read_together(study):
     np.save("G.npy", G)
     np.save("H.npy", H)
