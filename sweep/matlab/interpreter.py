@@ -7,7 +7,6 @@ import re
 import secrets
 import shutil
 import sys
-import tempfile
 import threading
 from collections.abc import Mapping
 from pathlib import Path
@@ -17,7 +16,7 @@ from weakref import WeakKeyDictionary
 from sweep.errors import BadAnswerError
 from sweep.matlab.snapshot import Snapshot
 from sweep.matlab.values import encode, packed, read_reply
-from sweep.matlab.workspace import build_workspace
+from sweep.matlab.workspace import build_workspace, new_scratch
 from sweep.system.children import Ended, Program
 from sweep.system.countdown import Countdown
 from sweep.system.cpus import thread_limits
@@ -77,7 +76,7 @@ class Interpreter:
             command = command_of(self._kind, self._threads)
         except ValueError as error:
             raise MatlabError(f"on this worker, {error}") from None
-        self._scratch = scratch = Path(tempfile.mkdtemp(prefix="sweep-m-")).resolve()
+        self._scratch = scratch = new_scratch()
         self._requests = 0
         try:
             folders = build_workspace(scratch, self.snapshot, self._octave)

@@ -1,22 +1,20 @@
 classdef sweep_handle
-  % What a stand-in returns for a figure or a line: any property may be read or set.
+  % What a stand-in returns for a figure, a line or an axis's limits. Any property may be read or
+  % set, and what is computed from it is again a handle, so it can never pass for a result.
   methods
-    function handle = subsasgn(handle, varargin)
-    end
-
-    function varargout = subsref(handle, varargin)
-      varargout = {handle};
-    end
-
-    function handle = horzcat(varargin)
-      handle = sweep_handle();
-    end
-
-    function handle = vertcat(varargin)
-      handle = sweep_handle();
-    end
-
-    function delete(varargin)
-    end
+    function h = subsasgn(h, varargin), end
+    function varargout = subsref(h, varargin), varargout = {h}; end
+    function delete(varargin), end
+    function h = horzcat(varargin), h = sweep_handle(); end
+    function h = vertcat(varargin), h = sweep_handle(); end
+    function h = plus(varargin), h = sweep_handle(); end
+    function h = minus(varargin), h = sweep_handle(); end
+    function h = uminus(varargin), h = sweep_handle(); end
+    function h = times(varargin), h = sweep_handle(); end
+    function h = mtimes(varargin), h = sweep_handle(); end
+    function h = rdivide(varargin), h = sweep_handle(); end
+    function h = mrdivide(varargin), h = sweep_handle(); end
+    function h = min(varargin), h = sweep_handle(); end
+    function h = max(varargin), h = sweep_handle(); end
   end
 end

@@ -1,8 +1,12 @@
 """The scratch folder of one interpreter: a copy of the user's code, and our stand-ins."""
 
 import contextlib
+import os
 import re
 import shutil
+import socket
+import tempfile
+import zlib
 from pathlib import Path, PurePosixPath
 
 from sweep.matlab.snapshot import Snapshot, is_searched
@@ -39,6 +43,22 @@ if nargin > 0
 end
 end
 """
+
+
+def new_scratch() -> Path:
+    """An empty folder. Those of this machine's dead workers are removed first.
+
+    When a job ends, Ray and Slurm kill a worker together with the process that would clear up.
+    """
+    import psutil
+
+    parent = Path(tempfile.gettempdir()).resolve()
+    prefix = f"sweep-m-{zlib.crc32(os.fsencode(socket.gethostname())):08x}-"
+    for folder in parent.glob(f"{prefix}*-*"):
+        owner = folder.name.removeprefix(prefix).partition("-")[0]
+        if re.fullmatch(r"[0-9]{1,9}", owner) and not psutil.pid_exists(int(owner)):
+            shutil.rmtree(folder, ignore_errors=True)
+    return Path(tempfile.mkdtemp(prefix=f"{prefix}{os.getpid()}-", dir=parent))
 
 
 def build_workspace(scratch: Path, snapshot: Snapshot, octave: bool) -> list[Path]:

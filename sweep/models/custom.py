@@ -101,6 +101,9 @@ class NoModel(_OpenModel):
     def from_outputs(self, problem: Any, outputs: Sequence[Any]) -> Any:
         if not isinstance(outputs[0], dict) or not outputs[0]:
             raise BadAnswerError("it returned no struct of numbers; set fields such as metrics.ber")
+        for name, value in outputs[0].items():
+            if np.size(value) != 1 or np.asarray(value).dtype.kind not in "biuf":
+                raise BadAnswerError(f"metrics.{name} is not one real number; see mean and real")
         return outputs[0]
 
 

@@ -1,6 +1,5 @@
 import os
 import shutil
-import sys
 
 import numpy as np
 import psutil
@@ -10,6 +9,8 @@ import scipy.io
 from sweep.matlab.interpreter import MatlabError, close_interpreters, command_of, interpreter_for
 from sweep.matlab.snapshot import take_snapshot
 from sweep.matlab.values import encode
+from sweep.matlab.workspace import new_scratch
+from tests.requirements import POSIX
 
 
 class Folder:
@@ -97,6 +98,7 @@ def test_code_as_people_write_it_runs(folder, capfd):
         ax.XAxis.FontSize = 9; set(gca, 'FontSize', 9); lines = zeros(1, 2);
         lines(2) = semilogy(1:2); legend([h h], 'a'); drawnow; pause(0.001); pause; hist(1:3);
         bar = waitbar(0, 'wait'); close(bar); delete(bar); saveas(gcf, 'a.png');
+        limits = ylim; ylim([0, 1.1 * limits(2) - 1]);
         load codebook
         beside = load(fullfile(fileparts(mfilename('fullpath')), 'codebook.mat'));
         cd(tempdir); addpath(tempdir);
@@ -181,6 +183,17 @@ def test_functions_of_one_folder_share_a_process_until_it_is_killed_or_closed(fo
     assert sorted(os.listdir(folder.path)) == ["f.m", "g.m"]
 
 
+def test_the_scratch_folders_of_dead_workers_alone_are_removed(tmp_path, monkeypatch):
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    (tmp_path / "data").mkdir()
+    (tmp_path / "data/kept").touch()
+    alive, dead = new_scratch(), new_scratch()
+    (dead / "link").symlink_to(tmp_path / "data")
+    dead = dead.rename(dead.with_name(dead.name.replace(f"-{os.getpid()}-", "-999999999-")))
+    new_scratch()
+    assert alive.exists() and not dead.exists() and (tmp_path / "data/kept").exists()
+
+
 def test_an_edit_after_the_snapshot_does_not_reach_the_call(folder):
     folder.function("y = 1;")
     snapshot = take_snapshot("f.m", folder.path)
@@ -189,7 +202,7 @@ def test_an_edit_after_the_snapshot_does_not_reach_the_call(folder):
     assert interpreter_for("octave", snapshot).call(snapshot, {}, {}, seed=0, outputs=1)[0] == [1]
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="the stand-in is a shell script")
+@POSIX
 def test_the_exchange_for_matlab_needs_neither_stdin_nor_stdout(folder, tmp_path, monkeypatch):
     """Octave plays MATLAB's part, so this shows the polling, and nothing about MATLAB itself."""
     script = f'{shutil.which("octave-cli")} -qfH --eval "$4" </dev/null >/dev/null'

@@ -1,7 +1,6 @@
 """Functions in .m files, through the command and beside the runner's other features."""
 
 import os
-import signal
 
 import numpy as np
 import psutil
@@ -146,6 +145,15 @@ def test_a_simulation_gets_its_keys_and_returns_its_metrics(study):
     assert not [p for p in psutil.Process().children() if "octave" in p.name()]
 
 
+def test_metrics_that_are_not_real_numbers_fail_their_rows(study):
+    body = "values = {1i, {1}, 'a', [1 2], NaN, 4}; metrics.x = values{problem.seed + 1};"
+    simulation(study, body, seeds=6)
+    study.submit(expect=1)
+    *wrong, nan, right = (row["error"] for row in study.rows())
+    assert all("metrics.x is not one real number" in error for error in wrong)
+    assert "NaN" in nan and right is None
+
+
 def test_an_endless_loop_and_a_crash_fail_their_tuples_alone(study):
     body = """metrics.pid = getpid();
         if problem.seed == 1, dlmwrite(problem.note, getpid(), 'precision', 9); while true, end, end
@@ -206,7 +214,7 @@ def test_no_interpreter_outlives_a_killed_run_and_the_run_resumes(study, mode):
     process = study.start("submit", "grid.toml", *mode)
     pid, scratch = wait_until(lambda: note.exists() and note.read_text()).split(" ", 1)
     assert is_running(pid)
-    process.send_signal(signal.SIGKILL)
+    process.kill()
     wait_until(lambda: not is_running(pid))
     wait_until(lambda: not os.path.exists(scratch), 20)
     study.sweep("resume", "runs/grid", "--serial")
