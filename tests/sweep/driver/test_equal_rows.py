@@ -1,8 +1,8 @@
 import os
-import pty
 import subprocess
 import sys
 
+from tests.requirements import POSIX
 from tests.sweep.study import grid_text, untimed
 
 METHODS = ["tstinr", "tlin", "wmmse-pc", "cut-set", "mine:solve"]
@@ -43,9 +43,10 @@ def test_odd_paths_names_and_neighbouring_files_do_no_harm(study):
     assert (study.path / "runs/my grid/figure.png").read_bytes().startswith(b"\x89PNG")
 
 
+@POSIX
 def test_short_tuples_get_a_hint_and_a_terminal_gets_a_bar(study):
     study.grid(seeds=1000)
-    ours, theirs = pty.openpty()
+    ours, theirs = os.openpty()
     environment = {**os.environ, "TERM": "xterm", "COLUMNS": "200"}
     driver = study.start("submit", "grid.toml", stderr=theirs, env=environment)
     os.close(theirs)

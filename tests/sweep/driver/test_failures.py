@@ -1,9 +1,9 @@
 """Tuples that fail, in every way, on real Ray and in the driver."""
 
-import os
-
+import psutil
 import pytest
 
+from tests.requirements import POSIX
 from tests.sweep.study import untimed
 
 EVERY_FAULT = """
@@ -23,6 +23,7 @@ if seed == 6 and not os.path.exists("killed"):
 """
 
 
+@POSIX
 def test_in_a_batch_on_ray_only_the_guilty_tuples_fail(study):
     study.plugin(EVERY_FAULT)
     study.grid(["mine:solve", "naive-af"], snr_db=0, seeds=10)
@@ -52,8 +53,7 @@ def test_a_tuple_past_its_timeout_is_killed_and_time_in_the_queue_does_not_count
     study.grid(["mine:solve"], snr_db=0, seeds=6, top="timeout_s = 1.5")
     study.sweep("submit", "grid.toml", *flags, expect=1)
     assert [row["status"] for row in study.rows()] == ["ok", "timeout", "ok", "ok", "ok", "ok"]
-    with pytest.raises(ProcessLookupError):
-        os.kill(int((study.path / "pid").read_text()), 0)
+    assert not psutil.pid_exists(int((study.path / "pid").read_text()))
 
 
 def test_retry_failed_replaces_failed_rows_and_no_others(study):
@@ -80,6 +80,7 @@ def test_an_algorithm_whose_first_tuples_all_fail_is_stopped_and_the_rest_go_on(
     assert status["mine:solve"]["pending"] > 100
 
 
+@POSIX
 def test_a_tuple_that_takes_its_worker_down_from_a_child_process_ends_as_a_failed_row(study):
     study.plugin("""
         if seed == 1:

@@ -3,7 +3,6 @@
 import contextlib
 import os
 import random
-import resource
 import signal
 import subprocess
 import time
@@ -11,6 +10,7 @@ import time
 import psutil
 import pytest
 
+from tests.requirements import POSIX
 from tests.sweep.study import keys, untimed, wait_until
 
 LOGGED = """
@@ -62,7 +62,7 @@ def test_kills_at_random_moments_end_in_the_rows_of_an_uninterrupted_run(study):
         wait_until(lambda: study.run.exists() and study.status()["done"] > len(before))  # noqa: B023
         time.sleep(rng.uniform(0, 2))
         driver.kill()
-        assert driver.wait() == -signal.SIGKILL
+        assert driver.wait() == (-signal.SIGKILL if os.name == "posix" else 1)
         rows = study.rows()
         assert len(before) < len(rows) < 600
         assert all(row in rows for row in before)
@@ -76,6 +76,7 @@ def test_kills_at_random_moments_end_in_the_rows_of_an_uninterrupted_run(study):
     ("number", "flags"),
     [(signal.SIGINT, []), (signal.SIGTERM, []), (signal.SIGINT, ["--serial"])],
 )
+@POSIX
 def test_a_signal_saves_what_finished_and_leaves_running_tuples_pending(study, number, flags):
     study.plugin("""
         if seed == 3 and not os.path.exists("hanging"):
@@ -98,6 +99,7 @@ def test_a_signal_saves_what_finished_and_leaves_running_tuples_pending(study, n
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@POSIX
 def test_a_signal_while_ray_starts_and_code_compiles_ends_both(study, number):
     study.grid(["tstinr"])
     environment = {**os.environ, "SWEEP_CACHE_DIR": str(study.path / "cold")}
@@ -113,6 +115,7 @@ def test_a_signal_while_ray_starts_and_code_compiles_ends_both(study, number):
     assert study.counts() == (0, 0, 6)
 
 
+@POSIX
 def test_a_signal_before_the_folder_exists_prints_the_command_itself(study):
     study.write("mine.py", 'import time\nopen("importing", "w").close()\ntime.sleep(600)')
     study.grid(["mine:solve"])
@@ -122,6 +125,27 @@ def test_a_signal_before_the_folder_exists_prints_the_command_itself(study):
     assert driver.wait(20) == 130
     assert "sweep submit grid.toml" in study.log
     assert not study.run.exists()
+
+
+def test_a_suspension_of_every_process_trips_no_timeout(study):
+    study.plugin("""
+        open("running", "w").close()
+        while not os.path.exists("awake"):
+            time.sleep(0.01)
+        time.sleep(0.3)
+    """)
+    study.grid(["mine:solve"], snr_db=0, seeds=2, top="timeout_s = 6")
+    driver = study.start("submit", "grid.toml", "--workers", "1")
+    wait_until((study.path / "running").exists)
+    family = [root := psutil.Process(driver.pid), *root.children(recursive=True)]
+    for act, pause in (("suspend", 7), ("resume", 0)):
+        for process in family:
+            with contextlib.suppress(psutil.NoSuchProcess):
+                getattr(process, act)()
+        time.sleep(pause)
+    study.write("awake", "")
+    assert driver.wait(120) == 0, study.log
+    assert study.counts() == (2, 0, 0)
 
 
 def test_a_second_writer_is_told_who_holds_the_folder_while_readers_work(study):
@@ -134,7 +158,10 @@ def test_a_second_writer_is_told_who_holds_the_folder_while_readers_work(study):
     assert "mine:solve" in study.sweep("aggregate", "grid.toml").out
 
 
+@POSIX
 def test_a_write_that_the_disk_refuses_is_a_clear_error_with_earlier_rows_intact(study):
+    import resource
+
     study.grid()
     study.submit()
     before = study.rows()

@@ -1,3 +1,5 @@
+import os
+
 import pytest
 
 from tests.sweep.execution.sample_tasks import ROOT
@@ -5,4 +7,4 @@ from tests.sweep.execution.sample_tasks import ROOT
 
 @pytest.fixture(autouse=True)
 def workers_find_the_sample_tasks(monkeypatch):
-    monkeypatch.setenv("PYTHONPATH", ROOT)
+    monkeypatch.setenv("PYTHONPATH", ROOT, prepend=os.pathsep)

@@ -32,6 +32,7 @@ def watch(folder, request):
         patch.setenv("OPENBLAS_NUM_THREADS", "4")
         patch.setenv("RAY_REDIS_ADDRESS", "127.0.0.1:1")
         patch.setenv("CUDA_VISIBLE_DEVICES", "3,5")
+        patch.setenv("PYTHONIOENCODING", "ascii")
         environment = dict(os.environ)
         if request.param == "ray":
             executor = RayExecutor(ENTRY, workers=2, gpus=2)
@@ -78,6 +79,11 @@ def test_what_a_task_prints_comes_back_as_a_notice(watch):
     watch.run(os.write, 2, b"from C\n")
     watch.run(abs, 1)
     assert watch.notices == ["step 1", "from C"]
+
+
+def test_prints_keep_their_characters_whatever_the_locale(watch):
+    watch.run(print, "± 中")
+    assert watch.notices[-1] == "± 中"
 
 
 def test_a_flood_of_output_is_cut_short(watch):

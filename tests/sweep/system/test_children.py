@@ -23,7 +23,7 @@ time.sleep(600)
 
 @pytest.fixture(autouse=True)
 def children_find_the_samples(monkeypatch):
-    monkeypatch.setenv("PYTHONPATH", str(Path(__file__).parents[3]))
+    monkeypatch.setenv("PYTHONPATH", str(Path(__file__).parents[3]), prepend=os.pathsep)
 
 
 def gone(pid):

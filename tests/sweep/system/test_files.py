@@ -6,6 +6,7 @@ import pytest
 
 from sweep.system import files
 from sweep.system.files import THIS_PROCESS, FileLock, Held, lock_holder
+from tests.requirements import POSIX
 from tests.sweep.study import wait_until
 
 HOLD = """
@@ -23,7 +24,6 @@ print("the other", end="", file=file, flush=True)
 print(flush=True)
 time.sleep(600)
 """
-POSIX = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX locks")
 
 
 @pytest.mark.parametrize(

@@ -18,9 +18,11 @@ from sweep.execution.ray.executor import RayExecutor
 from sweep.system.keeper import KEEPER
 from tests.cluster.network import private_network
 from tests.cluster.processes import family, living, wait_for
-from tests.requirements import require_programs
+from tests.requirements import POSIX, require_programs
 from tests.sweep.execution import sample_tasks
 from tests.sweep.execution.sample_tasks import ENTRY, Watch
+
+pytestmark = POSIX
 
 DRIVER = """
 import os, pathlib, sys
