@@ -28,6 +28,7 @@ def run_round(command: list[str], run: str) -> int:
     """Run `sweep` with these words until it ends or Slurm signals; requeue if that is of use."""
     if sys.platform == "win32":
         raise InputError("this command belongs in a script that sbatch runs")
+    assert sys.platform != "win32"  # where Slurm does not run
     received: set[int] = set()
     for number in (signal.SIGUSR1, signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda number, _: received.add(number))
