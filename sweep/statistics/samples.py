@@ -48,8 +48,13 @@ class Sample:
 
     def estimate(self) -> Estimate:
         """The mean in Student's interval."""
-        variance = self._average((self.value - self.mean[self.point]) ** 2, self.draws - 1)
-        half = half_width(variance, self.draws)
+        # Squares of a diverged 1e200, or of 1e-200, leave the range. A power of two is exact.
+        deviation, filled = self.value - self.mean[self.point], self.draws > 0
+        largest = np.zeros(self.points)
+        largest[filled] = np.maximum.reduceat(np.abs(deviation), self._first[filled])
+        exponent = np.frexp(largest)[1]
+        variance = self._average(np.ldexp(deviation, -exponent[self.point]) ** 2, self.draws - 1)
+        half = np.ldexp(half_width(variance, self.draws), exponent)
         return Estimate(self.mean, self.mean - half, self.mean + half)
 
     def share(self, chosen: NDArray[np.bool_]) -> Estimate:

@@ -31,12 +31,14 @@ class MeanTrace:
         self.end = max(self.end, end)
         step = values - self.mean
         self.mean += step / self.draws
-        self.squares += step * (values - self.mean)
+        with np.errstate(over="ignore"):
+            self.squares += step * (values - self.mean)
 
     def estimate(self) -> Estimate:
         """The mean in Student's interval."""
         draws = np.full(len(self.mean), self.draws)
         half = half_width(self.squares / max(self.draws - 1, 1), draws)
+        half[np.isinf(half)] = np.nan  # a draw has diverged
         return Estimate(self.mean, self.mean - half, self.mean + half)
 
 

@@ -180,7 +180,7 @@ def _with_exponent(value: float) -> str:
 def mark_decades(axis: Axis) -> None:
     """Label a logarithmic axis whose limits are set: in powers of ten, unless it is short."""
     low, high = axis.get_view_interval()
-    short = math.log10(high / low) < 2
+    short = high / 100 < low
     if short:
         axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     plain = (short and low >= 1e-3 and high < 1e5) or (low > 0.1 and high < 1e4)

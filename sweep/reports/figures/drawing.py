@@ -92,9 +92,11 @@ def _log_limits(chart: Chart, lines: list[Line]) -> tuple[float, float] | None:
     least = min(value.min(), high.min(initial=np.inf))
     bottom = max(low.min(initial=least), least / 10)
     top = high.max(initial=value.max())
-    margin = max((top / bottom) ** 0.05, 1.1)
+    margin = max(top**0.05 / bottom**0.05, 1.1)
     zeros = any((part[0] == 0).any() for part in parts)
-    return bottom / margin ** (2.5 if zeros else 1), top * margin
+    return max(bottom / margin ** (2.5 if zeros else 1), 1e-320), min(
+        float(top) * float(margin), 1e308
+    )
 
 
 def _draw_panel(axes: Axes, panel: Panel, limits: tuple[float, float] | None) -> bool:

@@ -362,3 +362,9 @@ def test_a_bound_is_level_over_time_however_long_it_took():
     traces = [trace(0, 0, [1, 2], [1, 2], [1, 7]), trace(1, 0, [1], [50], [7])]
     x, y = drawn(replace(results, traces=lambda: traces), x="time").axes[0].lines[1].get_data()
     assert x[-1] == 2 and set(y) == {7}
+
+
+def test_a_log_axis_holds_a_simulation_that_diverges(capsys):
+    results = results_of(metric="ber", rate=lambda _, x, a, k: (1 + k) * 10 ** (20 * x - 200))
+    low, high = drawn(results).axes[0].get_ylim()
+    assert low < 3e-200 and high > 3e200 and not capsys.readouterr().err

@@ -214,3 +214,10 @@ def test_a_varied_key_never_takes_the_place_of_another_column():
     point = summary.to_pylist()[0]
     assert (point["vary_draws"], point["n"], point["option_n"]) == (-1, -1, 7)
     assert (point["vary_vary_mean"], point["vary_mean"]) == (-1, -2)
+
+
+@pytest.mark.parametrize("size", [1e-200, 1e200])
+def test_an_interval_survives_values_whose_squares_are_out_of_range(size):
+    point = summarize(results_of(draws=3, rate=lambda *key: size * key[-1])).to_pylist()[0]
+    high = stats.ttest_1samp([0, 1, 2], 0).confidence_interval().high
+    assert point["ci_high"] / size == pytest.approx(high)
