@@ -43,6 +43,7 @@ fprintf('%.9f', toc(started));
 """
 EXCHANGES = 300
 DRAWS = 600  # of 50 ms
+FEW = 4  # a run of so many draws shows what starting and ending cost
 
 
 def main() -> None:
@@ -61,20 +62,33 @@ def main() -> None:
             print(f"| {nodes} users, {nodes} relays, 4 antennas | {figures} | 5 |")
 
         trial = _plain_loop(folder, _inputs(folder, 20, 4, steps=5000), 20)[0] / 20
-        inputs = _inputs(folder, draws, 4, steps=round(5000 * 0.05 / trial))
+        steps = round(5000 * 0.05 / trial)
+        inputs = _inputs(folder, draws, 4, steps)
         inside, plain = _plain_loop(folder, inputs, draws)
-        started = time.perf_counter()
-        command = [sys.executable, "-m", "sweep", "submit", "grid.toml"]
-        subprocess.run(command, cwd=folder, check=True, capture_output=True)
-        ours = time.perf_counter() - started
-        each = np.mean(sweep.load_results(folder / "runs/grid")["seconds"].to_numpy())
-        print(f"\n| {draws} draws, start to exit | a call (ms) | seconds | speed-up | target |")
-        print("|---|--:|--:|--:|--:|")
-        print(f"| plain Octave loop | {1e3 * inside / draws:.1f} | {plain:.1f} | 1 | |")
+        ours = _submit(folder, "whole")
+        each = np.mean(sweep.load_results(folder / "whole")["seconds"].to_numpy())
+        _inputs(folder, FEW, 4, steps)
+        further = (ours - _submit(folder, "few")) / (draws - FEW)
+        print(
+            f"\n| {draws} draws | in the function (ms) | start to exit (s) | speed-up "
+            "| each further draw (ms) | speed-up | target |\n|---|--:|--:|--:|--:|--:|--:|"
+        )
+        call = inside / draws
+        print(
+            f"| plain Octave loop | {1e3 * call:.1f} | {plain:.1f} | 1 | {1e3 * call:.1f} | 1 | |"
+        )
         print(
             f"| `sweep submit`, {usable_cpus()} cores | {1e3 * each:.1f} | {ours:.1f} "
-            f"| {plain / ours:.2f} | 1.7 |"
+            f"| {plain / ours:.2f} | {1e3 * further:.1f} | {call / further:.2f} | 1.7 |"
         )
+
+
+def _submit(folder: Path, out: str) -> float:
+    """The seconds from start to exit, with Ray's start and the closing table and figure."""
+    started = time.perf_counter()
+    command = [sys.executable, "-m", "sweep", "submit", "grid.toml", "--out", out]
+    subprocess.run(command, cwd=folder, check=True, capture_output=True)
+    return time.perf_counter() - started
 
 
 def _inputs(folder: Path, draws: int, nodes: int, steps: int) -> Inputs:
