@@ -3,7 +3,6 @@ import ntpath
 import os
 import random
 import re
-import shutil
 from pathlib import PureWindowsPath
 from unittest import mock
 
@@ -67,12 +66,17 @@ def test_a_flipped_bit_is_noticed_or_harmless(finished):
     assert noticed > 100
 
 
-def test_a_copied_file_counts_once(finished):
+def test_a_copied_file_counts_once_and_after_the_original(finished):
     table = finished.sweep("aggregate", "grid.toml", "--format", "csv").out
     [file] = finished.run.glob("results/*")
-    shutil.copy(file, file.with_stem("copy"))
+    rows = pq.read_table(file)
+    other = rows.set_column(5, "sum_rate", pa.array([9.0] * 6))
+    pq.write_table(other, file.with_stem("a-copy"))
     assert finished.counts() == (6, 0, 0)
     assert finished.sweep("aggregate", "grid.toml", "--format", "csv").out == table
+    finished.grid(seeds=4)
+    finished.submit()
+    assert pq.read_table(file.with_stem("a-copy")).equals(other)
 
 
 @pytest.mark.parametrize(

@@ -4,9 +4,12 @@ import os
 import re
 
 import numpy as np
+import pyarrow.parquet as pq
 import pytest
 
 import sweep
+from sweep.store.opening import open_results
+from tests.sweep.store.kills import kill_states
 from tests.sweep.store.simulations import write_functions, write_grid
 from tests.sweep.study import untimed
 
@@ -238,3 +241,52 @@ def test_a_precision_stop_reaches_stored_rows_that_lack_their_entries(toy):
     toy.submit()
     assert toy.counts() == (12, 0, 0)
     assert len(traces(toy.run)) == 12
+
+
+def test_a_union_of_grids_keeps_what_any_of_them_kept(toy):
+    for name, top in (("climb", ""), ("flat", KEEP)):
+        write_grid(toy, name, top=top)
+        toy.submit("--out", name)
+    toy.sweep("merge", "flat", "--out", "climb")
+    toy.sweep("resume", "climb", "--serial")
+    assert traces("climb") == expected()
+
+
+def test_a_flipped_bit_in_a_solution_is_noticed(toy):
+    toy.submit()
+    [file] = toy.run.glob("solutions/*")
+    entries = pq.read_table(file)
+    pq.write_table(entries, file, compression=None, write_page_checksum=True)
+    assert climbed(toy.run, 2) == 3
+    three, five = np.float64(3).tobytes(), np.float64(5).tobytes()
+    file.write_bytes(file.read_bytes().replace(b"\x08\0\0\0" + three, b"\x08\0\0\0" + five))
+    with pytest.raises(sweep.InputError, match="has no solution"):
+        climbed(toy.run, 2)
+
+
+def test_a_copied_file_of_traces_counts_once(toy):
+    toy.submit()
+    [file] = toy.run.glob("traces/*")
+    file.with_stem("copy").write_bytes(file.read_bytes())
+    assert traces(toy.run) == expected()
+
+
+def test_traces_are_never_paired_with_rows_from_before_a_redo(toy):
+    toy.submit()
+    results = open_results(toy.run)
+    toy.submit("--redo", "climb")
+    with pytest.raises(sweep.SweepError, match="changed while its traces were read"):
+        list(results.traces())
+
+
+def test_large_entries_are_saved_without_waiting_for_the_next_checkpoint(toy, monkeypatch):
+    monkeypatch.setattr("sweep.driver.checkpoints._INTERVAL_S", np.inf)
+    monkeypatch.setattr("sweep.driver.checkpoints._MOST_HELD_BYTES", 0)
+    with kill_states(toy.run) as states:
+        toy.submit()
+    assert len({data for s in states if s for n, data in s.items() if n.match("traces/*")}) == 6
+
+
+def test_a_dry_run_bounds_traces_by_the_methods_iterations(study):
+    study.grid('[{ name = "tlin", options = { max_iterations = 50 } }]', top='keep = "trace"')
+    assert "Disk for traces: up to 6.06 kB more" in study.submit("--dry-run").out

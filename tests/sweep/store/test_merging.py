@@ -7,7 +7,7 @@ import pytest
 import sweep
 from sweep.store import merging
 from tests.sweep.store.kills import kill_states, restore
-from tests.sweep.study import SIZES, keys, untimed
+from tests.sweep.study import SIZES, grid_text, keys, untimed
 
 
 @pytest.mark.parametrize("seeds", [5, "{ min = 3, max = 30, precision = 0.3 }"])
@@ -215,3 +215,33 @@ def test_a_retry_of_one_shard_of_a_whole_run_leaves_the_failures_of_the_others(s
     study.write("fixed", "")
     study.sweep("resume", "runs/grid", "--serial", "--retry-failed", "--shard", "0/2", expect=1)
     assert study.counts() == (4, 2, 0)
+
+
+def test_of_two_ok_rows_the_same_one_stays_in_any_order(study):
+    study.grid()
+    for out in "ab":
+        study.submit("--out", out)
+    assert study.rows("a") != study.rows("b")  # in their timings
+    study.sweep("merge", "b", "a", "--out", "all")
+    assert study.rows("all") == study.rows("a")
+
+
+def test_a_grid_that_shows_every_row_stays_beside_a_larger_one(study):
+    study.grid(seeds=1)
+    study.submit("--out", "large", "--shard", "0/2")
+    study.write("large/grid.toml", grid_text(seeds=50))
+    study.grid()
+    study.submit("--out", "small")
+    study.sweep("merge", "large", "small", "--out", "all")
+    study.sweep("merge", "large", "--out", "small")
+    assert (study.counts("small"), study.counts("all")) == ((6, 0, 0), (6, 0, 94))
+
+
+def test_a_retry_in_a_shards_own_folder_clears_failures_that_growth_gave_to_others(study):
+    study.plugin('assert os.path.exists("fixed")')
+    study.grid(["mine:solve"], snr_db=10, seeds=2)
+    study.submit("--shard", "0/2", expect=1)
+    study.write("fixed", "")
+    study.grid(["mine:solve"], seeds=2)
+    study.submit("--shard", "0/2", "--retry-failed")
+    assert study.counts("runs/grid-shard-0-of-2") == (2, 0, 0)

@@ -1,6 +1,8 @@
 """Metrics as columns: their names, the headline, and what other programs see."""
 
 import json
+import shutil
+from pathlib import Path
 
 import duckdb
 import pandas as pd
@@ -9,8 +11,13 @@ import pyarrow.parquet as pq
 import pytest
 
 import sweep
+from sweep.driver.admission import admitted
+from sweep.driver.checkpoints import Checkpoints
+from sweep.driver.requests import from_grid
 from sweep.metrics import Metric
+from sweep.store import opening
 from sweep.store.opening import open_results
+from sweep.tasks.values import Outcome
 from tests.sweep.store.kills import kill_states, restore
 from tests.sweep.store.simulations import write_functions, write_grid
 
@@ -181,7 +188,7 @@ def test_runs_with_and_without_snrs_are_not_merged(toy):
 def test_each_curve_stops_on_the_grids_metric_or_its_own_first(study, top, draws):
     write_functions(
         study,
-        calm='return {"level": 1e-6 * (1 + p.seed % 2 / 100), "noisy": 1e-6 * (p.seed % 2)}',
+        calm='return {"level": -1e-6 * (1 + p.seed % 2 / 100), "noisy": 1e-6 * (p.seed % 2)}',
         wild='return {"noisy": 1e-6 * (p.seed % 2), "level": 1}',
         zero='return {"level": 0, "noisy": 0}',
     )
@@ -200,3 +207,54 @@ def test_a_bound_needs_no_headline_and_takes_no_draws_for_it(study):
     study.submit()
     assert open_results(study.run).wanted.tolist() == [9, 3]
     assert study.counts() == (12, 0, 0)
+
+
+def test_a_reader_that_a_new_column_overtakes_reads_again_however_busy_the_run(toy, monkeypatch):
+    write_grid(toy, "b")
+    toy.submit()
+    write_grid(toy, "a", "b")
+    read = opening.read_segments
+
+    def overtaken(view):
+        monkeypatch.setattr(opening, "read_segments", read)
+        checkpoints = Checkpoints(ledger, writer)
+        checkpoints.add(0, Outcome("ok", {"new": 1}))
+        checkpoints.save()
+        return read(view)
+
+    monkeypatch.setattr(opening, "_EXACT_TRIES", 0)
+    request = from_grid(Path("grid.toml"), None, shard=None, redo=(), retry_failed=False)
+    with admitted(request) as (ledger, writer):
+        monkeypatch.setattr(opening, "read_segments", overtaken)
+        assert sweep.load_results(toy.run)["new"].to_pylist() == [1, None, None, None]
+
+
+def test_a_name_without_rows_may_change_its_meaning_and_its_metrics(toy):
+    write_grid(toy, "a")
+    toy.submit()
+    shutil.rmtree(toy.run / "results")
+    write_functions(toy, a='return {"other": 1}')
+    toy.submit()
+    assert [row["other"] for row in toy.rows()] == [1, 1, 1]
+
+
+def test_what_a_measure_adds_to_a_built_in_method_is_stored(study):
+    study.write("mine.py", 'def one(problem, result):\n    return {"one": 1}')
+    study.grid(scenario='measure = ["mine:one"]')
+    study.submit()
+    assert sweep.load_results(study.run)["one"].to_pylist() == [1] * 6
+
+
+def test_models_that_disagree_on_a_direction_are_refused_until_the_grid_states_it(study):
+    code = "import sweep\nMETRICS = dict(x=sweep.Metric(better={!r}))\n"
+    code += "def pose(rng): pass\ndef score(problem, answer): return dict(x=1)\n"
+    scenarios = ""
+    for name in ("higher", "lower"):
+        study.write(f"{name}.py", code.format(name))
+        scenarios += f'[[scenarios]]\nname = "{name}"\nmodel = "{name}"\n'
+    write_functions(study, a="pass")
+    top = 'seeds = 1\nalgorithms = "sim:a"\n'
+    study.write("grid.toml", top + scenarios)
+    assert "under [metrics.x]" in study.submit(expect=2).err
+    study.write("grid.toml", top + 'metrics.x.better = "lower"\n' + scenarios)
+    study.submit()

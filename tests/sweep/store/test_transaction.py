@@ -13,6 +13,8 @@ import pytest
 
 import sweep
 from sweep.store import opening, transaction
+from sweep.store.folder import claimed
+from sweep.store.manifest import Manifest
 from tests.sweep.store.kills import before_each_change, kill_states, restore, state_of
 from tests.sweep.study import untimed
 
@@ -188,3 +190,36 @@ def test_a_folder_replaced_during_a_run_is_left_alone(scaled):
     """)
     assert "was replaced" in scaled.submit("--redo", "mine:solve", expect=1).err
     assert state_of(scaled.run) == state_of(Path("backup"))
+
+
+def test_a_file_that_a_change_deletes_is_gone_from_the_moment_it_is_decided(scaled):
+    scaled.write("runs/grid/figure.png", "of the old rows")
+    with kill_states(scaled.run) as states:
+        scaled.submit("--redo", "net")
+    assert not (scaled.run / "figure.png").exists()
+    restore(scaled.run, next(s for s in states if Path("unfinished-change") in s))
+    assert len(scaled.rows()) == 12
+    assert table(scaled.run) == []
+
+
+def test_one_write_with_a_delete_does_both(scaled):
+    with claimed(scaled.run, Manifest(), "") as lock, transaction.transaction(lock) as change:
+        change.write("new", b"")
+        change.delete("grid.toml")
+    assert (scaled.run / "new").exists()
+    assert not (scaled.run / "grid.toml").exists()
+
+
+def test_a_reader_whose_grid_is_moved_into_place_meanwhile_reads_again(scaled, monkeypatch):
+    scaled.grid(["mine:solve", "cut-set"], seeds=4)
+    with kill_states(scaled.run) as states:
+        scaled.submit()
+    restore(scaled.run, next(s for s in states if Path("unfinished-change") in s))
+    read = opening.read_grid
+
+    def late(path):
+        with claimed(scaled.run, Manifest(), ""):
+            return read(path)
+
+    monkeypatch.setattr(opening, "read_grid", late)
+    assert opening.run_status(scaled.run)["pending"] == 4
