@@ -13,7 +13,7 @@ from sweep.errors import InputError
 from sweep.grid.values import Grid
 from sweep.keys.ranges import snr_key
 from sweep.store.kept import find_solution
-from sweep.store.opening import StoredRun, read_run, results_of
+from sweep.store.reader import StoredRun, read_run, results_of
 from sweep.store.schema import KEY, TRACE_COLUMNS
 from sweep.wording import quoted, suggest
 

@@ -11,7 +11,7 @@ import pyarrow as pa
 from sweep.errors import InputError
 from sweep.reports.figures.charts import View
 from sweep.reports.runs import Choice, run_figure, run_summary
-from sweep.store.opening import open_results
+from sweep.store.reader import open_results
 from sweep.wording import quoted
 
 if TYPE_CHECKING:

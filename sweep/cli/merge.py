@@ -15,7 +15,7 @@ def merge(
 ) -> None:
     """Join run folders, such as the shards of one grid."""
     from sweep.store.merging import merge_runs
-    from sweep.store.opening import run_status
+    from sweep.store.reader import run_status
 
     merged = merge_runs(runs, out)
     state = run_status(out)

@@ -193,7 +193,7 @@ def report_run(folder: Path, counts: "Counts") -> None:
     from sweep.reports.terminal import print_summary
     from sweep.statistics import summary
     from sweep.store.folder import FIGURE_NAME, RESULTS_NAME
-    from sweep.store.opening import open_results
+    from sweep.store.reader import open_results
 
     run = shlex.quote(str(folder))
     results = open_results(folder, summary.needed_columns())

@@ -20,7 +20,7 @@ def status(
 ) -> None:
     """Show how far a run has come, and why tuples failed."""
     from sweep.slurm.state import job_state
-    from sweep.store.opening import run_status
+    from sweep.store.reader import run_status
 
     state = run_status(run)
     state["job"] = job_state(Path(state["folder"]))

@@ -19,7 +19,7 @@ from sweep.models.interface import Arrays
 from sweep.plugins.calling import describe_failure
 from sweep.store.folder import default_folder, is_run
 from sweep.store.meanings import changes
-from sweep.store.opening import open_run, stored_row
+from sweep.store.reader import open_run, stored_row
 from sweep.tasks.solving import solve_tuple
 from sweep.tasks.values import Outcome
 from sweep.terminal import say

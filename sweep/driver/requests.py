@@ -8,7 +8,7 @@ from sweep.driver.inputs import Inputs
 from sweep.grid.reading import GridFile, cautions, read_grid
 from sweep.plan.shard import Shard, parse_shard
 from sweep.store.folder import GRID_NAME, default_folder, is_run
-from sweep.store.opening import open_run
+from sweep.store.reader import open_run
 from sweep.terminal import say
 
 

@@ -21,7 +21,7 @@ from sweep.statistics.axes import level
 from sweep.statistics.samples import losses
 from sweep.statistics.selection import COSTS, with_headline
 from sweep.statistics.summary import Summary, summarize
-from sweep.store.opening import StoredRun, read_run, results_of
+from sweep.store.reader import StoredRun, read_run, results_of
 from sweep.wording import counted, printable
 
 _MOST_CAUSES, _LONGEST_CAUSE = 50, 4000

@@ -11,7 +11,7 @@ from sweep.results import Results
 from sweep.statistics.selection import COSTS, find_name, select, with_headline
 from sweep.statistics.summary import Summary, needed_columns, summarize
 from sweep.store.metrics import shown
-from sweep.store.opening import StoredRun, read_run, results_of
+from sweep.store.reader import StoredRun, read_run, results_of
 
 if TYPE_CHECKING:
     from sweep.reports.figures.canvas import Canvas

@@ -9,6 +9,6 @@ schema        the columns of rows, traces and solutions
 segments      their Parquet files
 writer        appending to them
 kept          traces and solutions
-opening       reading a run: its rows and its status
+reader        reading a run: its rows and its status
 merging       joining runs, under the grid that `union` finds
 """

@@ -22,7 +22,7 @@ from sweep.store.folder import claimed, describe, existing_manifest
 from sweep.store.manifest import Manifest, paths_to, with_current_versions
 from sweep.store.meanings import changes, joined
 from sweep.store.metrics import watched, with_columns
-from sweep.store.opening import StoredRun, open_run
+from sweep.store.reader import StoredRun, open_run
 from sweep.store.schema import KEPT, KEY, conformed, schema_of
 from sweep.store.segments import Mask, Segment, read_segments, sift
 from sweep.store.transaction import Transaction, View, transaction

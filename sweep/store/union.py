@@ -14,7 +14,7 @@ from sweep.grid.reading import GridFile, parse_grid
 from sweep.grid.values import Grid
 from sweep.keys.ranges import number_axis
 from sweep.plan.ledger import Ledger
-from sweep.store.opening import StoredRun
+from sweep.store.reader import StoredRun
 from sweep.store.schema import KEY, schema_of
 
 Table = dict[str, Any]

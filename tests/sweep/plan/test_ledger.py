@@ -5,7 +5,7 @@ import pytest
 
 import sweep
 from sweep.plan.ledger import Ledger
-from sweep.store.opening import open_run
+from sweep.store.reader import open_run
 from tests.sweep.store.simulations import write_functions, write_grid
 from tests.sweep.study import KEY, SIZES
 

@@ -28,7 +28,7 @@ from sweep.grid.reading import parse_grid
 from sweep.metrics import FIXED_COLUMNS
 from sweep.plan.shard import owners, parse_shard, point_ranks
 from sweep.store.merging import merge_runs
-from sweep.store.opening import open_results, open_run, run_status
+from sweep.store.reader import open_results, open_run, run_status
 from sweep.store.segments import read_segments
 from tests.sweep.store.kills import kill_states, restore, state_of
 from tests.sweep.study import keys

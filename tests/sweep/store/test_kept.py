@@ -8,7 +8,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import sweep
-from sweep.store.opening import open_results
+from sweep.store.reader import open_results
 from tests.sweep.store.kills import kill_states
 from tests.sweep.store.simulations import write_functions, write_grid
 from tests.sweep.study import untimed

@@ -15,8 +15,8 @@ from sweep.driver.admission import admitted
 from sweep.driver.checkpoints import Checkpoints
 from sweep.driver.requests import from_grid
 from sweep.metrics import Metric
-from sweep.store import opening
-from sweep.store.opening import open_results
+from sweep.store import reader
+from sweep.store.reader import open_results
 from sweep.tasks.values import Outcome
 from tests.sweep.store.kills import kill_states, restore
 from tests.sweep.store.simulations import write_functions, write_grid
@@ -213,19 +213,19 @@ def test_a_reader_that_a_new_column_overtakes_reads_again_however_busy_the_run(t
     write_grid(toy, "b")
     toy.submit()
     write_grid(toy, "a", "b")
-    read = opening.read_segments
+    read = reader.read_segments
 
     def overtaken(view):
-        monkeypatch.setattr(opening, "read_segments", read)
+        monkeypatch.setattr(reader, "read_segments", read)
         checkpoints = Checkpoints(ledger, writer)
         checkpoints.add(0, Outcome("ok", {"new": 1}))
         checkpoints.save()
         return read(view)
 
-    monkeypatch.setattr(opening, "_EXACT_TRIES", 0)
+    monkeypatch.setattr(reader, "_EXACT_TRIES", 0)
     request = from_grid(Path("grid.toml"), None, shard=None, redo=(), retry_failed=False)
     with admitted(request) as (ledger, writer):
-        monkeypatch.setattr(opening, "read_segments", overtaken)
+        monkeypatch.setattr(reader, "read_segments", overtaken)
         assert sweep.load_results(toy.run)["new"].to_pylist() == [1, None, None, None]
 
 

@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 import sweep
-from sweep.store import opening, transaction
+from sweep.store import reader, transaction
 from sweep.store.folder import claimed
 from sweep.store.manifest import Manifest
 from tests.sweep.store.kills import before_each_change, kill_states, restore, state_of
@@ -86,7 +86,7 @@ def test_a_real_kill_between_two_files_mixes_nothing(scaled):
 
 
 def test_a_reader_that_a_redo_overtakes_reads_again(scaled, monkeypatch):
-    read, redone = opening.read_segments, []
+    read, redone = reader.read_segments, []
 
     def overtaken(view):
         for segment in read(view):
@@ -95,7 +95,7 @@ def test_a_reader_that_a_redo_overtakes_reads_again(scaled, monkeypatch):
                 redone.append(True)
                 sweep.submit("grid.toml", serial=True, redo="mine:solve")
 
-    monkeypatch.setattr(opening, "read_segments", overtaken)
+    monkeypatch.setattr(reader, "read_segments", overtaken)
     during = table(scaled.run)
     assert redone
     assert during == table(scaled.run)
@@ -215,11 +215,11 @@ def test_a_reader_whose_grid_is_moved_into_place_meanwhile_reads_again(scaled, m
     with kill_states(scaled.run) as states:
         scaled.submit()
     restore(scaled.run, next(s for s in states if Path("unfinished-change") in s))
-    read = opening.read_grid
+    read = reader.read_grid
 
     def late(path):
         with claimed(scaled.run, Manifest(), ""):
             return read(path)
 
-    monkeypatch.setattr(opening, "read_grid", late)
-    assert opening.run_status(scaled.run)["pending"] == 4
+    monkeypatch.setattr(reader, "read_grid", late)
+    assert reader.run_status(scaled.run)["pending"] == 4
