@@ -98,22 +98,28 @@ def _evaluate(
     for k in range(steps.cols):
         adjoint(small, layer(roots, k, N))
         multiply(block(sent, 0, k * N, n, N), block(A, 0, k * N, n, N), small)
-    root, inverse, seen = complexes(work, n, n), complexes(work, n, n), complexes(work, n, N)
+    root, share, seen = complexes(work, n, n), complexes(work, n, n), complexes(work, n, N)
     set_identity(gradient, 0.0)
     set_identity(spent, 0.0)
     value = 0.0
     for j in range(steps.cols):
         if steps[j] == 0.0:
             continue
-        width = (j + 1) * N
-        terms = complexes(frame(work), n, width + n)
+        width, own = (j + 1) * N, frame(work)
+        terms = complexes(own, n, width + n)
         copy(block(terms, 0, 0, n, width), block(sent, 0, 0, n, width))
         whitener = whiten(terms, root, 1.0)
-        adjoint_multiply(inverse, whitener, whitener)
-        add_scaled(spent, -steps[j], inverse)
         for i in range(n):
-            value += 2.0 * steps[j] * math.log(root[i, i].real)
-            spent[i, i] += steps[j]
+            # Row i has length 1 and ends in 1 / root[i, i]. The rest of it keeps a faint signal's
+            # digits, which the root has rounded away.
+            rest = energy(block(terms, i, 0, 1, width + i))
+            value += steps[j] * (
+                -math.log1p(-rest) if rest < 0.5 else 2.0 * math.log(root[i, i].real)
+            )
+        solved = complexes(own, n, width)
+        adjoint_multiply(solved, whitener, block(terms, 0, 0, n, width))
+        multiply(share, solved, block(sent, 0, 0, n, width).H)
+        add_scaled(spent, steps[j], share)
         for k in range(j + 1):
             multiply(seen, whitener, block(A, 0, k * N, n, N))
             adjoint_multiply(small, seen, seen)

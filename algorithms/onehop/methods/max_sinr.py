@@ -1,4 +1,4 @@
-"""`max-sinr`: Algorithm 2 of Gomadam, Cadambe and Jafar (2011)."""
+"""`max-sinr`: Gomadam, Cadambe and Jafar (2011)."""
 
 from algorithms.arrays import Complex, Real
 from algorithms.method import Solution, Watch

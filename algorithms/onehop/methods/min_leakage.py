@@ -1,4 +1,4 @@
-"""`min-leakage`: Algorithm 1 of Gomadam, Cadambe and Jafar (2011), which aligns interference."""
+"""`min-leakage`: Gomadam, Cadambe and Jafar (2011), who align the interference."""
 
 from algorithms.arrays import Complex, Real
 from algorithms.method import Solution, Watch

@@ -32,9 +32,11 @@ def test_it_is_the_optimum_of_the_dual_uplink(K, M, N, snr_db):
     assert bound.weighted_sum_rate == pytest.approx(uplink_program(p, weights), rel=1e-5)
 
 
-def test_one_antenna_serves_the_best_user_alone():
-    p = pose(network(K=20, T=1, M=1), snr_db=30, seed=2)
-    assert solve("dpc", p).sum_rate == pytest.approx(np.log2(1 + 1000 * abs(p.D).max() ** 2))
+@pytest.mark.parametrize("snr_db", [-200, -60, 30, 200])
+def test_one_antenna_serves_the_best_user_alone(snr_db):
+    p = pose(network(K=20, T=1, M=1), snr_db=snr_db, seed=2)
+    best = np.log1p(p.tx_power * abs(p.D).max() ** 2) / np.log(2)
+    assert solve("dpc", p).sum_rate == pytest.approx(best, rel=1e-8, abs=0)
 
 
 @pytest.mark.parametrize("groups", [2, 4])
@@ -45,7 +47,7 @@ def test_with_power_groups_one_user_has_the_capacity_under_those_limits(groups):
 
 
 @pytest.mark.parametrize("groups", [1, 4])
-@pytest.mark.parametrize("snr_db", [-30, 0, 30, 80])
+@pytest.mark.parametrize("snr_db", [-200, -30, 0, 30, 80])
 def test_no_linear_precoder_is_above_it(groups, snr_db):
     sizes = network(K=4, T=1, M=8, N=2, d=2, power_groups=groups)
     for seed in range(5):
