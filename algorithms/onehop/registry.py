@@ -66,7 +66,7 @@ def _too_large_to_ascend(network: Network) -> str | None:
 
 # The baselines creep at a high SNR, where the relay network's looser rule would stop them early.
 _PATIENT = {
-    "max_iterations": replace(STOPPING["max_iterations"], default=1000),
+    "max_iterations": replace(STOPPING["max_iterations"], default=10_000),
     "tolerance": replace(STOPPING["tolerance"], default=1e-6),
 }
 
@@ -82,7 +82,7 @@ _BUILT_IN: list[Method] = [
         name="maxmin",
         summary="maximizes the least rate from many starts, for any surface and power limit",
         objective="Least rate (bit/s/Hz)",
-        options={**SEARCHING, "max_iterations": _PATIENT["max_iterations"]},
+        options={**SEARCHING, "max_iterations": replace(STOPPING["max_iterations"], default=1000)},
         refusal=_too_large_to_ascend,
     ),
     Method(
