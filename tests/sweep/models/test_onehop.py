@@ -27,6 +27,21 @@ def grid(study, scenario="", algorithms='["rzf"]', top="snr_db = 10\nseeds = 2")
     )
 
 
+def test_rows_hold_the_four_metrics_and_a_bound_those_that_it_bounds(study):
+    keys = {"weights": [3, 1], "amplifier_inefficiency": 2, "circuit_power": 5}
+    grid(study, "\n".join(f"{key} = {value}" for key, value in keys.items()), '["rzf", "dpc"]')
+    assert "Weighted sum rate" in study.submit().out
+    bound, row = study.rows()[:2]
+    problem = posed(**keys)
+    rates = reference.rates(problem, sweep.solve(problem, "rzf").U, problem.W0)
+    assert row["user_rates"] == pytest.approx(rates)
+    assert (row["sum_rate"], row["min_rate"]) == pytest.approx((rates.sum(), rates.min()))
+    assert row["weighted_sum_rate"] == pytest.approx(rates @ [3, 1])
+    assert row["energy_efficiency"] == pytest.approx(rates @ [3, 1] / (2 * 10 + 5))
+    assert bound["weighted_sum_rate"] > row["weighted_sum_rate"]
+    assert bound["min_rate"] is None
+
+
 def test_gains_reach_their_links_and_cross_gain_spares_a_users_own_transmitter():
     sizes = {"transmitters": 2, "serving": [1, 1], "surface_elements": 3}
     plain = posed(**sizes)
@@ -130,6 +145,29 @@ def test_inspect_saves_all_that_a_rate_depends_on(study):
     assert {"D", "G", "H", "U0", "W0", "serving", "weights"} < saved.keys()
 
 
+def test_a_trace_ends_at_the_row_and_changes_none(study):
+    algorithms = '["wmmse", { name = "wmmse", label = "fixed", options.fixed_surface = true }]'
+    grid(study, "surface_elements = 3", algorithms, "snr_db = 0\nseeds = 1\nkeep = ['trace']")
+    study.submit()
+    traces = sweep.load_traces(study.run).to_pylist()
+    for row in study.rows():
+        problem = posed(surface_elements=3, snr_db=0)
+        result = sweep.solve(problem, "wmmse", fixed_surface=row["algorithm"] == "fixed")
+        values = [point["value"] for point in traces if point["algorithm"] == row["algorithm"]]
+        assert row["sum_rate"] == result.sum_rate == values[-1]
+        assert values == pytest.approx(result.objective)
+
+
+def test_respelled_keys_resume_and_changed_ones_are_refused(study):
+    grid(study)
+    study.submit()
+    respelled = "weights = [1, 1]\nserving = 0\nsurface = 'active'\nstreams = [1, 1]"
+    grid(study, respelled)
+    study.submit()
+    grid(study, "weights = [1, 2]")
+    assert "weights" in study.submit(expect=2).err
+
+
 def test_solve_and_user_rates_need_no_surface():
     problem = posed(D=np.eye(4)[:2].reshape(2, 1, 1, 4))
     result = sweep.solve(problem, "zf")
@@ -174,3 +212,23 @@ def test_bad_keys_are_refused_before_the_run_with_the_fix(study, scenario, messa
 def test_a_relay_scenario_is_told_of_a_one_hop_key(study):
     study.grid(scenario="surface_elements = 4")
     assert 'set model = "one-hop"' in study.submit(expect=2).err
+
+
+@pytest.mark.parametrize(
+    ("example", "metric", "best_first"),
+    [
+        ("downlink", "sum_rate", ["dpc", "sumrate", "rzf", "mrt"]),
+        ("alignment", "sum_rate", ["sumrate", "min-leakage", "mrt"]),
+        ("surface", "sum_rate", ["sumrate", "wmmse", "random phases"]),
+        ("cell-free", "min_rate", ["maxmin", "zf", "mrt"]),
+    ],
+)
+def test_an_example_ranks_its_curves_as_its_figure_does(study, example, metric, best_first):
+    study.sweep("init", "--example", example)
+    text = (study.path / f"{example}.toml").read_text()
+    text = re.sub(r"^(snr_db|power_dbm) = .*", r"\1 = 30", text, flags=re.M)
+    study.write("grid.toml", re.sub(r"^seeds = .*", "seeds = 8", text, flags=re.M))
+    study.submit()
+    rows = [row for row in study.rows() if row["scenario"] != "no surface"]
+    totals = [sum(row[metric] for row in rows if row["algorithm"] == a) for a in best_first]
+    assert np.diff([*totals, 0]).max() < 0

@@ -1,5 +1,8 @@
 """What holds for every baseline."""
 
+import os
+import subprocess
+import sys
 import tracemalloc
 from dataclasses import replace
 
@@ -114,3 +117,10 @@ def test_no_square_matrix_of_elements_or_antennas_is_formed(name, sizes):
 )
 def test_a_refusal_gives_its_reason(name, sizes, reason):
     assert reason in METHODS[name].refusal(sizes)
+
+
+def test_a_method_compiles_its_own_kernel_alone(tmp_path):
+    code = "from algorithms.loading import load; load('onehop', 'zf'); load('onehop', 'dpc')"
+    environment = os.environ | {"SWEEP_CACHE_DIR": str(tmp_path)}
+    subprocess.run([sys.executable, "-c", code], env=environment, check=True)
+    assert [path.name.split("-")[0] for path in tmp_path.glob("*.kernel")] == ["capacity"]
