@@ -83,7 +83,7 @@ class _Program(_Translation):
                 passes.run(function, builder)
             # Else LLVM unrolls and vectorizes loops of unknown length, which slows short ones.
             function.add_function_attribute("optsize")
-            length = sum(len(list(block.instructions)) for block in function.blocks)
+            length = str(function).count("\n  ")
             if length > _SHORT and b"alwaysinline" not in b"".join(function.attributes):
                 function.add_function_attribute("noinline")
         passes, builder = self._codegen._module_pass_manager()
