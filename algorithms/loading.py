@@ -12,8 +12,10 @@ Solver = Callable[..., Any]
 
 def is_ready(network: str, name: str) -> bool:
     """Whether loading the method compiles nothing. `network` is a package here, such as "relay"."""
-    method = import_module(f"algorithms.{network}.registry").METHODS[name]
-    return not method.compiled or cache.exists(_marker(network, name))
+    if not import_module(f"algorithms.{network}.registry").METHODS[name].compiled:
+        return True
+    kernels = cache.read(_marker(network, name))
+    return kernels is not None and all(map(cache.exists, kernels.decode().split()))
 
 
 @functools.cache
@@ -26,7 +28,7 @@ def load(network: str, name: str) -> Solver:
         if method.refusal(problem.network) is None:
             solve(problem, **method.defaults)
     if not ready:
-        cache.write(_marker(network, name), b"")
+        cache.write(_marker(network, name), " ".join(cache.kernels_in_use).encode())
     return solve
 
 
@@ -35,6 +37,6 @@ def _module(network: str, name: str) -> str:
 
 
 def _marker(network: str, name: str) -> str:
-    """The entry whose presence says that all of the method's kernels are in the cache."""
+    """The entry that lists the method's kernels, among any others that were loaded with it."""
     modules = (_module(network, name), f"algorithms.{network}.registry")
     return f"{network}-{name}-{cache.fingerprint(*map(cache.source_of, modules))}.ready"

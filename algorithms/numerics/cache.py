@@ -23,6 +23,8 @@ _COMPILER_SETTINGS = ("CPU_NAME", "CPU_FEATURES", "ENABLE_AVX", "OPT", "BOUNDSCH
 _PATIENCE_S = 600  # for another process's lock; it may be stopped, or the disk may have no locks
 _DIGEST_BYTES = 32
 
+kernels_in_use: set[str] = set()  # the entries of the kernels that this process has called
+
 
 def source_of(module: str) -> Path:
     """The file of a module or package in `algorithms`, without importing it."""
@@ -43,12 +45,12 @@ def fingerprint(*sources: Path, detail: str = "") -> str:
 
 def exists(name: str) -> bool:
     """Whether any folder has this entry."""
-    return any(os.path.isfile(folder / name) for folder in folders())
+    return any(os.path.isfile(folder / name) for folder in _folders())
 
 
 def read(name: str) -> bytes | None:
     """The entry, from the first folder that has it whole."""
-    for folder in folders():
+    for folder in _folders():
         with contextlib.suppress(OSError):
             stored = (folder / name).read_bytes()
             content = stored[_DIGEST_BYTES:]
@@ -59,7 +61,7 @@ def read(name: str) -> bytes | None:
 
 def write(name: str, content: bytes) -> None:
     """Keep the entry in the first folder that has room. If none has, it will be made again."""
-    for folder in folders():
+    for folder in _folders(to_write=True):
         partial = folder / f"{name}.{os.urandom(6).hex()}.partial"
         try:
             partial.write_bytes(hashlib.sha256(content).digest() + content)
@@ -76,7 +78,7 @@ def making(name: str) -> Iterator[None]:
     import filelock  # it imports asyncio, which a process that only loads need not wait for
 
     with contextlib.ExitStack() as held:
-        for folder in folders():
+        for folder in _folders(to_write=True):
             try:
                 held.enter_context(filelock.FileLock(folder / f"{name}.lock", _PATIENCE_S))
                 break
@@ -87,7 +89,7 @@ def making(name: str) -> Iterator[None]:
         yield
 
 
-def folders() -> Iterator[Path]:
+def _folders(to_write: bool = False) -> Iterator[Path]:
     """Those usable of $SWEEP_CACHE_DIR, the user's cache, and a private temporary folder.
 
     A usable $SWEEP_CACHE_DIR stands in for the user's cache, so an empty one starts afresh.
@@ -102,8 +104,9 @@ def folders() -> Iterator[Path]:
         spare += "-" + hashlib.sha256(os.fsencode(folder)).hexdigest()[:8]
     elif home.is_absolute() and _usable(home, user):
         yield home
-    with contextlib.suppress(FileNotFoundError):
-        if _usable(folder := Path(tempfile.gettempdir(), spare), user):
+    with contextlib.suppress(FileNotFoundError):  # there is no temporary directory
+        folder = Path(tempfile.gettempdir(), spare)
+        if (to_write or os.path.isdir(folder)) and _usable(folder, user):
             yield folder
 
 

@@ -98,6 +98,7 @@ def inline_in_callers(typing: Any) -> Any:
 class _Kernel(registry.CPUDispatcher):
     def compile(self, signature: Any) -> Any:
         name = self._cache.name(signature)
+        cache.kernels_in_use.add(name)
         with contextlib.ExitStack() as stack:
             if not cache.exists(name):
                 stack.enter_context(cache.making(name))

@@ -7,11 +7,13 @@ import sys
 import tempfile
 from pathlib import Path
 
+import filelock
 import platformdirs
 import pytest
 
 import algorithms
 from algorithms.numerics import cache
+from algorithms.numerics.compiler import kernel
 
 # Prints how often the loop was compiled, and a digest of every method's answer.
 SOLVE_ALL = """
@@ -25,6 +27,10 @@ for name, rule in METHODS_AND_RULES:
         solution = solve(name, awkward_problem(seed, rule), 20)
         digest.update(solution.U.tobytes() + solution.W.tobytes() + solution.objective.tobytes())
 print(sum(iterate.stats.cache_misses.values()), digest.hexdigest())
+"""
+READY = """
+from algorithms.loading import is_ready
+print(is_ready("relay", "tlin"), is_ready("relay", "sumrate"))
 """
 LOOP = "algorithms.relay.alternating.loop"
 FINGERPRINT = f"from algorithms.numerics.cache import *; print(fingerprint(source_of({LOOP!r})))"
@@ -57,13 +63,17 @@ def install(tmp_path):
     return copy, start
 
 
+def successor(number):
+    return number + 1
+
+
 def output(process):
     text = process.communicate()[0]
     assert process.returncode == 0
     return text.strip()
 
 
-def test_processes_compile_once_outside_the_install_and_agree_bit_for_bit(install):
+def test_processes_compile_once_outside_the_install_and_agree_bit_for_bit(install, tmp_path):
     package, start = install
     files = sorted(package.rglob("*"))
     for path in [package, *files]:
@@ -74,6 +84,11 @@ def test_processes_compile_once_outside_the_install_and_agree_bit_for_bit(instal
     assert sorted(compiled for compiled, _ in reports) == ["0", "0", "1"]
     assert len({digest for _, digest in reports}) == 1
     assert sorted(package.rglob("*")) == files
+
+    assert output(start(READY)) == "True False"
+    (kernel,) = tmp_path.rglob("*.kernel")
+    kernel.unlink()
+    assert output(start(READY)) == "False False"
 
 
 def test_only_an_edit_of_what_is_imported_or_another_cpu_changes_the_fingerprint(install):
@@ -134,6 +149,16 @@ def test_a_quota_that_is_hit_midway_moves_on_to_the_next_place(places, tmp_path,
     cache.write("late", b"second")
     assert (places("early"), places("late")) == (["home"], ["tmp"])
     assert (cache.read("early"), cache.read("late")) == (b"first", b"second")
+
+
+def test_with_no_room_anywhere_a_kernel_still_runs(places, monkeypatch):
+    def full(*_, **__):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(Path, "write_bytes", full)
+    monkeypatch.setattr(filelock, "FileLock", full)
+    assert kernel(successor)(1) == 2
+    assert places("successor") == []
 
 
 def test_a_damaged_entry_counts_as_missing(places, tmp_path):

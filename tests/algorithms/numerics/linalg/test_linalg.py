@@ -1,14 +1,18 @@
 import itertools
+import re
 
 import numpy as np
 import pytest
+from numba import types
 
 from algorithms.numerics.compiler import kernel
 from algorithms.numerics.linalg.arithmetic import adjoint_multiply, multiply
 from algorithms.numerics.linalg.cholesky import factorize, solve_rows
 from algorithms.numerics.linalg.eigen import eigh
-from algorithms.numerics.linalg.matrix import block, view
+from algorithms.numerics.linalg.lanes import COMPLEX
+from algorithms.numerics.linalg.matrix import MatrixType, block, view
 from algorithms.numerics.linalg.scratch import scratch
+from algorithms.numerics.pipeline import translate
 from tests.algorithms.relay.problems import complex_normal
 
 
@@ -33,7 +37,7 @@ def divide(X, A):
 
 def test_products_of_every_shape_are_right_and_write_nothing_else():
     rng = np.random.default_rng(0)
-    for rows, inner, cols in itertools.product(range(1, 6), (1, 2, 5), range(1, 10)):
+    for rows, inner, cols in itertools.product(range(1, 6), range(1, 7), range(1, 10)):
         A, B = complex_normal(rng, rows, inner), complex_normal(rng, inner, cols)
         results = np.full((2, rows + 2, cols + 2), 7 + 0j)
         products_inside_a_border(*results, A, A.conj().T.copy(), B)
@@ -62,12 +66,19 @@ def test_eigenvectors_are_orthonormal_and_exact_for_any_spectrum(n):
         np.testing.assert_allclose((vectors.conj().T * (values / size)) @ vectors, A, atol=1e-13)
 
 
+@pytest.mark.parametrize("entry", [types.complex128, COMPLEX])
+def test_products_ask_for_no_instruction_of_one_kind_of_cpu(entry):
+    code = "".join(translate(multiply, (MatrixType(entry),) * 3).library.texts)
+    assert "llvm.fmuladd.v" in code
+    assert not re.search(r"llvm\.(x86|aarch64)|\basm\b", code)
+
+
 def test_too_little_scratch_space_is_an_error_not_an_overrun():
     with pytest.raises(MemoryError, match="scratch"):
         decompose(np.empty(3), np.empty((3, 3), complex), np.eye(3) + 0j, np.empty(4, complex))
 
 
-@pytest.mark.parametrize("n", [1, 2, 9])
+@pytest.mark.parametrize("n", [1, 2, 3, 4, 5, 9])
 def test_cholesky_solves_definite_systems_and_detects_the_others(n):
     rng = np.random.default_rng(n)
     root, right = complex_normal(rng, n, n + 1), complex_normal(rng, 2, n)
