@@ -192,11 +192,13 @@ def sheets_of(summary: Summary) -> Iterator[Sheet]:
 
 def best_in_words(sheets: list[Sheet]) -> str:
     """What the mark of the best stands for. Empty if no cell has it."""
-    marked = {
-        "lowest mean" if sheet.metric.better == "lower" else "highest mean"
-        for sheet in sheets
-        if any(cell.best for row in next(sheet.sections()).rows for cell in row.cells)
-    }
+    marked = set()
+    for sheet in sheets:
+        words = "lowest mean" if sheet.metric.better == "lower" else "highest mean"
+        if words not in marked and any(
+            c.best for r in next(sheet.sections()).rows for c in r.cells
+        ):
+            marked.add(words)
     return "best mean" if len(marked) > 1 else "".join(marked)
 
 
