@@ -8,15 +8,18 @@ from algorithms.method import Solution
 from algorithms.numerics.ascent.allocations import Allocation, Frontier, neighbours
 from algorithms.numerics.ascent.climber import Pace
 from algorithms.numerics.ascent.search import Policy, search
-from algorithms.numerics.ascent.starts import KEEPING, PRUNING, Plan
+from algorithms.numerics.ascent.starts import PRUNING, Plan
 from algorithms.onehop.ascent.climbers import MaxMin, SumRate
 
 # Softened starts tend to end at the same maximum, so agreement says little without some others.
 OPENING = [(1, 1), (1, 0.5), (1, 0.5), (0.5, 0.5), (0.5, 0), (0.25, 0), (0, 0), (0, 0)]
-BRISK = Pace(30, 1e-3, 10.0)
+# Of a start whose streams were chosen for it: they must stay alive until they have found room.
+CHOSEN = [(1, 1), (0.75, 1), (0.5, 1), (0.5, 0.5)]
+BRISK = Pace(25, 2e-3, 5.0)
 # Once interference is nulled, a surface's phases can hardly move, nor can users trade their rates.
 THOROUGH = Pace(200, 1e-5, 30.0)
 AGREEMENT = 2e-4
+MOST_PATIENCE = 24
 PATIENCE_WORK = 300_000  # patience, in rounds, is at most this over the size of one evaluation
 
 
@@ -36,9 +39,12 @@ def _policy(climber: SumRate) -> Policy:
     scalar = M == N == 1 and not fair
     work = K * d * (K * N * M + S * L * (K * N + M + 20 * climber.sizes.width))
 
+    affordable = max(1, min(MOST_PATIENCE, PATIENCE_WORK // (work * (8 if S else 1))))
+
     def patience(best: Allocation) -> int:
-        wanted = len(neighbours(best, limits)) + 2 if scalar else int(2 + decibels / 8) * min(N, 3)
-        return max(1, min(wanted, PATIENCE_WORK // (work * (8 if S else 1))))
+        if scalar:  # only the choice of users matters, and a round costs little
+            return min(len(neighbours(best, limits)) + 2, affordable)
+        return min(int(2 + decibels / 8) * min(N, 3), affordable)
 
     return Policy(
         limits=limits,
@@ -46,16 +52,16 @@ def _policy(climber: SumRate) -> Policy:
         opening=OPENING,
         plans=_serving_everyone if fair else _choosing_streams,
         patience=patience,
-        quorum=None if scalar else int(5 + decibels / 3),
+        quorum=None if scalar else int(9 + decibels / 4),
         agreement=AGREEMENT,
     )
 
 
 def _choosing_streams(frontier: Frontier) -> list[Plan]:
-    plans: list[Plan] = [(frontier.next_neighbour(), KEEPING) for _ in range(2)]
+    plans: list[Plan] = [(frontier.next_neighbour(), CHOSEN) for _ in range(2)]
     plans += [(frontier.ban(), [(0.5, 0.5)]) for _ in range(2)]
     everyone = frontier.limits
-    return [*plans, (frontier.jump(), KEEPING), *[(everyone, [(0, 0)])] * 2, (everyone, PRUNING)]
+    return [*plans, (frontier.jump(), CHOSEN), *[(everyone, [(0, 0)])] * 2, (everyone, PRUNING)]
 
 
 def _serving_everyone(frontier: Frontier) -> list[Plan]:

@@ -38,3 +38,9 @@ def test_jumps_stay_within_the_limits_and_one_stream_of_the_best():
     jumps = np.array([frontier.jump() for _ in range(100)])
     assert set(jumps.sum(axis=1)) == {2, 3, 4}
     assert jumps.max(axis=0).tolist() == [3, 1, 2]
+
+
+def test_a_ban_allows_every_stream_but_one_that_the_best_allocation_uses():
+    frontier = Frontier((3, 1, 2), np.random.PCG64(0))
+    frontier.note([(2, 0, 1)], np.ones(1))
+    assert {frontier.ban() for _ in range(30)} == {(1, 1, 2), (3, 1, 0)}

@@ -119,6 +119,21 @@ def test_more_effort_never_loses_and_sometimes_gains():
     assert max(gains) > 1e-3
 
 
+@pytest.mark.parametrize("network", [FIGURE_2, alike(2, 2, M=2, N=2, L=5, d=2, rule="individual")])
+def test_a_watch_sees_the_best_answer_so_far_and_changes_no_bit(network):
+    problem, seen = draw(network, 20, seed=0), []
+    watched = run("sumrate", problem, watch=lambda U, W: seen.append((U.copy(), W.copy())))
+    plain = run("sumrate", draw(network, 20, seed=0))
+    for field in ("U", "W", "objective"):
+        np.testing.assert_array_equal(getattr(watched, field), getattr(plain, field))
+    np.testing.assert_array_equal(seen[-1][0], plain.U)
+    some = seen[: -1 : 1 + len(seen) // 100]
+    rates = np.array([user_rates(problem, *answer).sum() for answer in some])
+    assert max(violation(problem, *answer) for answer in some) <= 1e-8
+    assert (np.diff(rates) >= -1e-9).all()
+    assert len(set(rates)) > 5
+
+
 def test_the_problem_is_left_as_it_was():
     problem, fresh = draw(FIGURE_2, 10, seed=0), draw(FIGURE_2, 10, seed=0)
     run("sumrate", problem)
