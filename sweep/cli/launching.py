@@ -8,7 +8,7 @@ from typing import Any
 import typer
 
 from sweep.cli.interruption import resume_with
-from sweep.cli.reports import report_run
+from sweep.cli.reports import prepare_report, report_run
 from sweep.driver.admission import admitted, preview
 from sweep.driver.requests import Request
 from sweep.driver.running import Execution, run_missing
@@ -46,7 +46,7 @@ def _run(request: Request, execution: Execution) -> None:
         say(_plan(request, ledger.counts()))
         try:
             with contextlib.redirect_stdout(sys.stderr):  # a plugin's prints are no results
-                counts = run_missing(request.inputs, ledger, writer, execution)
+                counts = run_missing(request.inputs, ledger, writer, execution, prepare_report)
         except SweepError as error:
             if not request.folder.exists():
                 raise

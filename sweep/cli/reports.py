@@ -1,5 +1,7 @@
 """`sweep aggregate`, `plot` and `report`, and the table and figure that end a run."""
 
+import contextlib
+import importlib
 import os
 import shlex
 import sys
@@ -184,6 +186,13 @@ def report(
     page = run_page(run, _choice(None, baseline, scenarios, algorithms, snr_db))
     write_report(output, page.encode())
     say(f"Wrote {output}")
+
+
+def prepare_report() -> None:
+    """Import what `report_run` will need. If that fails, it will fail there again."""
+    with contextlib.suppress(Exception):
+        for module in ("scipy.special", "sweep.reports.terminal", "sweep.reports.figures.drawing"):
+            importlib.import_module(module)
 
 
 def report_run(folder: Path, counts: "Counts") -> None:

@@ -3,7 +3,7 @@
 import contextlib
 import os
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from sweep.driver.bottleneck import Bottleneck
@@ -14,9 +14,7 @@ from sweep.driver.inputs import Inputs
 from sweep.driver.progress import Progress
 from sweep.errors import InputError, SweepError
 from sweep.execution.interface import Executor
-from sweep.execution.local import LocalExecutor
 from sweep.execution.ray.connection import split_address
-from sweep.execution.ray.executor import RayExecutor
 from sweep.grid.values import Algorithm
 from sweep.plan.batching import Batch, Batching
 from sweep.plan.ledger import Counts, Ledger
@@ -57,8 +55,17 @@ class Execution:
         return None if address in ("", "local") else address
 
 
-def run_missing(inputs: Inputs, ledger: Ledger, writer: Writer, execution: Execution) -> Counts:
-    """Compute the pending tuples. A stop signal takes effect once all rows are saved."""
+def run_missing(
+    inputs: Inputs,
+    ledger: Ledger,
+    writer: Writer,
+    execution: Execution,
+    meanwhile: Callable[[], None] = lambda: None,
+) -> Counts:
+    """Compute the pending tuples. A stop signal takes effect once all rows are saved.
+
+    `meanwhile` is work for the second in which the driver would only wait for Ray to start.
+    """
     schedule = Schedule(ledger)
     before, begun = schedule.counts, time.monotonic()
     if not before.pending:
@@ -84,6 +91,8 @@ def run_missing(inputs: Inputs, ledger: Ledger, writer: Writer, execution: Execu
 
         schedule.hold(compilation.waiting)
         dispatch = Dispatch(inputs, schedule, executor, checkpoints, batching)
+        if not execution.serial:
+            meanwhile()
         while not signals:
             try:
                 schedule.release(compilation.newly_ready())
@@ -125,6 +134,9 @@ def _start(
     execution: Execution, algorithms: Sequence[Algorithm], most_tuples: int | None, grid: str
 ) -> Executor:
     """Raises InputError if this machine is too small for an algorithm."""
+    from sweep.execution.local import LocalExecutor
+    from sweep.execution.ray.executor import RayExecutor
+
     if execution.cluster:
         return RayExecutor(_ENTRY, workers=execution.workers, address=execution.cluster)
     cpus = usable_cpus() if execution.serial else execution.workers or usable_cpus()

@@ -6,7 +6,7 @@ import time
 import psutil
 
 _LEAST_BYTES = 256 << 20
-_GLANCE_S = 0.002  # reading our own size takes a hundredth of this
+_GLANCE_S = 0.02  # between readings, which then cost under 1%
 
 
 class Growth:

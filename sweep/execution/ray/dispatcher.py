@@ -5,7 +5,6 @@ import pickle
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any
 
 import ray
 from ray import exceptions
@@ -35,7 +34,7 @@ class Dispatcher:
             ray.cloudpickle.register_pickle_by_value(module)
         run = _bind(entry, shim.source_digest() if shared else None, thread_limits(1))
         self._function = ray.remote(max_retries=0, enable_task_events=False)(run)
-        self._placed: dict[Needs, Any] = {}
+        self._placed: dict[Needs, Callable[..., ray.ObjectRef]] = {}
         self._shared = shared
         self._limit = limit
         self._wake = wake
@@ -84,11 +83,9 @@ class Dispatcher:
         if needs not in self._placed:
             unfit = ",".join(self._roster.unfit)
             selector = {"ray.io/node-id": f"!in({unfit})"} if unfit else None
-            self._placed[needs] = self._function.options(
-                num_cpus=needs.cpus, num_gpus=needs.gpus, label_selector=selector
-            )
-        function = self._placed[needs]
-        reference = function.remote(task, True) if needs.gpus else function.remote(task)
+            self._placed[needs] = internals.submitter(self._function, *needs, selector)
+        submit = self._placed[needs]
+        reference = submit(task, True) if needs.gpus else submit(task)
         self._out[ticket] = reference, needs
         internals.on_completion(reference, note)
 

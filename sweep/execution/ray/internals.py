@@ -3,14 +3,17 @@
 Import this only after `environment` has been prepared.
 """
 
+import contextlib
 import logging
 import subprocess
 import sys
+import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import ray
+from ray._common.signature import DUMMY_TYPE
 from ray._private import services
 from ray._private.node import Node
 from ray._private.parameter import RayParams
@@ -27,6 +30,7 @@ _IDLE = "import time; time.sleep(1e9)"
 def start_private_ray(cpus: int, scratch: Path, *, gpus: int = 0, agents: bool = False) -> None:
     """Start a Ray of one node on loopback, and connect to it. Ray's libraries need `agents`."""
     _drop_services()
+    _watch_for_the_raylet()
     if not agents:
         _drop_agents()
     _init("local", num_cpus=cpus, num_gpus=gpus, _temp_dir=str(scratch), **_SETTINGS)
@@ -81,18 +85,42 @@ def living_nodes(timeout: float) -> dict[str, Member]:
     }
 
 
+def submitter(
+    function: Any, cpus: int, gpus: float, selector: dict[str, str] | None
+) -> Callable[..., ray.ObjectRef]:
+    """`function.options(...).remote`, which would work out every option again for each task."""
+    placed = function.options(num_cpus=cpus, num_gpus=gpus, label_selector=selector)
+    core = ray._private.worker.global_worker.core_worker
+    resources = {"CPU": cpus, "GPU": gpus} if gpus else {"CPU": cpus}
+    # One result, no retries, no runtime environment, no generator and no task events.
+    options = ("", 1, resources, 0, False, None, "DEFAULT", b"", "{}", -1, 1, False, None)
+
+    def submit(*arguments: object) -> ray.ObjectRef:
+        if function._function_descriptor is None:  # the first call exports it
+            return placed.remote(*arguments)
+        flat = [part for argument in arguments for part in (DUMMY_TYPE, argument)]
+        return core.submit_task(
+            function._language, function._function_descriptor, flat, *options, selector, None
+        )[0]
+
+    return submit
+
+
 def on_completion(task: ray.ObjectRef, callback: Callable[[Any], None]) -> None:
     """Have one of Ray's threads call back with the result or the error, without a Future."""
     task._on_completed(callback)
 
 
 def trim_worker() -> None:
-    """In a worker: skip what Ray does around every task for accelerators and its dashboard.
+    """In a worker: skip what Ray does around every task for accelerators, threads, Ctrl-C and `ps`.
 
     Like the shim, this function travels by value.
     """
     private = ray._private
     private.utils.set_visible_accelerator_ids = dict
+    private.utils.set_num_threads_env_vars_if_unset = list
+    private.utils.DeferSigint.create_if_main_thread = contextlib.nullcontext
+    private.worker._changeproctitle = lambda *titles: contextlib.nullcontext()
     for name in ("record_task_log_start", "record_task_log_end"):
         setattr(private.worker.global_worker, name, lambda *arguments: None)
 
@@ -111,6 +139,20 @@ def _drop_services() -> None:
     ResourceAndLabelSpec._get_current_node_accelerator = staticmethod(lambda *given: (None, 0))
     for service in ("start_api_server", "start_monitor", "start_log_monitor"):
         setattr(Node, service, lambda *arguments, **keywords: None)
+
+
+def _watch_for_the_raylet() -> None:
+    """Ray looks once for its new node, and if that is too soon, sleeps for a second."""
+    start = Node.start_ray_processes
+
+    def start_and_wait(node: Node) -> None:
+        start(node)
+        for _ in range(500):
+            if node.get_gcs_client().get_all_node_info(timeout=30):
+                return
+            time.sleep(0.01)
+
+    Node.start_ray_processes = start_and_wait
 
 
 def _drop_agents() -> None:

@@ -11,7 +11,7 @@ import pytest
 
 import sweep
 from sweep.errors import InputError, SweepError
-from sweep.execution.interface import Lost
+from sweep.execution.interface import Lost, Needs
 from sweep.execution.ray.executor import RayExecutor
 from tests.cluster.network import FIRST, SECOND
 from tests.cluster.processes import family, living
@@ -63,6 +63,19 @@ def test_a_node_that_joins_is_used_and_its_loss_blames_no_task(cluster, tmp_path
     assert [outcome.suspect for outcome in outcomes if isinstance(outcome, Lost)] == [False]
     about_second = [text for text in watch.notices if SECOND in text]
     assert ["joined" in about_second[0], "lost" in about_second[1]] == [True, True]
+
+
+def test_a_task_waits_for_a_node_that_meets_its_needs_and_says_so(cluster):
+    cluster.start("head")
+    with joined(cluster.address) as watch:
+        tickets = [watch.submit(os.getenv, "NODE_NAME", needs=Needs(2, 0.5)) for _ in range(3)]
+        assert watch.run(os.getenv, "NODE_NAME") == "head"
+        watch.until(lambda: any("node with 2 CPUs and 0.5 GPUs" in text for text in watch.notices))
+        cluster.start("second", cpus=2, CUDA_VISIBLE_DEVICES="7")
+        assert watch.outcomes(tickets) == ["second"] * 3
+        assert watch.outcomes([watch.submit(sample_tasks.gpu_span, needs=Needs(1, 1))])[0][0] == [
+            "7"
+        ]
 
 
 def test_a_cluster_is_left_running_and_workers_caps_its_use(cluster):
