@@ -1,8 +1,6 @@
 """Run tasks on this machine: on a Ray of our own if it starts, and on a process pool if not."""
 
 import functools
-import importlib.util
-import sys
 from collections.abc import Sequence
 
 from sweep.errors import SweepError
@@ -22,9 +20,6 @@ class LocalExecutor:
         self._notices: list[Event] = []
         self._early: list[Submission] | None = []  # None once it is settled who runs them
         self._executor: Proxy
-        if importlib.util.find_spec("ray") is None:
-            self._do_without("Ray is not installed for Python {}.{}".format(*sys.version_info))
-            return
         try:
             self._executor = RayExecutor(entry, workers=workers, gpus=len(gpus))
         except SweepError as error:

@@ -5,8 +5,10 @@ nothing worth saving, so the driver just ends the gateway, at any stage.
 """
 
 import contextlib
+import importlib.util
 import os
 import queue
+import sys
 import threading
 from collections.abc import Callable
 from pathlib import Path
@@ -41,6 +43,8 @@ class RayExecutor(Proxy):
             address, workers = None, workers or usable_cpus()
         elif address is not None and address != "auto":
             connection.split_address(address)
+        if importlib.util.find_spec("ray") is None:
+            raise SweepError("Ray is not installed for Python {}.{}".format(*sys.version_info))
         scratch = environment.make_scratch()
         arguments = (scratch, entry, workers, gpus, address)
         gateway = Child(f"{__name__}:serve", *arguments, quiet=True, scratch=scratch)

@@ -14,6 +14,7 @@ import pytest
 import algorithms
 from algorithms.numerics import cache
 from algorithms.numerics.compiler import kernel
+from tests.requirements import POSIX
 
 # Prints how often the loop was compiled, and a digest of every method's answer.
 SOLVE_ALL = """
@@ -73,6 +74,7 @@ def output(process):
     return text.strip()
 
 
+@POSIX
 def test_processes_compile_once_outside_the_install_and_agree_bit_for_bit(install, tmp_path):
     package, start = install
     files = sorted(package.rglob("*"))

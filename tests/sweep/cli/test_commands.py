@@ -10,6 +10,7 @@ import scipy.io
 import sweep
 from algorithms.relay.registry import METHODS
 from sweep.cli.init import example_names
+from tests.requirements import POSIX
 
 ROOT = Path(__file__).parents[3]
 
@@ -158,6 +159,7 @@ def test_inspect_refuses_a_wrong_file_name_before_it_computes(study, flags):
     assert not (study.path / "computed").exists()
 
 
+@POSIX
 @pytest.mark.parametrize(
     ("redirection", "top"), [(">&- 2>&-", ""), ("", ""), ("", "timeout_s = 60")]
 )

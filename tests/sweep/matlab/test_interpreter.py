@@ -114,6 +114,7 @@ def test_code_as_people_write_it_runs(folder, capfd):
     assert err.count("x = 3") == err.count("no line end") == err.count("careful") == 2
 
 
+@POSIX
 @pytest.mark.parametrize(
     ("line", "complaint"),
     [
@@ -183,6 +184,7 @@ def test_functions_of_one_folder_share_a_process_until_it_is_killed_or_closed(fo
     assert sorted(os.listdir(folder.path)) == ["f.m", "g.m"]
 
 
+@POSIX
 def test_the_scratch_folders_of_dead_workers_alone_are_removed(tmp_path, monkeypatch):
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
     (tmp_path / "data").mkdir()

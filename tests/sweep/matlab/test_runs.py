@@ -8,6 +8,7 @@ import pytest
 
 import sweep
 from tests.cluster.processes import is_running
+from tests.requirements import POSIX
 from tests.sweep.study import untimed, wait_until
 
 UNEQUAL = """snr_db = 10
@@ -154,6 +155,7 @@ def test_metrics_that_are_not_real_numbers_fail_their_rows(study):
     assert "NaN" in nan and right is None
 
 
+@POSIX
 def test_an_endless_loop_and_a_crash_fail_their_tuples_alone(study):
     body = """metrics.pid = getpid();
         if problem.seed == 1, dlmwrite(problem.note, getpid(), 'precision', 9); while true, end, end

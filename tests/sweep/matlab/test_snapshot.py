@@ -4,6 +4,7 @@ import pytest
 
 from sweep.matlab import snapshot
 from sweep.matlab.snapshot import check_function, take_snapshot
+from tests.requirements import POSIX
 
 FILES = {
     "f.m": "function U = f(p, o)\n% unlike g\nfprintf('%d', step(1));\n%{\ng\n%}\n",
@@ -44,6 +45,7 @@ def test_other_line_ends_are_no_edit(folder):
     assert take_snapshot("f.m", folder).digests != before
 
 
+@POSIX
 def test_a_link_in_a_circle_is_walked_once(folder):
     (folder / "lib/up").symlink_to(folder)
     assert set(take_snapshot("f.m", folder).digests) == REACHED

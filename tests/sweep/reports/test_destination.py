@@ -9,6 +9,7 @@ from scipy.io import loadmat
 from sweep.errors import InputError, SweepError
 from sweep.grid.reading import read_grid
 from sweep.reports.destination import save_arrays, spare_inputs, write_report
+from tests.requirements import POSIX
 from tests.sweep.study import grid_text
 
 
@@ -57,6 +58,7 @@ def test_a_full_disk_leaves_the_earlier_file_and_no_draft(tmp_path, monkeypatch)
     assert [path.read_bytes() for path in tmp_path.iterdir()] == [b"earlier"]
 
 
+@POSIX
 def test_a_pipe_is_written_into_and_not_replaced(tmp_path):
     os.mkfifo(tmp_path / "pipe")
     reader = os.open(tmp_path / "pipe", os.O_RDONLY | os.O_NONBLOCK)
@@ -77,6 +79,7 @@ def test_arrays_need_a_known_extension(tmp_path):
         save_arrays({}, tmp_path / "a.csv")
 
 
+@POSIX
 def test_a_stream_that_leads_to_a_log_is_appended_to(tmp_path):
     (tmp_path / "log").write_text("before ")
     with open(tmp_path / "log", "a") as log:

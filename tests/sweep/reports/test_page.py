@@ -62,7 +62,9 @@ def seen_in_chromium(page, folder):
         "--disable-component-update --disable-sync --allow-file-access-from-files --dump-dom"
     )
     command = ["unshare", "--net", "chromium", *flags.split(), f"--user-data-dir={folder}/profile"]
-    command += ["--no-sandbox"] * (os.geteuid() == 0) + [(folder / "probe.html").as_uri()]
+    command += ["--no-sandbox"] * (os.name == "posix" and os.geteuid() == 0) + [
+        (folder / "probe.html").as_uri()
+    ]
     dom = subprocess.run(command, capture_output=True, check=True, timeout=300).stdout.decode()
     return json.loads(html.unescape(re.search(r"<body>(.*)</body>", dom, re.S)[1]))
 

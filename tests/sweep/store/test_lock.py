@@ -8,6 +8,7 @@ import time
 
 import pytest
 
+from tests.requirements import POSIX
 from tests.sweep.study import keys, wait_until
 
 ON_ANOTHER_HOST = """
@@ -36,6 +37,7 @@ def other(study):
     return study.processes[-1]
 
 
+@POSIX
 def test_a_live_writer_keeps_a_second_out_and_one_that_slept_can_write_no_more(
     study, other, monkeypatch
 ):

@@ -15,6 +15,7 @@ import sweep
 from sweep.store import reader, transaction
 from sweep.store.folder import claimed
 from sweep.store.manifest import Manifest
+from tests.requirements import POSIX
 from tests.sweep.store.kills import before_each_change, kill_states, restore, state_of
 from tests.sweep.study import untimed
 
@@ -74,6 +75,7 @@ main()
 """
 
 
+@POSIX
 def test_a_real_kill_between_two_files_mixes_nothing(scaled):
     command = [sys.executable, "-P", "-c", KILLED_AFTER_A_SEGMENT, "submit", "grid.toml"]
     ended = subprocess.run([*command, "--serial", "--redo", "mine:solve"])

@@ -16,8 +16,11 @@ from sweep.execution.ray.executor import RayExecutor
 from tests.cluster.network import FIRST, SECOND
 from tests.cluster.processes import family, living
 from tests.cluster.ray_cluster import NODE, ray_cluster
+from tests.requirements import LINUX
 from tests.sweep.execution import sample_tasks
 from tests.sweep.execution.sample_tasks import ENTRY, ROOT, Watch
+
+pytestmark = LINUX
 
 
 @pytest.fixture
