@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 
 import sweep
+from sweep.metrics import Metric
+from sweep.store.reader import open_results
 from tests.sweep.store.kills import before_each_change, kill_states, restore
 from tests.sweep.store.mounts import on_own_mounts
 from tests.sweep.study import keys
@@ -94,3 +96,49 @@ def test_version_1_merges_with_version_2(old, source, out):
     assert keys(loaded(out)) == both
     assert old.rows(out) == with_min_rate(old.rows(out))
     assert "Computed" not in old.sweep("resume", out, "--serial", expect=1).err
+
+
+@pytest.fixture
+def second(study):
+    shutil.copytree(FIXTURES / "version-2", study.path, dirs_exist_ok=True)
+    return study
+
+
+def test_version_2_opens_whole_without_its_code(second):
+    for code in second.path.glob("*.py"):
+        code.unlink()
+    assert second.counts("run") == (67, 2, 0)
+    assert loaded("run") == second.rows("run")
+    results = open_results(Path("run"))
+    assert results.metrics["spent"] == Metric(label="Relay gain", better="lower")
+    assert results.metrics["miss"].scale == "log"
+    assert list(results.headlines.values()) == [*["sum_rate"] * 2, *["miss"] * 2, "share"]
+
+    key = {"scenario": "root, scale=1", "snr_db": 0, "seed": 2, "algorithm": "newton é, steps=3"}
+    [row] = [row for row in second.rows("run") if key.items() <= row.items()]
+    steps = [step for step in sweep.load_traces("run").to_pylist() if key.items() <= step.items()]
+    assert [step["iteration"] for step in steps] == [1, 2, 3]
+    assert steps[-1]["value"] == row["miss"]
+    # Newton's first step from 1 misses the square s by ((s − 1) / 2)².
+    square = 1 + 2 * steps[0]["value"] ** 0.5
+    assert sweep.load_solution("run", **key)["root"] ** 2 - square == pytest.approx(row["miss"])
+
+
+def test_version_2_keeps_its_meanings_and_grows(second):
+    before = second.rows("run")
+    assert "Computed" not in second.sweep("resume", "run", "--serial", expect=1).err
+    second.write(
+        "study.toml", (second.path / "study.toml").read_text("utf-8").replace("12.5", "12.5, 20")
+    )
+    second.sweep("submit", "study.toml", "--out", "run", "--serial", expect=1)
+    assert [row for row in second.rows("run") if row["snr_db"] != 20] == before
+    assert len(second.rows("run", "solutions")) == second.counts("run")[0] > 67
+
+
+def test_version_2_rows_are_what_this_release_computes(second):
+    second.sweep("submit", "study.toml", "--out", "new", "--serial", expect=1)
+    stored, fresh = second.rows("run"), second.rows("new")
+    assert keys(fresh) == keys(stored)
+    for name in open_results(Path("run")).metrics:
+        values = [np.array([row[name] for row in rows], float) for rows in (stored, fresh)]
+        np.testing.assert_allclose(*values, rtol=1e-9, err_msg=name)
