@@ -1,5 +1,6 @@
 """The grid of a merged run: one that shows every row that the table of any input showed."""
 
+import contextlib
 import json
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
@@ -93,11 +94,15 @@ def _unions(sources: Sequence[GridFile], draws: int) -> Iterator[GridFile]:
         text = tomli_w.dumps({key: value for key, value in document.items() if value is not None})
         return parse_grid(_HEADING + text, sources[0].path)
 
-    for seeds in _distinct([*(document["seeds"] for document in documents), draws]):
-        try:
-            yield with_scenarios(True, seeds)
-        except InputError:  # two tables share a name, and spell its meaning differently
-            yield with_scenarios(False, seeds)
+    exact = True
+    try:
+        with_scenarios(exact, 1)
+    except InputError:  # two tables share a name, and spell its meaning differently
+        exact = False
+    for seeds in _distinct(document["seeds"] for document in documents):
+        with contextlib.suppress(InputError):  # too many tuples
+            yield with_scenarios(exact, seeds)
+    yield with_scenarios(exact, draws)
 
 
 def _scenarios(documents: Sequence[Table], exact: bool) -> Table:
@@ -132,13 +137,15 @@ def _joined(tables: Iterable[Table], exact: bool) -> list[Table]:
         if "algorithms" in table:
             one["algorithms"] = _distinct(_listed(one["algorithms"]) + _listed(table["algorithms"]))
         if "vary" in table:
-            one["vary"] = {key: _axis(v, table["vary"][key]) for key, v in one["vary"].items()}
+            one["vary"] = _axis(one["vary"], table["vary"])
     return list(joined.values())
 
 
 def _axis(first: Any, second: Any) -> Any:
     if first == second:
         return first
+    if isinstance(first, dict) and isinstance(second, dict):  # the rest of a dotted key
+        return {key: _axis(values, second.get(key, values)) for key, values in first.items()}
     values = _listed(first) + _listed(second)
     try:
         return sorted({int(v) if v == int(v) else v for v in number_axis(values)})

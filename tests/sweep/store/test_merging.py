@@ -245,3 +245,21 @@ def test_a_retry_in_a_shards_own_folder_clears_failures_that_growth_gave_to_othe
     study.grid(["mine:solve"], seeds=2)
     study.submit("--shard", "0/2", "--retry-failed")
     assert study.counts("runs/grid-shard-0-of-2") == (2, 0, 0)
+
+
+def test_axes_of_options_of_nested_keys_and_of_paired_keys_are_joined(study):
+    study.write("sim.py", "def f(p, gain):\n    return {'x': gain * p.link['m'] + p.a + p.b}")
+    for out, n in (("a", 1), ("b", 2)):
+        study.write(
+            "grid.toml",
+            f"""seeds = {n}
+            algorithms = [{{ name = "sim:f", vary.gain = [0, {n}] }}]
+            [[scenarios]]
+            name = "s"
+            model = "none"
+            vary.link.m = [0, {n}]
+            vary."a, b" = [[0, 0], [{n}, {n}]]""",
+        )
+        study.submit("--out", out)
+    assert len(merged_in_any_order(study, "a", "b")) == 23
+    assert study.counts("all") == (23, 0, 3**3 * 2 - 23)
