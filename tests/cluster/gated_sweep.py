@@ -25,13 +25,19 @@ streams = 1
 PLUGIN = """
 import os, pathlib, time
 
-def solve(problem):
-    if "GATE" in os.environ and problem.user_power > 50:
+def wait():
+    if "GATE" in os.environ:
         gate = pathlib.Path(os.environ["GATE"])
         node = os.environ.get("SLURMD_NODENAME") or os.environ["NODE_NAME"]
-        (gate / f"{node}-{os.getpid()}").touch()
+        draft = gate / str(os.getpid())
+        draft.write_text(os.environ.get("CUDA_VISIBLE_DEVICES", ""))
+        draft.replace(gate / f"{node}-{os.getpid()}")
         while not (gate / "open").exists():
             time.sleep(0.05)
+
+def solve(problem):
+    if problem.user_power > 50:
+        wait()
     return problem.U0, problem.W0
 """
 
@@ -71,6 +77,10 @@ class GatedSweep:
         """The node and the process id of each worker that has come to the gate."""
         marks = [path.name.split("-") for path in self.gate.glob("*-*")]
         return sorted((node, int(pid)) for node, pid in marks)
+
+    def gpus_seen(self):
+        """Each of those workers' node and GPUs."""
+        return sorted((path.name.split("-")[0], path.read_text()) for path in self.gate.glob("*-*"))
 
     def open(self):
         (self.gate / "open").touch()

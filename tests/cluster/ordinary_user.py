@@ -5,7 +5,6 @@ open folder covers that one and shows only what is needed. The host's permission
 """
 
 import contextlib
-import pwd
 import shlex
 import subprocess
 import sys
@@ -16,6 +15,8 @@ NAME = "nobody"
 
 class OrdinaryUser:
     def __init__(self, holder):
+        import pwd
+
         account = pwd.getpwnam(NAME)
         self.ids = account.pw_uid, account.pw_gid
         self.same_view = ["nsenter", f"--target={holder}", "--mount"]  # before a command of root

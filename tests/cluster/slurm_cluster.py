@@ -90,10 +90,10 @@ class Site:
             self.boot(node)
             slurm("scontrol", "update", f"NodeName={node}", "State=RESUME")
 
-    def sweep(self, name="study", **choices):
+    def sweep(self, name="study", kind=GatedSweep, **choices):
         """A gated sweep in a new folder, all of whose commands the ordinary user runs."""
         top = Path(tempfile.mkdtemp(dir=self.home / "user"))
-        sweep = GatedSweep(top / name, **choices)
+        sweep = kind(top / name, **choices)
         for path in (top, *top.rglob("*")):
             os.chown(path, *self.user.ids)
         sweep.launcher = self.user.within(sweep.home)
@@ -128,8 +128,8 @@ def cancel_all():
 @contextlib.contextmanager
 def slurm_cluster():
     """Yields the Site. Slurm's commands, and `sweep`, are ready to run."""
+    require_programs("munged", "slurmctld", "slurmd", "sbatch", "prlimit")
     require(os.geteuid() == 0, "needs root, to run slurmd")
-    require_programs("munged", "slurmctld", "slurmd", "sbatch")
     home = Path(tempfile.mkdtemp(prefix="slurm-", dir="/tmp"))  # short, for its sockets
     home.chmod(0o755)
     values = {"home": home, "first": FIRST, "second": SECOND, "hardware": "CPUs=2 RealMemory=4000"}

@@ -14,6 +14,7 @@ from cluster.validate_rayjob import faults
 from sweep.grid.slurm import SlurmOptions
 from sweep.slurm.submission import job_script
 from tests.cluster.gated_sweep import GatedSweep
+from tests.requirements import POSIX
 
 ROOT = Path(__file__).parents[2]
 RECIPES = ROOT / "cluster"
@@ -21,6 +22,7 @@ CLAIM = yaml.safe_load((RECIPES / "volume.yaml").read_text())
 JOB, *BESIDE_THE_JOB = yaml.safe_load_all((RECIPES / "rayjob.yaml").read_text())
 
 
+@POSIX
 def test_every_script_passes_shellcheck(tmp_path):
     options = SlurmOptions(nodes=4, time="2:00:00", setup=("module load python",))
     written = tmp_path / "job.sh"

@@ -7,6 +7,7 @@ from pathlib import Path
 import psutil
 import pytest
 
+from tests.cluster.own_study import OwnStudy
 from tests.cluster.processes import living, wait_for
 from tests.cluster.slurm_cluster import cancel_all, hurry, job_field, slurm, slurm_cluster
 
@@ -65,30 +66,32 @@ def inside_an_array_job(sweep, *command):
     return outer
 
 
+def raylet_of(pid):
+    return next(parent for parent in psutil.Process(pid).parents() if parent.name() == "raylet")
+
+
 def token_of(pid):
     # A worker has overwritten its own environment with its title.
-    raylet = psutil.Process(pid).parent()
-    return raylet.environ()["RAY_AUTH_TOKEN"]
+    return raylet_of(pid).environ()["RAY_AUTH_TOKEN"]
 
 
-def test_a_sweep_uses_both_nodes_and_its_rows_equal_a_local_runs(site, local_rows):
-    sweep = site.sweep("""it's "50%j" $(touch x) #ü""")
+def test_a_users_study_uses_the_cpus_and_gpus_of_both_nodes(site):
+    sweep = site.sweep("""it's "50%j" $(touch x) #ü""", OwnStudy)
     setup = f"echo set up > {shlex.quote(str(sweep.home / 'setup'))}"
     sweep.launcher = ["prlimit", "--nofile=1024:4096", *sweep.launcher]
     options = ["--sbatch", "--comment='two words'", "--gpus", "2"]
     job = submit(sweep, "--nodes", "2", "--setup", setup, *options)
     gathers(sweep, 4)
-    assert [node for node, _ in sweep.waiting()] == ["n1", "n1", "n2", "n2"]
+    assert sweep.gpus_seen() == [("n1", "0"), ("n1", "1"), ("n2", "0"), ("n2", "1")]
     assert sweep.status()["job"] == {"id": job, "state": "RUNNING"}
     workers = [psutil.Process(pid) for _, pid in sweep.waiting()]
-    assert min(open_file_limit(worker.ppid()) for worker in workers) >= 4096
-    assert log(sweep).count("node with 2 CPUs and 2 GPUs") == 2
-    words = [word for worker in workers for word in worker.parent().cmdline()]
+    assert {open_file_limit(raylet_of(worker.pid).pid) for worker in workers} == {4096}
+    words = [word for worker in workers for word in raylet_of(worker.pid).cmdline()]
     scratches = {Path(word.partition("=")[2]) for word in words if word.startswith("--temp_dir=")}
     assert [scratch.exists() for scratch in scratches] == [True, True]
     sweep.open()
     reaches(sweep, job, "COMPLETED")
-    assert sweep.rows() == local_rows
+    sweep.check()
     assert not living(workers)
     assert not any(scratch.exists() for scratch in scratches)
     assert job_field(job, "Comment") == "two words"

@@ -1,16 +1,20 @@
 """`sweep submit --address` on a real cluster that loses nodes."""
 
+import os
+import subprocess
+
 from tests.cluster.gated_sweep import GatedSweep
-from tests.cluster.network import SECOND
+from tests.cluster.network import FIRST, SECOND
+from tests.cluster.own_study import OwnStudy
 from tests.cluster.processes import wait_for
-from tests.cluster.ray_cluster import ray_cluster
+from tests.cluster.ray_cluster import NODE, ray_cluster
 
 
-def test_a_killed_node_loses_and_doubles_no_row(tmp_path, local_rows):
+def test_a_killed_node_loses_and_doubles_no_row_trace_or_solution(tmp_path):
     with ray_cluster() as cluster:
-        sweep = GatedSweep(tmp_path)
-        head = cluster.start("head", GATE=str(sweep.gate))
-        second = cluster.start("second", GATE=str(sweep.gate))
+        sweep = OwnStudy(tmp_path)
+        head = cluster.start("head", GATE=str(sweep.gate), CUDA_VISIBLE_DEVICES="5")
+        second = cluster.start("second", GATE=str(sweep.gate), CUDA_VISIBLE_DEVICES="7")
         driver = sweep.start("submit", "grid.toml", "--address", cluster.address)
         try:
             wait_for(lambda: len(sweep.waiting()) == 2, "a tuple running on each node")
@@ -23,13 +27,13 @@ def test_a_killed_node_loses_and_doubles_no_row(tmp_path, local_rows):
             driver.kill()
         assert head.poll() is None
     assert driver.returncode == 0, log
-    assert [node for node, _ in sweep.waiting()] == ["head", "second"]
-    assert sweep.rows() == local_rows
+    assert set(sweep.gpus_seen()) == {("head", "5"), ("second", "7")}
+    sweep.check()
 
 
-def test_a_killed_head_ends_in_a_clear_error_and_the_run_resumes(tmp_path, local_rows):
+def test_a_killed_head_ends_in_a_clear_error_and_the_run_resumes(tmp_path):
     with ray_cluster() as cluster:
-        sweep = GatedSweep(tmp_path)
+        sweep = GatedSweep(tmp_path, algorithms=("tstinr", "gated:solve"))  # one that is compiled
         head = cluster.start("head", GATE=str(sweep.gate))
         sweep.surroundings["env"]["RAY_ADDRESS"] = cluster.address
         driver = sweep.start("submit", "grid.toml")
@@ -45,4 +49,18 @@ def test_a_killed_head_ends_in_a_clear_error_and_the_run_resumes(tmp_path, local
     assert {row["status"] for row in sweep.rows()} == {"ok"}
     del sweep.surroundings["env"]["GATE"]
     sweep.sweep("resume", sweep.folder, "--serial")
-    assert sweep.rows() == local_rows
+    sweep.sweep("submit", "grid.toml", "--serial", "--out", "local")
+    assert sweep.rows() == sweep.rows(tmp_path / "local")
+
+
+def test_a_node_refuses_gpus_that_it_cannot_see():
+    with ray_cluster():
+        done = subprocess.run(
+            [*NODE, f"--ip={FIRST}", "--gpus=2"],
+            env=os.environ | {"CUDA_VISIBLE_DEVICES": "3"},
+            capture_output=True,
+            text=True,
+            timeout=120,
+        )
+    assert done.returncode == 2
+    assert done.stderr == '--gpus 2 is more than CUDA_VISIBLE_DEVICES="3" lists\n'

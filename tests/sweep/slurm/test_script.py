@@ -8,6 +8,7 @@ import pytest
 from sweep.errors import InputError
 from sweep.grid.slurm import SlurmOptions
 from sweep.slurm.submission import job_script
+from tests.requirements import POSIX
 
 
 def directives(**values):
@@ -35,6 +36,7 @@ def test_the_warning_leaves_a_short_job_time_to_work():
     assert "--signal=B:USR1@30" in directives(time="2")
 
 
+@POSIX
 def test_a_shell_passes_any_path_on_as_it_is(tmp_path, monkeypatch):
     python = tmp_path / "my python"
     python.write_text(f"#!{sys.executable}\nimport json, sys; print(json.dumps(sys.argv[1:]))")
@@ -47,11 +49,13 @@ def test_a_shell_passes_any_path_on_as_it_is(tmp_path, monkeypatch):
     assert list(tmp_path.iterdir()) == [python]
 
 
+@POSIX
 def test_a_failing_set_up_line_ends_the_job():
     script = job_script(Path("/runs/grid"), SlurmOptions(setup=("(exit 7)",)), [])
     assert subprocess.run(["bash"], input=script, text=True).returncode == 7
 
 
+@POSIX
 @pytest.mark.parametrize("name", ["two\nlines", "back\\slash"])
 def test_a_path_that_slurm_cannot_take_is_refused(name):
     with pytest.raises(InputError, match="--out"):

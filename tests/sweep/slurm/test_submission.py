@@ -8,7 +8,9 @@ from sweep.grid.values import Algorithm
 from sweep.slurm.allocation import expand_counts, gpus_here
 from sweep.slurm.state import job_state
 from sweep.slurm.submission import check_request, submit_job
+from tests.requirements import POSIX
 
+pytestmark = POSIX
 ALGORITHMS = [
     Algorithm(label="plain", name="mine:plain"),
     Algorithm(label="learned", name="mine:learned", cpus=4, gpus=0.5),
