@@ -54,6 +54,11 @@ def gpus_here() -> int:
     return min(int(given or sys.maxsize), len(usable_gpus()))
 
 
+def has_gpus_in_total() -> bool:
+    """Whether sbatch had --gpus. The variable alone may be left from another job."""
+    return "SLURM_GPUS" in os.environ and "gpu" in _record().get("TresPerJob", "")
+
+
 def was_interrupted_by_slurm() -> bool:
     """Whether a SIGTERM came from preemption or the time limit, rather than from scancel."""
     job = _record()
@@ -86,9 +91,10 @@ def _runs_without(node: str) -> bool:
 
 
 def _record() -> dict[str, str]:
-    """Only the lines that Slurm begins count: the job's name and paths are the user's text."""
+    """Only the lines that we need are read, since the job's name and paths are the user's text."""
     text = ask("scontrol", "show", "job", job_id(), timeout=10)
-    lines = re.findall(r"^ +((?:JobState|StartTime|Preempt\w+|NodeList)=.*)", text, re.MULTILINE)
+    starts = "JobState|StartTime|Preempt[A-Za-z]+|NodeList|TresPerJob"
+    lines = re.findall(rf"^ +((?:{starts})=.*)", text, re.MULTILINE)
     return dict(re.findall(r"(\w+)=(\S*)", " ".join(lines)))
 
 

@@ -25,7 +25,7 @@ from typing import Self
 
 from sweep.errors import SweepError
 from sweep.execution.ray.node import allow_open_files, start_node
-from sweep.slurm.allocation import cpus_by_node, gpus_here, leave_if_lost
+from sweep.slurm.allocation import cpus_by_node, gpus_here, has_gpus_in_total, leave_if_lost
 from sweep.slurm.client import is_option
 from sweep.system.children import Child, Ended, Program
 from sweep.terminal import say
@@ -148,7 +148,7 @@ class RayNodes:
 
     def _gpu_request(self) -> list[str]:
         """A step inherits a number of GPUs per node. A total it would ask of its one node."""
-        if not self._others or "SLURM_GPUS" not in os.environ:
+        if not self._others or not has_gpus_in_total():
             return []
         say(
             "WARNING: Slurm does not say how it has split sbatch's --gpus, so each node but the "

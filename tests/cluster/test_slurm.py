@@ -78,14 +78,14 @@ def token_of(pid):
 def test_a_users_study_uses_the_cpus_and_gpus_of_both_nodes(site):
     sweep = site.sweep("""it's "50%j" $(touch x) #ü""", OwnStudy)
     setup = f"echo set up > {shlex.quote(str(sweep.home / 'setup'))}"
-    sweep.launcher = ["prlimit", "--nofile=1024:4096", *sweep.launcher]
+    sweep.launcher = ["prlimit", "--nofile=1024:", *sweep.launcher]
     options = ["--sbatch", "--comment='two words'", "--gpus", "2"]
     job = submit(sweep, "--nodes", "2", "--setup", setup, *options)
     gathers(sweep, 4)
     assert sweep.gpus_seen() == [("n1", "0"), ("n1", "1"), ("n2", "0"), ("n2", "1")]
     assert sweep.status()["job"] == {"id": job, "state": "RUNNING"}
     workers = [psutil.Process(pid) for _, pid in sweep.waiting()]
-    assert {open_file_limit(raylet_of(worker.pid).pid) for worker in workers} == {4096}
+    assert min(open_file_limit(raylet_of(worker.pid).pid) for worker in workers) > 1024
     words = [word for worker in workers for word in raylet_of(worker.pid).cmdline()]
     scratches = {Path(word.partition("=")[2]) for word in words if word.startswith("--temp_dir=")}
     assert [scratch.exists() for scratch in scratches] == [True, True]

@@ -5,7 +5,7 @@ import pytest
 from sweep.errors import InputError, SweepError
 from sweep.grid.slurm import SlurmOptions
 from sweep.grid.values import Algorithm
-from sweep.slurm.allocation import expand_counts, gpus_here
+from sweep.slurm.allocation import expand_counts, gpus_here, has_gpus_in_total, job_id
 from sweep.slurm.state import job_state
 from sweep.slurm.submission import check_request, submit_job
 from tests.requirements import POSIX
@@ -127,6 +127,17 @@ def test_a_node_offers_only_gpus_that_slurm_gave_it(monkeypatch, variables, gpus
         patch.setattr("os.environ", variables)
         found = gpus_here()
     assert found == gpus
+
+
+@pytest.mark.parametrize(("listed", "own"), [("7 7", "7"), ("8 7_1\n7 7_2", "7_2")])
+def test_a_job_believes_slurm_rather_than_inherited_variables(install, monkeypatch, listed, own):
+    stale = {"SLURM_ARRAY_JOB_ID": "3", "SLURM_ARRAY_TASK_ID": "4", "SLURM_GPUS": "5"}
+    for name, text in (stale | {"SLURM_JOB_ID": "7"}).items():
+        monkeypatch.setenv(name, text)
+    install(squeue=f"echo '{listed}'", scontrol="echo JobId=7 JobName=a TresPerJob=gpu:5")
+    job_id.cache_clear()
+    assert job_id() == own
+    assert not has_gpus_in_total()
 
 
 def test_without_sbatch_the_error_says_where_to_go(tmp_path, install):
