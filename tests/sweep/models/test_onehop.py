@@ -1,6 +1,7 @@
 """The one-hop network as users meet it: grids, plugins, channel files and the Python functions."""
 
 import re
+import tomllib
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +11,7 @@ from scipy.io import loadmat, savemat
 import sweep
 from sweep.errors import InputError
 from tests.reference import onehop as reference
+from tests.sweep.study import untimed
 
 SIZES = {"users": 2, "transmitters": 1, "tx_antennas": 4, "rx_antennas": 1}
 
@@ -19,7 +21,8 @@ def posed(**keys):
 
 
 def grid(study, scenario="", algorithms='["rzf"]', top="snr_db = 10\nseeds = 2"):
-    sizes = "".join(f"{key} = {n}\n" for key, n in SIZES.items() if f"\n{key} " not in scenario)
+    own = "\n" + scenario.partition("[scenarios.")[0]
+    sizes = "".join(f"{key} = {n}\n" for key, n in SIZES.items() if f"\n{key} " not in own)
     study.write(
         "grid.toml",
         f'{top}\nalgorithms = {algorithms}\n[[scenarios]]\nname = "net"\nmodel = "one-hop"\n'
@@ -80,7 +83,7 @@ def test_a_plugin_returns_its_matrices_in_any_natural_form(study, scenario, retu
     study.write("mine.py", f"import numpy as np, sweep\ndef solve(p):\n    return {returned}\n")
     grid(study, scenario, '["mine:solve"]')
     study.submit()
-    problem = posed(**eval(f"dict({scenario.replace(chr(10), ', ')})"))
+    problem = posed(**tomllib.loads(scenario))
     expected = reference.rates(problem, problem.U0, problem.W0)
     assert study.rows()[0]["user_rates"] == pytest.approx(expected)
 
@@ -197,10 +200,10 @@ def test_solve_and_user_rates_need_no_surface():
         ("streams = 2", "lower streams to 1"),
         ("surface_elements = 20000", "surface_elements: .*16,384"),
         ("surface_elements = 4096\nsurface = 'connected'", "past the limit of 2,000,000"),
-        ("\ntx_antennas = 1025", "tx_antennas: .*1,024"),
-        ("\ntx_antennas = 1024\ntransmitters = 5", "tx_antennas: .*4,096"),
-        ("\nusers = 100\nrx_antennas = 11", "rx_antennas: .*1,024"),
-        ("\nusers = 5\nalgorithms = ['zf']", "zf.* does not apply: .*needs 5 antennas"),
+        ("tx_antennas = 1025", "tx_antennas: .*1,024"),
+        ("tx_antennas = 1024\ntransmitters = 5", "tx_antennas: .*4,096"),
+        ("users = 100\nrx_antennas = 11", "rx_antennas: .*1,024"),
+        ("users = 5\nalgorithms = ['zf']", "zf.* does not apply: .*needs 5 antennas"),
     ],
 )
 def test_bad_keys_are_refused_before_the_run_with_the_fix(study, scenario, message):
@@ -232,3 +235,25 @@ def test_an_example_ranks_its_curves_as_its_figure_does(study, example, metric, 
     rows = [row for row in study.rows() if row["scenario"] != "no surface"]
     totals = [sum(row[metric] for row in rows if row["algorithm"] == a) for a in best_first]
     assert np.diff([*totals, 0]).max() < 0
+
+
+def test_shards_on_ray_merge_to_the_serial_rows_and_keep_their_solutions(study):
+    scenario = """surface_elements = 3
+csi_error = 0.1
+noise_dbm = -80
+[scenarios.geometry]
+transmitters = { x = 0, y = 0 }
+surfaces = [{ x = 9, y = 1 }]
+users = { x = 20, y = 0, radius = 5 }
+direct = { loss_db = 30, exponent = 3 }
+first_hop = { loss_db = 30, exponent = 2 }
+second_hop = { loss_db = 30, exponent = 2 }"""
+    grid(study, scenario, top="power_dbm = 10\nseeds = 4\nkeep = ['solution']")
+    study.submit()
+    study.sweep("submit", "grid.toml", "--shard", "0/2", "--out", "a", "--workers", 1)
+    study.submit("--shard", "1/2", "--out", "b")
+    study.sweep("merge", "a", "b", "--out", "both")
+    assert untimed(study.rows("both")) == untimed(study.rows())
+    kept = sweep.load_solution("both", scenario="net", snr_db=10, seed=2, algorithm="rzf")
+    problem = posed(seed=2, **tomllib.loads(scenario.replace("scenarios.", "")))
+    assert sweep.user_rates(problem, **kept).tolist() == study.rows()[2]["user_rates"]
