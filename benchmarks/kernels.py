@@ -1,4 +1,4 @@
-"""Each compiled method of the paper against plain NumPy, and against one core's peak.
+"""Each compiled method of the paper against plain NumPy.
 
 Run `python -m benchmarks.kernels` on an idle machine. Times are CPU seconds.
 """
@@ -8,12 +8,11 @@ import time
 from collections.abc import Callable, Iterator
 from functools import partial
 
-import numpy as np
 from threadpoolctl import threadpool_limits
 
 from algorithms.relay.network import Network
 from algorithms.relay.problem import pose
-from tests.algorithms.relay.problems import METHODS_AND_RULES, complex_normal, network, solve
+from tests.algorithms.relay.problems import METHODS_AND_RULES, network, solve
 from tests.reference import methods
 
 TARGET = 150
@@ -47,7 +46,7 @@ def seconds(call: Callable[[], object], repeats: int = 1) -> float:
 
 
 def speed_ups(max_iterations: int) -> None:
-    """Both sides run whole solves of equal length: as long as the default tolerance asks."""
+    """Both sides run whole solves of equal length: to the default tolerance, or to the limit."""
     print(
         "| figure | method | relay power | streams | reference, µs | compiled, µs | ratio | met |"
     )
@@ -82,49 +81,15 @@ def semidefinite_baseline(iterations: int) -> None:
         print(f"| {rule} | {slow / plain:.1f} | {slow / compiled:,.0f} |")
 
 
-def product_flops(sizes: Network) -> int:
-    """Real operations in the matrix products that every iteration of `tstinr` makes.
-
-    Factorizations and eigenvectors take a varying number of steps and are left out, so this is a
-    lower bound on the work. Nodes must be of equal size.
-    """
-    K, R, D = sizes.users, sizes.relays, sum(sizes.streams)
-    M, N, L, d = sizes.padded_sizes
-    width = D + R * L
-    decoders = K * N * (R * L * (L + D + d) + width * (2 * d + N))
-    relays = R * L * (3 * D * D + 5 * L * D + 4 * L * L)
-    precoders = K * M * (R * L * (L + D + M + 3 * d) + D * (M + d))
-    return 8 * (decoders + relays + precoders)
-
-
-def share_of_peak() -> None:
-    """The peak is what BLAS reaches on a large complex product, on one thread."""
-    A = complex_normal(np.random.default_rng(0), 768, 768)
-    peak = 8 * len(A) ** 3 / min(seconds(lambda: A @ A) for _ in range(5))
-    print(f"\nOne core's peak, by BLAS: {peak / 1e9:.1f} GFLOP/s.\n")
-    print("| tstinr on | operations an iteration, at least | GFLOP/s, at least | of peak |")
-    print("|---|--:|--:|--:|")
-    for label, sizes, repeats in (
-        ("Figure 2", network(), 50),
-        ("16 users, 16 relays, L = 4", network(16, 16, L=4), 3),
-        ("L = 64", network(L=64), 1),
-    ):
-        problem = pose(sizes, snr_db=25, seed=0)
-        flops = product_flops(sizes)
-        rate = 100 * flops / seconds(partial(solve, "tstinr", problem, 100), repeats)
-        print(f"| {label} | {flops:,} | {rate / 1e9:.1f} | {rate / peak:.0%} |")
-
-
 def main() -> None:
-    """Print the three tables."""
+    """Print the two tables."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="a smoke run, too short to judge by")
     quick = parser.parse_args().quick
     print(f"Time per iteration at {SNRS_DB} dB, set-up included. Target: {TARGET} times.\n")
     with threadpool_limits(1):
-        speed_ups(3 if quick else 300)
-        semidefinite_baseline(3 if quick else 100)
-        share_of_peak()
+        speed_ups(3 if quick else 60)
+        semidefinite_baseline(3 if quick else 30)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """How the paper's methods grow with the network, their memory, and the time to compile them.
 
-Run `python -m benchmarks.scaling` on an idle machine. Times are CPU seconds.
+Run `python -m benchmarks.scaling` on an idle Linux machine. Times are CPU seconds.
 """
 
 import argparse
@@ -56,7 +56,7 @@ def peak_megabytes(sizes: dict[str, int], iterations: int) -> float:
         problem = pose(network(**sizes, rule=rule), snr_db=25, seed=0)
         solution = solve(name, problem, iterations)
         user_rates(problem, solution.U, solution.W)
-    status = Path("/proc/self/status").read_text()
+    status = Path("/proc/self/status").read_text(encoding="utf-8")
     return int(status.partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
 
 
@@ -73,7 +73,10 @@ def loading_times(folder: str) -> dict[str, float]:
     """The time so far, after each group of algorithms is ready."""
     os.environ["SWEEP_CACHE_DIR"] = folder
     start, times = time.process_time(), {}
-    for label, names in (("Figure 2's", ("tstinr", "tlin", "wmmse-pc")), ("all", METHODS)):
+    for label, names in (
+        ("Figure 2's", ("tstinr", "tlin", "wmmse-pc")),
+        ("all of the relay's", METHODS),
+    ):
         for name in names:
             load("relay", name)
         times[label] = time.process_time() - start
