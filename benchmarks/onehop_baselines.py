@@ -49,7 +49,7 @@ def fixed(name: str, sizes: Network, iterations: int, snr_db: float = 10) -> Cal
 
 def speed_ups(iterations: int = 300) -> None:
     """Both sides make the same iterates from the same start, and their set-up counts."""
-    print(f"| `wmmse` iteration | NumPy | NumPy, µs | compiled, µs | ratio | {SPEED_UP} met |")
+    print(f"\n| `wmmse` iteration | NumPy | NumPy, µs | compiled, µs | ratio | {SPEED_UP} met |")
     print("|---|---|--:|--:|--:|---|")
     general, special = ("any network", reference.wmmse), ("this case", reference.downlink_wmmse)
     for case, sizes, (kind, plain), has_target in (
@@ -102,14 +102,14 @@ def growth(iterations: int = 50) -> None:
 
 def memory() -> None:
     """The peak of a fresh process that poses, solves and scores 4,096 elements."""
-    print(f"\n| method | surface | peak memory, MB | under {MEGABYTES} |\n|---|---|--:|---|")
+    print(f"| method | surface | peak memory, MB | under {MEGABYTES} |\n|---|---|--:|---|")
     for name, surface in (("wmmse", "passive"), ("wmmse", "active"), ("zf", "passive")):
         peak = float(subprocess.check_output([sys.executable, "-c", _WORKER, name, surface]))
         print(f"| {name} | {surface} | {peak:.0f} | {'yes' if peak < MEGABYTES else 'NO'} |")
 
 
 if __name__ == "__main__":
+    memory()  # first, as a child's peak starts at its parent's size
     with threadpool_limits(1):
         speed_ups()
         growth()
-    memory()
