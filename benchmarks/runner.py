@@ -52,7 +52,9 @@ def solve(problem, seconds):
     return Solution(U=problem.U0, W=problem.W0, iterations=time.monotonic_ns())
 """
 WORKERS = usable_cpus()
-ROUNDS = {1: 9, 20: 3}  # by milliseconds: a short tuple is mostly posing and scoring, which drift
+# Seconds of work for each measurement, and rounds by milliseconds. A short tuple is mostly posing
+# and scoring, which drift.
+QUICK, USUAL, FULL = (1, {20: 1}), (2, {1: 3, 20: 2}), (5, {1: 9, 20: 3})
 
 
 class Timing(NamedTuple):
@@ -96,7 +98,7 @@ def measure(name: str, grid: Path) -> Timing:
     return Timing(1 / seconds_each, rest, report["rates"])
 
 
-def compare(folder: Path, milliseconds: float, seconds: float, repeats: int) -> None:
+def compare(folder: Path, milliseconds: float, seconds: float, repeats: int, tune: bool) -> None:
     """Print the rows for tuples of one length. Each runner takes turns with the like pool."""
     burn_s = max(0, milliseconds / 1000 - bare_seconds(folder))
     grid = write_grid(folder, 1000 * seconds * WORKERS / milliseconds, burn_s)
@@ -113,7 +115,7 @@ def compare(folder: Path, milliseconds: float, seconds: float, repeats: int) -> 
         pairs = [(timings[name], timings[baseline]) for timings in rounds]
         assert all(own.rates == base.rates for own, base in pairs), f"{name} computed other rates"
         print_row(milliseconds, name, baseline, pairs, target)
-    if milliseconds == 20 and importlib.util.find_spec("tensorboardX"):  # of ray[tune]
+    if tune and milliseconds == 20 and importlib.util.find_spec("tensorboardX"):  # of ray[tune]
         tuned = measure("Ray Tune", write_grid(folder, 30 * seconds, burn_s))
         assert set(tuned.rates) <= set(rounds[-1]["pool"].rates), "Ray Tune computed other rates"
         print_row(milliseconds, "Ray Tune", "pool", [(tuned, rounds[-1]["pool"])], None)
@@ -164,7 +166,7 @@ def ceiling(folder: Path, seconds: float) -> None:
     """Print how much one driver can take."""
     through_ray, gateway = empty_tasks(seconds)
     tasks = measure("driver", write_grid(folder, 10_000 * seconds)).per_second
-    rows = measure("driver, batches", write_grid(folder, 60_000 * seconds)).per_second
+    rows = measure("driver, batches", write_grid(folder, 150_000 * seconds)).per_second
     print("\n| Ceiling | A second | Cores fed at 1 ms | at 20 ms | at 1 s |\n|---|--:|--:|--:|--:|")
     for name, rate in (
         (f"empty tasks through Ray, sharing {WORKERS} cores with the workers", through_ray),
@@ -179,15 +181,15 @@ def ceiling(folder: Path, seconds: float) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="a smoke run")
-    parser.add_argument("--seconds", type=float, default=5, help="of work for each measurement")
+    parser.add_argument("--full", action="store_true", help="longer rounds, more, and Ray Tune")
     flags = parser.parse_args()
-    seconds = 1 if flags.quick else flags.seconds
-    print(f"{WORKERS} workers. joblib and Ray Tune appear if the bench group is installed.\n")
+    seconds, rounds = QUICK if flags.quick else FULL if flags.full else USUAL
+    print(f"{WORKERS} workers. joblib and Ray Tune need the bench group.\n")
     print("| Tuple | Runner | Tuples a second | Ratio | Target | Start-up |")
     print("|--:|---|--:|--:|---|--:|")
     with tempfile.TemporaryDirectory() as folder:
-        for milliseconds, repeats in ({20: 1} if flags.quick else ROUNDS).items():
-            compare(Path(folder), milliseconds, seconds, repeats)
+        for milliseconds, repeats in rounds.items():
+            compare(Path(folder), milliseconds, seconds, repeats, tune=flags.full)
         ceiling(Path(folder), seconds)
 
 
