@@ -26,8 +26,7 @@ def score(problem, answer):
     return {"first": answer[0]}
 
 def solve(problem):
-    for step in range(3):
-        yield problem * step
+    return problem
 """
 
 
@@ -46,7 +45,7 @@ def main() -> None:
             load_solution(run, snr_db=25, seed=seed)
             loads.append(time.perf_counter() - begun)
         begun = time.perf_counter()
-        assert load_traces(run).num_rows == 3 * tuples
+        assert load_traces(run).num_rows == tuples
         figures = {
             ("`load_traces` (s)", ""): time.perf_counter() - begun,
             ("`load_solution`, the slowest of three (s)", "1"): max(loads),
