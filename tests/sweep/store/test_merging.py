@@ -263,3 +263,13 @@ def test_axes_of_options_of_nested_keys_and_of_paired_keys_are_joined(study):
         study.submit("--out", out)
     assert len(merged_in_any_order(study, "a", "b")) == 23
     assert study.counts("all") == (23, 0, 3**3 * 2 - 23)
+
+
+def test_a_merged_run_knows_what_the_names_of_every_input_meant(study):
+    for out, algorithm in (("a", "naive-af"), ("b", "cut-set")):
+        study.grid([algorithm])
+        study.submit("--out", out)
+    study.sweep("merge", "a", "b", "--out", "runs/grid")
+    for label, name in (("naive-af", "cut-set"), ("cut-set", "naive-af")):
+        study.grid(f'[{{ name = "{name}", label = "{label}" }}]')
+        assert f"--redo {label}" in study.submit(expect=2).err
