@@ -19,8 +19,8 @@ model = "noise"
 """
 # 8 kB that do not compress, as for four relays of 11 antennas. Nothing is solved, to save hours.
 MODEL = """
-def pose(rng):
-    return rng.normal(size=1000)
+def pose(rng, snr_db):
+    return rng.normal(snr_db, snr_db, size=1000)
 
 def score(problem, answer):
     return {"first": answer[0]}

@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from sweep.errors import InputError, SweepError
 from sweep.grid.decoding import read_text
@@ -114,21 +115,23 @@ def results_of(stored: StoredRun, columns: Sequence[str] | None = ()) -> Results
     ledger.settle()
 
     place = np.concatenate(places)
-    seed, point = np.divmod(place, grid.points)
+    places.clear()
     chosen = np.flatnonzero(ledger.is_due(place))
-    chosen = chosen[np.argsort(point[chosen] * grid.seeds.maximum + seed[chosen])]
-    rows = pa.concat_tables(tables).take(chosen)
+    place = place[chosen]
+    order = np.argsort(place % grid.points * grid.seeds.maximum + place // grid.points)
+    place = place[order]
+    rows = _gathered(tables, chosen[order])
 
     def traces() -> Iterator[pa.Table]:
         ok = pc.equal(rows["status"], "ok").to_numpy()
-        return read_traces(stored.view, ledger, place[chosen[ok]], headlines)
+        return read_traces(stored.view, ledger, place[ok], headlines)
 
     return Results(
         grid=grid,
         rows=rows,
         metrics=shown,
         headlines=headlines,
-        point=point[chosen],
+        point=place % grid.points,
         wanted=ledger.per_point().sum(axis=0),
         capped=ledger.capped,
         traces=traces,
@@ -151,6 +154,16 @@ def stored_row(run: Path, grid: Grid, seed: int) -> dict[str, Any] | None:
 def run_status(run: Path) -> dict[str, Any]:
     """How far a run has come, as `status --json` prints it."""
     return read_run(run, _status)
+
+
+def _gathered(tables: list[pa.Table], chosen: NDArray[np.int64]) -> pa.Table:
+    """Empties `tables`. A column at a time, since `take` holds three copies of what it is given."""
+    schema, columns = tables[0].schema, pa.concat_tables(tables).columns
+    tables.clear()
+    for index in range(len(columns)):
+        pa.default_memory_pool().release_unused()
+        columns[index] = columns[index].take(chosen)
+    return pa.table(columns, schema=schema)
 
 
 def _with_grid(view: View) -> StoredRun:

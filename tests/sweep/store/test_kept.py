@@ -236,7 +236,7 @@ def test_a_merge_takes_an_entry_only_from_a_row_that_agrees_with_the_one_that_st
 
 def test_a_precision_stop_reaches_stored_rows_that_lack_their_entries(toy):
     write_grid(toy, "climb", seeds=9)
-    toy.submit()
+    toy.submit("--shard", "0/2", "--out", "runs/grid")
     write_grid(toy, "climb", seeds="{ min = 2, max = 12, precision = 0.01 }", top=KEEP)
     toy.submit()
     assert toy.counts() == (12, 0, 0)
