@@ -6,7 +6,10 @@ import numpy as np
 
 import sweep
 
-METRICS = {"ber": sweep.Metric(label="Bit error rate", better="lower", scale="log")}
+METRICS = {
+    "ber": sweep.Metric(label="Bit error rate", better="lower", scale="log"),
+    "ser": sweep.Metric(label="Symbol error rate", better="lower", scale="log"),
+}
 
 
 class Problem(NamedTuple):
