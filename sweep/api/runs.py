@@ -1,10 +1,10 @@
 """Run a grid."""
 
-import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal
 
+from sweep.api.reports import Location, as_path
 from sweep.driver.admission import admitted
 from sweep.driver.requests import from_grid
 from sweep.driver.running import Execution, run_missing
@@ -12,8 +12,16 @@ from sweep.errors import InputError
 from sweep.grid.dicts import grid_of_dict
 from sweep.plan.batching import parse_batch
 from sweep.plugins.calling import kept_globals
+from sweep.store.folder import is_run
 
-Location = str | os.PathLike[str]
+
+class RunFolder(type(Path())):  # type: ignore[misc]
+    """A path that a notebook shows as the run's table."""
+
+    def _repr_html_(self) -> str | None:
+        from sweep.reports.page import run_tables_html
+
+        return run_tables_html(self) if is_run(self) else None  # paths made from it are such too
 
 
 def submit(
@@ -38,17 +46,12 @@ def submit(
     execution = Execution(workers=workers, address=address, serial=serial, batch=parse_batch(batch))
     with kept_globals():
         request = from_grid(
-            grid_of_dict(grid) if isinstance(grid, Mapping) else _path(grid),
-            None if out is None else _path(out),
+            grid_of_dict(grid) if isinstance(grid, Mapping) else as_path(grid),
+            None if out is None else as_path(out),
             shard=None if shard is None else str(shard),
             redo=[redo] if isinstance(redo, str) else redo,
             retry_failed=retry_failed,
         )
         with admitted(request) as (ledger, writer):
             run_missing(request.inputs, ledger, writer, execution)
-    return request.folder
-
-
-def _path(location: Location) -> Path:
-    """No shell has expanded a leading ~."""
-    return Path(os.path.expanduser(location))
+    return RunFolder(request.folder)

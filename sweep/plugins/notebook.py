@@ -7,6 +7,7 @@ same things, and nothing that a restart changes: no addresses, cell numbers or o
 import contextlib
 import dis
 import hashlib
+import io
 import os
 import pickle
 import sys
@@ -48,8 +49,7 @@ class NotebookFunction(NamedTuple):
         survey = _Survey()
         try:
             digest = survey.digest(function)
-            with _by_value(survey.modules):
-                pickled = cloudpickle.dumps(function)
+            pickled = _pickled(function, survey.modules)
         except Exception as error:
             raise ValueError(
                 f"it uses {survey.current}, which cannot be sent to the workers "
@@ -79,16 +79,28 @@ def _unpickled(pickled: bytes) -> Callable[..., Any]:
     return pickle.loads(pickled)
 
 
-@contextlib.contextmanager
-def _by_value(modules: set[str]) -> Iterator[None]:
+def _pickled(function: Callable[..., Any], modules: set[str]) -> bytes:
     added = [sys.modules[name] for name in modules - cloudpickle.list_registry_pickle_by_value()]
     for module in added:
         cloudpickle.register_pickle_by_value(module)
     try:
-        yield
+        _Pickler(buffer := io.BytesIO()).dump(function)
+        return buffer.getvalue()
     finally:
         for module in added:
             cloudpickle.unregister_pickle_by_value(module)
+
+
+class _Pickler(cloudpickle.Pickler):
+    def reducer_override(self, value: Any) -> Any:
+        """A cached function would be pickled as its name, which no worker knows."""
+        if isinstance(value, type(_unpickled)) and _is_users(value.__module__):
+            return _cached, (value.__wrapped__, value.cache_parameters())
+        return super().reducer_override(value)
+
+
+def _cached(function: Callable[..., Any], parameters: dict[str, Any]) -> Callable[..., Any]:
+    return lru_cache(**parameters)(function)
 
 
 class _Survey:
