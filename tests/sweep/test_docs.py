@@ -11,7 +11,18 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
 @pytest.mark.parametrize(
-    "page", ["grid", "commands", "results", "own-algorithms", "python", "one-hop", "fading"]
+    "page",
+    [
+        "tutorial",
+        "grid",
+        "models",
+        "commands",
+        "results",
+        "own-algorithms",
+        "python",
+        "one-hop",
+        "fading",
+    ],
 )
 def test_the_examples_of_a_page_run_in_order(study, page):
     """A block that begins with a file's name is saved as that file."""
