@@ -3,6 +3,7 @@ version or missing: import nothing of the product here, and return only built-in
 """
 
 import contextlib
+import gc
 import hashlib
 import importlib
 import importlib.util
@@ -27,7 +28,10 @@ def run(entry: str, digest: str | None, task: bytes, gpus: list[str]) -> bytes:
     """
     if not _worker:
         _worker["output"] = _capture_output()
+        gc.disable()  # an import leaves next to no garbage
         _worker["function"], _worker["fault"] = _load(entry, digest)
+        gc.freeze()
+        gc.enable()
     if _worker["fault"]:
         return pickle.dumps((UNFIT, _worker["fault"], ""))
     try:

@@ -5,6 +5,7 @@ nothing worth saving, so the driver just ends the gateway, at any stage.
 """
 
 import contextlib
+import gc
 import importlib.util
 import os
 import queue
@@ -16,14 +17,13 @@ from typing import Any
 
 from sweep.errors import SweepError
 from sweep.execution.proxy import Failure, Proxy
-from sweep.execution.ray import connection, environment
-from sweep.system.children import Child
+from sweep.execution.ray import connection, head_start
 from sweep.system.countdown import Countdown
 from sweep.system.cpus import usable_cpus
 from sweep.system.parent import Parent, ParentGone
 
 _REPORT_S = 0.1  # the longest that a result waits for others to travel with
-_START_S = 180  # generous, for importing Ray from a busy network file system
+_START_S = 180  # generous, for workers that import Ray from a busy network file system
 
 Step = tuple[Any, ...]  # a method of the dispatcher and its arguments
 
@@ -45,9 +45,8 @@ class RayExecutor(Proxy):
             connection.split_address(address)
         if importlib.util.find_spec("ray") is None:
             raise SweepError("Ray is not installed for Python {}.{}".format(*sys.version_info))
-        scratch = environment.make_scratch()
-        arguments = (scratch, entry, workers, gpus, address)
-        gateway = Child(f"{__name__}:serve", *arguments, quiet=True, scratch=scratch)
+        gateway = head_start.gateway(private=address is None)
+        gateway.send((entry, workers, gpus, address))
         super().__init__(gateway, _farewell(address))
 
 
@@ -58,10 +57,14 @@ def _farewell(address: str | None) -> str:
     return f"lost the Ray cluster at {address}: its head, or its node on this host, has stopped"
 
 
-def serve(
-    driver: Parent, scratch: Path, entry: str, workers: int | None, gpus: int, address: str | None
-) -> None:
+def serve(driver: Parent, scratch: Path) -> None:
     """The gateway. Start or join Ray, then relay until this process is ended."""
+    gc.disable()  # an import leaves next to no garbage
+    from sweep.execution.ray import dispatcher  # noqa: F401 (with it Ray, before it is asked for)
+
+    gc.freeze()
+    gc.enable()
+    entry, workers, gpus, address = driver.receive()
     try:
         _connect(driver, scratch, workers, gpus, address)
         _relay(driver, entry, workers, address)
@@ -84,13 +87,11 @@ def _connect(
     connected = threading.Event()
     threading.Thread(target=give_up_in_time, daemon=True).start()
     if address is None:
-        environment.prepare_private_ray()
         from sweep.execution.ray.internals import start_private_ray
 
         assert cpus is not None
         start_private_ray(cpus, scratch, gpus=gpus)
     else:
-        environment.prepare_to_join()
         connection.join(address)
     connected.set()
 

@@ -104,7 +104,7 @@ def test_a_signal_while_ray_starts_and_code_compiles_ends_both(study, number):
     study.grid(["tstinr"])
     environment = {**os.environ, "SWEEP_CACHE_DIR": str(study.path / "cold")}
     driver = study.start("submit", "grid.toml", env=environment)
-    wait_until(lambda: len(psutil.Process(driver.pid).children()) >= 2)
+    wait_until(lambda: len(psutil.Process(driver.pid).children()) >= 4)  # each with its keeper
     family = psutil.Process(driver.pid).children(recursive=True)
     driver.send_signal(number)
     assert driver.wait(20) == 128 + number
