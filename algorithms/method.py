@@ -90,6 +90,6 @@ SEARCHING = {
     "max_iterations": STOPPING["max_iterations"],
     "tolerance": replace(STOPPING["tolerance"], default=1e-5),
     "effort": Option(
-        default=1, minimum=1, maximum=1000, summary="more tries more starts, for longer"
+        default=1, minimum=0, maximum=1000, summary="more tries more starts; 0 tries only eight"
     ),
 }

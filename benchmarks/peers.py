@@ -4,9 +4,9 @@ Run `python -m benchmarks.peers`, with the `bench` dependency group installed. T
 in JAX, batched over all draws, and pymanopt's conjugate gradient over precoders and surface.
 
 Each peer sets its own target: 99.5% of the mean rate that it has after 1,000 iterations from the
-shared start. It is timed for the fewest iterations that reach that mean. Ours are timed whole,
-draw by draw, with the loosest of a few stopping rules that reaches it. All work in double
-precision, on the same draws. Times are CPU times, without compiling.
+shared start. It is timed for the fewest iterations that reach that mean. So is our `wmmse`, and
+`sumrate` with the cheapest of five settings that reaches it. Ours are called draw by draw. All work
+in double precision, on the same draws. Times are CPU times, without compiling.
 """
 
 import argparse
@@ -28,8 +28,7 @@ from benchmarks.sumrate_quality import row, table
 from tests.algorithms.onehop.networks import network, solve
 
 ITERATIONS, CLOSE = 1000, 0.995
-STOPPING = [{"tolerance": 10.0**-n} for n in range(2, 7)]
-RULES = {"wmmse": STOPPING, "sumrate": [{"max_iterations": n} for n in (10, 20, 40, 100, 300)]}
+SEARCHES = [{"effort": 0, "max_iterations": n} for n in (10, 20, 40, 300)] + [{}]
 
 
 def _solve(A, B):
@@ -58,12 +57,12 @@ def _wmmse_step(D, U, rescaled):
     else:
         values, vectors = jnp.linalg.eigh(A)
         B = adjoint(vectors) @ B
-        energies, floor = (B.real**2 + B.imag**2).sum(axis=2), 1e-12 * values[:, -1:]
+        energies, floor = (B.real**2 + B.imag**2).sum(axis=2), 1e-12 * values[:, -1:] + 1e-100
         mu = jnp.maximum((jnp.sqrt(energies) - values).max(axis=1, keepdims=True), floor)
         for _ in range(6):  # Newton's method on 1/‖U‖, from below
             parts = energies / (values + mu) ** 2
             sent, slope = (x.sum(axis=1, keepdims=True) for x in (parts, parts / (values + mu)))
-            mu = jnp.maximum(mu + (jnp.sqrt(sent) - 1) * sent / slope, floor)
+            mu = jnp.maximum(mu + (jnp.sqrt(sent) - 1) * sent / (slope + 1e-300), floor)
         X = vectors @ (B / (values + mu)[:, :, None])
         X /= jnp.maximum(jnp.linalg.norm(X, axis=(1, 2), keepdims=True), 1)
     rate = jnp.linalg.slogdet(weights)[1].sum() / np.log(2)
@@ -74,6 +73,7 @@ def batched_wmmse(problems: list[Problem], rescaled: bool) -> tuple[float, float
     root = problems[0].tx_power ** 0.5
     D, U0 = jnp.array([p.D * root for p in problems]), jnp.array([p.U0 / root for p in problems])
     means = np.asarray(_rates_on_the_way(D, U0, rescaled)).mean(axis=1)
+    assert np.isfinite(means).all()
     target = CLOSE * means[-1]
     count = int(np.argmax(means >= target))
     _precoders_after(D, U0, 1, rescaled).block_until_ready()
@@ -153,9 +153,14 @@ def _climb_manifold(problem: Problem) -> Real:
 
 
 def ours(name: str, draw: Callable[[], list[Problem]], target: float) -> float | None:
-    """The seconds under the first stopping rule that reaches the target."""
+    """The seconds under the cheapest options that reach the target."""
     solve(name, draw()[0], max_iterations=1)
-    for options in RULES[name]:
+    choices = SEARCHES
+    if name == "wmmse":
+        traces = [solve(name, p, max_iterations=ITERATIONS, tolerance=0).objective for p in draw()]
+        count = 1 + int(np.argmax(np.mean(traces, axis=0) >= target))
+        choices = [{"max_iterations": count, "tolerance": 0}]
+    for options in choices:
         problems = draw()
         begun = time.process_time()
         answers = [solve(name, problem, **options) for problem in problems]
@@ -197,7 +202,7 @@ def main() -> None:
 
                 target, theirs = peer(draw())
                 cells = [f"{target:.2f}", f"{1e3 * theirs / len(seeds):.2f}"]
-                for name in RULES:
+                for name in ("wmmse", "sumrate"):
                     if (seconds := ours(name, draw, target)) is None:
                         cells += ["falls short", ""]
                     else:

@@ -190,6 +190,16 @@ def test_a_huge_iteration_limit_costs_nothing_and_the_problem_is_left_as_it_was(
         np.testing.assert_array_equal(getattr(problem, field), getattr(fresh, field))
 
 
+def test_more_effort_never_loses_and_sometimes_gains():
+    pairs = network(K=10, M=1)
+    values = [
+        [value_of("sumrate", pose(pairs, snr_db=30, seed=seed), effort=n) for n in (0, 1, 2)]
+        for seed in range(8)
+    ]
+    assert np.diff(values).min() >= -1e-9
+    assert np.diff(values).max() > 0.01
+
+
 def stored_numbers(**sizes):
     """The size of all that an iteration reads or writes, to which its work is proportional."""
     climber = SumRate(pose(network(K=4, T=1, **sizes), snr_db=0, seed=0), 1, 0)
