@@ -1,6 +1,6 @@
 """The one-hop network's `sumrate`, `maxmin` and `efficiency` beside what they must meet or beat.
 
-Run `python -m benchmarks.ascent_quality`; it takes about six minutes. Options are the
+Run `python -m benchmarks.ascent_quality`; it takes about eight minutes. Options are the
 defaults. The search was tuned on seeds below 1,000, so these begin there. ± is the standard error
 of a paired difference. Times are CPU times on one thread, taken in turns on each draw.
 """
@@ -115,7 +115,7 @@ def restarted(seeds: Seeds) -> None:
     for title, (net, draws) in CROWDS.items():
         table(f"{title} (targets: a gain, and a ratio of 10)", *columns, "least below `dpc`")
         total = np.zeros(2)
-        for snr_db, fewer in ((0, 1), (10, 1), (20, 3), (30, 8), (40, 8)):
+        for snr_db, fewer in ((0, 1), (10, 1), (20, 3), (30, 15), (40, 15)):
             rows = []
             for seed in seeds(draws // fewer):
                 problem = pose(net, snr_db=snr_db, seed=seed)

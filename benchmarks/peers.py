@@ -157,8 +157,11 @@ def ours(name: str, draw: Callable[[], list[Problem]], target: float) -> float |
     solve(name, draw()[0], max_iterations=1)
     choices = SEARCHES
     if name == "wmmse":
-        traces = [solve(name, p, max_iterations=ITERATIONS, tolerance=0).objective for p in draw()]
-        count = 1 + int(np.argmax(np.mean(traces, axis=0) >= target))
+        for most in (ITERATIONS, 10 * ITERATIONS):
+            traces = [solve(name, p, max_iterations=most, tolerance=0).objective for p in draw()]
+            if (means := np.mean(traces, axis=0))[-1] >= target:
+                break
+        count = 1 + int(np.argmax(means >= target))
         choices = [{"max_iterations": count, "tolerance": 0}]
     for options in choices:
         problems = draw()
