@@ -54,10 +54,13 @@ def kept_globals() -> Iterator[None]:
 
 @contextlib.contextmanager
 def seeded_globals(seed: int, purpose: str = "") -> Iterator[None]:
-    """Make a call repeatable, also of code that uses the global generators instead of its `rng`."""
+    """Make a call repeatable, also of code that uses the global generators instead of its `rng`.
+
+    Saving their state would cost more than a short tuple; whoever needs it uses `kept_globals`.
+    """
     if "numba" in sys.modules:
         adapt_numba()
-    with kept_globals(), np.errstate():
+    with np.errstate():
         random.seed(f"{purpose} {seed}" if purpose else seed)
         np.random.seed([zlib.crc32(purpose.encode()), seed] if purpose else seed)
         yield

@@ -11,7 +11,7 @@ import numpy as np
 from sweep.errors import BadAnswerError
 from sweep.metrics import check_metric_names, read_metrics
 from sweep.models.interface import Score
-from sweep.plugins.calling import describe_failure, seeded_globals, storable
+from sweep.plugins.calling import describe_failure, kept_globals, seeded_globals, storable
 from sweep.plugins.clock import CLOCK
 from sweep.tasks.values import Outcome, Trace, Work
 
@@ -162,7 +162,9 @@ class _Tracer:
         if not self._stride or (self.iterations - 1) % self._stride:
             return
         # An iterate that cannot be scored is left out: keeping a trace changes no row.
-        with CLOCK.paused(), contextlib.suppress(Exception):
+        # Nor may a user's score shift the random numbers of a user's algorithm.
+        generators = kept_globals() if self._work.code else contextlib.nullcontext()
+        with CLOCK.paused(), generators, contextlib.suppress(Exception):
             self._points.append((self.iterations, self.seconds(), self._value(returned)))
         if len(self._points) >= LONGEST_TRACE:
             self._stride *= 2
