@@ -7,7 +7,8 @@ from tests.sweep.study import Study
 def study(tmp_path, monkeypatch, capsys):
     """Commands that run in this process skip the closing figure, which takes most of their time."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.delenv("RAY_ADDRESS", raising=False)
+    for variable in ("RAY_ADDRESS", "COLUMNS"):
+        monkeypatch.delenv(variable, raising=False)
     monkeypatch.setattr("sweep.reports.figures.save_figure", lambda *arguments, **choices: None)
     study = Study(tmp_path, capsys)
     yield study

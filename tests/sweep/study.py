@@ -7,6 +7,7 @@ import textwrap
 import time
 from typing import NamedTuple
 
+import pyarrow as pa
 import pyarrow.parquet as pq
 
 from sweep.cli.main import run
@@ -113,7 +114,9 @@ class Study:
     def rows(self, run="runs/grid", part="results"):
         """As any Parquet reader sees them, sorted by key."""
         files = sorted((self.path / run / part).glob("*.parquet"))
-        rows = [row for file in files for row in pq.read_table(file).to_pylist()]
+        # In one read each: given a path, Arrow opens it twice, and a run may replace it between.
+        tables = [pq.read_table(pa.BufferReader(file.read_bytes())) for file in files]
+        rows = [row for table in tables for row in table.to_pylist()]
         return sorted(rows, key=lambda row: keys([row]))
 
     def files(self):
