@@ -45,7 +45,7 @@ def _root(
         typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
     ] = False,
 ) -> None:
-    """Monte Carlo sweeps of MIMO relay transceiver optimizers.
+    """Resumable Monte Carlo studies of wireless transceivers.
 
     Start with `sweep init`, then `sweep submit grid.toml`.
     """

@@ -176,7 +176,10 @@ def report(
     algorithms: Algorithms = None,
     snr_db: Snrs = None,
 ) -> None:
-    """Write one HTML page with a run's tables, figures, failures, grid and versions."""
+    """Write one HTML page with a whole run, to send to others.
+
+    It holds the tables, the figures, the failures, the grid and the versions.
+    """
     from sweep.reports.destination import check_report, write_report
     from sweep.reports.page import run_page
     from sweep.store.folder import locate
