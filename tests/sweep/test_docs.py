@@ -6,8 +6,10 @@ from pathlib import Path
 
 import pytest
 
+from sweep.cli.init import example_names
+
 ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 
 
 @pytest.mark.parametrize(
@@ -45,9 +47,16 @@ def test_the_examples_of_a_page_run_in_order(study, page):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_to_a_file_and_a_heading(page):
     prose = re.sub(r"```.*?```|`[^`\n]*`", "", page.read_text(), flags=re.S)
-    for file, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose):
+    for file, anchor in re.findall(r'(?:\]\(|<img src=")(?!https?:)([^)#"]*)#?([^)"]*)', prose):
         target = page.parent / file if file else page
         assert target.exists(), file
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text(), re.M)
+            headings = [re.sub(r"\]\(.*?\)", "", heading) for heading in headings]
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+def test_the_gallery_shows_every_example_beside_its_figure():
+    text = (ROOT / "docs/gallery.md").read_text()
+    shown = re.findall(r'^\| `sweep init --example (\S+)`.*"figures/\1.png"', text, re.M)
+    assert sorted([*shown, "starter"]) == example_names()
