@@ -12,7 +12,7 @@ from sweep.errors import BadAnswerError
 from sweep.metrics import check_metric_names, read_metrics
 from sweep.models.interface import Score
 from sweep.plugins.calling import describe_failure, kept_globals, seeded_globals, storable
-from sweep.plugins.clock import CLOCK
+from sweep.plugins.clock import CLOCK, Clock
 from sweep.tasks.values import Outcome, Trace, Work
 
 LONGEST_TRACE = 10_000  # points; a longer one keeps every second iteration, then every fourth
@@ -71,11 +71,16 @@ def _call_method(
     method: Callable[..., Any], work: Work, problem: Any, tracer: "_Tracer"
 ) -> tuple[Any, float]:
     model, options = work.scenario.model, dict(work.algorithm.options)
-    if "trace" in work.keep and model.methods[work.algorithm.name].objective:
-        options["watch"] = lambda *iterate: tracer.note(iterate)
-    own = model.lend_to(work.algorithm.name, problem)
+    entry, own = model.methods[work.algorithm.name], model.lend_to(work.algorithm.name, problem)
+    traced = "trace" in work.keep and entry.objective
+    again = copy.deepcopy(own) if traced and entry.compiled else None
+    if traced and again is None:
+        options["watch"] = tracer.watch
     tracer.start()
-    return method(own, **options), tracer.seconds()
+    answer, seconds = method(own, **options), tracer.seconds()
+    if again is not None:
+        tracer.replay(lambda: method(again, **options, watch=tracer.watch), seconds)
+    return answer, seconds
 
 
 def _call_plugin(
@@ -149,13 +154,28 @@ class _Tracer:
         self._work, self._problem = work, problem
         self._points: list[tuple[int, float, float]] = []
         self._stride = 1 if "trace" in work.keep else 0
-        self._started = 0.0
+        self._clock, self._started = CLOCK, 0.0
 
     def start(self) -> None:
-        self._started = CLOCK.now()
+        self._started = self._clock.now()
 
     def seconds(self) -> float:
-        return CLOCK.now() - self._started
+        return self._clock.now() - self._started
+
+    def replay(self, solve: Callable[[], object], seconds: float) -> None:
+        """Trace a second solve, off the clock, and scale its times to the first one's `seconds`.
+
+        To stop a compiled loop after each iteration can cost ten times as much as the iteration.
+        """
+        self._clock = Clock()
+        with CLOCK.paused():
+            self.start()
+            solve()
+            scale = seconds / self.seconds()
+        self._points = [(count, scale * time, value) for count, time, value in self._points]
+
+    def watch(self, *iterate: Any) -> None:
+        self.note(iterate)
 
     def note(self, returned: Any) -> None:
         self.iterations += 1
@@ -164,7 +184,7 @@ class _Tracer:
         # An iterate that cannot be scored is left out: keeping a trace changes no row.
         # Nor may a user's score shift the random numbers of a user's algorithm.
         generators = kept_globals() if self._work.code else contextlib.nullcontext()
-        with CLOCK.paused(), generators, contextlib.suppress(Exception):
+        with self._clock.paused(), generators, contextlib.suppress(Exception):
             self._points.append((self.iterations, self.seconds(), self._value(returned)))
         if len(self._points) >= LONGEST_TRACE:
             self._stride *= 2

@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -72,7 +73,8 @@ def test_an_algorithms_counters_never_replace_a_scored_metric(study):
 
 
 def test_a_long_trace_is_thinned_and_still_ends_on_its_row(study, monkeypatch):
-    monkeypatch.setattr("sweep.tasks.solving.LONGEST_TRACE", 8)
+    for module in ("driver.forecast", "tasks.solving"):  # the first imports it from the second
+        monkeypatch.setattr(f"sweep.{module}.LONGEST_TRACE", 8)
     study.write(
         "mine.py",
         "def solve(p):\n    yield None\n    for i in range(2, 31): yield p.U0, p.W0 * i / 30",
@@ -84,6 +86,25 @@ def test_a_long_trace_is_thinned_and_still_ends_on_its_row(study, monkeypatch):
     assert (trace["value"][-1].as_py(), row["iterations"]) == (row["sum_rate"], 30)
     assert (np.diff(trace["value"]) > 0).all()
     assert (np.diff(trace["time"]) > 0).all()
+
+
+def test_stopping_a_compiled_method_for_its_trace_is_no_part_of_its_time(study, monkeypatch):
+    from algorithms.relay.alternating import solver
+
+    now, iterate = [0.0], solver.iterate
+
+    def costly_to_enter(*arguments):
+        count, converged = iterate(*arguments)
+        now[0] += 10 + count
+        return count, converged
+
+    monkeypatch.setattr(solver, "iterate", costly_to_enter)
+    monkeypatch.setattr("sweep.plugins.clock.time", SimpleNamespace(perf_counter=lambda: now[0]))
+    options = '[{ name = "tstinr", options = { max_iterations = 5, tolerance = 0 } }]'
+    study.grid(options, snr_db=0, seeds=1, top='keep = ["trace"]')
+    study.submit()
+    assert [row["seconds"] for row in study.rows()] == [15]
+    assert sweep.load_traces("grid.toml")["time"].to_pylist() == pytest.approx([3, 6, 9, 12, 15])
 
 
 def python(study, code):
