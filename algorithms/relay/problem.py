@@ -1,10 +1,11 @@
 """The problem of one draw: channels, the powers at an SNR, and the start that all methods share."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
-from algorithms.arrays import Complex
+from algorithms.arrays import Complex, Real
 from algorithms.fading.links import IID, Fading, draw_two_hops
 from algorithms.fading.randomness import Purpose, complex_normal, stream
 from algorithms.relay.network import Network, masks
@@ -52,18 +53,14 @@ def pose(
 
     The start is random, scaled so that every power limit is met with equality under either rule.
     """
-    real = masks(network)
     G, H = draw_channels(network, seed) if channels is None else channels
     G, H = np.array(G, np.complex128, order="C"), np.array(H, np.complex128, order="C")
     user_power = 10.0 ** (snr_db / 10)
     relay_power = user_power * 10.0 ** (relay_power_offset_db / 10)
 
-    source = stream(seed, Purpose.START)
-    K, M, d = real.U.shape
-    W0 = complex_normal(source, real.W.shape) * real.W
-    U0 = complex_normal(source, (K, M, M))[:, :, :d] * real.U
-    U0 *= np.sqrt(user_power / user_powers(U0))[:, None, None]
-    W0 *= np.sqrt(relay_power / relay_powers(G, U0, W0, relay_noise))[:, None, None]
+    U, W, powers = _unscaled_start(network, seed)
+    U0 = U * np.sqrt(user_power / powers)[:, None, None]
+    W0 = W * np.sqrt(relay_power / relay_powers(G, U0, W, relay_noise))[:, None, None]
     return Problem(
         network=network,
         G=G,
@@ -76,3 +73,13 @@ def pose(
         W0=W0,
         rng=np.random.Generator(stream(seed, Purpose.ALGORITHM)),
     )
+
+
+@lru_cache(maxsize=1)  # a draw is posed at each SNR in turn
+def _unscaled_start(network: Network, seed: int) -> tuple[Complex, Complex, Real]:
+    """U, W and the users' powers."""
+    real, source = masks(network), stream(seed, Purpose.START)
+    K, M, d = real.U.shape
+    W = complex_normal(source, real.W.shape) * real.W
+    U = complex_normal(source, (K, M, M))[:, :, :d] * real.U
+    return U, W, user_powers(U)
