@@ -61,7 +61,7 @@ def main() -> None:
         from sweep.execution.ray.head_start import prepare_gateway
 
         prepare_gateway()
-    gc.set_threshold(20_000)  # imports make many objects, and next to no garbage
+        gc.set_threshold(20_000)  # imports make many objects, and next to no garbage
     atexit.register(gc.freeze)  # or the exit would search every module for garbage, several times
     run(sys.argv[1:])
 

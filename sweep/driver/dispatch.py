@@ -112,9 +112,8 @@ class Dispatch:
         places: list[int] = []
         others, points, seeds, channels = [], [], [], {}
         filled, cost_s, limit_s = 0.0, self._batching.cost_s, self._batching.task_s(workers)
-        known, take, losses = self._points, self._schedule.take, self._losses
-        place: int | None = first
-        while place is not None:
+        known, losses = self._points, self._losses
+        for place in itertools.chain([first], self._schedule.takings()):
             seed, index = divmod(place, count)
             packed, curve, its_needs, has_channels = known.get(index) or self._point(index)
             if its_needs != needs:
@@ -130,7 +129,6 @@ class Dispatch:
                 filled += cost_s.get(curve, _UNKNOWN_S) / limit_s
             if len(places) >= most or filled >= 1 or (losses and losses[place] > 1):
                 break
-            place = take()
         self._schedule.give_back(others)
 
         special = timeout_s is not None or needs.cpus > 1 or self._uses_gpus

@@ -1,6 +1,7 @@
 """Run what a folder is missing."""
 
 import contextlib
+import gc
 import os
 import time
 from collections.abc import Callable, Sequence
@@ -28,6 +29,7 @@ from sweep.wording import counted, duration, quoted
 
 _ENTRY = "sweep.tasks.worker:run_task"
 _POLL_S = 0.1
+_OBJECTS_PER_COLLECTION = 50_000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -92,6 +94,9 @@ def run_missing(
         schedule.hold(compilation.waiting)
         dispatch = Dispatch(inputs, schedule, executor, checkpoints, batching)
         if not execution.serial:
+            # Rows form no cycles, and searching them for some would take a fifth of the time.
+            stack.callback(gc.set_threshold, *gc.get_threshold())
+            gc.set_threshold(_OBJECTS_PER_COLLECTION)
             meanwhile()
         while not signals:
             try:

@@ -1,7 +1,7 @@
 """How many tuples go into a task."""
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from typing import Literal
 
@@ -33,7 +33,8 @@ class Batching:
         self.observed = 0  # tuples
         self.worked_s = 0.0  # on them, by the workers
         self.cost_s: dict[int, float] = {}  # of a tuple, by curve
-        self._tuples: defaultdict[int, int] = defaultdict(int)
+        self._tuples: Counter[int] = Counter()
+        self._seconds: defaultdict[int, float] = defaultdict(float)
 
     @property
     def mean_seconds(self) -> float:
@@ -42,11 +43,12 @@ class Batching:
 
     def observe(self, curves: Sequence[int], seconds: Sequence[float]) -> None:
         """Learn what tuples of these curves took on their worker."""
-        cost_s, tuples = self.cost_s, self._tuples
+        totals = self._seconds
         for curve, taken in zip(curves, seconds, strict=True):
-            tuples[curve] = count = tuples[curve] + 1
-            mean = cost_s.get(curve, 0.0)
-            cost_s[curve] = mean + (taken - mean) / count
+            totals[curve] += taken
+        self._tuples.update(curves)
+        for curve in set(curves):
+            self.cost_s[curve] = totals[curve] / self._tuples[curve]
         self.observed += len(seconds)
         self.worked_s += sum(seconds)
 

@@ -89,6 +89,11 @@ class Schedule:
             if place is None or not self.stopped or self.curve(place) not in self.stopped:
                 return place
 
+    def takings(self) -> Iterator[int]:
+        """`take` again and again, but faster. It holds until any other method is called."""
+        plain = not (self._returned or self.stopped or self._unproven)
+        return itertools.chain(self._first_pass if plain else (), iter(self.take, None))
+
     def _fresh(self) -> int | None:
         place = next(self._first_pass, None)
         if place is None and self._later_stages:

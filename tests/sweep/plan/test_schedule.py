@@ -1,3 +1,4 @@
+import itertools
 import random
 from dataclasses import replace
 
@@ -124,3 +125,19 @@ def test_stored_shards_keep_their_tuples():
         (1, "a", 0.0),
         (2, "b", 0.0),
     ]
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_taking_many_at_once_gives_the_tuples_of_taking_one_by_one(seed):
+    rng = random.Random(seed)
+    single, many = (Schedule(Ledger(make_grid("abc", 2, 40))) for _ in range(2))
+    while places := list(itertools.islice(iter(single.take, None), count := rng.randint(1, 7))):
+        assert list(itertools.islice(many.takings(), count)) == places
+        finished = rng.randint(1, len(places))
+        for schedule in (single, many):
+            for place in places[:finished]:
+                fails = seed % 2 and schedule.curve(place) == 1
+                schedule.finish(place, None if fails else {"x": 1.0})
+            schedule.give_back(places[finished:])
+    assert list(many.takings()) == []
+    assert (many.counts, many.stopped) == (single.counts, {1} if seed % 2 else set())
