@@ -38,6 +38,9 @@ _LEAN = {
 _ALONE = {
     "RAY_raylet_report_resources_period_milliseconds": "2000",
     "RAY_worker_lease_timeout_milliseconds": "600000",
+    # A raylet may call its object store too soon. It would then sleep for a second, of at most ten.
+    "RAY_raylet_client_connect_timeout_milliseconds": "50",
+    "RAY_raylet_client_num_connect_attempts": "200",
 }
 
 
