@@ -11,7 +11,6 @@ import contextlib
 import heapq
 import json
 import pickle
-import queue
 import random
 import tempfile
 import threading
@@ -28,6 +27,7 @@ from sweep.driver.admission import admitted
 from sweep.execution.interface import Finished
 from sweep.execution.proxy import Capacity, Proxy
 from sweep.system.children import Child
+from sweep.system.inbox import Inbox
 from sweep.system.parent import Parent, ParentGone
 from sweep.tasks.values import Outcome, Report
 
@@ -64,7 +64,7 @@ def simulate(driver: Parent, cores: int, tasks_per_s: float, log: Path) -> None:
     """The gateway. It logs each task's start and length."""
     rng = random.Random(0)
     reports = [[made_up_report(n, rng) for _ in range(4)] for n in range(REPORT_AFTER + 1)]
-    arrivals: queue.SimpleQueue[list] = queue.SimpleQueue()
+    arrivals: Inbox[list] = Inbox()
 
     def read_tasks() -> None:
         with contextlib.suppress(ParentGone):
@@ -78,7 +78,7 @@ def simulate(driver: Parent, cores: int, tasks_per_s: float, log: Path) -> None:
         while True:
             time.sleep(0.02)
             now = time.monotonic()
-            for ticket, task, _ in (t for _ in range(arrivals.qsize()) for t in arrivals.get()):
+            for ticket, task, _ in (t for _ in range(len(arrivals)) for t in arrivals.get()):
                 count = min(len(pickle.loads(task).seeds), REPORT_AFTER)
                 gate = max(gate, now) + 1 / tasks_per_s
                 start = max(gate, free_at[0]) + TASK_S

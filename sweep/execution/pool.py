@@ -4,7 +4,6 @@ import contextlib
 import functools
 import os
 import pickle
-import queue
 import threading
 from collections import defaultdict, deque
 from collections.abc import Callable, Sequence
@@ -15,6 +14,7 @@ from sweep.execution import shim
 from sweep.execution.interface import Finished, Lost, Needs, Notice
 from sweep.execution.proxy import Capacity, Failure, Proxy, Submission
 from sweep.system.children import Child
+from sweep.system.inbox import Inbox
 from sweep.system.parent import Parent, ParentGone
 
 # Or a file in the user's folder could stand in for one of the imports of loky's workers.
@@ -127,7 +127,7 @@ def _started() -> None:
 
 def serve(driver: Parent, entry: str, cpus: int, gpus: list[str]) -> None:
     """The gateway. Other threads only queue steps; this one takes them."""
-    steps: queue.SimpleQueue[tuple] = queue.SimpleQueue()
+    steps: Inbox[tuple] = Inbox()
     pool = _Pool(entry, cpus, gpus, later=lambda *step: steps.put(step))
 
     def read_tasks() -> None:

@@ -5,7 +5,6 @@ They run on a second thread, so that the driver still saves and stops during a l
 
 import contextlib
 import ctypes
-import queue
 import threading
 from collections.abc import Sequence
 
@@ -13,6 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from sweep.execution.interface import ONE_CPU, Event, Finished, Lost, Needs
 from sweep.matlab.interpreter import close_interpreters
+from sweep.system.inbox import Inbox
 from sweep.tasks.worker import Stop, Worker
 
 _THREAD = "sweep worker"
@@ -29,8 +29,8 @@ class SerialExecutor:
 
         self._gpus = gpus
         self._limits = threadpool_limits(1)
-        self._tasks: queue.SimpleQueue[tuple[int, bytes, Needs] | None] = queue.SimpleQueue()
-        self._events: queue.SimpleQueue[Event] = queue.SimpleQueue()
+        self._tasks: Inbox[tuple[int, bytes, Needs] | None] = Inbox()
+        self._events: Inbox[Event] = Inbox()
         # The tuple of an interrupted run that has yet to wake would share the global generators.
         haunted = any(thread.name == _THREAD for thread in threading.enumerate())
         self._worker = Worker(only_children=haunted)
@@ -46,9 +46,9 @@ class SerialExecutor:
         """All events so far, waiting up to `timeout` seconds for the first."""
         try:
             events = [self._events.get(timeout=timeout)]
-        except queue.Empty:
+        except TimeoutError:
             return []
-        return events + [self._events.get() for _ in range(self._events.qsize())]
+        return events + [self._events.get() for _ in range(len(self._events))]
 
     def close(self) -> None:
         """A thread cannot be killed. It stops as soon as it next runs Python code."""

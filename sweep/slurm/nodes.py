@@ -15,7 +15,6 @@ first node has failed.
 import contextlib
 import json
 import os
-import queue
 import secrets
 import signal
 import sys
@@ -28,6 +27,7 @@ from sweep.execution.ray.node import allow_open_files, start_node
 from sweep.slurm.allocation import cpus_by_node, gpus_here, has_gpus_in_total, leave_if_lost
 from sweep.slurm.client import is_option
 from sweep.system.children import Child, Ended, Program
+from sweep.system.inbox import Inbox
 from sweep.terminal import say
 from sweep.wording import counted, duration
 
@@ -173,7 +173,7 @@ def _serve(first: str, cpus: int) -> None:
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     for name, text in json.loads(os.environ.pop(_CARRIED)).items():
         os.environ.setdefault(name, text)
-    orders: queue.SimpleQueue[str] = queue.SimpleQueue()
+    orders: Inbox[str] = Inbox()
     beats = threading.Event()
     threading.Thread(target=_listen, args=(orders, beats), daemon=True).start()
     threading.Thread(target=_watch, args=(first, beats), daemon=True).start()
@@ -182,7 +182,7 @@ def _serve(first: str, cpus: int) -> None:
     if (head := orders.get()) == _STOP:
         return
     with start_node(head=head, cpus=cpus, gpus=gpus_here()) as node:
-        while orders.empty():
+        while not orders:
             try:
                 node.receive(0.1)
                 _tell("joined")
@@ -194,7 +194,7 @@ def _serve(first: str, cpus: int) -> None:
     orders.get()
 
 
-def _listen(orders: queue.SimpleQueue[str], beats: threading.Event) -> None:
+def _listen(orders: Inbox[str], beats: threading.Event) -> None:
     with contextlib.suppress(OSError), open(0, "rb", buffering=0) as lines:
         for line in lines:
             beats.set()

@@ -8,7 +8,6 @@ import contextlib
 import math
 import os
 import pickle
-import queue
 import signal
 import subprocess
 import sys
@@ -21,6 +20,7 @@ from typing import IO, Any, Self, TypeVar
 
 from sweep.system.countdown import Countdown
 from sweep.system.cpus import thread_limits
+from sweep.system.inbox import Inbox
 from sweep.system.keeper import KEEPER, end_family, remove_folder
 from sweep.system.parent import GREETING
 
@@ -82,8 +82,8 @@ class Program:
         self._born, self._scratch = time.time(), scratch
         self._ended: Ended | None = None
         self._closing = threading.Lock()
-        self._inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        self._outbox: queue.SimpleQueue[bytes | None] = queue.SimpleQueue()
+        self._inbox: Inbox[Any] = Inbox()
+        self._outbox: Inbox[bytes | None] = Inbox()
         with contextlib.ExitStack() as stack:
             self._log = stack.enter_context(tempfile.TemporaryFile()) if quiet else None
             keeper = subprocess.Popen(
@@ -129,7 +129,7 @@ class Program:
             try:
                 with countdown.step() as wait:
                     message = self._inbox.get(timeout=wait)
-            except queue.Empty:
+            except TimeoutError:
                 if self._ended and wait:  # something that escaped its family holds the pipe open
                     raise self._ended from None
                 if self._process.poll() is not None:  # a process that it forked may do the same
@@ -177,7 +177,7 @@ class Program:
         with contextlib.suppress(OSError), pipe:
             while (data := self._outbox.get()) is not None:
                 pipe.write(data)
-                if self._outbox.empty():
+                if not self._outbox:
                     pipe.flush()
 
     def _last_words(self) -> str:

@@ -8,7 +8,6 @@ import contextlib
 import gc
 import importlib.util
 import os
-import queue
 import sys
 import threading
 from collections.abc import Callable
@@ -20,6 +19,7 @@ from sweep.execution.proxy import Failure, Proxy
 from sweep.execution.ray import connection, head_start
 from sweep.system.countdown import Countdown
 from sweep.system.cpus import usable_cpus
+from sweep.system.inbox import Inbox
 from sweep.system.parent import Parent, ParentGone
 
 _REPORT_S = 0.1  # the longest that a result waits for others to travel with
@@ -100,7 +100,7 @@ def _relay(driver: Parent, entry: str, workers: int | None, address: str | None)
     """Other threads only queue steps. This one takes them, and alone writes to the driver."""
     from sweep.execution.ray.dispatcher import Dispatcher
 
-    steps: queue.SimpleQueue[Step] = queue.SimpleQueue()
+    steps: Inbox[Step] = Inbox()
     dispatcher = Dispatcher(
         entry,
         shared=address is not None,
@@ -115,8 +115,11 @@ def _relay(driver: Parent, entry: str, workers: int | None, address: str | None)
     while True:
         messages: list[object] = []
         try:
-            with contextlib.suppress(queue.Empty):
+            try:
                 method, *arguments = steps.get(timeout=_REPORT_S)
+            except TimeoutError:
+                pass
+            else:
                 messages += method(*arguments) or ()
             messages += dispatcher.collect()
         finally:
