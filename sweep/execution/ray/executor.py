@@ -113,14 +113,13 @@ def _relay(driver: Parent, entry: str, workers: int | None, address: str | None)
     ):
         threading.Thread(target=source, daemon=True).start()
     while True:
+        try:
+            method, *arguments = steps.get(timeout=_REPORT_S)
+        except TimeoutError:
+            method, arguments = dispatcher.collect, []
         messages: list[object] = []
         try:
-            try:
-                method, *arguments = steps.get(timeout=_REPORT_S)
-            except TimeoutError:
-                pass
-            else:
-                messages += method(*arguments) or ()
+            messages += method(*arguments) or ()
             messages += dispatcher.collect()
         finally:
             if messages:
