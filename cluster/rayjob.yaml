@@ -28,7 +28,7 @@ spec:
             fsGroup: 1000  # lets the image's user write to the volume
           containers:
             - name: head
-              image: &image sweep:1.1.0
+              image: &image sweep:1.2.0
               resources:
                 requests: {cpu: "2", memory: 4Gi}
                 limits: {memory: 4Gi}

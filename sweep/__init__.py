@@ -7,7 +7,7 @@ internal.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from sweep.errors import InputError, SweepError
+from sweep.errors import Infeasible, InputError, SweepError
 from sweep.version import __version__
 
 if TYPE_CHECKING:
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from sweep.models.network import Result
 
 __all__ = [
+    "Infeasible",
     "InputError",
     "Metric",
     "Problem",

@@ -15,3 +15,10 @@ class InputError(SweepError, ValueError):
 
 class BadAnswerError(ValueError):
     """An algorithm returned something that cannot be scored. This fails its tuple alone."""
+
+
+class Infeasible(Exception):
+    """Raise it from an algorithm to say that this draw has no feasible answer.
+
+    That is a result, not a failure: the row gets the status `infeasible`.
+    """
