@@ -18,8 +18,8 @@ from sweep.keys.ranges import snr_key
 from sweep.keys.table import at
 from sweep.models import DEFAULT
 from sweep.models.network import NetworkModel, Result, networks
-from sweep.plugins.calling import describe_failure
-from sweep.plugins.clock import CLOCK
+from sweep.usercode.calling import describe_failure
+from sweep.usercode.clock import CLOCK
 from sweep.wording import quoted, suggest
 
 

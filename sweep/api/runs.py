@@ -11,8 +11,8 @@ from sweep.driver.running import Execution, run_missing
 from sweep.errors import InputError
 from sweep.grid.dicts import grid_of_dict
 from sweep.plan.batching import parse_batch
-from sweep.plugins.calling import kept_globals
 from sweep.store.folder import is_run
+from sweep.usercode.calling import kept_globals
 
 
 class RunFolder(type(Path())):  # type: ignore[misc]

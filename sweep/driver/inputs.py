@@ -12,14 +12,14 @@ from sweep.grid.reading import GridFile
 from sweep.grid.values import Algorithm, Scenario
 from sweep.keys.table import at
 from sweep.matlab.function import MatlabFunction
-from sweep.matlab.snapshot import Snapshot, take_snapshot
 from sweep.models.interface import Model
-from sweep.plugins.calling import Code, check_arguments
-from sweep.plugins.modules import Function
-from sweep.plugins.notebook import NOTEBOOK
 from sweep.store.manifest import Manifest, Meaning
 from sweep.store.meanings import of_channels, of_method
 from sweep.tasks.values import Work
+from sweep.usercode.calling import Code, check_arguments
+from sweep.usercode.mfiles import Snapshot, take_snapshot
+from sweep.usercode.modules import Function
+from sweep.usercode.notebook import NOTEBOOK
 from sweep.wording import quoted
 
 

@@ -16,13 +16,13 @@ from sweep.grid.values import Grid, Seeds
 from sweep.keys.ranges import snr_key
 from sweep.matlab.interpreter import close_interpreters
 from sweep.models.interface import Arrays
-from sweep.plugins.calling import describe_failure
 from sweep.store.folder import default_folder, is_run
 from sweep.store.meanings import changes
 from sweep.store.reader import open_run, stored_row
 from sweep.tasks.solving import solve_tuple
 from sweep.tasks.values import Outcome
 from sweep.terminal import say
+from sweep.usercode.calling import describe_failure
 from sweep.wording import quoted, suggest
 
 Named = TypeVar("Named")

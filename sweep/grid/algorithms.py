@@ -11,7 +11,7 @@ from sweep.keys.table import Table, at, match_keys
 from sweep.metrics import check_plain_name
 from sweep.models import BUILT_IN
 from sweep.models.interface import Method, Model
-from sweep.plugins.modules import function_name
+from sweep.usercode.modules import function_name
 from sweep.wording import quoted, suggest
 
 

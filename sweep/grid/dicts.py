@@ -13,8 +13,8 @@ from sweep.errors import InputError
 from sweep.grid.reading import GridFile, parse_grid
 from sweep.keys import limits
 from sweep.keys.table import at
-from sweep.plugins.calling import Code
-from sweep.plugins.notebook import NOTEBOOK, NotebookFunction
+from sweep.usercode.calling import Code
+from sweep.usercode.notebook import NOTEBOOK, NotebookFunction
 
 _PATH = Path("the grid")  # in messages; files that it names are looked for in the current folder
 

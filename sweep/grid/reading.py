@@ -17,7 +17,7 @@ from sweep.keys.fields import LISTED, Name, number, one_of, whole, within
 from sweep.keys.ranges import snr_axis
 from sweep.keys.table import Table, at
 from sweep.metrics import Metric, check_metric_names
-from sweep.plugins.calling import Code
+from sweep.usercode.calling import Code
 from sweep.wording import quoted
 
 

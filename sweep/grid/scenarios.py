@@ -11,7 +11,7 @@ from sweep.keys import fields
 from sweep.keys.table import Table, at
 from sweep.models import DEFAULT, find_model
 from sweep.models.interface import Model
-from sweep.plugins.modules import function_name
+from sweep.usercode.modules import function_name
 from sweep.wording import quoted, suggest
 
 _OF_THE_GRID = ("snr_db", "power_dbm", "seeds", "timeout_s", "metric", "keep", "interpreter")

@@ -7,8 +7,8 @@ from functools import partial
 from typing import Any
 
 from sweep.matlab.interpreter import command_of, interpreter_for
-from sweep.matlab.snapshot import Snapshot, check_function
 from sweep.matlab.values import encode
+from sweep.usercode.mfiles import Snapshot, check_function
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -14,12 +14,12 @@ from typing import Any
 from weakref import WeakKeyDictionary
 
 from sweep.errors import BadAnswerError
-from sweep.matlab.snapshot import Snapshot
 from sweep.matlab.values import encode, packed, read_reply
 from sweep.matlab.workspace import build_workspace, new_scratch
 from sweep.system.children import Ended, Program
 from sweep.system.countdown import Countdown
 from sweep.system.cpus import thread_limits
+from sweep.usercode.mfiles import Snapshot
 from sweep.wording import printable
 
 _START_S = 600  # MATLAB may wait for a licence

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from sweep.matlab.snapshot import NAME
+from sweep.usercode.mfiles import NAME
 from sweep.wording import quoted
 
 _HEADER = b"MATLAB 5.0 MAT-file".ljust(124) + b"\0\1IM"

@@ -9,7 +9,7 @@ import tempfile
 import zlib
 from pathlib import Path, PurePosixPath
 
-from sweep.matlab.snapshot import Snapshot, is_searched
+from sweep.usercode.mfiles import Snapshot, is_searched
 
 _HERE = Path(__file__).parent
 

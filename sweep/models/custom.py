@@ -17,8 +17,8 @@ from sweep.keys.table import at
 from sweep.metrics import Metric, check_metric_names, check_plain_name, read_metrics
 from sweep.models import BUILT_IN
 from sweep.models.interface import Arrays, Model, Score
-from sweep.plugins.calling import check_arguments, describe_failure, seeded_globals
-from sweep.plugins.modules import Module, check_module_name
+from sweep.usercode.calling import check_arguments, describe_failure, seeded_globals
+from sweep.usercode.modules import Module, check_module_name
 from sweep.wording import quoted, suggest
 
 _GIVEN = ("snr_db", "seed", "rng")  # by the runner, for each tuple

@@ -10,7 +10,6 @@ import sys
 import threading
 from collections.abc import Callable, Mapping
 
-from sweep.plugins.clock import CLOCK
 from sweep.system.children import Child, Ended
 from sweep.system.countdown import Countdown
 from sweep.system.memory import Growth
@@ -18,6 +17,7 @@ from sweep.system.parent import Parent
 from sweep.tasks.packing import Parcel, unpack
 from sweep.tasks.solving import run_tuple
 from sweep.tasks.values import Outcome
+from sweep.usercode.clock import CLOCK
 
 _ATTEMPTS = 2
 

@@ -11,9 +11,9 @@ import numpy as np
 from sweep.errors import BadAnswerError
 from sweep.metrics import check_metric_names, read_metrics
 from sweep.models.interface import Score
-from sweep.plugins.calling import describe_failure, kept_globals, seeded_globals, storable
-from sweep.plugins.clock import CLOCK, Clock
 from sweep.tasks.values import Outcome, Trace, Work
+from sweep.usercode.calling import describe_failure, kept_globals, seeded_globals, storable
+from sweep.usercode.clock import CLOCK, Clock
 
 LONGEST_TRACE = 10_000  # points; a longer one keeps every second iteration, then every fourth
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from sweep.grid.values import Algorithm, Scenario
 from sweep.models.interface import Arrays
-from sweep.plugins.calling import Code
+from sweep.usercode.calling import Code
 
 
 class Work(NamedTuple):

@@ -55,7 +55,7 @@ def run(p, power=1):
 
 grid = {"seeds": 2, "algorithms": [run], "scenarios": [{"name": "s", "model": "none", "bits": 1}]}
 '''
-DIGESTS = "from sweep.plugins.notebook import *; print(NotebookFunction.of(run).digests)"
+DIGESTS = "from sweep.usercode.notebook import *; print(NotebookFunction.of(run).digests)"
 
 
 def python(study, text, hash_seed=0):

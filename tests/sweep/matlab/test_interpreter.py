@@ -7,9 +7,9 @@ import pytest
 import scipy.io
 
 from sweep.matlab.interpreter import MatlabError, close_interpreters, command_of, interpreter_for
-from sweep.matlab.snapshot import take_snapshot
 from sweep.matlab.values import encode
 from sweep.matlab.workspace import new_scratch
+from sweep.usercode.mfiles import take_snapshot
 from tests.requirements import POSIX
 
 

@@ -99,7 +99,7 @@ def test_stopping_a_compiled_method_for_its_trace_is_no_part_of_its_time(study, 
         return count, converged
 
     monkeypatch.setattr(solver, "iterate", costly_to_enter)
-    monkeypatch.setattr("sweep.plugins.clock.time", SimpleNamespace(perf_counter=lambda: now[0]))
+    monkeypatch.setattr("sweep.usercode.clock.time", SimpleNamespace(perf_counter=lambda: now[0]))
     options = '[{ name = "tstinr", options = { max_iterations = 5, tolerance = 0 } }]'
     study.grid(options, snr_db=0, seeds=1, top='keep = ["trace"]')
     study.submit()

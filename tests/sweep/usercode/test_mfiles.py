@@ -2,8 +2,8 @@ import re
 
 import pytest
 
-from sweep.matlab import snapshot
-from sweep.matlab.snapshot import check_function, take_snapshot
+from sweep.usercode import mfiles as snapshot
+from sweep.usercode.mfiles import check_function, take_snapshot
 from tests.requirements import POSIX
 
 FILES = {

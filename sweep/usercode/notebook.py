@@ -20,7 +20,7 @@ from typing import Any, NamedTuple
 import cloudpickle
 import numpy as np
 
-from sweep.plugins.snapshot import MOST_SOURCE_BYTES
+from sweep.usercode.snapshot import MOST_SOURCE_BYTES
 
 NOTEBOOK = "__main__:"  # what the name of such a function begins with in a stored grid
 

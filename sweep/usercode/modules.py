@@ -9,10 +9,10 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any, NamedTuple
 
-from sweep.plugins.calling import describe_failure
-from sweep.plugins.importing import import_plugin, surroundings
-from sweep.plugins.snapshot import PACKAGE_PREFIX, Snapshot, take_snapshot
 from sweep.terminal import say
+from sweep.usercode.calling import describe_failure
+from sweep.usercode.importing import import_plugin, surroundings
+from sweep.usercode.snapshot import PACKAGE_PREFIX, Snapshot, take_snapshot
 from sweep.wording import quoted, suggest
 
 _loaded: dict[tuple[Any, ...], ModuleType] = {}

@@ -13,8 +13,8 @@ from typing import Any, Protocol
 import numpy as np
 
 from sweep.errors import BadAnswerError
-from sweep.plugins.importing import adapt_numba
-from sweep.plugins.snapshot import PACKAGE_PREFIX
+from sweep.usercode.importing import adapt_numba
+from sweep.usercode.snapshot import PACKAGE_PREFIX
 from sweep.wording import quoted, suggest
 
 _LONGEST = 1000  # characters of an error's message

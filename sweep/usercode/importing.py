@@ -18,8 +18,8 @@ from functools import cache
 from types import ModuleType
 from typing import Any
 
-from sweep.plugins.clock import CLOCK
-from sweep.plugins.snapshot import PACKAGE_PREFIX, Snapshot, installed_snapshot
+from sweep.usercode.clock import CLOCK
+from sweep.usercode.snapshot import PACKAGE_PREFIX, Snapshot, installed_snapshot
 
 _imported_digests: dict[str, dict[str, str]] = {}
 # By the plugin's files: where its import went with `os.chdir`.
