@@ -67,6 +67,24 @@ class Axes:
         return ".".join([*self._match({top: None}), *inner])
 
 
+def joined_axes(first: Mapping[str, Any], second: Mapping[str, Any]) -> dict[str, list[Any]]:
+    """The first `vary` table, with the second one's values added. Each value keeps its type."""
+    more, axes = dict(_flattened(second)), {}
+    for key, values in _flattened(first):
+        items = [
+            item
+            for listed in (values, more.get(key, []))
+            for item in (listed if isinstance(listed, list) else [listed])
+        ]
+        by_name: dict[str, Any] = {}
+        for value in _with_ranges_expanded(key, items, lambda _, texts: texts):
+            by_name.setdefault(_spell(value), value)
+        axes[key] = list(by_name.values())
+        if all(type(value) in (int, float) for value in axes[key]):
+            axes[key].sort()
+    return axes
+
+
 def _flattened(vary: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
     for key, value in vary.items():
         # A table that names one file is a single value, and not a path to further axes.

@@ -10,10 +10,10 @@ import pyarrow as pa
 import tomli_w
 
 from sweep.errors import InputError
+from sweep.grid.axes import joined_axes
 from sweep.grid.decoding import parse
 from sweep.grid.reading import GridFile, parse_grid
 from sweep.grid.values import Grid
-from sweep.keys.ranges import number_axis
 from sweep.plan.ledger import Ledger
 from sweep.store.reader import StoredRun
 from sweep.store.schema import KEY, schema_of
@@ -136,21 +136,9 @@ def _joined(tables: Iterable[Table], exact: bool) -> list[Table]:
         one = joined.setdefault(identity, dict(table))
         if "algorithms" in table:
             one["algorithms"] = _distinct(_listed(one["algorithms"]) + _listed(table["algorithms"]))
-        if "vary" in table:
-            one["vary"] = _axis(one["vary"], table["vary"])
+        if table.get("vary") and table["vary"] != one["vary"]:
+            one["vary"] = joined_axes(one["vary"], table["vary"])
     return list(joined.values())
-
-
-def _axis(first: Any, second: Any) -> Any:
-    if first == second:
-        return first
-    if isinstance(first, dict) and isinstance(second, dict):  # the rest of a dotted key
-        return {key: _axis(values, second.get(key, values)) for key, values in first.items()}
-    values = _listed(first) + _listed(second)
-    try:
-        return sorted({int(v) if v == int(v) else v for v in number_axis(values)})
-    except ValueError:
-        return _distinct(values)
 
 
 def _folded(table: Table, *also: str) -> Table:

@@ -273,3 +273,27 @@ def test_a_merged_run_knows_what_the_names_of_every_input_meant(study):
     for label, name in (("naive-af", "cut-set"), ("cut-set", "naive-af")):
         study.grid(f'[{{ name = "{name}", label = "{label}" }}]')
         assert f"--redo {label}" in study.submit(expect=2).err
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "seen"),
+    [
+        ('["16", "64"]', '["256"]', ["'16'", "'64'", "'256'"]),
+        ("[1.0, 2.0]", "[0.5]", ["0.5", "1.0", "2.0"]),
+        ('"1:3"', "[3, 8]", ["1", "2", "3", "8"]),
+        ("[1, inf]", "[2]", ["1", "2", "inf"]),
+        ("[true]", "[false]", ["True", "False"]),
+        ('{ file = "a" }', '{ file = "b" }', ["{'file': 'a'}", "{'file': 'b'}"]),
+    ],
+)
+def test_a_merged_axis_keeps_the_type_of_each_value(study, first, second, seen):
+    study.write("m.py", "def f(p):\n    raise ValueError(repr(p.k))\n")
+    head = 'seeds = 1\nalgorithms = ["m:f"]\n[[scenarios]]\nname = "s"\nmodel = "none"\n'
+    for folder, values in (("a", first), ("b", second)):
+        study.write("grid.toml", f"{head}vary.k = {values}\n")
+        study.submit("--out", folder, expect=1)
+    study.sweep("merge", "a", "b", "--out", "all")
+    study.sweep("resume", "all", "--serial", "--retry-failed", expect=1)
+    errors = [row["error"] for row in study.rows("all")]
+    assert len(errors) == len(seen)
+    assert all(any(f"ValueError: {value} " in error for error in errors) for value in seen)
