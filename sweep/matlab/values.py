@@ -1,7 +1,7 @@
 """Python's values as MATLAB's, in a MAT-file of level 5, and back.
 
-SciPy reads the replies. It does not write the requests: Octave cuts its texts short unless they
-are ASCII.
+SciPy reads such files. It does not write them: Octave cuts SciPy's texts short unless they are
+ASCII.
 """
 
 import struct
@@ -18,14 +18,16 @@ from sweep.usercode.mfiles import NAME
 from sweep.wording import quoted
 
 _HEADER = b"MATLAB 5.0 MAT-file".ljust(124) + b"\0\1IM"
-_INT8, _UINT8, _UINT16, _INT32, _UINT32, _DOUBLE, _MATRIX = 1, 2, 4, 5, 6, 9, 14  # of data
+_INT8, _UINT8, _INT32, _UINT32, _DOUBLE, _MATRIX = 1, 2, 5, 6, 9, 14  # types of data
+_UTF16, _UTF32 = 17, 18
 _CELL, _STRUCT, _CHAR, _DOUBLES, _LOGICAL = 1, 2, 4, 6, 0x209  # classes of arrays
 _COMPLEX = 0x800
 
 
-def encode(variables: Mapping[str, Any], octave: bool) -> bytes:
-    """A MAT-file. Raises ValueError for a key that cannot be a field's name.
+def encode(variables: Mapping[str, Any], octave: bool = False) -> bytes:
+    """A MAT-file for both interpreters, or for `octave` alone.
 
+    Raises ValueError for a key that cannot be a field's name.
     A mapping is a struct, and an array of objects a cell array. A list is a row of numbers, a
     matrix if it holds equally long such lists, and otherwise a cell array.
     """
@@ -62,11 +64,22 @@ def _array(value: Any, octave: bool, name: bytes = b"") -> bytes:
         array = np.array(value, ndmin=2, copy=None)
         shape, (kind, data) = array.shape, _contents(array, octave)
     else:
-        text = str(value).encode("utf-8" if octave else "utf-16-le", errors="surrogatepass")
-        length = len(text) if octave else len(text) // 2
-        kind, shape = _CHAR, (min(length, 1), length)
-        data = _element(_UINT8 if octave else _UINT16, text)
+        return _text(str(value), octave, name)
     return _matrix(kind, shape, name, data)
+
+
+@lru_cache(maxsize=4096)  # a table repeats its names
+def _text(text: str, octave: bool, name: bytes) -> bytes:
+    """A character vector. Octave converts UTF-16 and UTF-32 to its own UTF-8 when it loads them."""
+    if octave:
+        kind, codec, width = _UINT8, "utf-8", 1
+    elif max(text, default="") <= "\uffff":
+        kind, codec, width = _UTF16, "utf-16-le", 2
+    else:
+        kind, codec, width = _UTF32, "utf-32-le", 4
+    data = text.encode(codec, errors="surrogatepass")
+    length = len(data) // width
+    return _matrix(_CHAR, (min(length, 1), length), name, _element(kind, data))
 
 
 def _matrix(kind: int, shape: tuple[int, ...], name: bytes, data: bytes) -> bytes:

@@ -4,7 +4,6 @@ import csv
 import io
 import json
 import re
-import struct
 import unicodedata
 from collections.abc import Callable, Collection, Container, Iterator
 from pathlib import Path
@@ -15,7 +14,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from sweep.errors import InputError
-from sweep.reports.destination import mat_bytes
+from sweep.matlab.values import encode
 from sweep.reports.latex import summary_latex
 from sweep.reports.tables import Column, Point, by_scenario, curves_of
 from sweep.reports.terminal import summary_text
@@ -27,8 +26,6 @@ from sweep.wording import printable
 # A cell also begins after a semicolon, for spreadsheets in regions with a decimal comma.
 _FORMULA = re.compile(r"(^|;)(?=\s*[=+\-@])")
 
-_MAT_HEADER = 128  # bytes; the variables follow it, each complete in itself
-_SIZE_AT, _ROWS_AT = 4, 32  # in a variable: its length in bytes after the tag, and its rows
 _MATLAB_NAME = re.compile(  # no keyword, nor a name that a table keeps for itself
     r"(?!(break|case|catch|classdef|continue|else|elseif|end|for|function|global|if|otherwise"
     r"|parfor|persistent|return|spmd|switch|try|while|Properties|Row|RowNames|VariableNames"
@@ -66,34 +63,23 @@ def _parquet(summary: Summary) -> bytes:
 
 
 def _mat(summary: Summary) -> bytes:
-    """A variable for each column, as MATLAB's `struct2table` takes them."""
+    """A MAT-file with a variable for each column."""
     taken = set(filter(_MATLAB_NAME.fullmatch, summary.table.column_names))
-    content = [mat_bytes({})]
+    variables = {}
     for name, column in zip(summary.table.column_names, summary.table.columns, strict=True):
         if not _MATLAB_NAME.fullmatch(name):
             stem = re.sub(r"[.-]", "_", _plain(name, "key"))[:56]
             name = _unused(stem if _MATLAB_NAME.fullmatch(stem) else f"x{stem}", taken, "_")
             taken.add(name)
-        content.append(_mat_variable(name, column))
-    return b"".join(content)
+        variables[name] = _mat_column(column)
+    return encode(variables)
 
 
-def _mat_variable(name: str, column: pa.ChunkedArray) -> bytes:
+def _mat_column(column: pa.ChunkedArray) -> np.ndarray:
     """Text is a cell array, marks are logical, and numbers are doubles with NaN for null."""
-
-    def encoded(array: np.ndarray) -> bytes:
-        return mat_bytes({name: array})[_MAT_HEADER:]
-
-    if column.type != pa.string():
-        return encoded(np.asarray(column, bool if column.type == pa.bool_() else np.float64))
-    # SciPy is slow to encode a cell, and names repeat, so each is encoded once.
-    texts = column.fill_null("").to_pylist()
-    head = bytearray(encoded(np.empty((0, 1), object)))
-    cells = {text: encoded(np.array([text], object))[len(head) :] for text in set(texts)}
-    body = b"".join(cells[text] for text in texts)
-    struct.pack_into("=I", head, _SIZE_AT, len(head) - 8 + len(body))
-    struct.pack_into("=i", head, _ROWS_AT, len(texts))
-    return bytes(head) + body
+    if column.type == pa.string():
+        return np.array(column.fill_null("").to_pylist(), object)[:, None]
+    return np.asarray(column, bool if column.type == pa.bool_() else np.float64)[:, None]
 
 
 def _pgfplots(summary: Summary) -> bytes:

@@ -16,7 +16,6 @@ from scipy.io import loadmat
 
 from sweep.errors import InputError
 from sweep.grid.values import NO_SNR
-from sweep.reports.destination import mat_bytes
 from sweep.reports.exports import FORMATS, choose_format
 from sweep.statistics.summary import summarize
 from tests.requirements import require_programs
@@ -67,11 +66,21 @@ def test_csv_json_and_parquet_read_back_exactly(summary):
     assert pq.read_table(pa.BufferReader(render("parquet", summary))).equals(summary.table)
 
 
-def test_mat_is_byte_for_byte_what_scipy_writes(summary):
-    texts = ["Größe", "", "a", "Größe", "longer than eight bytes"]
-    columns = {"x": np.array(texts, object), "algorithm": np.array(texts[::-1], object)}
-    written = render("mat", replace(summary, table=pa.table(columns)))
-    assert written[116:] == mat_bytes(columns)[116:]  # after the date
+TEXTS = ["α=1", "α=2", "", "Müller", "速度", "𝛽=1", "longer than eight bytes"]
+
+
+def test_scipy_reads_mat_text_in_any_script(summary):
+    written = render("mat", replace(summary, table=pa.table({"algorithm": TEXTS})))
+    assert ["".join(text) for text in loadmat(io.BytesIO(written))["algorithm"].ravel()] == TEXTS
+
+
+def test_octave_reads_mat_text_in_any_script(summary, tmp_path):
+    require_programs("octave-cli")
+    table = pa.table({"algorithm": TEXTS})
+    (tmp_path / "t.mat").write_bytes(render("mat", replace(summary, table=table)))
+    script = "t = load('t.mat'); for a = t.algorithm', disp(['<' a{1} '>']); end"
+    printed = subprocess.check_output(["octave-cli", "-q", "--eval", script], cwd=tmp_path)
+    assert printed.decode().splitlines() == [f"<{text}>" for text in TEXTS]
 
 
 def test_mat_has_a_column_vector_for_each_column(summary):
