@@ -1,5 +1,6 @@
 """A grid that is given in Python, as a dict with the file's keys."""
 
+import inspect
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -11,12 +12,15 @@ import tomli_w
 
 from sweep.errors import InputError
 from sweep.grid.reading import GridFile, parse_grid
+from sweep.grid.scenarios import NONE, OWN_KEYS
 from sweep.keys import limits
 from sweep.keys.table import at
+from sweep.models import BUILT_IN, DEFAULT
 from sweep.usercode.calling import Code
 from sweep.usercode.notebook import NOTEBOOK, NotebookFunction
 
 _PATH = Path("the grid")  # in messages; files that it names are looked for in the current folder
+_OURS = BUILT_IN.keys() - {"none"}  # the models whose keys are sweep's own
 
 
 def grid_of_dict(document: Mapping[str, Any]) -> GridFile:
@@ -24,7 +28,7 @@ def grid_of_dict(document: Mapping[str, Any]) -> GridFile:
     functions = _Functions()
     try:
         with at(str(_PATH)):
-            text = tomli_w.dumps(_as_toml(document, functions, ""))
+            text = tomli_w.dumps(_as_toml(_with_nones_spelled(document), functions, ""))
             if len(text.encode()) > limits.FILE_BYTES:
                 raise ValueError(
                     f"as a file it is over the limit of {limits.FILE_BYTES:,} bytes; use ranges "
@@ -62,6 +66,50 @@ class _Functions:
                 self.codes[name] = NotebookFunction.of(function)
             self._names[id(function)] = name
         return self._names[id(function)]
+
+
+def _with_nones_spelled(table: Any, noun: str = "grid") -> Any:
+    """Write each None that the user's code should get as `NONE`.
+
+    For one of sweep's own keys None stands for the default, and `_as_toml` leaves it out.
+    """
+    if isinstance(table, list | tuple):
+        return [_with_nones_spelled(entry, noun) for entry in table]
+    if not isinstance(table, Mapping):
+        return table
+    own = {str(key).casefold(): value for key, value in table.items()}
+    has_own_keys = noun == "scenarios" and str(own.get("model") or DEFAULT).casefold() not in _OURS
+    spelled = {}
+    for key, value in table.items():
+        folded = str(key).casefold()
+        if folded in ("scenarios", "algorithms"):
+            value = _with_nones_spelled(value, folded)
+        elif folded == "options" and noun == "algorithms" and isinstance(value, Mapping):
+            value = _spelled(_without_default_nones(value, own.get("name")))
+        elif (folded == "vary" and value) or (has_own_keys and folded not in OWN_KEYS):
+            value = _spelled(value)
+        spelled[key] = value
+    return spelled
+
+
+def _spelled(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _spelled(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_spelled(item) for item in value]
+    return NONE if value is None else value
+
+
+def _without_default_nones(options: Mapping[str, Any], function: Any) -> dict[str, Any]:
+    """Leave out a None that says nothing, as stored runs did, so that they keep their meaning."""
+    if isinstance(function, str) and ":" not in function and not function.endswith(".m"):
+        return {key: value for key, value in options.items() if value is not None}
+    try:
+        parameters = inspect.signature(function).parameters.values()
+    except (TypeError, ValueError):
+        return dict(options)
+    defaults = {parameter.name for parameter in parameters if parameter.default is None}
+    return {key: v for key, v in options.items() if v is not None or key not in defaults}
 
 
 def _as_toml(value: Any, functions: _Functions, key: str) -> Any:

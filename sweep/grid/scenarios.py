@@ -27,6 +27,10 @@ class _Head(Table):
     vary: dict[str, Any] = {}  # noqa: RUF012 (pydantic copies defaults)
 
 
+OWN_KEYS = (*_Head.model_fields, *_OF_THE_GRID)  # never a model's
+NONE = {"python": "None"}  # as a value of a key or an option, since TOML has no null
+
+
 @dataclass(frozen=True, kw_only=True)
 class Family:
     """One table, whose size is known before its scenarios are built."""
@@ -65,6 +69,7 @@ class Family:
 
 def read_family(index: int, table: Any, shared: Sequence[Any] | None) -> Family:
     """`shared` is the grid's own list of algorithms."""
+    table, shared = _with_nones(table), _with_nones(shared)
     with at(f"scenarios[{index}]"):
         if not isinstance(table, Mapping):
             raise ValueError(f"needs a table of keys and values, not {quoted(table)}")
@@ -86,7 +91,7 @@ def read_family(index: int, table: Any, shared: Sequence[Any] | None) -> Family:
                 "[[scenarios]], or in this one"
             )
         for key in head.vary:
-            if key.casefold() in (*_Head.model_fields, *_OF_THE_GRID):
+            if key.casefold() in OWN_KEYS:
                 raise ValueError(f"vary: {key} cannot be varied here; remove it from vary")
         with at("measure"):
             measure = tuple(dict.fromkeys(map(function_name, head.measure)))
@@ -98,6 +103,12 @@ def read_family(index: int, table: Any, shared: Sequence[Any] | None) -> Family:
             algorithms=build_algorithms(entries, model),
             measure=measure,
         )
+
+
+def _with_nones(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return None if value == NONE else {key: _with_nones(item) for key, item in value.items()}
+    return list(map(_with_nones, value)) if isinstance(value, list) else value
 
 
 def check_names(scenarios: Sequence[Scenario]) -> None:
