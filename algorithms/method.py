@@ -9,18 +9,21 @@ import numpy as np
 from algorithms.arrays import Complex, Real
 
 
-@dataclass(frozen=True, kw_only=True)
-class Option:
-    """An option. The type of `default` says whether it is a switch, a whole number or a real."""
-
-    default: int | float
-    minimum: float = 0
-    maximum: float = 1
-    summary: str
-
-
 def _no_remark(network: Any) -> str | None:
     return None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Option:
+    """An option of a method. The type of `default` is its type: bool, int, float or str."""
+
+    default: int | float | str
+    minimum: float = 0
+    maximum: float = 1
+    choices: tuple[str, ...] = ()  # the values of a str
+    summary: str
+    advice: str = ""  # shown to a grid that leaves the option out at a high SNR
+    refusal: Callable[[Any], str | None] = _no_remark  # why a network allows only the default
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,15 +39,22 @@ class Method:
     objective: str = ""  # what `Solution.objective` holds, as an axis label
     options: Mapping[str, Option] = field(default_factory=dict)
     revision: int = 1  # raise it when results change by more than rounding
+    # Earlier revisions that `solve(..., revision=n)` still computes, so that stored runs can grow.
+    kept_revisions: tuple[int, ...] = ()
     compiled: bool = True
     is_bound: bool = False
     refusal: Callable[[Any], str | None] = _no_remark  # why not in a network, and what to use
     caution: Callable[[Any], str | None] = _no_remark  # why it may do poorly there
 
     @property
-    def defaults(self) -> dict[str, int | float]:
+    def defaults(self) -> dict[str, Any]:
         """Every option at its default."""
         return {name: option.default for name, option in self.options.items()}
+
+    def refusal_with(self, network: Any, options: Mapping[str, Any]) -> str | None:
+        """Why the method does not apply to a network with these options, or None if it does."""
+        changed = (o for name, o in self.options.items() if options[name] != o.default)
+        return next(filter(None, (part.refusal(network) for part in (self, *changed))), None)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

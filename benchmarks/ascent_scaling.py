@@ -13,7 +13,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from algorithms.numerics.ascent.starts import opening_starts
-from algorithms.onehop.ascent.climbers import SumRate
+from algorithms.onehop.ascent.optimizers import SumRate
 from algorithms.onehop.ascent.solver import OPENING
 from algorithms.onehop.network import Network
 from algorithms.onehop.problem import pose
@@ -44,13 +44,13 @@ print(time.process_time() - begun, peak * (1 if sys.platform == "darwin" else 10
 
 
 def iteration_seconds(net: Network) -> float:
-    climber = SumRate(pose(net, snr_db=0, seed=0), ITERATIONS, tolerance=0)
-    starts = opening_starts(climber, climber.problem.rng.bit_generator, OPENING)
-    climber.soften(1.0, 1.0)
+    optimizer = SumRate(pose(net, snr_db=0, seed=0), ITERATIONS, tolerance=0)
+    starts = opening_starts(optimizer, optimizer.problem.rng.bit_generator, OPENING)
+    optimizer.soften(1.0, 1.0)
     for _ in range(2):  # the first pass maps the memory
-        climber.place(starts.U, starts.W)
+        optimizer.set_starts(starts.U, starts.W)
         begun = time.process_time()
-        climber.ascend(ITERATIONS, tolerance=0)
+        optimizer.ascend(ITERATIONS, tolerance=0)
     return (time.process_time() - begun) / ITERATIONS
 
 

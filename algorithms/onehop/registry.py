@@ -65,9 +65,16 @@ def _too_large_to_ascend(network: Network) -> str | None:
 
 
 # The baselines creep at a high SNR, where the relay network's looser rule would stop them early.
-_PATIENT = {
+_ALTERNATING = {
     "max_iterations": replace(STOPPING["max_iterations"], default=10_000),
     "tolerance": replace(STOPPING["tolerance"], default=1e-6),
+    "start": Option(
+        default="random",
+        choices=("rzf", "mrt", "random"),
+        summary='the first precoders: "rzf", "mrt" or "random"',
+        advice='a random start makes a weak baseline at a high SNR; set options.start = "rzf", '
+        'or "random" to keep it',
+    ),
 }
 
 _BUILT_IN: list[Method] = [
@@ -97,7 +104,7 @@ _BUILT_IN: list[Method] = [
         summary="least weighted mean square error, over the precoders and a passive surface",
         objective="Weighted sum rate (bit/s/Hz)",
         options={
-            **_PATIENT,
+            **_ALTERNATING,
             "fixed_surface": Option(default=False, summary="keep the surface's random phases"),
         },
     ),
@@ -105,14 +112,14 @@ _BUILT_IN: list[Method] = [
         name="max-sinr",
         summary="the largest SINR of each stream, in the network and its reciprocal in turn",
         objective="Sum rate of separate streams (bit/s/Hz)",
-        options=_PATIENT,
+        options=_ALTERNATING,
         refusal=_whole_transmitters_only,
     ),
     Method(
         name="min-leakage",
         summary="interference alignment: the least interference behind the decoders",
         objective="Leakage over noise",
-        options=_PATIENT,
+        options=_ALTERNATING,
         refusal=_whole_transmitters_only,
     ),
     Method(

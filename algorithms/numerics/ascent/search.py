@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from algorithms.numerics.ascent.allocations import Allocation, Frontier, allocations_of
-from algorithms.numerics.ascent.climber import Climber, Pace, Summit
+from algorithms.numerics.ascent.optimizer import LocalMaximum, Optimizer, Pace
 from algorithms.numerics.ascent.starts import Plan, Schedule, opening_starts, varied_starts
 
 PROGRESS = 0.001  # a relative gain that earns the search its patience anew
@@ -26,22 +26,26 @@ class Policy:
     agreement: float  # relatively
 
 
-def search(climber: Climber, source: np.random.BitGenerator, policy: Policy, effort: int) -> Summit:
-    """The best summit found. More effort tries the same starts, and then others."""
+def search(
+    optimizer: Optimizer, source: np.random.BitGenerator, policy: Policy, effort: int
+) -> LocalMaximum:
+    """The best local maximum found. More effort tries the same starts, and then others."""
     quorum = policy.quorum if effort == 1 else None
     frontier = Frontier(policy.limits, source)
-    best, values = climber.climb(opening_starts(climber, source, policy.opening), policy.pace)
+    best, values = optimizer.run_round(
+        opening_starts(optimizer, source, policy.opening), policy.pace
+    )
     all_values, idle = values, 0
     for _ in range(effort * MOST_ROUNDS):
         if quorum and np.count_nonzero(all_values >= (1 - policy.agreement) * best.value) >= quorum:
             break
-        frontier.note(allocations_of(climber.sinr()), values)
+        frontier.note(allocations_of(optimizer.sinr()), values)
         if idle >= effort * policy.patience(frontier.best):
             break
-        starts = varied_starts(climber, source, policy.plans(frontier))
-        summit, values = climber.climb(starts, policy.pace, best.value)
+        starts = varied_starts(optimizer, source, policy.plans(frontier))
+        maximum, values = optimizer.run_round(starts, policy.pace, best.value)
         all_values = np.concatenate([all_values, values])
-        idle = 0 if summit.value > (1 + PROGRESS) * best.value else idle + 1
-        if summit.value > best.value:
-            best = summit
+        idle = 0 if maximum.value > (1 + PROGRESS) * best.value else idle + 1
+        if maximum.value > best.value:
+            best = maximum
     return best

@@ -7,7 +7,7 @@ import numpy as np
 from algorithms.arrays import Complex
 from algorithms.fading.randomness import complex_normal, uniform
 from algorithms.numerics.ascent.allocations import Allocation
-from algorithms.numerics.ascent.climber import Climber, Starts
+from algorithms.numerics.ascent.optimizer import Optimizer, Starts
 from algorithms.numerics.linalg.lanes import (
     LANES,
 )
@@ -25,15 +25,18 @@ USER_RANGE_DB, RELAY_RANGE_DB = 40, 30  # how far a node may be turned down in a
 
 
 def opening_starts(
-    climber: Climber, source: np.random.BitGenerator, schedules: Sequence[Schedule]
+    optimizer: Optimizer, source: np.random.BitGenerator, schedules: Sequence[Schedule]
 ) -> Starts:
     """Every stream on, every node near full power, and in each lane its own schedule."""
-    U, W = _random_matrices(climber.useful_U, source), _random_matrices(climber.useful_W, source)
+    U, W = (
+        _random_matrices(optimizer.useful_U, source),
+        _random_matrices(optimizer.useful_W, source),
+    )
     return Starts(U, W, *np.array(schedules).T)
 
 
 def varied_starts(
-    climber: Climber,
+    optimizer: Optimizer,
     source: np.random.BitGenerator,
     plans: Sequence[Plan],
 ) -> Starts:
@@ -43,10 +46,10 @@ def varied_starts(
     that is almost off, and cannot be reached from full power.
     """
     streams = np.array([allocation for allocation, _ in plans])
-    on = np.arange(climber.sizes.d) < streams[:, :, None, None]
+    on = np.arange(optimizer.sizes.d) < streams[:, :, None, None]
     U, W = (
-        _random_matrices(climber.useful_U & on, source),
-        _random_matrices(climber.useful_W, source),
+        _random_matrices(optimizer.useful_U & on, source),
+        _random_matrices(optimizer.useful_W, source),
     )
     uneven = uniform(source, (LANES, 1, 1, 1)) < 0.5
     for matrices, range_db in ((U, USER_RANGE_DB), (W, RELAY_RANGE_DB)):

@@ -10,6 +10,7 @@ import numpy as np
 from algorithms.arrays import Complex, Indices, Real, adjoint, present
 from algorithms.method import Solution, Watch
 from algorithms.onehop.alternating.links import Links, Reflection
+from algorithms.onehop.methods import mrt, rzf
 from algorithms.onehop.network import Network
 from algorithms.onehop.problem import Problem
 from algorithms.onehop.rates import effective_channels, fitted_surface, forwarded_noise
@@ -105,21 +106,30 @@ class Packed:
 Loop = Callable[[Packed, float, Real], tuple[int, bool]]
 
 
+def starting_point(problem: Problem, start: str) -> tuple[Complex, Complex]:
+    """The U and W that the option `start` names."""
+    if start == "random":
+        return problem.U0, problem.W0
+    closed_form = {"rzf": rzf, "mrt": mrt}[start].solve(problem)
+    return closed_form.U, closed_form.W
+
+
 def alternate(
     problem: Problem,
     loop: Loop,
+    start: str,
     max_iterations: int,
     watch: Watch | None,
     *,
     moves_surface: bool = False,
     gives_decoders: bool = False,
 ) -> Solution:
-    """Iterate from the problem's start until the objective settles.
+    """Iterate from `start` until the objective settles.
 
     New precoders change what an active surface sends. It keeps the phases of W0, and its gain is
     set to meet its limit after each iteration.
     """
-    packed = Packed(problem, problem.U0, problem.W0, moves_surface)
+    packed = Packed(problem, *starting_point(problem, start), moves_surface)
     active = problem.network.surface == "active"
     cost = packed.space.size * packed.links.U.shape[1] * problem.network.transmitters
     stretch = 1 if watch or active else min(max(_STRETCH // cost, 1), 4096)

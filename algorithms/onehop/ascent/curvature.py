@@ -2,7 +2,7 @@
 
 The curvature is the Gauss-Newton diagonal, with each channel replaced by its mean gain. Receiver k
 pays ω‖Y‖² for each unit of interference, and γ/(1 + SINR) of that for a change in its own signal;
-power costs its charge and its price.
+power costs its charge plus its limit's multiplier.
 """
 
 from algorithms.numerics.ascent.lbfgs import TINY
@@ -29,7 +29,7 @@ def precondition(sizes: Sizes, t: Terms, point: Matrix, metric: Matrix) -> None:
         other, own = zero, zero
         for i in range(d):
             Y_i = tile(t.Y, k * d + i, 0, 1, N)
-            cost = t.worth[k, 0].real * dot(Y_i, Y_i)
+            cost = t.rate_derivatives[k, 0].real * dot(Y_i, Y_i)
             other += cost
             own += cost / (1.0 + t.pivots[k, i].real)
         t.exposure[k, 0] = other
@@ -55,7 +55,7 @@ def precondition(sizes: Sizes, t: Terms, point: Matrix, metric: Matrix) -> None:
     for j in range(J):
         squared_gain = real_product(t.gains[j, 0], t.gains[j, 0])
         unused = squared_gain * real_product(slacks[j, 0], slacks[j, 0])
-        curvature = _magnitude(t.prices[j, 0].real) + for_slacks[j, 0].real * (0.25 + unused)
+        curvature = _magnitude(t.multipliers[j, 0].real) + for_slacks[j, 0].real * (0.25 + unused)
         for_slacks[j, 0] = 1.0 / (squared_gain * curvature)
     _precondition_surfaces(sizes, t, point, metric)
 
@@ -97,14 +97,14 @@ def _precondition_surfaces(sizes: Sizes, t: Terms, point: Matrix, metric: Matrix
                 for j in range(L):
                     for_w[i, j] = 0.5 * float(L) / total
         unused = squared_gain * real_product(slacks[J + s, 0], slacks[J + s, 0])
-        curvature = _magnitude(t.prices[J + s, 0].real) + unused * total
+        curvature = _magnitude(t.multipliers[J + s, 0].real) + unused * total
         for_slacks[J + s, 0] = 1.0 / (squared_gain * curvature)
 
 
 @routine
 def _power_cost(t: Terms, limit: int) -> Lanes:
     inline_in_callers()
-    return t.charges[limit, 0].real + _magnitude(t.prices[limit, 0].real)
+    return t.charges[limit, 0].real + _magnitude(t.multipliers[limit, 0].real)
 
 
 @routine

@@ -63,7 +63,7 @@ def differentiate(sizes: Sizes, t: Terms, point: Matrix, gradient: Matrix) -> No
     u_bar, w_bar, slacks_bar = parts(sizes, gradient)
     _, w, slacks = parts(sizes, point)
     for k in range(K):
-        scale(t.V, -t.worth[k, 0].real, tile(t.Y, k, 0, d, N).H)
+        scale(t.V, -t.rate_derivatives[k, 0].real, tile(t.Y, k, 0, d, N).H)
         multiply(tile(t.T, k, 0, N, K * d), t.V, tile(t.errors, k, 0, d, K * d))
     multiply(t.X_bar, t.H.H, t.T)
     reflect_back(sizes, t, w, w_bar)
@@ -74,30 +74,30 @@ def differentiate(sizes: Sizes, t: Terms, point: Matrix, gradient: Matrix) -> No
         _add_product(U_bar, G_k.H, tile(t.X, 0, k, S * L, d))
 
     for j in range(J):
-        t.prices[j, 0] = -t.charges[j, 0].real * t.powers[j, 0].real
+        t.multipliers[j, 0] = -t.charges[j, 0].real * t.powers[j, 0].real
     for row in range(K * M):
         for i in range(d):
-            t.prices[t.group[row], 0] += real_product(t.U[row, i], u_bar[row, i])
+            t.multipliers[t.group[row], 0] += real_product(t.U[row, i], u_bar[row, i])
     for row in range(K * M):
         j = t.group[row]
-        cost = t.charges[j, 0].real + t.prices[j, 0].real
+        cost = t.charges[j, 0].real + t.multipliers[j, 0].real
         for i in range(d):
             u_bar[row, i] = t.gains[j, 0].real * (u_bar[row, i] - cost * t.U[row, i])
     for j in range(J + S):
         gain = t.gains[j, 0].real
-        slacks_bar[j, 0] = (-t.prices[j, 0].real * gain * gain) * slacks[j, 0]
+        slacks_bar[j, 0] = (-t.multipliers[j, 0].real * gain * gain) * slacks[j, 0]
 
 
 @routine
 def _utility(t: Terms) -> Lanes:
-    """The objective of the SINRs and powers, and its derivatives `worth` and `charges`."""
+    """The objective of the SINRs and powers, and its derivatives in the rates and the powers."""
     K, limits, squarings = t.rates.rows, t.powers.rows, int(lane(t.sharpness[0, 0].real, 0))
     value, least = real_lanes(0.0), real_lanes(math.inf)
     for k in range(K):
         rate, weight = real_lanes(TINY), t.weights[k, 0].real
         for i in range(t.pivots.cols):
             rate += _log1p(t.pivots[k, i].real)
-        t.rates[k, 0], t.worth[k, 0] = rate, weight
+        t.rates[k, 0], t.rate_derivatives[k, 0] = rate, weight
         value += weight * rate
         least = if_above(weight, 0.0, if_above(least, rate, rate, least), least)
 
@@ -107,14 +107,14 @@ def _utility(t: Terms) -> Lanes:
             share = if_above(t.weights[k, 0].real, 0.0, least / t.rates[k, 0].real, 0.0)
             for _ in range(squarings):
                 share = if_above(share, 1e-50, share * share, 0.0)  # subnormal numbers are slow
-            t.worth[k, 0] *= share
-            total += t.worth[k, 0].real
+            t.rate_derivatives[k, 0] *= share
+            total += t.rate_derivatives[k, 0].real
         root = total
         for _ in range(squarings):
             root = sqrt(root)
         value = least / root
         for k in range(K):
-            t.worth[k, 0] *= value / t.rates[k, 0].real / total
+            t.rate_derivatives[k, 0] *= value / t.rates[k, 0].real / total
 
     consumed = t.costs[limits, 0].real + TINY
     for j in range(limits):
@@ -122,7 +122,7 @@ def _utility(t: Terms) -> Lanes:
     twice = 2.0 / consumed
     value = value / consumed
     for k in range(K):
-        t.worth[k, 0] *= twice
+        t.rate_derivatives[k, 0] *= twice
     for j in range(limits):
         t.charges[j, 0] = twice * value * t.costs[j, 0].real
     return value

@@ -24,7 +24,7 @@ class Scaled:
         K, T, N, M = problem.D.shape
         S, L, groups = network.surfaces, network.surface_elements, network.power_groups
         kind, d = _KINDS[network.surface], problem.U0.shape[2]
-        self._real = masks(network)
+        self._masks = masks(network)
         self.tx_unit = problem.tx_power / groups
         root_power, root_noise = math.sqrt(self.tx_unit), math.sqrt(problem.rx_noise)
         D = problem.D.transpose(0, 2, 1, 3).reshape(K * N, T * M) * (root_power / root_noise)
@@ -43,7 +43,7 @@ class Scaled:
         if kind == CONNECTED and L > T * M + K * N:
             G, H = self._narrow_surfaces(G, H)
             L = G.shape[1]
-        G, members = G.reshape(S * L, T * M), self._real.groups
+        G, members = G.reshape(S * L, T * M), self._masks.groups
         if groups * (K * N + S * L) < M and (groups == 1 or min(network.tx_antennas) == M):
             D, G = self._narrow_groups(D, G)
             M = D.shape[1] // T
@@ -63,7 +63,7 @@ class Scaled:
         if self._antennas is not None:
             K, _, d = U.shape
             U = self._antennas[self.serving] @ U.reshape(K, self._network.power_groups, -1, d)
-            U = U.reshape(K, -1, d) * self._real.U
+            U = U.reshape(K, -1, d) * self._masks.U
         U = U * math.sqrt(self.tx_unit)
         if self.sizes.kind != CONNECTED:
             return U, W[:, :, 0] * self._surface_units[:, None]
@@ -89,7 +89,7 @@ class Scaled:
         return links[: len(D)], links[len(D) :]
 
     def _measure(self, members: Mask) -> None:
-        """The mean gains under random matrices, and which entries are worth any power."""
+        """The mean gains under random matrices, and which entries can use any power."""
         K, M, N, _, S, L, J, kind, width = self.sizes
         T, serving = len(members), self.serving
         gains = energy(self.D).reshape(K, N, T * M).sum(axis=1) / N
@@ -111,5 +111,5 @@ class Scaled:
         # Power on an antenna that is padding, or has no channel, would be wasted.
         gains = gains.reshape(K, T, M)
         self.reached = gains[np.arange(K), serving].any(axis=1)
-        streams = self._real.U[:, 0] & self.reached[:, None]
+        streams = self._masks.U[:, 0] & self.reached[:, None]
         self.useful_U = gains.any(axis=0)[serving][:, :, None] & streams[:, None, :]

@@ -6,10 +6,10 @@ import numpy as np
 
 from algorithms.method import Solution
 from algorithms.numerics.ascent.allocations import Allocation, Frontier, neighbours
-from algorithms.numerics.ascent.climber import Pace
+from algorithms.numerics.ascent.optimizer import Pace
 from algorithms.numerics.ascent.search import Policy, search
 from algorithms.numerics.ascent.starts import PRUNING, Plan
-from algorithms.onehop.ascent.climbers import MaxMin, SumRate
+from algorithms.onehop.ascent.optimizers import MaxMin, SumRate
 
 # Softened starts tend to end at the same maximum, so agreement says little without some others.
 OPENING = [(1, 1), (1, 0.5), (1, 0.5), (0.5, 0.5), (0.5, 0), (0.25, 0), (0, 0), (0, 0)]
@@ -23,21 +23,21 @@ MOST_PATIENCE = 24
 PATIENCE_WORK = 300_000  # patience, in rounds, is at most this over the size of one evaluation
 
 
-def optimize(climber: SumRate, effort: int) -> Solution:
+def optimize(optimizer: SumRate, effort: int) -> Solution:
     """The best local maximum found. Its `objective` is that of the winning start's last ascent."""
-    summit = search(climber, climber.problem.rng.bit_generator, _policy(climber), effort)
-    rate = np.log1p(summit.sinr.trace(axis1=1, axis2=2).real).sum()
-    return climber.answer(summit, rate)
+    maximum = search(optimizer, optimizer.problem.rng.bit_generator, _policy(optimizer), effort)
+    rate = np.log1p(maximum.sinr.trace(axis1=1, axis2=2).real).sum()
+    return optimizer.answer(maximum, rate)
 
 
-def _policy(climber: SumRate) -> Policy:
-    K, M, N, d, S, L, *_ = climber.sizes
-    limits = tuple(climber.useful_U.any(axis=1).sum(axis=1).tolist())
-    fair = isinstance(climber, MaxMin)
+def _policy(optimizer: SumRate) -> Policy:
+    K, M, N, d, S, L, *_ = optimizer.sizes
+    limits = tuple(optimizer.useful_U.any(axis=1).sum(axis=1).tolist())
+    fair = isinstance(optimizer, MaxMin)
     # Maxima multiply and move apart as interference outgrows noise.
-    decibels = 10 * math.log10(1 + climber.received_snr.mean())
+    decibels = 10 * math.log10(1 + optimizer.received_snr.mean())
     scalar = M == N == 1 and not fair
-    work = K * d * (K * N * M + S * L * (K * N + M + 20 * climber.sizes.width))
+    work = K * d * (K * N * M + S * L * (K * N + M + 20 * optimizer.sizes.width))
 
     affordable = max(1, min(MOST_PATIENCE, PATIENCE_WORK // (work * (8 if S else 1))))
 

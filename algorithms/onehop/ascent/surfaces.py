@@ -51,11 +51,11 @@ def reflect(sizes: Sizes, t: Terms, w: Matrix, slacks: Matrix) -> None:
 
 @routine
 def reflect_back(sizes: Sizes, t: Terms, w: Matrix, w_bar: Matrix) -> None:
-    """From X̄, fill w̄ and the surfaces' prices, and overwrite X with B̄."""
+    """From X̄, fill w̄ and the surfaces' multipliers, and overwrite X with B̄."""
     K, _, _, d, S, L, J, kind, _ = sizes
     streams, zero = K * d, real_lanes(0.0)
     if kind == ACTIVE:
-        _price_noise(sizes, t)
+        _set_noise_costs(sizes, t)
     for s in range(S):
         if kind == CONNECTED:
             _mix_back(t, tile(w_bar, s, 0, L, L), s)
@@ -74,19 +74,19 @@ def reflect_back(sizes: Sizes, t: Terms, w: Matrix, w_bar: Matrix) -> None:
                 )
             w_bar[i, 0] = W_bar
         charge, sigma = t.charges[J + s, 0].real, t.sigma[s, 0].real
-        price = earned - charge * t.powers[J + s, 0].real
-        t.prices[J + s, 0] = price
+        multiplier = earned - charge * t.powers[J + s, 0].real
+        t.multipliers[J + s, 0] = multiplier
         for i in range(s * L, s * L + L):
             if kind == ACTIVE:
                 B_i = tile(t.B, i, 0, 1, streams)
-                cost = (charge + price) * (dot(B_i, B_i) + sigma * sigma)
+                cost = (charge + multiplier) * (dot(B_i, B_i) + sigma * sigma)
                 w_bar[i, 0] = t.gains[J + s, 0].real * (w_bar[i, 0] - cost * t.W[i, 0])
             for q in range(streams):
-                t.X[i, q] = t.W.H[0, i] * (t.X_bar[i, q] - (charge + price) * t.X[i, q])
+                t.X[i, q] = t.W.H[0, i] * (t.X_bar[i, q] - (charge + multiplier) * t.X[i, q])
 
 
 @routine
-def _price_noise(sizes: Sizes, t: Terms) -> None:
+def _set_noise_costs(sizes: Sizes, t: Terms) -> None:
     K, _, N, d, S, L, _, _, _ = sizes
     for i in range(S * L):
         cost = real_lanes(0.0)
@@ -95,7 +95,11 @@ def _price_noise(sizes: Sizes, t: Terms) -> None:
                 heard = 0j
                 for n in range(N):
                     heard += t.Y[stream, n] * t.H[k * N + n, i]
-                cost += t.worth[k, 0].real * t.softening[k, 0].real * real_product(heard, heard)
+                cost += (
+                    t.rate_derivatives[k, 0].real
+                    * t.softening[k, 0].real
+                    * real_product(heard, heard)
+                )
         t.noise_cost[i, 0] = cost * real_product(t.sigma[i // L, 0], t.sigma[i // L, 0])
 
 

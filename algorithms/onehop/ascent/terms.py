@@ -47,11 +47,11 @@ class Terms(NamedTuple):
     weights: Stored  # of the users' rates
     sharpness: Stored  # 0 for the weighted sum of the rates; n for their mean of order −2ⁿ
     rates: Stored  # in nats
-    worth: Stored  # ω[k], twice the objective's derivative in rate k
+    rate_derivatives: Stored  # ω[k], twice the objective's derivative in rate k
     gains: Stored  # for each limit: the factor from u to U, or from w to W
     powers: Stored  # the share of it that is used
     charges: Stored  # what its power costs the objective
-    prices: Stored  # what its power earns the objective beyond that: the limit's multiplier
+    multipliers: Stored  # the limit's Lagrange multiplier, net of that charge
     U: Stored
     W: Stored  # a diagonal surface's entries; of a connected one Q, where W = Qᵀ Q
     B: Stored  # G U: the streams at the surfaces
@@ -85,8 +85,8 @@ def term_shapes(sizes: Sizes) -> list[tuple[int, int]]:
     K, M, N, d, S, L, J, kind, width = sizes
     active, connected = S * L * (kind == ACTIVE), L * (kind == CONNECTED)
     shapes = {
-        **dict.fromkeys(("weights", "rates", "worth"), (K, 1)),
-        **dict.fromkeys(("gains", "powers", "charges", "prices"), (J + S, 1)),
+        **dict.fromkeys(("weights", "rates", "rate_derivatives"), (K, 1)),
+        **dict.fromkeys(("gains", "powers", "charges", "multipliers"), (J + S, 1)),
         **dict.fromkeys(("B", "X", "X_bar"), (S * L, K * d)),
         **dict.fromkeys(("Q_conj", "C"), (S * connected, L)),
         **receiver_shapes(K, N, d),

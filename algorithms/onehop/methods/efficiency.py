@@ -1,7 +1,7 @@
 """`efficiency`: ascent on the energy efficiency, over the precoders and the surfaces together."""
 
 from algorithms.method import Solution, Watch
-from algorithms.onehop.ascent.climbers import Efficiency
+from algorithms.onehop.ascent.optimizers import Efficiency
 from algorithms.onehop.ascent.solver import optimize
 from algorithms.onehop.problem import Problem
 

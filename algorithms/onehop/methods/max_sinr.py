@@ -11,14 +11,19 @@ from algorithms.onehop.problem import Problem
 
 
 def solve(
-    problem: Problem, *, max_iterations: int, tolerance: float, watch: Watch | None = None
+    problem: Problem,
+    *,
+    max_iterations: int,
+    tolerance: float,
+    start: str,
+    watch: Watch | None = None,
 ) -> Solution:
     """Give each stream the beams of the largest SINR, in the network and its reciprocal in turn."""
 
     def loop(packed: Packed, value: float, trace: Real) -> tuple[int, bool]:
         return _iterate(packed.links, float(tolerance), value, trace, packed.space)
 
-    return alternate(problem, loop, max_iterations, watch, gives_decoders=True)
+    return alternate(problem, loop, start, max_iterations, watch, gives_decoders=True)
 
 
 @kernel

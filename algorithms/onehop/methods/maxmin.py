@@ -1,7 +1,7 @@
 """`maxmin`: ascent on the least rate, over the precoders and the surfaces together."""
 
 from algorithms.method import Solution, Watch
-from algorithms.onehop.ascent.climbers import MaxMin
+from algorithms.onehop.ascent.optimizers import MaxMin
 from algorithms.onehop.ascent.solver import optimize
 from algorithms.onehop.problem import Problem
 

@@ -1,7 +1,7 @@
 """`sumrate`: ascent on the weighted sum rate, over the precoders and the surfaces together."""
 
 from algorithms.method import Solution, Watch
-from algorithms.onehop.ascent.climbers import SumRate
+from algorithms.onehop.ascent.optimizers import SumRate
 from algorithms.onehop.ascent.solver import optimize
 from algorithms.onehop.problem import Problem
 

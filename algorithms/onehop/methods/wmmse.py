@@ -19,6 +19,7 @@ def solve(
     *,
     max_iterations: int,
     tolerance: float,
+    start: str,
     fixed_surface: bool,
     watch: Watch | None = None,
 ) -> Solution:
@@ -32,7 +33,7 @@ def solve(
         return _iterate(*arrays, float(tolerance), value, trace, packed.space)
 
     moves_surface = network.surfaces > 0 and network.surface == "passive" and not fixed_surface
-    return alternate(problem, loop, max_iterations, watch, moves_surface=moves_surface)
+    return alternate(problem, loop, start, max_iterations, watch, moves_surface=moves_surface)
 
 
 @kernel

@@ -3,7 +3,7 @@
 From the top down, each module using those below it:
 
     policy     where the search starts, and how long it goes on
-    climber    the storage of a round
+    optimizer  the storage of a round
     scaling    the problem in units of order one, and back
     kernel     the compiled ascent
     curvature  its preconditioner

@@ -2,7 +2,7 @@
 
 Without it, nodes whose link gains differ by tens of dB would crawl. The curvature is the mean of
 the Gauss-Newton diagonal. Decoder s pays |P[s]|² for each unit of interference or noise that a
-relay sends, and γ/(1 + SINR) of that for a change in its own signal; power costs its price.
+relay sends, and γ/(1 + SINR) of that for a change in its own signal; power costs its multiplier.
 """
 
 from algorithms.numerics.ascent.lbfgs import TINY
@@ -20,11 +20,11 @@ def precondition(sizes: Sizes, t: Terms, point: Matrix, metric: Matrix) -> None:
     for_u, for_w, for_slacks = parts(sizes, metric)
     slacks = parts(sizes, point)[2]
     for k in range(K):
-        for_slacks[k, 0] = _price(t, k)  # gathers the curvature of U[k] over the relays
+        for_slacks[k, 0] = _multiplier(t, k)  # gathers the curvature of U[k] over the relays
 
     for r in range(R):
-        W_r, price = tile(t.W, r, 0, outputs, inputs), _price(t, K + r)
-        everyone, noise = price, price
+        W_r, multiplier = tile(t.W, r, 0, outputs, inputs), _multiplier(t, K + r)
+        everyone, noise = multiplier, multiplier
         for k in range(K):
             P_kr = tile(t.P, k, r, d, outputs)
             cost = dot(P_kr, P_kr) / float(outputs)
@@ -35,7 +35,7 @@ def precondition(sizes: Sizes, t: Terms, point: Matrix, metric: Matrix) -> None:
         for k in range(K):
             P_kr, B_rk = tile(t.P, k, r, d, outputs), tile(t.B, r, k, inputs, d)
             others = everyone - dot(P_kr, P_kr) / float(outputs)
-            cost = if_above(others, price, others, price)
+            cost = if_above(others, multiplier, others, multiplier)
             for i in range(d):
                 row = tile(P_kr, i, 0, 1, outputs)
                 own = real_product(t.softening[k, 1], t.softening[k, 1]) / (
@@ -48,24 +48,24 @@ def precondition(sizes: Sizes, t: Terms, point: Matrix, metric: Matrix) -> None:
         squared_gain = real_product(t.gains[K + r, 0], t.gains[K + r, 0])
         unused = squared_gain * real_product(slacks[K + r, 0], slacks[K + r, 0])
         _fill(tile(for_w, r, 0, outputs, inputs), 1.0 / (squared_gain * curvature))
-        for_slacks[K + r, 0] = 1.0 / (squared_gain * (price + unused * curvature * size))
+        for_slacks[K + r, 0] = 1.0 / (squared_gain * (multiplier + unused * curvature * size))
 
     for k in range(K):
         squared_gain = real_product(t.gains[k, 0], t.gains[k, 0])
         _fill(tile(for_u, k, 0, M, d), 1.0 / (squared_gain * for_slacks[k, 0].real))
         # A user's slack scales its streams alike and spoils no null, so its curvature is mild.
-        curvature = _price(t, k)
+        curvature = _multiplier(t, k)
         for i in range(d):
             curvature += t.pivots[k, i].real / (1.0 + t.pivots[k, i].real)
         for_slacks[k, 0] = 1.0 / (squared_gain * curvature)
 
 
 @routine
-def _price(t: Terms, node: int) -> Lanes:
-    """The magnitude of a node's price, never zero."""
+def _multiplier(t: Terms, node: int) -> Lanes:
+    """The magnitude of the multiplier of a node's power limit, never zero."""
     inline_in_callers()
-    price = t.prices[node, 0].real
-    return if_above(price, 0.0, price, 0.0 - price) + TINY
+    multiplier = t.multipliers[node, 0].real
+    return if_above(multiplier, 0.0, multiplier, 0.0 - multiplier) + TINY
 
 
 @routine

@@ -3,7 +3,7 @@
 import numpy as np
 
 from algorithms.numerics.ascent.allocations import Allocation, Frontier, neighbours
-from algorithms.numerics.ascent.climber import Pace
+from algorithms.numerics.ascent.optimizer import Pace
 from algorithms.numerics.ascent.search import Policy
 from algorithms.numerics.ascent.starts import KEEPING, PRUNING, Plan
 from algorithms.relay.ascent.terms import Sizes

@@ -33,7 +33,7 @@ class Terms(NamedTuple):
     H: Stored  # block (k, r) is H[k, r]; shared
     sigma: Stored  # σ[r], the amplitude of each relay's noise; shared
     gains: Stored  # for each user, then each relay: the factor from u to U, or from w to W
-    prices: Stored  # likewise: the rate that its power earns, the multiplier of its limit
+    multipliers: Stored  # likewise: the Lagrange multiplier of its limit
     U: Stored
     W: Stored
     B: Stored  # G U: the streams at the relays' inputs
@@ -66,7 +66,7 @@ def term_shapes(sizes: Sizes) -> list[tuple[int, int]]:
     shapes = {
         **receiver_shapes(K, N, d),
         "gains": (K + R, 1),
-        "prices": (K + R, 1),
+        "multipliers": (K + R, 1),
         "U": (K * M, d),
         "W": (sent, inputs),
         "B": (heard, streams),

@@ -10,9 +10,9 @@ from algorithms.relay.rates import relay_powers, user_powers
 
 def solve(problem: Problem) -> Solution:
     """Stream i leaves antenna i, every W[r] is a multiple of I, and every node is at full power."""
-    real = masks(problem.network)
-    U = real.U * np.eye(*real.U.shape[1:], dtype=np.complex128)
-    W = real.W * np.eye(*real.W.shape[1:], dtype=np.complex128)
+    mask = masks(problem.network)
+    U = mask.U * np.eye(*mask.U.shape[1:], dtype=np.complex128)
+    W = mask.W * np.eye(*mask.W.shape[1:], dtype=np.complex128)
     U *= np.sqrt(problem.user_power / user_powers(U))[:, None, None]
     unscaled = relay_powers(problem.G, U, W, problem.relay_noise)
     W *= np.sqrt(problem.relay_power / unscaled)[:, None, None]

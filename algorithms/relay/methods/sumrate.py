@@ -2,7 +2,7 @@
 
 from algorithms.method import Solution, Watch
 from algorithms.numerics.ascent.search import search
-from algorithms.relay.ascent.climber import SumRate
+from algorithms.relay.ascent.optimizer import SumRate
 from algorithms.relay.ascent.policy import policy_for
 from algorithms.relay.problem import Problem
 
@@ -16,6 +16,8 @@ def solve(
     watch: Watch | None = None,
 ) -> Solution:
     """The best local maximum found. Its `objective` is that of the winning start's last ascent."""
-    climber = SumRate(problem, max_iterations, tolerance, watch)
-    summit = search(climber, problem.rng.bit_generator, policy_for(problem, climber.sizes), effort)
-    return climber.answer(summit, summit.value)
+    optimizer = SumRate(problem, max_iterations, tolerance, watch)
+    maximum = search(
+        optimizer, problem.rng.bit_generator, policy_for(problem, optimizer.sizes), effort
+    )
+    return optimizer.answer(maximum, maximum.value)

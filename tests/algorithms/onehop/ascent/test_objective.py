@@ -5,7 +5,7 @@ from algorithms.numerics.ascent.starts import opening_starts
 from algorithms.numerics.linalg.lanes import (
     LANES,
 )
-from algorithms.onehop.ascent.climbers import Efficiency, MaxMin, SumRate
+from algorithms.onehop.ascent.optimizers import Efficiency, MaxMin, SumRate
 from algorithms.onehop.network import Network
 from algorithms.onehop.problem import pose
 from algorithms.onehop.rates import violation
@@ -30,8 +30,8 @@ each_network = pytest.mark.parametrize("network", NETWORKS.values(), ids=NETWORK
 each_objective = pytest.mark.parametrize("kind", [SumRate, Efficiency, MaxMin])
 
 
-def placed(kind, network, snr_db=7):
-    """A climber with a random point in each lane."""
+def started(kind, network, snr_db=7):
+    """An optimizer with a random point in each lane."""
     problem = pose(
         network,
         snr_db=snr_db,
@@ -43,50 +43,50 @@ def placed(kind, network, snr_db=7):
         amplifier_inefficiency=1.7,
         circuit_power=3,
     )
-    climber = kind(problem, max_iterations=1, tolerance=0)
-    starts = opening_starts(climber, problem.rng.bit_generator, [(0, 0)] * LANES)
-    climber.place(starts.U, starts.W)
-    climber.soften(1.0, 1.0)
-    return climber
+    optimizer = kind(problem, max_iterations=1, tolerance=0)
+    starts = opening_starts(optimizer, problem.rng.bit_generator, [(0, 0)] * LANES)
+    optimizer.set_starts(starts.U, starts.W)
+    optimizer.soften(1.0, 1.0)
+    return optimizer
 
 
-def assert_values_are_the_models(climber):
-    values = climber.evaluate() / np.log(2)
+def assert_values_are_the_models(optimizer):
+    values = optimizer.evaluate() / np.log(2)
     for lane in range(LANES):
-        U, W = climber.restore(*climber.matrices(lane))
-        assert violation(climber.problem, U, W) < 1e-12
-        assert values[lane] == pytest.approx(climber.score(U, W), rel=1e-10, abs=0)
+        U, W = optimizer.restore(*optimizer.matrices(lane))
+        assert violation(optimizer.problem, U, W) < 1e-12
+        assert values[lane] == pytest.approx(optimizer.score(U, W), rel=1e-10, abs=0)
 
 
 @each_objective
 @each_network
 def test_every_point_is_feasible_and_has_the_models_value(kind, network):
-    climber = placed(kind, network)
-    climber.ascend(3, tolerance=0)
-    assert_values_are_the_models(climber)
+    optimizer = started(kind, network)
+    optimizer.ascend(3, tolerance=0)
+    assert_values_are_the_models(optimizer)
 
 
 @pytest.mark.parametrize("snr_db", range(-150, 301, 30))
 def test_the_logarithm_in_lanes_is_accurate_at_any_snr(snr_db):
     link = Network(tx_antennas=(1,), rx_antennas=(1,), streams=(1,))
-    climber = placed(SumRate, link, snr_db)
-    climber.terms.softening[0, 1, 0] = np.linspace(1, 2, LANES)
-    values = climber.evaluate() / climber.problem.weights[0]
-    np.testing.assert_allclose(values, np.log1p(climber.terms.pivots[0, 0, 0]), rtol=1e-15)
+    optimizer = started(SumRate, link, snr_db)
+    optimizer.terms.softening[0, 1, 0] = np.linspace(1, 2, LANES)
+    values = optimizer.evaluate() / optimizer.problem.weights[0]
+    np.testing.assert_allclose(values, np.log1p(optimizer.terms.pivots[0, 0, 0]), rtol=1e-15)
 
 
 @each_objective
 @each_network
 def test_the_softened_gradient_agrees_with_finite_differences_in_every_coordinate(kind, network):
-    climber = placed(kind, network)
-    climber.soften(*np.random.default_rng(0).uniform(1, 9, (2, network.users, LANES)))
-    climber.ascend(2, tolerance=0)
+    optimizer = started(kind, network)
+    optimizer.soften(*np.random.default_rng(0).uniform(1, 9, (2, network.users, LANES)))
+    optimizer.ascend(2, tolerance=0)
 
     def value():
-        climber.evaluate()
-        return climber.terms.value[0, 0, 0].copy()
+        optimizer.evaluate()
+        return optimizer.terms.value[0, 0, 0].copy()
 
-    point, gradient, step = climber.state.point[0], climber.state.gradient[0], 1e-6
+    point, gradient, step = optimizer.state.point[0], optimizer.state.gradient[0], 1e-6
     differences = np.empty_like(gradient)
     for coordinate in np.ndindex(point.shape[:2]):
         point[coordinate] += step

@@ -4,7 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from algorithms.onehop.ascent.climbers import SumRate
+from algorithms.onehop.ascent.optimizers import SumRate
 from algorithms.onehop.network import Network, masks
 from algorithms.onehop.problem import draw_channels, pose
 from algorithms.onehop.rates import user_rates, violation
@@ -202,8 +202,8 @@ def test_more_effort_never_loses_and_sometimes_gains():
 
 def stored_numbers(**sizes):
     """The size of all that an iteration reads or writes, to which its work is proportional."""
-    climber = SumRate(pose(network(K=4, T=1, **sizes), snr_db=0, seed=0), 1, 0)
-    return sum(array.size for array in (*climber.terms, *climber.state))
+    optimizer = SumRate(pose(network(K=4, T=1, **sizes), snr_db=0, seed=0), 1, 0)
+    return sum(array.size for array in (*optimizer.terms, *optimizer.state))
 
 
 @pytest.mark.parametrize("surface", ["passive", "active"])
@@ -242,8 +242,8 @@ def test_4096_elements_need_little_memory(surface):
 )
 def test_the_storage_is_what_the_size_limit_reckons_with(sizes, surface):
     net = network(**sizes, surface=surface)
-    climber = SumRate(pose(net, snr_db=0, seed=0), 1, 0)
-    stored = sum(array.nbytes for array in (*climber.terms, *climber.state) if array.ndim == 4)
+    optimizer = SumRate(pose(net, snr_db=0, seed=0), 1, 0)
+    stored = sum(array.nbytes for array in (*optimizer.terms, *optimizer.state) if array.ndim == 4)
     assert ascent_megabytes(net) == pytest.approx(stored / 1e6, rel=0.1)
 
 

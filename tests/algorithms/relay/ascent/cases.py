@@ -9,7 +9,7 @@ from algorithms.loading import load
 from algorithms.method import Bound
 from algorithms.numerics.ascent.starts import KEEPING, PRUNING, varied_starts
 from algorithms.numerics.linalg.lanes import LANES
-from algorithms.relay.ascent.climber import SumRate
+from algorithms.relay.ascent.optimizer import SumRate
 from algorithms.relay.ascent.policy import CAREFUL
 from algorithms.relay.network import Network
 from algorithms.relay.problem import draw_channels, pose
@@ -75,11 +75,11 @@ def exhaustive_rate(problem, starts=512):
     plans = [(pattern, KEEPING) for pattern in patterns] * -(-starts // len(patterns))
     plans += [(patterns[0], PRUNING + KEEPING)] * (starts + -(len(plans) + starts) % LANES)
     source = np.random.PCG64(2**40)
-    climber = SumRate(problem, max_iterations=1000, tolerance=1e-6)
+    optimizer = SumRate(problem, max_iterations=1000, tolerance=1e-6)
     best, record = None, 0.0
     for first in range(0, len(plans), LANES):
-        batch = varied_starts(climber, source, plans[first : first + LANES])
-        summit, _ = climber.climb(batch, CAREFUL, record)
-        if summit.value >= record:
-            best, record = summit, summit.value
-    return user_rates(problem, *climber.restore(best.U, best.W)).sum()
+        batch = varied_starts(optimizer, source, plans[first : first + LANES])
+        maximum, _ = optimizer.run_round(batch, CAREFUL, record)
+        if maximum.value >= record:
+            best, record = maximum, maximum.value
+    return user_rates(problem, *optimizer.restore(best.U, best.W)).sum()

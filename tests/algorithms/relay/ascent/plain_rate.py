@@ -1,4 +1,4 @@
-"""The sum rate and its gradient in plain NumPy, for general-purpose optimizers to climb."""
+"""The sum rate and its gradient in plain NumPy, for general-purpose optimizers to maximize."""
 
 import numpy as np
 
@@ -54,14 +54,16 @@ class PlainRate:
         A_bar = T_bar @ _adjoint(B.reshape(R * L, -1)) + self.relay_noise * difference @ A
         A_bar = A_bar.reshape(K, N, R, L).transpose(0, 2, 1, 3)
         W_bar = (_adjoint(self.problem.H) @ A_bar).sum(axis=0)
-        relay_price = self._pool(_inner(W, W_bar))[:, None, None]
-        w_bar = c[:, None, None] * (W_bar - relay_price * W @ inputs)
+        relay_multiplier = self._pool(_inner(W, W_bar))[:, None, None]
+        w_bar = c[:, None, None] * (W_bar - relay_multiplier * W @ inputs)
         B_bar = (_adjoint(A) @ T_bar).sum(axis=0).reshape(B.shape)
-        B_bar -= relay_price * _adjoint(W) @ W @ B
+        B_bar -= relay_multiplier * _adjoint(W) @ W @ B
         U_bar = (_adjoint(self.G) @ B_bar.reshape(R, L, K, -1).transpose(0, 2, 1, 3)).sum(axis=0)
-        user_price = _inner(U, U_bar)
-        u_bar = a[:, None, None] * (U_bar - user_price[:, None, None] * U)
-        slacks_bar = np.concatenate([-user_price * a**2 * s, -relay_price.ravel() * c**2 * t])
+        user_multiplier = _inner(U, U_bar)
+        u_bar = a[:, None, None] * (U_bar - user_multiplier[:, None, None] * U)
+        slacks_bar = np.concatenate(
+            [-user_multiplier * a**2 * s, -relay_multiplier.ravel() * c**2 * t]
+        )
         rate = (logs[0] - logs[1]).sum() / 2
         return -rate / np.log(2), -_pack(u_bar, w_bar, slacks_bar) / np.log(2)
 

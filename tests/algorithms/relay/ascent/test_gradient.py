@@ -4,7 +4,7 @@ from scipy.optimize import minimize
 
 from algorithms.numerics.ascent.starts import opening_starts
 from algorithms.numerics.linalg.lanes import LANES, as_complex
-from algorithms.relay.ascent.climber import SumRate
+from algorithms.relay.ascent.optimizer import SumRate
 from algorithms.relay.ascent.policy import OPENING
 from algorithms.relay.network import Network
 from algorithms.relay.problem import pose
@@ -25,27 +25,27 @@ NETWORKS = [
 ]
 
 
-def placed(network):
-    """A climber with a random point in each lane, and its problem."""
+def started(network):
+    """An optimizer with a random point in each lane, and its problem."""
     problem = pose(
         network, snr_db=12, seed=1, relay_power_offset_db=-3, relay_noise=0.4, rx_noise=2.5
     )
-    climber = SumRate(problem, max_iterations=1, tolerance=0)
-    starts = opening_starts(climber, problem.rng.bit_generator, OPENING)
-    climber.place(starts.U, starts.W)
-    climber.soften(1.0, 1.0)
-    return climber, problem
+    optimizer = SumRate(problem, max_iterations=1, tolerance=0)
+    starts = opening_starts(optimizer, problem.rng.bit_generator, OPENING)
+    optimizer.set_starts(starts.U, starts.W)
+    optimizer.soften(1.0, 1.0)
+    return optimizer, problem
 
 
 @pytest.mark.parametrize("network", NETWORKS)
 def test_every_point_is_feasible_and_has_the_models_sum_rate(network):
-    climber, problem = placed(network)
-    rates = climber.ascend(1, tolerance=0)[-1] / np.log(2)
-    K, R, M, _, d, outputs, inputs, _ = climber.scaled.sizes
-    U, W = as_complex(climber.terms.U), as_complex(climber.terms.W)
+    optimizer, problem = started(network)
+    rates = optimizer.ascend(1, tolerance=0)[-1] / np.log(2)
+    K, R, M, _, d, outputs, inputs, _ = optimizer.scaled.sizes
+    U, W = as_complex(optimizer.terms.U), as_complex(optimizer.terms.W)
     for lane in range(LANES):
         matrices = U[lane].reshape(K, M, d), W[lane].reshape(R, outputs, inputs)
-        restored = climber.scaled.restore(*matrices)
+        restored = optimizer.scaled.restore(*matrices)
         assert violation(problem, *restored) < 1e-12
         assert rates[lane] == pytest.approx(user_rates(problem, *restored).sum(), rel=1e-10)
 
@@ -53,25 +53,25 @@ def test_every_point_is_feasible_and_has_the_models_sum_rate(network):
 @pytest.mark.parametrize("softened", [False, True])
 @pytest.mark.parametrize("network", NETWORKS)
 def test_gradient_agrees_with_finite_differences_in_every_coordinate(network, softened):
-    climber, _ = placed(network)
+    optimizer, _ = started(network)
     if softened:
-        climber.soften(*np.random.default_rng(0).uniform(1, 9, (2, network.users, LANES)))
-    climber.ascend(1, tolerance=0)
-    point, gradient, step = climber.state.point[0], climber.state.gradient[0].copy(), 1e-6
+        optimizer.soften(*np.random.default_rng(0).uniform(1, 9, (2, network.users, LANES)))
+    optimizer.ascend(1, tolerance=0)
+    point, gradient, step = optimizer.state.point[0], optimizer.state.gradient[0].copy(), 1e-6
     differences = np.empty_like(gradient)
     for coordinate in np.ndindex(point.shape[:2]):
         point[coordinate] += step
-        above = climber.evaluate()
+        above = optimizer.evaluate()
         point[coordinate] -= 2 * step
-        differences[coordinate] = (above - climber.evaluate()) / (2 * step)
+        differences[coordinate] = (above - optimizer.evaluate()) / (2 * step)
         point[coordinate] += step
     assert np.abs(gradient).max() > 0.01
     np.testing.assert_allclose(gradient, differences, atol=1e-7)
 
 
 def test_a_lane_is_not_affected_by_the_others():
-    together, _ = placed(NETWORKS[1])
-    alone, _ = placed(NETWORKS[1])
+    together, _ = started(NETWORKS[1])
+    alone, _ = started(NETWORKS[1])
     alone.state.point[..., 1:] = np.nan
     np.testing.assert_array_equal(
         alone.ascend(40, tolerance=0)[:, 0], together.ascend(40, tolerance=0)[:, 0]

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from algorithms.numerics.ascent import climber
+from algorithms.numerics.ascent import optimizer
 from algorithms.relay.network import Network, masks
 from algorithms.relay.problem import draw_channels, pose
 from algorithms.relay.rates import user_rates, violation
@@ -95,7 +95,7 @@ def test_large_networks_need_little_memory(network):
 
 @pytest.mark.parametrize("iterations", [1, 7, 50])
 def test_a_tolerance_of_zero_runs_all_iterations(iterations, monkeypatch):
-    monkeypatch.setattr(climber, "_LONGEST_CALL", 20)
+    monkeypatch.setattr(optimizer, "_LONGEST_CALL", 20)
     solution = run("sumrate", draw(FIGURE_2, 0, seed=0), max_iterations=iterations, tolerance=0)
     assert solution.iterations == len(solution.objective) == iterations
     assert solution.stop_reason == "max_iterations"

@@ -43,7 +43,7 @@ class Starts(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Summit:
+class LocalMaximum:
     """Where the best lane of a round ended, in scaled units."""
 
     U: Complex
@@ -58,7 +58,7 @@ class Summit:
         return float(self.trace[-1])
 
 
-class Climber(ABC):
+class Optimizer(ABC):
     """The kernels' storage for one problem. Each network has a subclass.
 
     A point ends with a slack for each power limit, and `terms.gains` has the limits in that order.
@@ -98,11 +98,13 @@ class Climber(ABC):
     def restore(self, U: Complex, W: Complex) -> tuple[Complex, Complex]:
         """The matrices of the original problem."""
 
-    def climb(self, starts: Starts, pace: Pace, record: float = 0.0) -> tuple[Summit, Real]:
-        """The best lane's summit, and every lane's value. Lanes far below `record` stop early."""
-        self.place(starts.U, starts.W)
+    def run_round(
+        self, starts: Starts, pace: Pace, record: float = 0.0
+    ) -> tuple[LocalMaximum, Real]:
+        """The best lane's maximum, and each lane's value. Lanes far below `record` stop early."""
+        self.set_starts(starts.U, starts.W)
         first = np.maximum(self.received_snr, 1)[:, None] ** starts.depth
-        # An excess of up to 3 dB is not worth another stage.
+        # An excess of up to 3 dB does not justify another stage.
         stages = math.ceil(10 * math.log10(first.max()) / STAGE_DB - 0.3)
         for stage in range(stages):
             tau = first ** (1 - stage / stages)
@@ -113,10 +115,10 @@ class Climber(ABC):
         trace, converged = self.finish(record, pace.horizon)
         best = int(trace[-1].argmax())
         U, W = self.matrices(best)
-        summit = Summit(
+        maximum = LocalMaximum(
             U=U, W=W, sinr=self.sinr()[best], trace=trace[:, best], converged=bool(converged[best])
         )
-        return summit, trace[-1]
+        return maximum, trace[-1]
 
     def finish(self, record: float, horizon: float) -> tuple[Real, Mask]:
         """The last stage. Returns its values, (iterations, LANES), and which lanes converged."""
@@ -125,7 +127,7 @@ class Climber(ABC):
             return trace, np.zeros(LANES, bool)
         return trace, trace[-1] - trace[-1 - WINDOW] <= self.tolerance * trace[-1]
 
-    def place(self, U: Complex, W: Complex) -> None:
+    def set_starts(self, U: Complex, W: Complex) -> None:
         """Put these matrices in the lanes, with some slack at every limit that may not bind."""
         point, free = self.state.point[0], -len(self.slacks)
         entries = np.concatenate([U.reshape(LANES, -1), W.reshape(LANES, -1)], axis=1).T
@@ -173,15 +175,15 @@ class Climber(ABC):
         K, d = self.sizes.K, self.sizes.d
         return as_complex(self.terms.sinr).reshape(LANES, K, d, d)
 
-    def answer(self, summit: Summit, rate: float) -> Solution:
-        """The summit in the problem's units.
+    def answer(self, maximum: LocalMaximum, rate: float) -> Solution:
+        """A local maximum in the problem's units.
 
         Ascent only ever nears zero, so streams that are faint beside `rate` nats are turned off
         here, unless that lowers the score.
         """
-        U, W = self.restore(summit.U, summit.W)
-        objective = summit.trace / math.log(2)
-        pruned = _without_faint_streams(U, summit.sinr, FAINT * rate)
+        U, W = self.restore(maximum.U, maximum.W)
+        objective = maximum.trace / math.log(2)
+        pruned = _without_faint_streams(U, maximum.sinr, FAINT * rate)
         if (
             pruned is not None
             and (value := self.score(pruned, W)) >= (1 - ROUNDING) * objective[-1]
@@ -189,7 +191,7 @@ class Climber(ABC):
             U, objective[-1] = pruned, max(value, objective[-1])
         if self._watch:
             self._watch(U, W)
-        reason = "converged" if summit.converged else "max_iterations"
+        reason = "converged" if maximum.converged else "max_iterations"
         return Solution(
             U=U, W=W, objective=objective, iterations=len(objective), stop_reason=reason
         )

@@ -4,7 +4,7 @@ import numpy as np
 
 from algorithms.arrays import Complex
 from algorithms.method import Watch
-from algorithms.numerics.ascent.climber import FIRST_SLACK, Climber
+from algorithms.numerics.ascent.optimizer import FIRST_SLACK, Optimizer
 from algorithms.numerics.linalg.lanes import allocate, as_complex
 from algorithms.relay.ascent.kernel import ascend
 from algorithms.relay.ascent.scaling import Scaled
@@ -13,8 +13,8 @@ from algorithms.relay.problem import Problem
 from algorithms.relay.rates import user_rates
 
 
-class SumRate(Climber):
-    """Climbs the sum rate over precoders and relay matrices."""
+class SumRate(Optimizer):
+    """Maximizes the sum rate over precoders and relay matrices."""
 
     def __init__(
         self, problem: Problem, max_iterations: int, tolerance: float, watch: Watch | None = None

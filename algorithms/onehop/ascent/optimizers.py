@@ -6,8 +6,8 @@ import numpy as np
 
 from algorithms.arrays import Complex, Mask, Real
 from algorithms.method import Watch
-from algorithms.numerics.ascent.climber import FIRST_SLACK, Climber
 from algorithms.numerics.ascent.lbfgs import WINDOW
+from algorithms.numerics.ascent.optimizer import FIRST_SLACK, Optimizer
 from algorithms.numerics.linalg.lanes import (
     LANES,
     allocate,
@@ -19,13 +19,13 @@ from algorithms.onehop.ascent.terms import ACTIVE, CONNECTED, Terms, term_shapes
 from algorithms.onehop.problem import Problem
 from algorithms.onehop.rates import consumed_power, user_rates
 
-SOFT, SHARP = 3, 4  # `maxmin` climbs means of order −2ⁿ: in softened stages, and in the last
+SOFT, SHARP = 3, 4  # `maxmin` raises means of order −2ⁿ: in softened stages, and in the last
 LEG = 100  # the most iterations between two updates of its weights
 LEAST_WEIGHT = 1e-6
 
 
-class SumRate(Climber):
-    """Climbs the weighted sum rate."""
+class SumRate(Optimizer):
+    """Maximizes the weighted sum rate."""
 
     def __init__(
         self, problem: Problem, max_iterations: int, tolerance: float, watch: Watch | None = None
@@ -50,20 +50,20 @@ class SumRate(Climber):
             self.slacks[J:] = 0
             self.slacks[:J] *= J > 1  # raising all of the only group's streams lowers no rate
         self._start_unit = math.sqrt(J / K)
-        self._aim()
+        self._set_objective()
 
     def score(self, U: Complex, W: Complex) -> float:
         """The objective in the problem's units."""
         return float(self.problem.weights @ user_rates(self.problem, U, W))
 
-    def place(self, U: Complex, W: Complex) -> None:
+    def set_starts(self, U: Complex, W: Complex) -> None:
         """Each group of antennas, and each surface, begins with a norm of about one."""
         L, kind = self.sizes.L, self.sizes.kind
         if kind == CONNECTED:
             W = np.linalg.qr(W)[0] / math.sqrt(L)
         elif kind != ACTIVE and L:
             W = W / (np.abs(W) * math.sqrt(L))
-        super().place(U * self._start_unit, W)
+        super().set_starts(U * self._start_unit, W)
 
     def matrices(self, lane: int) -> tuple[Complex, Complex]:
         """U, and what `Terms` calls W."""
@@ -75,23 +75,23 @@ class SumRate(Climber):
         """The matrices of the original problem."""
         return self.scaled.restore(U, W)
 
-    def _aim(self) -> None:
+    def _set_objective(self) -> None:
         """Set the objective. A user that counts for nothing stays silent."""
         self.terms.weights[:, 0, 0] = self.problem.weights[:, None]
         self.useful_U = self.useful_U & (self.problem.weights > 0)[:, None, None]
 
 
 class Efficiency(SumRate):
-    """Climbs the weighted sum rate over the power consumed."""
+    """Maximizes the weighted sum rate over the power consumed."""
 
     def score(self, U: Complex, W: Complex) -> float:
         """The objective in the problem's units."""
         consumed = consumed_power(self.problem, U, W)
         return super().score(U, W) / consumed if consumed else 0.0
 
-    def _aim(self) -> None:
+    def _set_objective(self) -> None:
         """Starts radiate about what the circuits consume, which may be far below the limits."""
-        super()._aim()
+        super()._set_objective()
         problem, J = self.problem, self.sizes.J
         costs = self.terms.costs[:, 0].real
         costs[:J] = problem.amplifier_inefficiency * self.scaled.tx_unit
@@ -105,7 +105,7 @@ class Efficiency(SumRate):
 
 
 class MaxMin(SumRate):
-    """Climbs the least rate of the users that any signal can reach, by a method of multipliers.
+    """Maximizes the least rate of the users that any signal can reach, by a method of multipliers.
 
     The mean (Σ weight · rate⁻ᵖ)^(−1/p) is smooth, and never below the least rate. With the
     multipliers of the max-min problem for weights, the two have the same maximum at any p. Each
@@ -120,10 +120,10 @@ class MaxMin(SumRate):
         """The least rate where the lanes were last evaluated."""
         return self.terms.rates[self._counted, 0, 0].min(axis=0)
 
-    def place(self, U: Complex, W: Complex) -> None:
+    def set_starts(self, U: Complex, W: Complex) -> None:
         """A round begins with equal weights."""
         self._weigh(np.ones((self.sizes.K, LANES)), SOFT)
-        super().place(U, W)
+        super().set_starts(U, W)
 
     def finish(self, record: float, horizon: float) -> tuple[Real, Mask]:
         """Ascend and weigh in turns, until no lane that could win has its mean above its least."""
@@ -132,7 +132,7 @@ class MaxMin(SumRate):
         best, point, least = np.full(LANES, -1.0), self.state.point.copy(), self.evaluate()
         converged = np.zeros(LANES, bool)
         while len(trace) < self.max_iterations:
-            self._weigh(terms.worth[:, 0, 0] * terms.rates[:, 0, 0], SHARP)
+            self._weigh(terms.rate_derivatives[:, 0, 0] * terms.rates[:, 0, 0], SHARP)
             self.reopen_slacks()
             leg = min(LEG, self.max_iterations - len(trace))
             means = self.ascend(leg, self.tolerance, record, horizon)
@@ -150,7 +150,7 @@ class MaxMin(SumRate):
         self.evaluate()
         return np.array(trace), converged
 
-    def _aim(self) -> None:
+    def _set_objective(self) -> None:
         reached = self.scaled.reached
         self._counted = reached if reached.any() else ~reached
 
