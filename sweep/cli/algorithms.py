@@ -26,5 +26,7 @@ def algorithms() -> None:
     print('\nYour own is "module:function"; `sweep init --example plugin` writes one.')
 
 
-def _spelled(value: float) -> str:
+def _spelled(value: float | str) -> str:
+    if isinstance(value, str):
+        return f'"{value}"'
     return str(value).lower() if isinstance(value, bool) else f"{value:g}"

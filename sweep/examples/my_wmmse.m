@@ -1,9 +1,9 @@
 function U = my_wmmse(problem, options)
-% WMMSE (Shi, Razaviyayn, Luo and He, 2011) for one or several cells, from the shared start.
+% WMMSE (Shi, Razaviyayn, Luo and He, 2011) for one or several cells, from regularized zero forcing.
 % problem.D{k, t} is the channel from transmitter t to user k, and U{k} is user k's precoder.
 [K, T] = size(problem.D);
 D = problem.D;
-U = problem.U0;
+U = rzf(problem);
 serving = problem.serving;
 V = cell(K, 1);
 W = cell(K, 1);
@@ -37,6 +37,24 @@ for iteration = 1:options.iterations
       U{k} = Q * (B{k} ./ (lambda + mu));
     end
   end
+end
+end
+
+function U = rzf(problem)
+% Each transmitter inverts the strongest modes X of its users' channels, at full power.
+U = problem.U0;
+for t = unique(problem.serving)
+  own = find(problem.serving == t);
+  streams = cellfun(@(u) size(u, 2), U(own));
+  X = [];
+  for i = 1:numel(own)
+    [left, ~, ~] = svd(problem.D{own(i), t});
+    X = [X; left(:, 1:streams(i))' * problem.D{own(i), t}];
+  end
+  n = sum(streams);
+  beams = X' / (X * X' + n * problem.rx_noise / problem.tx_power * eye(n));
+  beams = beams * sqrt(problem.tx_power) / norm(beams, 'fro');
+  U(own) = mat2cell(beams, size(beams, 1), streams);
 end
 end
 

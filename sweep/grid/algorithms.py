@@ -62,13 +62,21 @@ def method_options(method: Method, written: Mapping[str, Any]) -> dict[str, Any]
     for key, value in match_keys(written, method.options, "option").items():
         option = method.options[key]
         with at(f"options.{key}"):
-            if not isinstance(option.default, bool):
+            if option.choices:
+                value = _choice(value, option.choices)
+            elif not isinstance(option.default, bool):
                 check = fields.whole if isinstance(option.default, int) else fields.number
                 value = check(value, option.minimum, option.maximum)
             elif not isinstance(value, bool):
                 raise ValueError(f"needs true or false, not {quoted(value)}")
         options[key] = value
     return options
+
+
+def _choice(value: Any, choices: Sequence[str]) -> str:
+    if isinstance(value, str) and (choice := value.strip().casefold()) in choices:
+        return choice
+    raise ValueError(f"needs one of {', '.join(map(quoted, choices))}, not {quoted(value)}")
 
 
 def _checked_entry(entry: Any, model: Model) -> _Entry:
@@ -106,6 +114,7 @@ def _variants(entry: _Entry, model: Model) -> Iterator[Algorithm]:
             label=label,
             name=name,
             options=method_options(method, options) if method else _plain(options),
+            written=frozenset(options),
             family=family,
             varied=varied,
             cpus=entry.cpus,

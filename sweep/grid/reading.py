@@ -20,6 +20,8 @@ from sweep.metrics import Metric, check_metric_names
 from sweep.usercode.calling import Code
 from sweep.wording import quoted
 
+_HIGH_SNR_DB = 10
+
 
 @dataclass(frozen=True, kw_only=True)
 class GridFile:
@@ -48,12 +50,19 @@ def parse_grid(text: str, path: Path) -> GridFile:
 
 def cautions(grid: Grid) -> list[str]:
     """Why a method may do poorly in a scenario: each remark once, where it first applies."""
-    places: dict[str, str] = {}
+    # A power in dBm does not tell the SNR, which may well be high.
+    high_snr = grid.snr_key == "power_dbm" or grid.snr_db[-1] >= _HIGH_SNR_DB
+    curves: dict[str | None, str] = {}
     for scenario, algorithm in grid.curves:
-        if not algorithm.is_plugin:
-            remark = scenario.model.caution(algorithm.name, scenario.keys)
-            places.setdefault(remark or "", f"{quoted(algorithm.label)} in {quoted(scenario.name)}")
-    return [f"{place}: {remark}" for remark, place in places.items() if remark]
+        if algorithm.is_plugin:
+            continue
+        remarks = [scenario.model.caution(algorithm.name, scenario.keys)]
+        if high_snr:
+            options = scenario.model.methods[algorithm.name].options
+            remarks += [o.advice for name, o in options.items() if name not in algorithm.written]
+        for remark in remarks:
+            curves.setdefault(remark, f"{quoted(algorithm.label)} in {quoted(scenario.name)}")
+    return [f"{curve}: {remark}" for remark, curve in curves.items() if remark]
 
 
 class _Seeds(Table):

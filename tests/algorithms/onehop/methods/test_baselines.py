@@ -124,3 +124,20 @@ def test_a_method_compiles_its_own_kernel_alone(tmp_path):
     environment = os.environ | {"SWEEP_CACHE_DIR": str(tmp_path)}
     subprocess.run([sys.executable, "-c", code], env=environment, check=True)
     assert [path.name.split("-")[0] for path in tmp_path.glob("*.kernel")] == ["capacity"]
+
+
+@pytest.mark.parametrize("name", ITERATIVE)
+@pytest.mark.parametrize("start", ["rzf", "mrt"])
+@pytest.mark.parametrize(("L", "surface"), SURFACES)
+def test_a_named_start_is_the_answer_of_that_closed_form(name, start, L, surface):
+    p = pose(uneven_network(L, surface=surface), snr_db=20, seed=1)
+    first = solve(start, p)
+    expected = solve(name, replace(p, U0=first.U, W0=first.W), **briefly(name))
+    np.testing.assert_allclose(solve(name, p, start=start, **briefly(name)).U, expected.U, 1e-9)
+
+
+def test_from_rzf_wmmse_never_ends_below_it_where_from_a_random_start_it_does():
+    draws = [pose(network(K=4, T=1, M=4), snr_db=40, seed=seed) for seed in range(10)]
+    closed = np.array([rates_of("rzf", p).sum() for p in draws])
+    assert all([rates_of("wmmse", p, start="rzf").sum() for p in draws] >= closed)
+    assert np.mean([rates_of("wmmse", p).sum() for p in draws]) < closed.mean()
