@@ -14,6 +14,7 @@ from sweep.driver.inputs import Inputs
 from sweep.grid.reading import read_grid
 from sweep.matlab.interpreter import close_interpreters, command_of
 from sweep.matlab.values import encode
+from sweep.models.structs import from_outputs, to_struct
 from sweep.system.cpus import usable_cpus
 from sweep.tasks.solving import solve_tuple
 
@@ -101,7 +102,7 @@ def _plain_loop(folder: Path, inputs: Inputs, draws: int) -> tuple[float, float]
     """The seconds in the loop, and from start to exit. It neither draws nor scores."""
     work = inputs.work(0, 0)
     model, keys = work.scenario.model, work.scenario.keys
-    problems = [model.to_struct(model.pose(keys, work.snr_db, n, None)) for n in range(draws)]
+    problems = [to_struct(model, model.pose(keys, work.snr_db, n, None)) for n in range(draws)]
     variables = {"problems": problems, "options": work.algorithm.options}
     (folder / "draws.mat").write_bytes(encode(variables, octave=True))
     started = time.perf_counter()
@@ -119,9 +120,9 @@ def _one_by_one(inputs: Inputs) -> tuple[float, float]:
         problem = model.pose(work.scenario.keys, work.snr_db, seed, None)
         posed = time.perf_counter()
         function = work.code.load()
-        struct = model.to_struct(problem)
+        struct = to_struct(model, problem)
         outputs, seconds = function(struct, work.algorithm.options, seed=seed, outputs=2)
-        model.read(problem, model.from_outputs(problem, outputs))
+        model.read(problem, from_outputs(model, problem, outputs))
         exchange.append(time.perf_counter() - posed - seconds)
         started = time.perf_counter()
         solve_tuple(inputs.work(0, EXCHANGES - 1 - seed))

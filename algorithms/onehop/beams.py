@@ -6,13 +6,12 @@ import numpy as np
 
 from algorithms.arrays import Complex, Indices, Real, adjoint
 from algorithms.method import Solution
+from algorithms.onehop.powers import at_full_power, group_powers
 from algorithms.onehop.problem import Problem
 from algorithms.onehop.rates import (
-    at_full_power,
     effective_channels,
     fitted_surface,
     forwarded_noise,
-    group_powers,
 )
 
 # design(channels (users, N, M), streams, weights) gives the precoders (users, M, d) of one

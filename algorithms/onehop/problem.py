@@ -1,6 +1,6 @@
 """The problem of one draw: channels, the powers at an SNR, and the start that all methods share."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,7 +9,7 @@ from algorithms.arrays import Complex, Indices, Real
 from algorithms.fading.links import IID, Fading, draw_direct, draw_two_hops
 from algorithms.fading.randomness import Purpose, complex_normal, stream, uniform
 from algorithms.onehop.network import Network, masks
-from algorithms.onehop.rates import at_full_power, fitted_surface
+from algorithms.onehop.powers import amplified_powers, at_full_power
 
 Channels = tuple[Complex, Complex, Complex]  # D, G, H
 
@@ -71,7 +71,11 @@ def pose(
     W0 = np.exp(2j * np.pi * uniform(source, real.W.shape[:2]))
     if network.surface == "connected":
         W0 = W0[:, :, None] * np.eye(network.surface_elements)
-    problem = Problem(
+    surface_power = tx_power * 10.0 ** (surface_power_offset_db / 10)
+    if network.surface == "active":
+        output = amplified_powers(network, G, U0, W0, float(surface_noise))
+        W0 = W0 * np.sqrt(surface_power / output)[:, None]
+    return Problem(
         network=network,
         D=D,
         G=G,
@@ -80,7 +84,7 @@ def pose(
         weights=np.full(network.users, weights, np.float64),
         tx_power=tx_power,
         rx_noise=float(rx_noise),
-        surface_power=tx_power * 10.0 ** (surface_power_offset_db / 10),
+        surface_power=surface_power,
         surface_noise=float(surface_noise),
         amplifier_inefficiency=float(amplifier_inefficiency),
         circuit_power=float(circuit_power),
@@ -88,4 +92,3 @@ def pose(
         W0=W0,
         rng=np.random.Generator(stream(seed, Purpose.ALGORITHM)),
     )
-    return replace(problem, W0=fitted_surface(problem, U0, W0))

@@ -3,18 +3,12 @@
 Without a surface W may be None. Nothing here forms an L×L matrix for a diagonal surface.
 """
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from algorithms.arrays import Complex, Real, adjoint, energy
-from algorithms.onehop.network import Network, masks
+from algorithms.onehop.powers import amplified_powers, group_powers
+from algorithms.onehop.problem import Problem
 from algorithms.reception import Reception
-
-if TYPE_CHECKING:
-    from algorithms.onehop.problem import Problem
 
 
 def effective_channels(problem: Problem, W: Complex | None) -> Complex:
@@ -56,20 +50,9 @@ def receive(problem: Problem, U: Complex, W: Complex | None) -> Reception:
     return Reception(heard, forwarded_noise(problem, W), problem.rx_noise)
 
 
-def group_powers(network: Network, U: Complex) -> Real:
-    """(T, power_groups): what each group of each transmitter's antennas sends."""
-    groups = masks(network).groups
-    antennas = np.zeros((network.transmitters, U.shape[1]))
-    np.add.at(antennas, list(network.serving), energy(U).sum(axis=2))
-    return (groups @ antennas[:, :, None])[:, :, 0]
-
-
 def surface_powers(problem: Problem, U: Complex, W: Complex) -> Real:
-    """Σ_k ‖W[s] G[s, t(k)] U[k]‖² + σ² ‖W[s]‖², the output of each active surface."""
-    incident = np.full(W.shape, problem.surface_noise)
-    for t, precoder in zip(problem.serving, U, strict=True):
-        incident += energy(problem.G[:, t] @ precoder).sum(axis=2)
-    return (energy(W) * incident).sum(axis=1)
+    """The output of each active surface."""
+    return amplified_powers(problem.network, problem.G, U, W, problem.surface_noise)
 
 
 def consumed_power(problem: Problem, U: Complex, W: Complex | None = None) -> float:
@@ -99,14 +82,6 @@ def breaches(problem: Problem, U: Complex, W: Complex | None = None) -> tuple[fl
 def violation(problem: Problem, U: Complex, W: Complex | None = None) -> float:
     """The largest relative breach of any limit; zero if all hold."""
     return float(np.max(breaches(problem, U, W)))
-
-
-def at_full_power(network: Network, U: Complex, tx_power: float) -> Complex:
-    """U with the antennas of each group scaled to the group's limit. A silent group stays so."""
-    sent = group_powers(network, U)
-    gain = np.sqrt(tx_power / network.power_groups / np.where(sent > 0, sent, np.inf))
-    per_antenna = (gain[:, None, :] @ masks(network).groups)[:, 0]
-    return U * per_antenna[list(network.serving), :, None]
 
 
 def fitted_surface(problem: Problem, U: Complex, W: Complex) -> Complex:

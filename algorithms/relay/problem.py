@@ -9,7 +9,7 @@ from algorithms.arrays import Complex, Real
 from algorithms.fading.links import IID, Fading, draw_two_hops
 from algorithms.fading.randomness import Purpose, complex_normal, stream
 from algorithms.relay.network import Network, masks
-from algorithms.relay.rates import relay_powers, user_powers
+from algorithms.relay.powers import relay_powers, user_powers
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

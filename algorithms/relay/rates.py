@@ -1,27 +1,11 @@
 """Rates and powers of given matrices. Every answer is scored here, whoever computed it."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 
-from algorithms.arrays import Complex, Real, energy
+from algorithms.arrays import Complex, Real
 from algorithms.reception import Reception
-
-if TYPE_CHECKING:
-    from algorithms.relay.problem import Problem
-
-
-def user_powers(U: Complex) -> Real:
-    """‖U[k]‖² for each user."""
-    return energy(U).sum(axis=(1, 2))
-
-
-def relay_powers(G: Complex, U: Complex, W: Complex, relay_noise: float) -> Real:
-    """Σ_k ‖W[r] G[r, k] U[k]‖² + σ₁² ‖W[r]‖² for each relay."""
-    forwarded = energy(W[:, None] @ (G @ U)).sum(axis=(1, 2, 3))
-    return forwarded + relay_noise * energy(W).sum(axis=(1, 2))
+from algorithms.relay.powers import relay_powers, user_powers
+from algorithms.relay.problem import Problem
 
 
 def violation(problem: Problem, U: Complex, W: Complex) -> float:

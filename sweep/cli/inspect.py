@@ -74,9 +74,9 @@ def inspect(
 
 def _survey(files: list[Path]) -> None:
     from sweep.channels.survey import survey
-    from sweep.models import BUILT_IN, find_model
+    from sweep.models.templates import TEMPLATES
 
-    print(survey(files, [form for name in BUILT_IN for form in find_model(name).templates]))
+    print(survey(files, TEMPLATES))
 
 
 def _lines(inspection: "Inspection") -> Iterator[str]:

@@ -13,6 +13,7 @@ from sweep.grid.values import Algorithm, Scenario
 from sweep.keys.table import at
 from sweep.matlab.function import MatlabFunction
 from sweep.models.interface import Model
+from sweep.models.structs import output_names
 from sweep.store.manifest import Manifest, Meaning
 from sweep.store.meanings import of_channels, of_method
 from sweep.tasks.values import Work
@@ -122,7 +123,9 @@ class Inputs:
             model.check_against_code(scenario.keys, self.grid.has_snr)
             for algorithm in filter(lambda a: a.is_matlab, scenario.algorithms):
                 with at(f"algorithms: {quoted(algorithm.name)}"):
-                    self._matlab(algorithm).check(model.outputs(scenario.keys), algorithm.options)
+                    self._matlab(algorithm).check(
+                        output_names(model, scenario.keys), algorithm.options
+                    )
             for function in scenario.measure:
                 with at(f"measure: {quoted(function)}"):
                     check_arguments(self._code(function).load(), ("problem", "result"), {})

@@ -121,7 +121,6 @@ def _variants(entry: _Entry, model: Model) -> Iterator[Algorithm]:
             gpus=entry.gpus,
             is_plugin=method is None,
             is_bound=method is not None and method.is_bound,
-            look=model.looks.get(family),
         )
 
 

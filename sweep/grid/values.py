@@ -28,7 +28,6 @@ class Algorithm:
     gpus: float = 0.0
     is_plugin: bool = False  # whether it is a function of the user's
     is_bound: bool = False  # reports never rank an upper bound
-    look: tuple[str, str] | None = None  # the colour and marker of a method under its own name
 
     @property
     def is_matlab(self) -> bool:

@@ -4,7 +4,7 @@ import copy
 import dataclasses
 import inspect
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any, NamedTuple
@@ -91,20 +91,6 @@ class NoModel(_OpenModel):
 
     def score(self, problem: Any, answer: Any, *, final: bool = True) -> Score:
         return Score(read_metrics(answer, "it"))
-
-    def outputs(self, keys: Any) -> tuple[str, ...]:
-        return ("metrics",)
-
-    def to_struct(self, problem: Any) -> Mapping[str, Any]:
-        return {name: value for name, value in vars(problem).items() if name != "rng"}
-
-    def from_outputs(self, problem: Any, outputs: Sequence[Any]) -> Any:
-        if not isinstance(outputs[0], dict) or not outputs[0]:
-            raise BadAnswerError("it returned no struct of numbers; set fields such as metrics.ber")
-        for name, value in outputs[0].items():
-            if np.size(value) != 1 or np.asarray(value).dtype.kind not in "biuf":
-                raise BadAnswerError(f"metrics.{name} is not one real number; see mean and real")
-        return outputs[0]
 
 
 MODEL = NoModel()

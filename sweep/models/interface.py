@@ -1,20 +1,20 @@
-"""What the runner asks of a model.
+"""What the runner asks of a model, in three parts.
 
-A model owns its scenario keys, poses a problem from (keys, SNR, seed), lists its built-in methods,
-checks an answer, and scores it into metrics. Its checked keys, its problems and its answers are
-opaque to the rest of the runner.
+`ScenarioKeys` checks and records a scenario's keys. `BuiltInMethods` lists and loads methods.
+`Simulation` poses a problem from (keys, SNR, seed) and scores an answer. Checked keys, problems
+and answers are opaque to the rest of the runner.
 """
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from types import MappingProxyType
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from algorithms.method import Method
-from sweep.channels.layout import Layout, Template
+from sweep.channels.layout import Layout
 from sweep.channels.source import ChannelSource
 from sweep.metrics import Metric
 
@@ -31,13 +31,10 @@ class Score(NamedTuple):
     violation: float | None = None
 
 
-class Model(ABC):
-    """Checks of a grid raise ValueError with the key and the fix; of an answer, BadAnswerError."""
+class ScenarioKeys(ABC):
+    """What a model makes of a scenario. Its checks raise ValueError with the key and the fix."""
 
     name: str
-    methods: Mapping[str, Method] = MappingProxyType({})
-    looks: Mapping[str, tuple[str, str]] = MappingProxyType({})  # a method's colour and marker
-    templates: Sequence[Template] = ()  # how `sweep inspect` may read a channel file for it
     is_open = False  # whether its metrics are known only from the user's code
 
     # While a grid is read. None of these runs the user's code or opens a file.
@@ -58,14 +55,6 @@ class Model(ABC):
         """Those that it declares. The first is its headline."""
         return {}
 
-    def refusal(self, method: str, keys: Any) -> str | None:
-        """Why a method does not apply."""
-        return None
-
-    def caution(self, method: str, keys: Any) -> str | None:
-        """Why a method may do poorly."""
-        return None
-
     def channel_file(self, keys: Any) -> tuple[ChannelSource, Layout] | None:
         """Where the scenario's channels are stored, and what is wanted from there."""
         return None
@@ -76,7 +65,7 @@ class Model(ABC):
 
     # Before a run.
 
-    def with_code(self, directory: Path) -> "Model":
+    def with_code(self, directory: Path) -> Self:
         """The model with the user's code that it stands for, from beside the grid."""
         return self
 
@@ -90,6 +79,20 @@ class Model(ABC):
         Defaults are left out, so that a key which a later release adds changes no older meaning.
         """
 
+
+class BuiltInMethods:
+    """The algorithms that come with a model."""
+
+    methods: Mapping[str, Method] = MappingProxyType({})
+
+    def refusal(self, method: str, keys: Any) -> str | None:
+        """Why a method does not apply."""
+        return None
+
+    def caution(self, method: str, keys: Any) -> str | None:
+        """Why a method may do poorly."""
+        return None
+
     def is_ready(self, method: str) -> bool:
         """Whether `load` would compile nothing."""
         return True
@@ -98,7 +101,9 @@ class Model(ABC):
         """A method's `solve(problem, **options)`, compiled."""
         raise LookupError(method)
 
-    # For each tuple.
+
+class Simulation(ABC):
+    """One tuple, from its seed to its score. A fault in an answer raises BadAnswerError."""
 
     def prepare(self) -> None:  # noqa: B027
         """Do what should not count toward a tuple's time."""
@@ -135,19 +140,9 @@ class Model(ABC):
         """The arrays that `inspect --save` writes."""
         return self.solution(answer)
 
-    # For functions in .m files. Structs are mappings, and cell arrays are arrays of objects.
 
-    def outputs(self, keys: Any) -> tuple[str, ...]:
-        """The names of what such a function returns."""
-        raise ValueError('a .m file works under the built-in networks and model = "none" only')
-
-    def to_struct(self, problem: Any) -> Mapping[str, Any]:
-        """Its first argument."""
-        raise NotImplementedError
-
-    def from_outputs(self, problem: Any, outputs: Sequence[Any]) -> Any:
-        """What a Python function would have returned."""
-        raise NotImplementedError
+class Model(ScenarioKeys, BuiltInMethods, Simulation):
+    """What a scenario's `model` key names."""
 
     def __reduce__(self) -> str | tuple[Any, ...]:
         from sweep.models import find_model

@@ -22,9 +22,9 @@ from sweep.keys.fields import short_for, whole, within
 from sweep.keys.table import Table, at, match_keys
 from sweep.metrics import Metric, read_metrics
 from sweep.models import BUILT_IN, find_model
+from sweep.models.answers import finite
 from sweep.models.interface import Arrays, Model, Score
 from sweep.models.propagation import amplified, estimates, noise_power
-from sweep.models.structs import answer_array, problem_struct
 from sweep.wording import counted
 
 FEASIBILITY = 1e-6  # the relative breach of a limit that passes as a solver's tolerance
@@ -246,17 +246,17 @@ class NetworkModel(Model):
 
     def score(self, problem: Any, answer: Solution | Bound, *, final: bool = True) -> Score:
         if isinstance(answer, Bound):
-            metrics = {"sum_rate": _finite("the bound", float(answer.sum_rate))}
+            metrics = {"sum_rate": finite("the bound", float(answer.sum_rate))}
             if answer.weighted_sum_rate is not None:
-                metrics["weighted_sum_rate"] = _finite("the bound", answer.weighted_sum_rate)
+                metrics["weighted_sum_rate"] = finite("the bound", answer.weighted_sum_rate)
             return Score(metrics, stop_reason="bound")
         for name, matrices in self.solution(answer).items():
-            _finite(name, matrices)
+            finite(name, matrices)
         with np.errstate(all="ignore"):
             breach = self.violation(problem, answer) if final else 0.0
             if not breach <= FEASIBILITY:
                 raise BadAnswerError(f"infeasible: {self.infeasibility(problem, answer)}")
-            rates = _finite("a rate", self.user_rates(problem, answer))
+            rates = finite("a rate", self.user_rates(problem, answer))
         metrics = self.metrics_of(problem, answer, rates)
         for name in filter(metrics.__contains__, answer.metrics):
             raise BadAnswerError(f"Solution.metrics has {name}, which sweep scores; rename yours")
@@ -308,19 +308,8 @@ class NetworkModel(Model):
         V = self.decoders(problem, answer) if answer.V is None else answer.V
         return arrays | {"V": V, "objective": answer.objective}
 
-    def outputs(self, keys: Any) -> tuple[str, ...]:
-        real = self._padding(self.network(keys))
-        return tuple(name for name in ("U", "W") if real[name].size)
-
-    def to_struct(self, problem: Any) -> Mapping[str, Any]:
-        return problem_struct(problem, self._padding(problem.network))
-
-    def from_outputs(self, problem: Any, outputs: Sequence[Any]) -> Solution:
-        real = self._padding(problem.network)
-        U, *W = (answer_array(n, cells, real[n]) for n, cells in zip("UW", outputs, strict=False))
-        return Solution(U=U, W=W[0] if W else problem.W0)
-
-    def _padding(self, network: Any) -> Mapping[str, np.ndarray]:
+    def all_masks(self, network: Any) -> Mapping[str, np.ndarray]:
+        """As `masks`, and for U and W too."""
         return import_module(f"algorithms.{self.package}.network").masks(network)._asdict()
 
     def checked_channels(self, network: Any, given: Mapping[str, Any]) -> Arrays:
@@ -349,32 +338,6 @@ def networks() -> dict[str, NetworkModel]:
     return {name: model for name, model in models.items() if isinstance(model, NetworkModel)}
 
 
-def padded(name: str, matrices: Any, shapes: list[tuple[int, int]], node: str) -> Complex:
-    """From one matrix per node, each of its own size or already padded."""
-    stack = np.zeros((len(shapes), *np.max(shapes, axis=0)), np.complex128)
-    wanted = f"return shape {stack.shape}, or a list with one matrix per {node}"
-    try:
-        given = [np.asarray(matrix, np.complex128) for matrix in matrices]
-    except (TypeError, ValueError):
-        raise BadAnswerError(f"{name} does not hold matrices of numbers; {wanted}") from None
-    if len(given) != len(shapes):
-        raise BadAnswerError(f"{name} has length {len(given)}; {wanted}")
-    for index, (matrix, (rows, columns)) in enumerate(zip(given, shapes, strict=True)):
-        if matrix.shape == (rows,) and columns == 1:
-            matrix = matrix[:, None]
-        if matrix.shape not in ((rows, columns), stack.shape[1:]):
-            raise BadAnswerError(
-                f"{name}[{index}] has shape {matrix.shape}, not {(rows, columns)}; {wanted}"
-            )
-        if matrix[rows:].any() or matrix[:, columns:].any():
-            raise BadAnswerError(
-                f"{name}[{index}] uses antennas or streams that its {node} lacks; "
-                f"keep everything outside its first {rows}×{columns} entries zero"
-            )
-        stack[index, :rows, :columns] = matrix[:rows, :columns]
-    return stack
-
-
 @lru_cache(maxsize=1)  # tuples arrive seed by seed, and scenario by scenario
 def _drawn(model: NetworkModel, keys: Table, seed: int) -> Arrays:
     return model.draw(keys, seed)
@@ -383,12 +346,6 @@ def _drawn(model: NetworkModel, keys: Table, seed: int) -> Arrays:
 def _arrays_of(problem: Any) -> Arrays:
     values = {field.name: getattr(problem, field.name) for field in fields(problem)}
     return {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
-
-
-def _finite(name: str, value: Any) -> Any:
-    if not np.isfinite(value).all():
-        raise BadAnswerError(f"{name} holds NaN or infinity")
-    return value
 
 
 def _told_apart(sources: list[ChannelSource]) -> list[str]:

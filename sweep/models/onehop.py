@@ -1,9 +1,7 @@
 """The one-hop network: interference channels, downlinks, cell-free transmission and surfaces."""
 
 from collections.abc import Mapping
-from dataclasses import asdict
 from functools import lru_cache
-from types import MappingProxyType
 from typing import Annotated, Any
 
 import numpy as np
@@ -16,11 +14,11 @@ from algorithms.onehop import rates
 from algorithms.onehop.network import Network, Surface, masks
 from algorithms.onehop.problem import Problem, draw_channels, pose
 from algorithms.onehop.registry import METHODS
-from sweep.channels.layout import Layout, Template
-from sweep.errors import BadAnswerError
+from sweep.channels.layout import Layout
 from sweep.keys.fields import number, one_of, whole, within
 from sweep.keys.table import Table
 from sweep.metrics import Metric
+from sweep.models.answers import one_hop_answer
 from sweep.models.interface import Arrays
 from sweep.models.network import (
     MOST_NODES,
@@ -31,7 +29,6 @@ from sweep.models.network import (
     PerNode,
     check_given,
     one_or_each,
-    padded,
     per_node,
 )
 from sweep.models.propagation import (
@@ -45,6 +42,7 @@ from sweep.models.propagation import (
     fading_of,
     noise_power,
 )
+from sweep.models.revisions import recorded_fields, revisions
 
 MOST_ANTENNAS = 1024  # of a transmitter, and of all users together
 MOST_TX_ANTENNAS = 4096  # of all transmitters together
@@ -53,12 +51,13 @@ MOST_ENTRIES = 2_000_000  # of one draw's D, G, H and W together
 
 _WEIGHTED = {"weighted_sum_rate": Metric(label="Weighted sum rate (bit/s/Hz)")}
 _EFFICIENCY = {"energy_efficiency": Metric(label="Energy efficiency (bit/s/Hz per unit power)")}
-_AXES = {
+AXES = {
     "D": ("draws", "users", "transmitters", "N", "M"),
     "G": ("draws", "surfaces", "transmitters", "L", "M"),
     "H": ("draws", "users", "surfaces", "N", "L"),
 }
-_SIZES = {"M": "tx_antennas", "users": "users", "N": "rx_antennas", "transmitters": "transmitters"}
+# The fields of `Network` that every stored run has. A new field is never added here.
+_RECORDED = ("serving", "power_groups", "surfaces", "surface_elements", "surface")
 
 
 class Keys(Table):
@@ -103,27 +102,6 @@ class OneHop(NetworkModel):
     table = Keys
     problem_type = Problem
     methods = METHODS
-    templates = (
-        Template(model=name, axes={"D": _AXES["D"]}, sizes=_SIZES),
-        Template(
-            model=name,
-            axes=_AXES,
-            sizes={"L": "surface_elements", **_SIZES, "surfaces": "surfaces"},
-        ),
-    )
-    looks = MappingProxyType(
-        {
-            "wmmse": ("#E69F00", "v"),
-            "max-sinr": ("#0072B2", "o"),
-            "min-leakage": ("#009E73", "^"),
-            "mrt": ("#777777", "P"),
-            "zf": ("#CC79A7", "X"),
-            "rzf": ("#56B4E9", "s"),
-            "sumrate": ("#000000", "D"),
-            "maxmin": ("#D55E00", "h"),
-            "efficiency": ("#332288", "p"),
-        }
-    )
 
     def network(self, keys: Keys) -> Network:
         return _network(keys)
@@ -139,16 +117,16 @@ class OneHop(NetworkModel):
             nodes["surfaces"] = network.surfaces
             antennas["L"] = ("surfaces", (network.surface_elements,) * network.surfaces)
         return Layout(
-            axes={role: _AXES[role] for role in roles},
+            axes={role: AXES[role] for role in roles},
             nodes=nodes,
             antennas=antennas,
             synonyms={"K": "users", "T": "transmitters", "S": "surfaces"}
             | {"tx_antennas": "M", "rx_antennas": "N", "surface_elements": "L", "elements": "L"},
-            unused=tuple(role for role in _AXES if role not in roles),
+            unused=tuple(role for role in AXES if role not in roles),
         )
 
     def masks(self, network: Network) -> Mapping[str, np.ndarray]:
-        return {role: getattr(masks(network), role) for role in _AXES}
+        return {role: getattr(masks(network), role) for role in AXES}
 
     def metrics(self, keys: Keys) -> Mapping[str, Metric]:
         rates = RATES | _WEIGHTED if keys.weights is None else _WEIGHTED | RATES
@@ -161,10 +139,11 @@ class OneHop(NetworkModel):
     def meaning(self, keys: Keys) -> dict[str, Any]:
         changed = keys.model_dump(exclude_defaults=True, exclude={"users", "transmitters"})
         changed.pop("channels", None)
-        return changed | asdict(_network(keys)) | {"weights": _weights(keys)}
+        sizes = recorded_fields(_network(keys), always=_RECORDED)
+        return changed | sizes | {"weights": _weights(keys)} | revisions(keys)
 
     def draw(self, keys: Keys, seed: int) -> Arrays:
-        return dict(zip(_AXES, draw_channels(_network(keys), seed, _fading(keys)), strict=True))
+        return dict(zip(AXES, draw_channels(_network(keys), seed, _fading(keys)), strict=True))
 
     def gains_db(self, keys: Keys) -> Mapping[str, Any]:
         network = _network(keys)
@@ -196,25 +175,7 @@ class OneHop(NetworkModel):
         )
 
     def matrices(self, problem: Problem, returned: Any) -> Solution:
-        network = problem.network
-        U, W = getattr(returned, "U", returned), getattr(returned, "W", None)
-        # Without a surface a pair may also be the precoders of two users.
-        is_pair = isinstance(returned, tuple | list) and len(returned) == 2
-        if is_pair and (network.surfaces or _is_nothing(returned[1])):
-            U, W = returned
-        if U is None or isinstance(U, Mapping) or (network.surfaces and _is_nothing(W)):
-            wanted = (
-                "U, W: the precoders and the surfaces" if network.surfaces else "the precoders U"
-            )
-            raise BadAnswerError(f"it returned {type(returned).__name__}; return {wanted}")
-        antennas = [network.tx_antennas[t] for t in network.serving]
-        decoders = list(zip(network.rx_antennas, network.streams, strict=True))
-        V = getattr(returned, "V", None)
-        return Solution(
-            U=padded("U", U, list(zip(antennas, network.streams, strict=True)), "user"),
-            W=_surfaces(W, network),
-            V=None if V is None else padded("V", V, decoders, "user"),
-        )
+        return one_hop_answer(problem.network, returned)
 
     def violation(self, problem: Problem, answer: Solution) -> float:
         return rates.violation(problem, answer.U, answer.W)
@@ -326,31 +287,3 @@ def _fading(keys: Keys) -> Fading:
     network = _network(keys)
     nodes = {key: getattr(network, key) for key in ("transmitters", "surfaces", "users")}
     return fading_of(keys, keys.geometry.resolved(nodes, _roles(keys), network.power_groups))
-
-
-def _is_nothing(W: Any) -> bool:
-    return W is None or (not W if isinstance(W, tuple | list) else getattr(W, "size", 1) == 0)
-
-
-def _surfaces(W: Any, network: Network) -> Complex:
-    """Also from diagonal matrices, and from a lone surface without the axis of surfaces."""
-    shape = masks(network).W.shape
-    if not network.surfaces:
-        if not _is_nothing(W):
-            raise BadAnswerError("it returned a W, but the network has no surface; return U alone")
-        return np.empty(shape, np.complex128)
-    try:
-        given = np.array(W, np.complex128).squeeze()
-    except (TypeError, ValueError):
-        raise BadAnswerError(f"W is no array of numbers; return shape {shape}") from None
-    square = (*shape[:2], shape[1])
-    if given.shape == tuple(n for n in shape if n > 1):
-        return given.reshape(shape)
-    if given.shape != tuple(n for n in square if n > 1):
-        raise BadAnswerError(f"W has shape {np.shape(W)}; return shape {shape}")
-    diagonals = given.reshape(square).diagonal(axis1=1, axis2=2).copy()
-    if np.count_nonzero(diagonals) != np.count_nonzero(given):
-        raise BadAnswerError(
-            f"W is not diagonal, as that of a {network.surface} surface is; return shape {shape}"
-        )
-    return diagonals

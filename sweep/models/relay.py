@@ -1,9 +1,7 @@
 """The amplify-and-forward relay network."""
 
 from collections.abc import Mapping
-from dataclasses import asdict
 from functools import lru_cache
-from types import MappingProxyType
 from typing import Annotated, Any
 
 import numpy as np
@@ -15,10 +13,10 @@ from algorithms.relay import rates
 from algorithms.relay.network import Network, PowerRule, masks
 from algorithms.relay.problem import Problem, draw_channels, pose
 from algorithms.relay.registry import METHODS
-from sweep.channels.layout import Layout, Template
-from sweep.errors import BadAnswerError
+from sweep.channels.layout import Layout
 from sweep.keys.fields import one_of
 from sweep.keys.table import Table
+from sweep.models.answers import relay_answer
 from sweep.models.interface import Arrays
 from sweep.models.network import (
     Channels,
@@ -26,7 +24,6 @@ from sweep.models.network import (
     Nodes,
     PerNode,
     check_given,
-    padded,
     per_node,
 )
 from sweep.models.propagation import (
@@ -40,11 +37,13 @@ from sweep.models.propagation import (
     fading_of,
     noise_power,
 )
+from sweep.models.revisions import recorded_fields, revisions
 
 MOST_ENTRIES = 4_000_000  # of one draw's G, H and W together
 
-_AXES = {"G": ("draws", "relays", "users", "L", "M"), "H": ("draws", "users", "relays", "N", "L")}
-_SIZES = {"M": "tx_antennas", "L": "relay_antennas", "users": "users", "N": "rx_antennas"}
+AXES = {"G": ("draws", "relays", "users", "L", "M"), "H": ("draws", "users", "relays", "N", "L")}
+# The fields of `Network` that every stored run has. A new field is never added here.
+_RECORDED = ("relay_power",)
 
 
 class Keys(Table):
@@ -79,19 +78,6 @@ class Relay(NetworkModel):
     table = Keys
     problem_type = Problem
     methods = METHODS
-    templates = (Template(model=name, axes=_AXES, sizes=_SIZES | {"relays": "relays"}),)
-    looks = MappingProxyType(
-        {
-            "tstinr": ("#0072B2", "o"),
-            "tlin": ("#009E73", "^"),
-            "wmmse": ("#E69F00", "v"),
-            "wmmse-pc": ("#D55E00", "s"),
-            "wmmse-sdp": ("#CC79A7", "X"),
-            "tstinr-multi": ("#332288", "p"),
-            "naive-af": ("#777777", "P"),
-            "sumrate": ("#000000", "D"),
-        }
-    )
 
     def network(self, keys: Keys) -> Network:
         return _network(keys)
@@ -102,7 +88,7 @@ class Relay(NetworkModel):
     def layout(self, keys: Keys) -> Layout:
         network = _network(keys)
         return Layout(
-            axes=_AXES,
+            axes=AXES,
             nodes={"relays": network.relays, "users": network.users},
             antennas={
                 "L": ("relays", network.relay_antennas),
@@ -127,7 +113,7 @@ class Relay(NetworkModel):
 
     def meaning(self, keys: Keys) -> dict[str, Any]:
         changed = keys.model_dump(exclude_defaults=True, exclude={"users", "relays", "channels"})
-        return changed | asdict(_network(keys))
+        return changed | recorded_fields(_network(keys), always=_RECORDED) | revisions(keys)
 
     def draw(self, keys: Keys, seed: int) -> Arrays:
         return dict(zip("GH", draw_channels(_network(keys), seed, _fading(keys)), strict=True))
@@ -147,23 +133,7 @@ class Relay(NetworkModel):
         )
 
     def matrices(self, problem: Problem, returned: Any) -> Solution:
-        if isinstance(returned, tuple | list) and len(returned) == 2:
-            returned = Solution(U=returned[0], W=returned[1])
-        elif not (hasattr(returned, "U") and hasattr(returned, "W")):
-            is_tuple = isinstance(returned, tuple)
-            what = f"{len(returned)} values" if is_tuple else type(returned).__name__
-            raise BadAnswerError(
-                f"it returned {what}; return U, W: the precoders and relay matrices"
-            )
-        network = problem.network
-        precoders = list(zip(network.tx_antennas, network.streams, strict=True))
-        decoders = list(zip(network.rx_antennas, network.streams, strict=True))
-        V = getattr(returned, "V", None)
-        return Solution(
-            U=padded("U", returned.U, precoders, "user"),
-            W=padded("W", returned.W, [(L, L) for L in network.relay_antennas], "relay"),
-            V=None if V is None else padded("V", V, decoders, "user"),
-        )
+        return relay_answer(problem.network, returned)
 
     def violation(self, problem: Problem, answer: Solution) -> float:
         return rates.violation(problem, answer.U, answer.W)

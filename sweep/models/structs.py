@@ -1,15 +1,20 @@
-"""A network's problem as a MATLAB struct, and its answer from MATLAB's cell arrays.
+"""A problem as a MATLAB struct, and an answer from what a .m function returns.
 
+Structs are mappings, and cell arrays are arrays of objects.
 `masks` has, for each channel and for U and W, an array that is True where it is not padding.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import fields
 from typing import Any
 
 import numpy as np
 
+from algorithms.method import Solution
 from sweep.errors import BadAnswerError
+from sweep.models.custom import NoModel
+from sweep.models.interface import Model
+from sweep.models.network import NetworkModel
 
 Masks = Mapping[str, np.ndarray]
 
@@ -17,6 +22,37 @@ _NOT_SENT = ("rng", "truth")
 _COUNTS = ("users", "relays", "transmitters")  # properties of a network, not fields
 _STARTS = {"U0": "U", "W0": "W"}
 _INDICES = ("serving",)
+
+
+def output_names(model: Model, keys: Any) -> tuple[str, ...]:
+    """What a .m function returns under this model. Raises ValueError if it cannot be used."""
+    if isinstance(model, NetworkModel):
+        masks = model.all_masks(model.network(keys))
+        return tuple(name for name in ("U", "W") if masks[name].size)
+    if isinstance(model, NoModel):
+        return ("metrics",)
+    raise ValueError('a .m file works under the built-in networks and model = "none" only')
+
+
+def to_struct(model: Model, problem: Any) -> Mapping[str, Any]:
+    """The first argument of a .m function."""
+    if isinstance(model, NetworkModel):
+        return problem_struct(problem, model.all_masks(problem.network))
+    return {name: value for name, value in vars(problem).items() if name != "rng"}
+
+
+def from_outputs(model: Model, problem: Any, outputs: Sequence[Any]) -> Any:
+    """What a Python function would have returned in place of these outputs."""
+    if isinstance(model, NetworkModel):
+        masks = model.all_masks(problem.network)
+        U, *W = (answer_array(n, cells, masks[n]) for n, cells in zip("UW", outputs, strict=False))
+        return Solution(U=U, W=W[0] if W else problem.W0)
+    if not isinstance(outputs[0], dict) or not outputs[0]:
+        raise BadAnswerError("it returned no struct of numbers; set fields such as metrics.ber")
+    for name, value in outputs[0].items():
+        if np.size(value) != 1 or np.asarray(value).dtype.kind not in "biuf":
+            raise BadAnswerError(f"metrics.{name} is not one real number; see mean and real")
+    return outputs[0]
 
 
 def problem_struct(problem: Any, masks: Masks) -> dict[str, Any]:

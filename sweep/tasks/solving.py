@@ -11,6 +11,7 @@ import numpy as np
 from sweep.errors import BadAnswerError
 from sweep.metrics import check_metric_names, read_metrics
 from sweep.models.interface import Score
+from sweep.models.structs import from_outputs, output_names, to_struct
 from sweep.tasks.values import Outcome, Trace, Work
 from sweep.usercode.calling import describe_failure, kept_globals, seeded_globals, storable
 from sweep.usercode.clock import CLOCK, Clock
@@ -102,12 +103,12 @@ def _call_matlab(
 ) -> tuple[Any, float]:
     model = work.scenario.model
     outputs, seconds = function(
-        model.to_struct(problem),
+        to_struct(model, problem),
         work.algorithm.options,
         seed=work.seed,
-        outputs=len(model.outputs(work.scenario.keys)),
+        outputs=len(output_names(model, work.scenario.keys)),
     )
-    return model.read(problem, model.from_outputs(problem, outputs)), seconds
+    return model.read(problem, from_outputs(model, problem, outputs)), seconds
 
 
 def _last_answer(answers: Generator[Any, Any, Any], tracer: "_Tracer") -> Any:

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 from sweep.grid.values import Algorithm
 from sweep.reports.figures.charts import Chart, Line
+from sweep.reports.figures.looks import LOOKS
 from sweep.reports.notation import losses_in_words
 from sweep.reports.tables import fit_together
 from sweep.statistics.selection import family_of, find_name
@@ -141,8 +142,8 @@ def _looks(algorithms: Iterable[Algorithm]) -> dict[str, tuple[str, str]]:
     for family, algorithm in families.items():
         if algorithm.is_bound:
             looks[family] = ("#555555", "none")
-        elif algorithm.look:
-            looks[family] = algorithm.look
+        elif family in LOOKS and not algorithm.is_plugin:
+            looks[family] = LOOKS[family]
     for family in sorted(families.keys() - looks.keys()):
         number = int.from_bytes(hashlib.sha256(family.encode()).digest())
         taken = {part for look in looks.values() for part in look}

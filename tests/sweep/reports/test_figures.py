@@ -13,6 +13,7 @@ from sweep.errors import InputError
 from sweep.grid.values import NO_SNR
 from sweep.reports.figures import figure_of, fonts, save_figure
 from sweep.reports.figures.charts import View
+from sweep.reports.figures.looks import LOOKS
 from sweep.statistics import summary as aggregate
 from sweep.statistics.selection import with_headline
 from tests.requirements import require, require_programs
@@ -190,10 +191,11 @@ def test_a_wrong_choice_is_refused_and_writes_nothing(tmp_path, name, choices, f
     assert not list(tmp_path.iterdir())
 
 
-def test_a_method_has_the_look_of_its_algorithm_and_other_labels_avoid_it():
+def test_a_method_has_its_own_look_and_other_labels_avoid_it(monkeypatch):
     (alone,) = drawn(results_of(scenario(labels=["mine"]))).axes[0].lines
     look = alone.get_color(), alone.get_marker()
-    labels = ["mine", replace(algorithm("theirs"), look=look)]
+    monkeypatch.setitem(LOOKS, "theirs", look)
+    labels = ["mine", replace(algorithm("theirs"), is_plugin=False)]
     mine, theirs = drawn(results_of(scenario(labels=labels))).axes[0].lines
     assert (theirs.get_color(), theirs.get_marker()) == look
     assert mine.get_color() != look[0] and mine.get_marker() != look[1]

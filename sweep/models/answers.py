@@ -1,0 +1,111 @@
+"""Check what an algorithm returned for a built-in network. Faults raise BadAnswerError."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from algorithms.arrays import Complex
+from algorithms.method import Solution
+from algorithms.onehop import network as onehop
+from algorithms.relay import network as relay
+from sweep.errors import BadAnswerError
+
+
+def one_hop_answer(network: onehop.Network, returned: Any) -> Solution:
+    """The U, W and V in what was returned, padded."""
+    U, W = getattr(returned, "U", returned), getattr(returned, "W", None)
+    # Without a surface a pair may also be the precoders of two users.
+    is_pair = isinstance(returned, tuple | list) and len(returned) == 2
+    if is_pair and (network.surfaces or _is_nothing(returned[1])):
+        U, W = returned
+    if U is None or isinstance(U, Mapping) or (network.surfaces and _is_nothing(W)):
+        wanted = "U, W: the precoders and the surfaces" if network.surfaces else "the precoders U"
+        raise BadAnswerError(f"it returned {type(returned).__name__}; return {wanted}")
+    antennas = [network.tx_antennas[t] for t in network.serving]
+    decoders = list(zip(network.rx_antennas, network.streams, strict=True))
+    V = getattr(returned, "V", None)
+    return Solution(
+        U=padded("U", U, list(zip(antennas, network.streams, strict=True)), "user"),
+        W=_surfaces(W, network),
+        V=None if V is None else padded("V", V, decoders, "user"),
+    )
+
+
+def relay_answer(network: relay.Network, returned: Any) -> Solution:
+    """The U, W and V in what was returned, padded."""
+    if isinstance(returned, tuple | list) and len(returned) == 2:
+        returned = Solution(U=returned[0], W=returned[1])
+    elif not (hasattr(returned, "U") and hasattr(returned, "W")):
+        is_tuple = isinstance(returned, tuple)
+        what = f"{len(returned)} values" if is_tuple else type(returned).__name__
+        raise BadAnswerError(f"it returned {what}; return U, W: the precoders and relay matrices")
+    precoders = list(zip(network.tx_antennas, network.streams, strict=True))
+    decoders = list(zip(network.rx_antennas, network.streams, strict=True))
+    V = getattr(returned, "V", None)
+    return Solution(
+        U=padded("U", returned.U, precoders, "user"),
+        W=padded("W", returned.W, [(L, L) for L in network.relay_antennas], "relay"),
+        V=None if V is None else padded("V", V, decoders, "user"),
+    )
+
+
+def padded(name: str, matrices: Any, shapes: list[tuple[int, int]], node: str) -> Complex:
+    """From one matrix per node, each of its own size or already padded."""
+    stack = np.zeros((len(shapes), *np.max(shapes, axis=0)), np.complex128)
+    wanted = f"return shape {stack.shape}, or a list with one matrix per {node}"
+    try:
+        given = [np.asarray(matrix, np.complex128) for matrix in matrices]
+    except (TypeError, ValueError):
+        raise BadAnswerError(f"{name} does not hold matrices of numbers; {wanted}") from None
+    if len(given) != len(shapes):
+        raise BadAnswerError(f"{name} has length {len(given)}; {wanted}")
+    for index, (matrix, (rows, columns)) in enumerate(zip(given, shapes, strict=True)):
+        if matrix.shape == (rows,) and columns == 1:
+            matrix = matrix[:, None]
+        if matrix.shape not in ((rows, columns), stack.shape[1:]):
+            raise BadAnswerError(
+                f"{name}[{index}] has shape {matrix.shape}, not {(rows, columns)}; {wanted}"
+            )
+        if matrix[rows:].any() or matrix[:, columns:].any():
+            raise BadAnswerError(
+                f"{name}[{index}] uses antennas or streams that its {node} lacks; "
+                f"keep everything outside its first {rows}×{columns} entries zero"
+            )
+        stack[index, :rows, :columns] = matrix[:rows, :columns]
+    return stack
+
+
+def finite(name: str, value: Any) -> Any:
+    """The value, unless it holds NaN or infinity."""
+    if not np.isfinite(value).all():
+        raise BadAnswerError(f"{name} holds NaN or infinity")
+    return value
+
+
+def _is_nothing(W: Any) -> bool:
+    return W is None or (not W if isinstance(W, tuple | list) else getattr(W, "size", 1) == 0)
+
+
+def _surfaces(W: Any, network: onehop.Network) -> Complex:
+    """Also from diagonal matrices, and from a lone surface without the axis of surfaces."""
+    shape = onehop.masks(network).W.shape
+    if not network.surfaces:
+        if not _is_nothing(W):
+            raise BadAnswerError("it returned a W, but the network has no surface; return U alone")
+        return np.empty(shape, np.complex128)
+    try:
+        given = np.array(W, np.complex128).squeeze()
+    except (TypeError, ValueError):
+        raise BadAnswerError(f"W is no array of numbers; return shape {shape}") from None
+    square = (*shape[:2], shape[1])
+    if given.shape == tuple(n for n in shape if n > 1):
+        return given.reshape(shape)
+    if given.shape != tuple(n for n in square if n > 1):
+        raise BadAnswerError(f"W has shape {np.shape(W)}; return shape {shape}")
+    diagonals = given.reshape(square).diagonal(axis1=1, axis2=2).copy()
+    if np.count_nonzero(diagonals) != np.count_nonzero(given):
+        raise BadAnswerError(
+            f"W is not diagonal, as that of a {network.surface} surface is; return shape {shape}"
+        )
+    return diagonals
