@@ -54,9 +54,9 @@ def made_up_report(count: int, rng: random.Random) -> bytes:
     rows = []
     for _ in range(count):
         rates = [rng.random() for _ in range(4)]
-        metrics = {"sum_rate": sum(rates), "min_rate": min(rates)}
+        metrics = {"sum_rate": sum(rates), "min_rate": min(rates), "user_rates": rates}
         details = (rng.randrange(500), "converged", TUPLE_S * rng.random(), 1e-16 * rng.random())
-        rows.append(tuple(Outcome("ok", metrics, rates, *details)))
+        rows.append(tuple(Outcome("ok", metrics, *details)))
     return pickle.dumps(Report(rows, [TUPLE_S] * count))
 
 

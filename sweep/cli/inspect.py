@@ -4,7 +4,7 @@ import contextlib
 import sys
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -81,9 +81,8 @@ def _survey(files: list[Path]) -> None:
 
 def _lines(inspection: "Inspection") -> Iterator[str]:
     outcome = inspection.outcome
-    facts = [(name, f"{value:.6g}") for name, value in outcome.metrics.items()]
-    if outcome.user_rates is not None:
-        facts.append(("user_rates", "  ".join(f"{rate:.4g}" for rate in outcome.user_rates)))
+    facts = [(name, _shown(value)) for name, value in outcome.metrics.items()]
+    if outcome.violation is not None:
         facts.append(("violation", f"{outcome.violation:.2g}"))
     facts.append(
         ("iterations", f"{outcome.iterations} ({outcome.stop_reason}), in {outcome.seconds:.3g} s")
@@ -94,14 +93,27 @@ def _lines(inspection: "Inspection") -> Iterator[str]:
     yield from (f"  {name:{width}}  {text}" for name, text in facts)
 
 
+def _shown(value: Any) -> str:
+    if not hasattr(value, "__len__"):
+        return f"{value:.6g}"
+    rest = f"  ... ({len(value):,} entries)" * (len(value) > 16)
+    return "  ".join(f"{entry:.4g}" for entry in value[:16]) + rest
+
+
 def _comparison(inspection: "Inspection") -> str:
     if (stored := inspection.stored) is None:
         return "none yet"
     if stored["status"] != "ok":
         return f"{stored['status']}: {stored['error']}"
-    others = [
-        f"{name} {stored[name]:.6g} ({stored[name] - value:+.2g})"
-        for name, value in inspection.outcome.metrics.items()
-        if stored.get(name) not in (None, value)
-    ]
+    import numpy as np
+
+    others = []
+    for name, value in inspection.outcome.metrics.items():
+        if (before := stored.get(name)) is None:
+            continue
+        if np.size(before) == np.size(value) == 1:
+            if gap := np.subtract(before, value).item():
+                others.append(f"{name} {np.ravel(before)[0]:.6g} ({gap:+.2g})")
+        elif not np.array_equal(before, value):
+            others.append(f"other {name}")
     return f"has {', '.join(others) or 'the same metrics'}"

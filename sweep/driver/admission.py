@@ -19,7 +19,7 @@ from sweep.store.kept import enter_entries, index_columns
 from sweep.store.manifest import Manifest, paths_to, with_current_versions
 from sweep.store.meanings import Change, changes, joined
 from sweep.store.metrics import headline, overridden, recorded, watched, with_columns
-from sweep.store.schema import KEPT, PARTS, RESULTS, schema_of
+from sweep.store.schema import KEPT, PARTS, RESULTS, is_failure
 from sweep.store.segments import Mask, read_segments, sift
 from sweep.store.transaction import Transaction, View, transaction
 from sweep.store.writer import Tail, Writer
@@ -92,7 +92,7 @@ class _Admission:
         self.retired = 0
 
         used: Names = {column: set() for column in redone}
-        schema = schema_of(self.manifest.metrics)
+        schema = self.manifest.schema
         for segment in read_segments(view, change):
             leaving = self._leaving(segment.rows)
             staying = sift(change, segment, leaving, schema)
@@ -126,7 +126,7 @@ class _Admission:
             places = self.ledger.places(rows)
             # In a shard's own folder no other shard will come to retry a row.
             ours = places >= 0 if self.manifest.shard else self.ledger.is_ours(places)
-            leaving |= ours & pc.not_equal(rows["status"], "ok").to_numpy()
+            leaving |= ours & is_failure(rows)
         return leaving
 
 
@@ -184,11 +184,15 @@ def _manifest_of(request: Request, stored: Manifest | None) -> Manifest:
 
 def _after(request: Request, stored: Manifest, ours: Manifest, renewed: Names) -> Manifest:
     """The manifest once the grid is admitted."""
-    recorded = {
-        scenario: {label: v for label, v in curves.items() if label not in renewed["algorithm"]}
-        for scenario, curves in stored.recorded.items()
-        if scenario not in renewed["scenario"]
-    }
+
+    def staying(by_curve: dict[str, dict[str, list[str]]]) -> dict[str, dict[str, list[str]]]:
+        left = {
+            scenario: {label: v for label, v in curves.items() if label not in renewed["algorithm"]}
+            for scenario, curves in by_curve.items()
+            if scenario not in renewed["scenario"]
+        }
+        return {scenario: curves for scenario, curves in left.items() if curves}
+
     names = joined(stored, ours)
     manifest = replace(
         stored,
@@ -196,7 +200,8 @@ def _after(request: Request, stored: Manifest, ours: Manifest, renewed: Names) -
         algorithms=names.algorithms,
         declared={s: m for s, m in stored.declared.items() if s not in ours.scenarios}
         | ours.declared,
-        recorded={scenario: curves for scenario, curves in recorded.items() if curves},
+        recorded=staying(stored.recorded),
+        vectors=staying(stored.vectors),
         # A folder that has been due other tuples stays so, or their absence would not show.
         shard=ours.shard if ours.shard == stored.shard else None,
         grid_paths=ours.grid_paths,

@@ -9,11 +9,19 @@ import numpy as np
 import pyarrow as pa
 
 from sweep.grid.values import Grid
+from sweep.metrics import Value
 from sweep.plan.ledger import Ledger
 from sweep.store.kept import SET_METRIC, entries_of
 from sweep.store.manifest import Manifest
-from sweep.store.metrics import check_columns, headline, overridden, recorded, with_columns
-from sweep.store.schema import DETAILS, PARTS, RESULTS, conformed, schema_of
+from sweep.store.metrics import (
+    check_columns,
+    headline,
+    overridden,
+    recorded,
+    with_columns,
+    with_vectors,
+)
+from sweep.store.schema import DETAILS, PARTS, RESULTS, conformed, metric_column, schema_of
 from sweep.store.writer import Writer
 from sweep.tasks.values import Outcome
 from sweep.wording import quoted, suggest
@@ -21,6 +29,7 @@ from sweep.wording import quoted, suggest
 _INTERVAL_S = 2.0
 _MOST_HELD_BYTES = 16_000_000  # of traces and solutions
 _MOST_LOOSE_ROWS = 2000  # as Python objects, each of which every garbage collection visits
+_TYPES = {field.name: field.type for field in schema_of(())}
 
 Fields = tuple[Any, ...]  # of an `Outcome`
 
@@ -51,6 +60,8 @@ class Checkpoints:
                 self._ledger.check_repeat(place, outcome.metrics)
             except ValueError as error:
                 outcome = Outcome("failed", error=str(error))
+        elif outcome.is_result and self._ledger.has_row(place):
+            outcome = Outcome("failed", error="computed again for `keep`, it was infeasible")
         if not self._ledger.has_row(place):
             self._rows.extend([place], [outcome], self._columns)
         if self._grid.keep and outcome.status == "ok":
@@ -93,9 +104,9 @@ class Checkpoints:
         self._kept, self._held_bytes = {}, 0
         if rows or kept:
             self._saved_at = time.monotonic()
-            manifest = self._manifest()
+            manifest = with_vectors(self._manifest(), rows)
             parts = {PARTS[kind]: entries_of(PARTS[kind], held) for kind, held in kept.items()}
-            schema = schema_of(manifest.metrics)
+            schema = manifest.schema
             tables = [conformed(table, schema) for table in rows]
             parts[RESULTS] = pa.concat_tables([schema.empty_table(), *tables])
             self._writer.append(parts, manifest)
@@ -113,7 +124,7 @@ class Checkpoints:
             replace(manifest, recorded=known), overridden(self._grid, manifest.metrics)
         )
 
-    def _check_names(self, index: int, metrics: Mapping[str, float]) -> None:
+    def _check_names(self, index: int, metrics: Mapping[str, Value]) -> None:
         """Raise ValueError unless these can be the metrics of a row of this curve."""
         if index not in self._names:
             names = recorded(self._writer.manifest, self._grid.curves[index])
@@ -172,13 +183,12 @@ class _Rows:
         fields = dict(zip(Outcome._fields, zip(*loose, strict=True), strict=True))
         seed, point = np.divmod(places, self._grid.points)
         curve, snr = np.divmod(point, len(self._snrs))
-        columns = [
-            self._scenarios.take(curve),
-            self._snrs.take(snr),
-            seed,
-            self._labels.take(curve),
-            fields["status"],
-            *([values.get(name) for values in fields["metrics"]] for name in metrics),
-            *(fields[name] for name in DETAILS),
-        ]
-        return [*tables, pa.table(columns, schema=schema_of(metrics))]
+        columns = {
+            "scenario": self._scenarios.take(curve),
+            "snr_db": self._snrs.take(snr),
+            "seed": seed,
+            "algorithm": self._labels.take(curve),
+            **{name: pa.array(fields[name], _TYPES[name]) for name in ("status", *DETAILS)},
+            **{n: metric_column([values.get(n) for values in fields["metrics"]]) for n in metrics},
+        }
+        return [*tables, pa.table(columns)]

@@ -89,7 +89,7 @@ class Dispatch:
             if isinstance(event, Finished):
                 report: Report = pickle.loads(event.result)
                 for place, row in zip(self._land(event.ticket), report.rows, strict=False):
-                    if (outcome := Outcome._make(row)).status == "ok":
+                    if (outcome := Outcome._make(row)).is_result:
                         self._finish(place, outcome)
 
     def _record(self, places: list[int], report: Report) -> None:
@@ -100,7 +100,7 @@ class Dispatch:
             return
         for place, curve, row, seconds in zip(places, curves, *report, strict=False):
             outcome = Outcome._make(row)
-            if outcome.status == "ok":  # a curve that only fails must not earn large batches
+            if outcome.is_result:  # a curve that only fails must not earn large batches
                 self._batching.observe([curve], [seconds])
             self._finish(place, outcome)
 
@@ -168,8 +168,8 @@ class Dispatch:
     def _finish(self, place: int, outcome: Outcome) -> None:
         self._losses.pop(place, None)
         outcome = self._checkpoints.add(place, outcome)
-        stopped = self._schedule.finish(place, outcome.metrics or None)
-        if outcome.status == "ok":
+        stopped = self._schedule.finish(place, outcome.metrics if outcome.is_result else None)
+        if outcome.is_result:
             return
         seed, point = divmod(place, self._grid.points)
         scenario, snr_db, algorithm = self._grid.point(point)

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from algorithms.fading.randomness import Purpose, stream
-from sweep.errors import BadAnswerError
+from sweep.errors import BadAnswerError, Infeasible
 from sweep.keys.table import at
 from sweep.metrics import Metric, check_metric_names, check_plain_name, read_metrics
 from sweep.models import BUILT_IN
@@ -189,6 +189,8 @@ class UserModel(_OpenModel):
             # Not the algorithm's stream, or its guesses could repeat the problem's noise.
             with self.module.surroundings(), seeded_globals(seed, purpose=name):
                 return self._function(name)(*arguments, **keywords)
+        except Infeasible:
+            raise
         except Exception as error:
             cause = describe_failure(error, self.module)
             raise BadAnswerError(f"the model's {name} raised {cause}") from error

@@ -16,7 +16,7 @@ import numpy as np
 from algorithms.method import Method
 from sweep.channels.layout import Layout
 from sweep.channels.source import ChannelSource
-from sweep.metrics import Metric
+from sweep.metrics import Metric, Value
 
 Arrays = dict[str, np.ndarray]
 
@@ -24,8 +24,7 @@ Arrays = dict[str, np.ndarray]
 class Score(NamedTuple):
     """What a row says of an answer."""
 
-    metrics: dict[str, float]
-    user_rates: list[float] | None = None
+    metrics: dict[str, Value]
     iterations: int = 0
     stop_reason: str = "returned"
     violation: float | None = None

@@ -33,6 +33,7 @@ MOST_NODES = 128  # of one kind
 RATES = {
     "sum_rate": Metric(label="Sum rate (bit/s/Hz)"),
     "min_rate": Metric(label="Smallest rate (bit/s/Hz)"),
+    "user_rates": Metric(label="Rate (bit/s/Hz)", over="User"),
 }
 
 
@@ -246,7 +247,7 @@ class NetworkModel(Model):
 
     def score(self, problem: Any, answer: Solution | Bound, *, final: bool = True) -> Score:
         if isinstance(answer, Bound):
-            metrics = {"sum_rate": finite("the bound", float(answer.sum_rate))}
+            metrics: dict[str, Any] = {"sum_rate": finite("the bound", float(answer.sum_rate))}
             if answer.weighted_sum_rate is not None:
                 metrics["weighted_sum_rate"] = finite("the bound", answer.weighted_sum_rate)
             return Score(metrics, stop_reason="bound")
@@ -257,19 +258,21 @@ class NetworkModel(Model):
             if not breach <= FEASIBILITY:
                 raise BadAnswerError(f"infeasible: {self.infeasibility(problem, answer)}")
             rates = finite("a rate", self.user_rates(problem, answer))
-        metrics = self.metrics_of(problem, answer, rates)
+        metrics = {**self.metrics_of(problem, answer, rates), "user_rates": rates.tolist()}
         for name in filter(metrics.__contains__, answer.metrics):
             raise BadAnswerError(f"Solution.metrics has {name}, which sweep scores; rename yours")
         metrics |= answer.metrics
-        return Score(metrics, rates.tolist(), int(answer.iterations), answer.stop_reason, breach)
+        return Score(metrics, int(answer.iterations), answer.stop_reason, breach)
 
     def result(
         self, problem: Any, answer: Solution | Bound, score: Score, seconds: float
     ) -> Result:
         """An answer as users get it."""
+        metrics: dict[str, Any] = dict(score.metrics)
+        rates = metrics.pop("user_rates", None)
         result = Result(
-            sum_rate=score.metrics["sum_rate"],
-            metrics=dict(score.metrics),
+            sum_rate=metrics["sum_rate"],
+            metrics=metrics,
             objective=np.empty(0),
             iterations=score.iterations,
             stop_reason=score.stop_reason,
@@ -279,7 +282,7 @@ class NetworkModel(Model):
             return result
         return replace(
             result,
-            user_rates=np.array(score.user_rates),
+            user_rates=np.array(rates),
             violation=score.violation,
             objective=answer.objective,
             V=self.decoders(problem, answer) if answer.V is None else answer.V,

@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from sweep.grid.values import Grid
+from sweep.metrics import Value, term_of
 from sweep.plan.shard import Shard, owners, point_ranks
 
 Places = NDArray[np.int64]
@@ -95,7 +96,8 @@ class Ledger:
         new = (places >= 0) & (self._state[places] == PENDING)
         places, first = places[new], first[new]
         ok = pc.equal(rows["status"], "ok").to_numpy()[first]
-        self._state[places] = np.where(ok, DONE, FAILED)
+        infeasible = pc.equal(rows["status"], "infeasible").to_numpy()[first]
+        self._state[places] = np.where(ok | infeasible, DONE, FAILED)
         if self.keep:
             self._lacking[places[ok]] = 2 ** len(self.keep) - 1
         if len(self._values):
@@ -129,7 +131,7 @@ class Ledger:
             return self.keep
         return [kind for bit, kind in enumerate(self.keep) if self._lacking[place] >> bit & 1]
 
-    def check_repeat(self, place: int, metrics: Mapping[str, float]) -> None:
+    def check_repeat(self, place: int, metrics: Mapping[str, Value]) -> None:
         """Raise ValueError if a tuple that has a row has now given something else."""
         if self.has_row(place):
             before, now = self._values[place], self._value(place, metrics)
@@ -140,26 +142,26 @@ class Ledger:
                     "--redo with its label replaces both"
                 )
 
-    def mark(self, place: int, metrics: Mapping[str, float] | None) -> None:
-        """Record a finished tuple. None is a failure, which changes no earlier row."""
+    def mark(self, place: int, metrics: Mapping[str, Value] | None) -> None:
+        """Record a finished tuple. None is a failure, and no metrics an infeasible draw."""
         if self.has_row(place):
             if metrics is not None:
                 self._lacking[place] = 0
             return
         self._state[place] = FAILED if metrics is None else DONE
         if len(self._values):
-            self._values[place] = np.nan if metrics is None else self._value(place, metrics)
+            self._values[place] = self._value(place, metrics) if metrics else np.nan
 
-    def mark_routine(self, places: list[int], metrics: list[Mapping[str, float]]) -> None:
+    def mark_routine(self, places: list[int], metrics: list[Mapping[str, Value]]) -> None:
         """`mark`, but faster, for successes of tuples that had no row."""
         self._state[places] = DONE
         if len(self._values):
             self._values[places] = list(map(self._value, places, metrics))
 
-    def _value(self, place: int, metrics: Mapping[str, float]) -> float:
+    def _value(self, place: int, metrics: Mapping[str, Value]) -> float:
         curve = self.curve(place)
         name = self.watched[curve] = self.watched[curve] or next(iter(metrics))
-        return metrics.get(name, _NO_VALUE)
+        return term_of(metrics, name) if name in metrics else _NO_VALUE
 
     def settle(self) -> None:
         """Set every point's horizon from the rows entered."""

@@ -121,7 +121,8 @@ def _progress(results: Results, shard: str | None, choice: Choice) -> str:
 def _metrics(results: Results, baseline: str | None) -> Iterator[tuple[str, str]]:
     """The headlines first, and the time last. A metric that no chosen row has is left out."""
     headlines = [results.headlines.get(scenario.name) for scenario in results.grid.scenarios]
-    for name in filter(None, dict.fromkeys([*headlines, *results.metrics, "seconds"])):
+    numbers = [name for name in results.metrics if name != "user_rates"]
+    for name in filter(None, dict.fromkeys([*headlines, *numbers, "seconds"])):
         if name in headlines or results.rows[name].null_count < len(results.rows):
             own = with_headline(results, name)
             title = own.metrics[name].label or name

@@ -9,11 +9,14 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+import pyarrow as pa
+
 from sweep.errors import InputError
-from sweep.metrics import Metric
+from sweep.metrics import USER_RATES, Metric
+from sweep.store.schema import schema_of
 from sweep.version import __version__
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MANIFEST_NAME = "manifest.json"
 
 Meaning = dict[str, Any]  # JSON values
@@ -32,9 +35,17 @@ class Manifest:
     declared: dict[str, list[str]] = field(default_factory=dict)  # by scenario: its model's metrics
     # By scenario and label: the metrics of the first ok row, where a user's code names them.
     recorded: dict[str, dict[str, list[str]]] = field(default_factory=dict)
+    # By scenario and label: the metrics of which a row has more than one entry.
+    vectors: dict[str, dict[str, list[str]]] = field(default_factory=dict)
     shard: str | None = None  # "I/N", while the folder has served no other part of its grid
     grid_paths: list[str] = field(default_factory=list)  # see `paths_to`
     versions: list[dict[str, str]] = field(default_factory=list)  # of everything that wrote here
+
+    @property
+    def schema(self) -> pa.Schema:
+        """The columns of the folder's rows."""
+        lists = (names for curves in self.vectors.values() for names in curves.values())
+        return schema_of(self.metrics, {name for names in lists for name in names})
 
     def encode(self) -> bytes:
         """The file's bytes."""
@@ -75,6 +86,8 @@ def decode_manifest(data: bytes, folder: Path) -> Manifest:
             )
         if version == 1:
             document = _from_version_1(document)
+        if version <= 2:
+            document = _from_version_2(document)
         return Manifest(
             generation=int(document["generation"]),
             scenarios={name: dict(m) for name, m in document["scenarios"].items()},
@@ -82,6 +95,7 @@ def decode_manifest(data: bytes, folder: Path) -> Manifest:
             metrics={name: Metric(**shown) for name, shown in document["metrics"].items()},
             declared={name: list(names) for name, names in document["declared"].items()},
             recorded={name: dict(curves) for name, curves in document["recorded"].items()},
+            vectors={name: dict(curves) for name, curves in document["vectors"].items()},
             shard=document["shard"],
             grid_paths=list(map(str, document["grid_paths"])),
             versions=list(document["versions"]),
@@ -103,6 +117,19 @@ def _from_version_1(document: dict[str, Any]) -> dict[str, Any]:
     }
     declared = {name: list(metrics) for name in document["scenarios"]}
     return document | {"generation": 0, "metrics": metrics, "declared": declared, "recorded": {}}
+
+
+def _from_version_2(document: dict[str, Any]) -> dict[str, Any]:
+    """Version 2 had one vector, the built-in networks' user_rates, and did not list it."""
+    for name, meaning in document["scenarios"].items():
+        if "keys" in meaning:  # a model of the user's
+            continue
+        recorded = document["recorded"].get(name, {}).values()
+        for names in (document["declared"].get(name, []), *recorded):
+            if "min_rate" in names:  # a bound has neither
+                names.insert(names.index("min_rate") + 1, USER_RATES)
+                document["metrics"][USER_RATES] = {"label": "Rate (bit/s/Hz)", "over": "User"}
+    return document | {"vectors": {}}
 
 
 def with_current_versions(known: Iterable[dict[str, str]]) -> list[dict[str, str]]:

@@ -23,7 +23,7 @@ from sweep.store.manifest import Manifest, paths_to, with_current_versions
 from sweep.store.meanings import changes, joined
 from sweep.store.metrics import watched, with_columns
 from sweep.store.reader import StoredRun, open_run
-from sweep.store.schema import KEPT, KEY, conformed, schema_of
+from sweep.store.schema import KEPT, KEY, conformed, is_failure
 from sweep.store.segments import Mask, Segment, read_segments, sift
 from sweep.store.transaction import Transaction, View, transaction
 from sweep.store.union import Input, covering_grid, last_rows
@@ -44,8 +44,8 @@ class Merged(NamedTuple):
 def merge_runs(runs: Sequence[Path], out: Path) -> Merged:
     """Add the rows of `runs` to `out`, which is new or a run itself. The others stay as they are.
 
-    Of two rows with one key an ok row wins, then that of `out`, and then that of the folder whose
-    path sorts first. So the order of `runs` does not matter.
+    Of two rows with one key a result wins over a failure, then that of `out`, and then that of the
+    folder whose path sorts first. So the order of `runs` does not matter.
     """
     opened = {run.folder.resolve(): run for run in map(open_run, runs)}
     sources = [opened[folder] for folder in sorted(opened) if folder != out.resolve()]
@@ -70,7 +70,7 @@ class _Merge:
         self._target, self._out = target, out
         self._runs = [target, *sources] if target else list(sources)
         self.manifest = _joined_manifest(self._runs)
-        self._schema = schema_of(self.manifest.metrics)
+        self._schema = self.manifest.schema
         self._spans: dict[tuple[Path, str], slice] = {}
         self._points: dict[tuple[Any, ...], int] = {}
         self._disagreement = ""
@@ -152,7 +152,7 @@ class _Merge:
             ledger = run.ledger()
             for name, rows, _ in read_segments(run.view):
                 ledger.enter(rows)
-                ranks.append(2 * self._keys(rows) + pc.not_equal(rows["status"], "ok").to_numpy())
+                ranks.append(2 * self._keys(rows) + is_failure(rows))
                 values.append(self._first_metric(rows))
                 self._spans[run.folder, name] = slice(count, count := count + rows.num_rows)
             ledger.settle()
@@ -187,8 +187,9 @@ class _Merge:
         return np.array(numbers, np.int64)[inverse] << 32 | rows["seed"].to_numpy()
 
     def _first_metric(self, rows: pa.Table) -> NDArray[np.float64]:
-        """NaN for a failed row."""
+        """Of a vector, its first entry. NaN for a row that is not ok."""
         columns = [rows[name] for name in self.manifest.metrics if name in rows.column_names]
+        columns = [pc.list_element(c, 0) if pa.types.is_list(c.type) else c for c in columns]
         return pc.coalesce(*columns).to_numpy() if columns else np.full(rows.num_rows, np.nan)
 
     def _describe(self, count: int, gap: float, worst: int) -> str:
@@ -247,12 +248,22 @@ def _joined_manifest(runs: Sequence[StoredRun]) -> Manifest:
                 name: new.recorded.get(name, {}) | whole.recorded.get(name, {})
                 for name in itertools.chain(whole.recorded, new.recorded)
             },
+            vectors=_joined_vectors(whole, new),
             versions=whole.versions + new.versions,
         )
     try:
         return with_columns(whole, {})
     except ValueError as error:
         raise InputError(f"nothing was merged, as {error}") from None
+
+
+def _joined_vectors(*manifests: Manifest) -> dict[str, dict[str, list[str]]]:
+    vectors: dict[str, dict[str, list[str]]] = {}
+    for manifest in manifests:
+        for scenario, curves in manifest.vectors.items():
+            own = vectors.setdefault(scenario, {})
+            own |= {label: sorted({*own.get(label, ()), *names}) for label, names in curves.items()}
+    return vectors
 
 
 def _conflicts(old: Manifest, new: Manifest) -> list[str]:

@@ -3,11 +3,14 @@
 A model declares some. A user's code may give others, known only from a curve's first ok row.
 """
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 
+import pyarrow as pa
+import pyarrow.compute as pc
+
 from sweep.grid.values import Curve, Grid, Scenario
-from sweep.metrics import MOST_METRICS, Metric, check_metric_names
+from sweep.metrics import MOST_METRICS, USER_RATES, Metric, check_metric_names
 from sweep.store.manifest import Manifest
 
 
@@ -69,8 +72,25 @@ def with_columns(manifest: Manifest, known: Mapping[str, Metric]) -> Manifest:
     return replace(manifest, metrics={name: described.get(name, Metric()) for name in names})
 
 
+def with_vectors(manifest: Manifest, tables: Iterable[pa.Table]) -> Manifest:
+    """Note the vectors in these new rows. Returns the same object if it knows them all."""
+    for rows in tables:
+        for name in (f.name for f in rows.schema if pa.types.is_list(f.type)):
+            if name == USER_RATES:  # always a list
+                continue
+            is_long = pc.greater(pc.list_value_length(rows[name]), 1)
+            keys = rows.select(["scenario", "algorithm"]).filter(is_long).to_pydict().values()
+            for scenario, label in sorted(set(zip(*keys, strict=True))):
+                curves = manifest.vectors.get(scenario, {})
+                if name not in (names := curves.get(label, [])):
+                    vectors = manifest.vectors | {scenario: curves | {label: [*names, name]}}
+                    manifest = replace(manifest, vectors=vectors)
+    return manifest
+
+
 def check_columns(names: Collection[str]) -> None:
     """Raise ValueError unless these can be the metrics of one folder."""
+    names = [name for name in names if name != USER_RATES]
     if len(names) > MOST_METRICS:
         raise ValueError(
             f"the run would have {len(names):,} metrics, past the limit of {MOST_METRICS}; "

@@ -24,7 +24,7 @@ from sweep.store.folder import GRID_NAME, locate
 from sweep.store.kept import read_traces, take_stock
 from sweep.store.lock import holder
 from sweep.store.manifest import Manifest
-from sweep.store.schema import KEY, conformed, schema_of
+from sweep.store.schema import KEY, conformed, is_failure, schema_of
 from sweep.store.segments import read_segments
 from sweep.store.transaction import View
 from sweep.terminal import say
@@ -104,7 +104,8 @@ def results_of(stored: StoredRun, columns: Sequence[str] | None = ()) -> Results
     grid, ledger = stored.source.grid, stored.ledger()
     shown = metrics.shown(grid, stored.manifest)
     headlines = metrics.headlines(grid, stored.manifest)
-    schema = schema_of(shown)
+    vectors = [field.name for field in stored.manifest.schema if pa.types.is_list(field.type)]
+    schema = schema_of(shown, vectors)
     if columns is not None:
         wanted = {*KEY, "status", *headlines.values(), *columns}
         schema = pa.schema([column for column in schema if column.name in wanted])
@@ -190,7 +191,7 @@ def _status(stored: StoredRun) -> dict[str, Any]:
     failures = []
     for _, rows, _ in read_segments(stored.view):
         places = ledger.enter(rows)
-        failed = (places >= 0) & pc.not_equal(rows["status"], "ok").to_numpy()
+        failed = (places >= 0) & is_failure(rows)
         if failed.any():
             columns = rows.select(["algorithm", "error", "scenario", "snr_db", "seed"])
             failures.append((places[failed], columns.filter(failed)))

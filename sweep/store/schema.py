@@ -1,10 +1,13 @@
 """The columns of a run's rows, and of what it keeps beside them."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Sequence
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from sweep.metrics import USER_RATES, Value
 
 _KEY = [
     ("scenario", pa.string()),
@@ -13,7 +16,6 @@ _KEY = [
     ("algorithm", pa.string()),
 ]
 _DETAILS = [
-    ("user_rates", pa.list_(pa.float64())),
     ("iterations", pa.int64()),
     ("stop_reason", pa.string()),
     ("seconds", pa.float64()),
@@ -21,6 +23,7 @@ _DETAILS = [
     ("error", pa.string()),
 ]
 
+VECTOR = pa.list_(pa.float64())
 KEY = tuple(name for name, _ in _KEY)
 DETAILS = tuple(name for name, _ in _DETAILS)
 
@@ -45,21 +48,55 @@ KEPT = {
 }
 
 
-def schema_of(metrics: Iterable[str]) -> pa.Schema:
-    """The rows of a folder that has these metrics."""
-    columns = [(name, pa.float64()) for name in metrics]
-    return pa.schema([*_KEY, ("status", pa.string()), *columns, *_DETAILS])
+def schema_of(metrics: Iterable[str], vectors: Collection[str] = ()) -> pa.Schema:
+    """The rows of a folder that has these metrics, of which some are vectors."""
+    columns = [(n, VECTOR if n in vectors else pa.float64()) for n in metrics if n != USER_RATES]
+    return pa.schema([*_KEY, ("status", pa.string()), *columns, (USER_RATES, VECTOR), *_DETAILS])
+
+
+def metric_column(values: Sequence["Value | None"]) -> pa.Array:
+    """One metric of some rows: numbers, or lists if any of them is a vector."""
+    if not any(hasattr(kind, "__len__") for kind in set(map(type, values))):
+        return pa.array(values, pa.float64())
+    return pa.array([[v] if isinstance(v, float) else v for v in values], VECTOR)
 
 
 def conformed(rows: pa.Table, schema: pa.Schema) -> pa.Table:
-    """The rows under another schema, with null for each metric that they lack."""
+    """The rows under another schema, with null for each metric that they lack.
+
+    A number is a vector of one entry. Raises ValueError if a longer one would have to be a number.
+    """
     if rows.schema.equals(schema):
         return rows
     columns = dict(zip(rows.column_names, rows.columns, strict=True))
     if rows.column_names == _VERSION_1 and "min_rate" in schema.names:
-        columns["min_rate"] = _smallest(rows["user_rates"].combine_chunks())
-    empty = pa.nulls(rows.num_rows, pa.float64())
-    return pa.table([columns.get(name, empty) for name in schema.names], schema=schema)
+        columns["min_rate"] = _smallest(rows[USER_RATES].combine_chunks())
+    return pa.table(
+        [
+            _converted(columns[f.name], f.type)
+            if f.name in columns
+            else pa.nulls(rows.num_rows, f.type)
+            for f in schema
+        ],
+        schema=schema,
+    )
+
+
+def _converted(column: pa.ChunkedArray, wanted: pa.DataType) -> pa.ChunkedArray | pa.Array:
+    if pa.types.is_list(column.type) == pa.types.is_list(wanted):
+        return column
+    if pa.types.is_list(wanted):
+        numbers = column.combine_chunks()
+        offsets = np.append(0, np.cumsum(np.asarray(numbers.is_valid()))).astype(np.int32)
+        return pa.ListArray.from_arrays(offsets, numbers.drop_null(), mask=numbers.is_null())
+    if (pc.max(pc.list_value_length(column)).as_py() or 1) > 1:
+        raise ValueError("a vector is in a column of numbers")
+    return pc.list_element(column, 0)
+
+
+def is_failure(rows: pa.Table) -> NDArray[np.bool_]:
+    """Which rows failed or timed out. The others, `ok` and `infeasible`, are results."""
+    return ~np.asarray(pc.is_in(rows["status"], pa.array(["ok", "infeasible"])), bool)
 
 
 _VERSION_1 = schema_of(["sum_rate"]).names

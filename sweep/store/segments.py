@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from sweep.metrics import FIXED_COLUMNS
 from sweep.store.folder import DAMAGED_NAME, REPLACED_NAME
-from sweep.store.schema import KEPT, KEY, RESULTS, conformed, schema_of
+from sweep.store.schema import KEPT, KEY, RESULTS, conformed
 from sweep.store.transaction import Transaction, View
 
 Mask = NDArray[np.bool_]
@@ -48,7 +48,7 @@ def read_segments(
 
     Kept entries are large, so a reader may ask for some `columns`, or for those near a `seed`.
     """
-    schema = schema_of(view.manifest.metrics)
+    schema = view.manifest.schema
 
     def decode(name: str, file: BinaryIO) -> Segment | Literal[False]:
         try:

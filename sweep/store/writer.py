@@ -14,7 +14,7 @@ import pyarrow as pa
 
 from sweep.store.lock import Lock
 from sweep.store.manifest import MANIFEST_NAME, Manifest
-from sweep.store.schema import RESULTS, conformed, schema_of
+from sweep.store.schema import RESULTS, conformed
 from sweep.store.segments import Segment, is_ours, new_name, read_segments, sift, write_segment
 from sweep.store.transaction import Transaction, View, transaction
 
@@ -22,6 +22,11 @@ from sweep.store.transaction import Transaction, View, transaction
 # again, and a checkpoint little to write.
 _SMALLEST, _SHARE, _LARGEST = 256, 8, 25_000
 _SMALLEST_BYTES, _LARGEST_BYTES = 1_000_000, 32_000_000  # of kept entries, whose sizes vary
+
+
+def _weight(rows: pa.Table) -> int:
+    """The number of rows. Long vectors count as more, so that a segment stays within 32 MB."""
+    return int(max(rows.num_rows, rows.nbytes * _LARGEST // _LARGEST_BYTES))
 
 
 class Tail:
@@ -32,7 +37,7 @@ class Tail:
         in_rows = part == RESULTS
         self._smallest = _SMALLEST if in_rows else _SMALLEST_BYTES
         self._largest = _LARGEST if in_rows else _LARGEST_BYTES
-        self._size = attrgetter("num_rows" if in_rows else "nbytes")
+        self._size = _weight if in_rows else attrgetter("nbytes")
         self._stored = 0
         self._open: Segment | None = None
         self._is_saved = True
@@ -82,8 +87,8 @@ class Writer:
         """Return once rows and entries are on disk, together with the manifest that they need."""
         with transaction(self._lock) as change:
             if manifest is not self.manifest:
-                if list(manifest.metrics) != list(self.manifest.metrics):
-                    self._widen(change, schema_of(manifest.metrics))
+                if not manifest.schema.equals(self.manifest.schema):
+                    self._widen(change, manifest.schema)
                     manifest = replace(manifest, generation=manifest.generation + 1)
                 change.write(MANIFEST_NAME, manifest.encode())
             for part, rows in parts.items():

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sweep.errors import BadAnswerError
-from sweep.metrics import check_metric_names, read_metrics
+from sweep.errors import BadAnswerError, Infeasible
+from sweep.metrics import Value, check_metric_names, read_metrics, term_of
 from sweep.models.interface import Score
 from sweep.models.structs import from_outputs, output_names, to_struct
 from sweep.tasks.values import Outcome, Trace, Work
@@ -34,6 +34,8 @@ def run_tuple(work: Work, started: Callable[[], None] = lambda: None) -> Outcome
     """
     try:
         return solve_tuple(work, started).outcome
+    except Infeasible as reason:
+        return Outcome("infeasible", error=storable(str(reason)) or None)
     except Exception as error:
         return Outcome("failed", error=describe_failure(error, work.code))
 
@@ -57,7 +59,6 @@ def solve_tuple(work: Work, started: Callable[[], None] = lambda: None) -> Solve
     outcome = Outcome(
         "ok",
         metrics=metrics,
-        user_rates=score.user_rates,
         iterations=score.iterations or tracer.iterations,
         stop_reason=storable(score.stop_reason),
         seconds=seconds,
@@ -126,7 +127,7 @@ def _last_answer(answers: Generator[Any, Any, Any], tracer: "_Tracer") -> Any:
 
 def _with_measures(
     work: Work, problem: Any, answer: Any, score: Score, seconds: float
-) -> dict[str, float]:
+) -> dict[str, Value]:
     metrics = dict(score.metrics)
     for name, measure in zip(work.scenario.measure, work.measures, strict=True):
         if not (arguments := work.scenario.model.measured(problem, answer, score, seconds)):
@@ -134,6 +135,8 @@ def _with_measures(
         try:
             with measure.surroundings(), seeded_globals(work.seed, purpose="measure"):
                 returned = measure.load()(*arguments)
+        except Infeasible:
+            raise
         except Exception as error:
             raise BadAnswerError(f"{name} raised {describe_failure(error, measure)}") from error
         more = read_metrics(returned, name)
@@ -191,12 +194,12 @@ class _Tracer:
             self._stride *= 2
             self._points = [p for p in self._points if (p[0] - 1) % self._stride == 0]
 
-    def finish(self, metrics: dict[str, float], seconds: float) -> Trace:
+    def finish(self, metrics: dict[str, Value], seconds: float) -> Trace:
         """The last point is the row's. A bound that lacks the headline has no point at all."""
         last = max(1, self.iterations)
         points = [point for point in self._points if point[0] < last]
         if (headline := self._headline(metrics)) in metrics:
-            points.append((last, seconds, metrics[headline]))
+            points.append((last, seconds, term_of(metrics, headline)))
         iteration, time, value = np.array(points).reshape(-1, 3).T.copy()
         return Trace(iteration.astype(np.int64), time, value)
 
@@ -207,7 +210,7 @@ class _Tracer:
         metrics = score.metrics
         if (headline := self._headline(metrics)) not in metrics:
             metrics = _with_measures(self._work, self._problem, answer, score, self.seconds())
-        return metrics[headline]
+        return term_of(metrics, headline)
 
-    def _headline(self, metrics: dict[str, float]) -> str:
+    def _headline(self, metrics: dict[str, Value]) -> str:
         return self._work.scenario.headline or next(iter(metrics))

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sweep.grid.values import Algorithm, Scenario
+from sweep.metrics import Value
 from sweep.models.interface import Arrays
 from sweep.usercode.calling import Code
 
@@ -34,9 +35,8 @@ class Trace(NamedTuple):
 class Outcome(NamedTuple):
     """A row without its key, and what the grid keeps beside it."""
 
-    status: str
-    metrics: Mapping[str, float] = {}
-    user_rates: list[float] | None = None
+    status: str  # "ok" and "infeasible" are results; "failed" and "timeout" are not
+    metrics: Mapping[str, Value] = {}
     iterations: int | None = None
     stop_reason: str | None = None
     seconds: float | None = None
@@ -44,6 +44,11 @@ class Outcome(NamedTuple):
     error: str | None = None
     trace: Trace | None = None
     solution: Arrays | None = None
+
+    @property
+    def is_result(self) -> bool:
+        """False for a failure or a timeout, which --retry-failed computes again."""
+        return self.status in ("ok", "infeasible")
 
 
 class Report(NamedTuple):

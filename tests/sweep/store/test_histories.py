@@ -286,7 +286,7 @@ class Histories(RuleBasedStateMachine):
             assert table == {key: clean(key) for key in tuples_due(folder.text, None, clean)}
             assert len(due) == len(table)
             assert run_status(Path(name))["pending"] == 0
-            assert json.loads(Path(name, "manifest.json").read_text())["format_version"] == 2
+            assert json.loads(Path(name, "manifest.json").read_text())["format_version"] == 3
 
 
 def test_any_history_ends_in_the_rows_of_one_clean_run(study, monkeypatch):

@@ -83,7 +83,7 @@ def test_version_1_survives_a_kill_anywhere_in_its_migration(old):
         assert loaded("run") == rows
         assert "Computed" not in old.sweep("resume", "run", "--serial", expect=1).err
         assert old.rows("run") == rows
-        assert '"format_version": 2' in (old.path / "run/manifest.json").read_text()
+        assert '"format_version": 3' in (old.path / "run/manifest.json").read_text()
 
 
 @pytest.mark.parametrize(("source", "out"), [("run", "new"), ("new", "run")])
@@ -139,6 +139,6 @@ def test_version_2_rows_are_what_this_release_computes(second):
     second.sweep("submit", "study.toml", "--out", "new", "--serial", expect=1)
     stored, fresh = second.rows("run"), second.rows("new")
     assert keys(fresh) == keys(stored)
-    for name in open_results(Path("run")).metrics:
+    for name in set(open_results(Path("run")).metrics) - {"user_rates"}:
         values = [np.array([row[name] for row in rows], float) for rows in (stored, fresh)]
         np.testing.assert_allclose(*values, rtol=1e-9, err_msg=name)
