@@ -18,8 +18,7 @@ from sweep.store.manifest import Manifest, Meaning
 from sweep.store.meanings import of_channels, of_method
 from sweep.tasks.values import Work
 from sweep.usercode.calling import Code, check_arguments
-from sweep.usercode.mfiles import Snapshot, take_snapshot
-from sweep.usercode.modules import Function
+from sweep.usercode.finding import Finder
 from sweep.usercode.notebook import NOTEBOOK
 from sweep.wording import quoted
 
@@ -30,8 +29,12 @@ class Inputs:
     def __init__(self, source: GridFile) -> None:
         self.source, self.grid = source, source.grid
         self._directory = source.path.parent
-        self._codes: dict[str, Code] = dict(source.functions)
-        self._snapshots: dict[tuple[str, frozenset[str]], Snapshot] = {}
+        self.finder = Finder(
+            self._directory,
+            source.functions,
+            lambda snapshot: MatlabFunction(snapshot=snapshot, interpreter=self.grid.interpreter),
+        )
+        self._code = self.finder.function
         self._models: dict[str, Model] = {}
         self._files: dict[Any, ChannelData] = {}
         self._channels: dict[str, ChannelData] = {}
@@ -55,7 +58,7 @@ class Inputs:
             seed=seed,
             algorithm=algorithm,
             code=self._code_of(algorithm) if algorithm.is_plugin else None,
-            measures=tuple(self._codes[name] for name in scenario.measure),
+            measures=tuple(self._code(name) for name in scenario.measure),
             channels=None if data is None else data.draw(seed),
             keep=self.grid.keep,
         )
@@ -82,7 +85,7 @@ class Inputs:
     def _of_scenario(self, scenario: Scenario, stored: Mapping[str, Any]) -> Meaning:
         meaning = scenario.model.meaning(scenario.keys)
         if scenario.measure:
-            meaning["measure"] = {name: self._codes[name].digests for name in scenario.measure}
+            meaning["measure"] = {name: self._code(name).digests for name in scenario.measure}
         if data := self._channels.get(scenario.name):
             meaning["channels"] = of_channels(data, self.grid.seeds.maximum, stored.get("channels"))
         return meaning
@@ -93,25 +96,13 @@ class Inputs:
                 check_arguments(self._code(algorithm.name).load(), ("problem",), algorithm.options)
 
     def _code_of(self, algorithm: Algorithm) -> Code:
-        return self._matlab(algorithm) if algorithm.is_matlab else self._codes[algorithm.name]
+        return self._matlab(algorithm) if algorithm.is_matlab else self._code(algorithm.name)
 
     def _matlab(self, algorithm: Algorithm) -> MatlabFunction:
         texts = frozenset(str(v) for v in algorithm.options.values() if not isinstance(v, Number))
-        if (key := (algorithm.name, texts)) not in self._snapshots:
-            self._snapshots[key] = take_snapshot(algorithm.name, self._directory, texts)
-        return MatlabFunction(
-            snapshot=self._snapshots[key], interpreter=self.grid.interpreter, threads=algorithm.cpus
-        )
-
-    def _code(self, name: str) -> Code:
-        if name not in self._codes:
-            if name.startswith(NOTEBOOK):
-                raise ValueError(
-                    "this function was given to sweep.submit in a notebook or a script; "
-                    "run that again to go on"
-                )
-            self._codes[name] = Function.find(name, self._directory)
-        return self._codes[name]
+        code = self.finder.function(algorithm.name, texts)
+        assert isinstance(code, MatlabFunction)
+        return replace(code, threads=algorithm.cpus)
 
     def _with_code(self, scenario: Scenario) -> Scenario:
         """The scenario as workers get it."""

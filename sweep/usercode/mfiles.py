@@ -40,6 +40,9 @@ class Snapshot:
         """By path under `root`."""
         return pickle.loads(zlib.decompress(self.archive))
 
+    def report(self, read: Iterable[str], written: Iterable[str] = ()) -> None:
+        """Have the files watched that a call loaded, by absolute path or by path under `root`."""
+
 
 def take_snapshot(name: str, directory: Path, texts: Iterable[str] = ()) -> Snapshot:
     """The file `name`, relative to `directory`. Raises ValueError with the fix.

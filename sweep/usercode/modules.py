@@ -38,6 +38,11 @@ def function_name(name: str) -> str:
     return f"{module}:{function}"
 
 
+def code_name(name: str) -> str:
+    """A "function.m" as it is, or else see `function_name`."""
+    return name if name.endswith(".m") else function_name(name)
+
+
 def _is_module_name(name: str) -> bool:
     parts = name.replace("-", "_").split(".")
     return not name.endswith(".py") and all(part.isidentifier() for part in parts)
@@ -103,17 +108,6 @@ class Function(NamedTuple):
 
     module: Module
     name: str
-
-    @classmethod
-    def find(cls, name: str, directory: Path) -> "Function":
-        """Look for it and import it. Raises ValueError with the fix."""
-        module_name, _, function = name.partition(":")
-        try:
-            module = Module.find(module_name, directory)
-        except FileNotFoundError as error:
-            raise ValueError(str(error)) from None
-        module.check()
-        return cls(module, function)
 
     @property
     def digests(self) -> dict[str, str]:

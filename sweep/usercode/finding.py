@@ -1,0 +1,64 @@
+"""Find the user's code by the name that a grid gives it, whatever its language."""
+
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+
+from sweep.usercode import mfiles
+from sweep.usercode.calling import Code
+from sweep.usercode.modules import Function, Module
+from sweep.usercode.notebook import NOTEBOOK
+
+
+class Finder:
+    """The code of one run. Each piece is read once, and imported before any worker starts.
+
+    `given` has the function objects of a dict grid, by name. `matlab` gives a .m file its
+    interpreter; without it, only Python is found.
+    """
+
+    def __init__(
+        self,
+        directory: Path,
+        given: Mapping[str, Code] | None = None,
+        matlab: Callable[[mfiles.Snapshot], Code] | None = None,
+    ) -> None:
+        self.directory = directory
+        self._matlab = matlab
+        self._modules: dict[str, Module] = {}
+        self._functions: dict[tuple[str, frozenset[str]], Code] = {
+            (name, frozenset()): code for name, code in (given or {}).items()
+        }
+
+    def module(self, name: str) -> Module:
+        """A Python module. Raises FileNotFoundError, or ValueError, with the fix."""
+        if name not in self._modules:
+            module = Module.find(name, self.directory)
+            module.check()
+            self._modules[name] = module
+        return self._modules[name]
+
+    def function(self, name: str, texts: Iterable[str] = ()) -> Code:
+        """A "module:function" or a "function.m". Raises ValueError with the fix.
+
+        `texts` are what a .m function will be given, in which further functions may be named.
+        """
+        key = (name, frozenset(texts if name.endswith(".m") else ()))
+        if key not in self._functions:
+            self._functions[key] = self._find(*key)
+        return self._functions[key]
+
+    def _find(self, name: str, texts: Iterable[str]) -> Code:
+        if name.endswith(".m"):
+            if self._matlab is None:
+                raise ValueError('a .m file cannot be used here; write "module:function"')
+            return self._matlab(mfiles.take_snapshot(name, self.directory, texts))
+        if name.startswith(NOTEBOOK):
+            raise ValueError(
+                "this function was given to sweep.submit in a notebook or a script; "
+                "run that again to go on"
+            )
+        module, _, function = name.partition(":")
+        try:
+            return Function(self.module(module), function)
+        except FileNotFoundError as error:
+            raise ValueError(str(error)) from None
