@@ -109,7 +109,7 @@ class Inputs:
         with at(f"scenario {quoted(scenario.name)}"):
             if (name := scenario.model.name) not in self._models:
                 with at(f"model {quoted(name)}"):
-                    self._models[name] = scenario.model.with_code(self._directory)
+                    self._models[name] = scenario.model.with_code(self.finder)
             model = self._models[name]
             model.check_against_code(scenario.keys, self.grid.has_snr)
             for algorithm in filter(lambda a: a.is_matlab, scenario.algorithms):

@@ -5,7 +5,6 @@ import dataclasses
 import inspect
 import json
 from collections.abc import Mapping
-from pathlib import Path
 from types import SimpleNamespace
 from typing import Any, NamedTuple
 
@@ -18,6 +17,7 @@ from sweep.metrics import Metric, check_metric_names, check_plain_name, read_met
 from sweep.models import BUILT_IN
 from sweep.models.interface import Arrays, Model, Score
 from sweep.usercode.calling import check_arguments, describe_failure, seeded_globals
+from sweep.usercode.finding import Finder
 from sweep.usercode.modules import Module, check_module_name
 from sweep.wording import quoted, suggest
 
@@ -121,12 +121,11 @@ class UserModel(_OpenModel):
     def metrics(self, keys: Any) -> Mapping[str, Metric]:
         return self.declared
 
-    def with_code(self, directory: Path) -> "UserModel":
+    def with_code(self, finder: Finder) -> "UserModel":
         try:
-            module = Module.find(self.name, directory)
+            module = finder.module(self.name)
         except FileNotFoundError as error:
             raise ValueError(f"{error}. The built-in models are {', '.join(BUILT_IN)}") from None
-        module.check()
         with at("score"):
             check_arguments(module.function("score"), ("problem", "answer"), {})
         declared = getattr(module.load(), "METRICS", {})

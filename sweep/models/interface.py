@@ -7,7 +7,6 @@ and answers are opaque to the rest of the runner.
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from pathlib import Path
 from types import MappingProxyType
 from typing import Any, NamedTuple, Self
 
@@ -17,6 +16,7 @@ from algorithms.method import Method
 from sweep.channels.layout import Layout
 from sweep.channels.source import ChannelSource
 from sweep.metrics import Metric, Value
+from sweep.usercode.finding import Finder
 
 Arrays = dict[str, np.ndarray]
 
@@ -64,7 +64,7 @@ class ScenarioKeys(ABC):
 
     # Before a run.
 
-    def with_code(self, directory: Path) -> Self:
+    def with_code(self, finder: Finder) -> Self:
         """The model with the user's code that it stands for, from beside the grid."""
         return self
 
