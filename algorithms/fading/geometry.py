@@ -1,15 +1,13 @@
-"""Where the nodes are, and the path loss and line of sight that follow from it.
-
-Lengths are in metres. Every array of antennas or elements is a line parallel to the y axis, with
-half a wavelength between neighbours.
-"""
+"""Where the nodes are, and the path loss that follows from it. Lengths are in metres."""
 
 from dataclasses import dataclass
 from enum import IntEnum
+from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
-from algorithms.arrays import Complex, Indices, Mask, Real
+from algorithms.arrays import Real
 from algorithms.fading.randomness import Purpose, complex_normal, stream, uniform
 
 
@@ -23,25 +21,44 @@ class Hop(IntEnum):
 
 @dataclass(frozen=True, kw_only=True)
 class Place:
-    """A point, or a level disc around it in which each draw puts the node uniformly."""
+    """A point, or a level disc or rectangle centred on it, in which each draw puts the node."""
 
     x: float
     y: float
     z: float = 0.0
     radius: float = 0.0
+    width: float = 0.0  # along x
+    height: float = 0.0  # along y
+
+    @property
+    def is_point(self) -> bool:
+        """Whether the node is at the same position in every draw."""
+        return not (self.radius or self.width or self.height)
 
 
 @dataclass(frozen=True, kw_only=True)
 class PathLoss:
-    """A link of length r ≥ 1 loses loss_db + 10 · exponent · log₁₀ r + N(0, shadowing_db²) dB."""
+    """A link of length r ≥ 1 loses loss_db + 10 · exponent · log₁₀ r + N(0, shadowing_db²) dB.
+
+    With `breakpoints` there is one exponent more than those, and the next takes over at each.
+    """
 
     loss_db: float
-    exponent: float
+    exponent: float | tuple[float, ...]
+    breakpoints: tuple[float, ...] = ()
     shadowing_db: float = 0.0
     rician_factor: float | None = None  # None leaves it to the scenario
 
+    def decibels(self, distance: Real) -> Real:
+        """The loss without shadowing."""
+        starts, ends = (1, *self.breakpoints), (*self.breakpoints, np.inf)
+        return self.loss_db + sum(
+            10 * exponent * np.log10(np.clip(distance, start, end) / start)
+            for exponent, start, end in zip(np.ravel(self.exponent), starts, ends, strict=True)
+        )
 
-@dataclass(frozen=True, kw_only=True)
+
+@dataclass(frozen=True, kw_only=True, eq=False)  # hashed by identity, which is quick
 class Geometry:
     """A place for each node, and the law of each `Hop` that the network has.
 
@@ -52,56 +69,54 @@ class Geometry:
     relays: tuple[Place, ...]
     users: tuple[Place, ...]
     laws: tuple[PathLoss | None, PathLoss | None, PathLoss | None]
+    wrap_around: tuple[float, float] | None = None  # the torus's lengths along x and y
+
+    @cached_property
+    def tables(self) -> tuple[Real, ...]:
+        """The fields of the places, (6, places), for transmitters, relays and users."""
+        return tuple(
+            np.array([(p.x, p.y, p.z, p.radius, p.width, p.height) for p in places], float)
+            .reshape(-1, 6)
+            .T
+            for places in (self.transmitters, self.relays, self.users)
+        )
 
 
-def positions(geometry: Geometry, seed: int) -> tuple[Real, Real, Real]:
+class Paths(NamedTuple):
+    """One hop of one draw. Each array is (receiving nodes, sending places, ...)."""
+
+    apart: Real  # the vector from the sender to the receiver
+    distance: Real
+    gain: Real  # of power, shadowing included
+    turns: Real  # stands for the length in wavelengths, modulo 1, where there is no carrier
+
+
+@lru_cache(maxsize=1)  # each hop of a draw asks
+def positions(geometry: Geometry, seed: int) -> tuple[Real, ...]:
     """(places, 3) for transmitters, relays and users. No kind of node shifts another's draw."""
     drawn = []
-    for kind, places in enumerate((geometry.transmitters, geometry.relays, geometry.users)):
-        given = np.array([(p.x, p.y, p.z, p.radius) for p in places], float).reshape(-1, 4)
-        area, turn = uniform(stream(seed, Purpose.POSITIONS, kind), (len(places), 2)).T
-        offset = given[:, 3] * np.sqrt(area) * np.exp(2j * np.pi * turn)
-        drawn.append(given[:, :3] + np.stack([offset.real, offset.imag, 0 * area], axis=1))
-    return drawn[0], drawn[1], drawn[2]
+    for kind, (x, y, z, radius, width, height) in enumerate(geometry.tables):
+        if radius.any() or width.any() or height.any():
+            u, v = uniform(stream(seed, Purpose.POSITIONS, kind), (len(x), 2)).T
+            in_disc = radius * np.sqrt(u) * np.exp(2j * np.pi * v)
+            x, y = x + in_disc.real + width * (u - 0.5), y + in_disc.imag + height * (v - 0.5)
+        drawn.append(np.stack([x, y, z], axis=1))
+    return tuple(drawn)
 
 
-class Paths:
-    """One hop of one draw, from each sending place to each receiving node."""
-
-    def __init__(self, geometry: Geometry, hop: Hop, real: Mask, seed: int) -> None:
-        law = geometry.laws[hop]
-        assert law is not None
-        transmitters, relays, users = positions(geometry, seed)
-        senders = relays if hop == Hop.SECOND else transmitters
-        receivers = relays if hop == Hop.FIRST else users
-        apart = receivers[:, None] - senders
-        distance = np.linalg.norm(apart, axis=2)
-        source = stream(seed, Purpose.PATHS, hop)
-        shadowing = np.sqrt(2) * complex_normal(source, distance.shape).real
-        loss_db = law.loss_db + 10 * law.exponent * np.log10(np.maximum(distance, 1))
-        self.rician_factor = law.rician_factor
-        self._gain = 10 ** (-(loss_db + law.shadowing_db * shadowing) / 10)
-        self._cosine = apart[:, :, 1] / np.where(distance > 0, distance, 1)
-        self._turns = uniform(source, distance.shape)  # the length in wavelengths, modulo 1
-        self._place, self.index = _dealt(real, len(senders))
-        self._receiving = np.arange(real.shape[2])[:, None]
-
-    def mean_power(self) -> Real:
-        """The path gain of each entry, shadowing included."""
-        return self._per_entry(self._gain)
-
-    def line_of_sight(self) -> Complex:
-        """The plane wave of each path, with entries of modulus 1."""
-        half_waves = self._per_entry(self._cosine) * (self._receiving - self.index[:, None])
-        return np.exp(-1j * np.pi * (half_waves + 2 * self._per_entry(self._turns)))
-
-    def _per_entry(self, per_path: Real) -> Real:
-        return per_path[:, self._place][:, :, None]
-
-
-def _dealt(real: Mask, places: int) -> tuple[Indices, Indices]:
-    """(sending nodes, antennas): each antenna's place, and its index in the array there."""
-    _, nodes, _, antennas = real.shape
-    each = places // nodes
-    run, index = np.divmod(np.arange(antennas), real[0, :, 0].sum(axis=1)[:, None] // each)
-    return each * np.arange(nodes)[:, None] + np.minimum(run, each - 1), index
+@lru_cache(maxsize=len(Hop))  # a draw's gains are asked for after its fading
+def paths(geometry: Geometry | None, hop: Hop, seed: int) -> Paths | None:
+    """The paths of a hop, if a geometry has a law for it."""
+    if geometry is None or (law := geometry.laws[hop]) is None:
+        return None
+    transmitters, relays, users = positions(geometry, seed)
+    senders = relays if hop == Hop.SECOND else transmitters
+    receivers = relays if hop == Hop.FIRST else users
+    apart = receivers[:, None] - senders
+    if torus := geometry.wrap_around:
+        apart[..., :2] -= np.round(apart[..., :2] / torus) * torus
+    distance = np.linalg.norm(apart, axis=2)
+    source = stream(seed, Purpose.PATHS, hop)
+    shadowing = np.sqrt(2) * complex_normal(source, distance.shape).real
+    gain = 10 ** (-(law.decibels(distance) + law.shadowing_db * shadowing) / 10)
+    return Paths(apart, distance, gain, uniform(source, distance.shape))

@@ -1,28 +1,36 @@
-"""Seeded draws of links: Rayleigh or Rician fading, antenna correlation, and estimation error."""
+"""Seeded draws of links: scattering, line of sight and path gain together; and estimation error."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from algorithms.arrays import Complex, Indices, Mask, Real
-from algorithms.fading.geometry import Geometry, Hop, Paths
-from algorithms.fading.randomness import Purpose, complex_normal, stream, uniform
+from algorithms.arrays import Complex, Mask, Real
+from algorithms.fading.antennas import Array
+from algorithms.fading.ends import Ends, Scattering, deal
+from algorithms.fading.geometry import Geometry, Hop, paths
+from algorithms.fading.randomness import Purpose, complex_normal, stream
+from algorithms.fading.rayleigh import Rayleigh
 
 
 @dataclass(frozen=True, kw_only=True)
 class Fading:
     """The distribution of the channels. The default is iid CN(0, 1).
 
-    `rician_factor` is the linear ratio of line-of-sight to scattered power. The scattered parts
-    at antennas i and j of one array have correlation ρ^|i − j|. Entries have unit power, unless a
-    geometry gives them its path gains.
+    Entries have unit mean power, unless a geometry gives them its path gains.
     """
 
-    rician_factor: float = 0.0
-    tx_correlation: float = 0.0
+    rician_factor: float = 0.0  # the linear ratio of line-of-sight to scattered power
+    tx_correlation: float = 0.0  # under Rayleigh fading
     relay_correlation: float = 0.0
     rx_correlation: float = 0.0
     geometry: Geometry | None = None
+    scattering: tuple[Scattering | None, ...] = (None, None, None)  # by `Hop`; None is Rayleigh
+    tx_rows: int = 1  # of the array at one place; its antennas fill them equally
+    relay_rows: int = 1
+    rx_rows: int = 1
+    spacing: float = 0.5  # between neighbours, in wavelengths
+    wavelength: float | None = None  # in metres
+    near_field: bool = False  # whether the line of sight is a spherical wave
 
 
 IID = Fading()
@@ -30,21 +38,33 @@ IID = Fading()
 
 def draw_two_hops(first: Mask, second: Mask, seed: int, fading: Fading) -> tuple[Complex, Complex]:
     """The links to and from the relays or surfaces."""
+    if not first.size:
+        return np.zeros(first.shape, np.complex128), np.zeros(second.shape, np.complex128)
     source, angles = stream(seed, Purpose.CHANNELS), stream(seed, Purpose.LINE_OF_SIGHT)
     G = _draw(Hop.FIRST, first, seed, fading, source, angles)
     return G, _draw(Hop.SECOND, second, seed, fading, source, angles)
 
 
-def draw_direct(real: Mask, seed: int, fading: Fading) -> Complex:
+def draw_direct(mask: Mask, seed: int, fading: Fading) -> Complex:
     """The links from the transmitters to the users, from a stream of their own."""
     source = stream(seed, Purpose.DIRECT)
-    return _draw(Hop.DIRECT, real, seed, fading, source, source)
+    return _draw(Hop.DIRECT, mask, seed, fading, source, source)
 
 
-def mean_power(hop: Hop, real: Mask, seed: int, fading: Fading) -> Real:
-    """The power of each entry, averaged over the fading, at this draw's positions and shadowing."""
-    paths = _paths(hop, real, seed, fading)
-    return np.where(real, paths.mean_power() if paths else 1.0, 0.0)
+def link_gains(hop: Hop, mask: Mask, seed: int, fading: Fading) -> Real:
+    """(receiving nodes, sending places): the mean power at this draw's positions and shadowing."""
+    drawn = paths(fading.geometry, hop, seed)
+    return drawn.gain if drawn else np.ones(mask.shape[:2])
+
+
+def per_entry(gains: Real, mask: Mask) -> Real:
+    """Each link's number at each of its entries, and zero in the padding."""
+    return gains[:, deal(mask, gains.shape[1])[0]][:, :, None] * mask
+
+
+def mean_power(hop: Hop, mask: Mask, seed: int, fading: Fading) -> Real:
+    """The power of each entry, averaged over the fading."""
+    return per_entry(link_gains(hop, mask, seed, fading), mask)
 
 
 def estimate(links: Complex, power: Real, hop: Hop, seed: int, error: float) -> Complex:
@@ -55,47 +75,37 @@ def estimate(links: Complex, power: Real, hop: Hop, seed: int, error: float) -> 
 
 def _draw(
     hop: Hop,
-    real: Mask,
+    mask: Mask,
     seed: int,
     fading: Fading,
     source: np.random.BitGenerator,
     angles: np.random.BitGenerator,
 ) -> Complex:
-    links = complex_normal(source, real.shape)
-    paths = _paths(hop, real, seed, fading)
-    # The Kronecker model: colour both ends of every link.
-    if rho := fading.relay_correlation if hop == Hop.FIRST else fading.rx_correlation:
-        links = _colouring(rho, np.arange(real.shape[2])) @ links
-    if rho := fading.relay_correlation if hop == Hop.SECOND else fading.tx_correlation:
-        index = paths.index if paths else np.arange(real.shape[3])
-        links = links @ _colouring(rho, index).swapaxes(-1, -2)
-    factor = fading.rician_factor
-    if paths and paths.rician_factor is not None:
-        factor = paths.rician_factor
+    # Drawn under every kind of fading, so that one hop's kind never shifts the next hop's numbers.
+    white = complex_normal(source, mask.shape)
+    if fading == IID:
+        return white * mask
+    drawn = paths(fading.geometry, hop, seed)
+    relays = fading.relay_rows, fading.relay_correlation
+    rx_rows, rx_rho = relays if hop == Hop.FIRST else (fading.rx_rows, fading.rx_correlation)
+    tx_rows, tx_rho = relays if hop == Hop.SECOND else (fading.tx_rows, fading.tx_correlation)
+    _, nodes, N, M = mask.shape
+    at_one_place = M * nodes // drawn.gain.shape[1] if drawn else M
+    ends = Ends(
+        hop=hop,
+        seed=seed,
+        mask=mask,
+        receiving=Array(rx_rows, N // rx_rows, fading.spacing),
+        sending=Array(tx_rows, at_one_place // tx_rows, fading.spacing),
+        paths=drawn,
+        angle_source=angles,
+    )
+    links = (fading.scattering[hop] or Rayleigh(rx_rho, tx_rho)).draw(ends, white)
+    law = fading.geometry.laws[hop] if fading.geometry else None
+    factor = fading.rician_factor if law is None or law.rician_factor is None else law.rician_factor
     if factor:
-        wave = paths.line_of_sight() if paths else _random_wave(real.shape, angles)
+        wave = ends.line_of_sight(fading.wavelength, fading.near_field)
         links = (np.sqrt(factor) * wave + links) / np.sqrt(1 + factor)
-    return (links * np.sqrt(paths.mean_power()) if paths else links) * real
-
-
-def _paths(hop: Hop, real: Mask, seed: int, fading: Fading) -> Paths | None:
-    geometry = fading.geometry
-    return Paths(geometry, hop, real, seed) if geometry and geometry.laws[hop] else None
-
-
-def _colouring(rho: float, index: Indices) -> Real:
-    """The Cholesky factor of [ρ^|i − j|], with a block for each array, where `index` is 0 again.
-
-    It is triangular, so padding does not leak in.
-    """
-    order = np.arange(index.shape[-1])
-    lag = order[:, None] - order
-    factor = np.tril(rho ** np.abs(lag)) * (lag <= index[..., None])
-    return factor * np.where(index > 0, np.sqrt(1 - rho**2), 1)[..., None, :]
-
-
-def _random_wave(shape: tuple[int, ...], angles: np.random.BitGenerator) -> Complex:
-    """A plane wave between half-wavelength linear arrays, at random angles per link."""
-    arrival, departure = np.cos(np.pi * uniform(angles, (2, *shape[:2], 1, 1)))
-    phase = arrival * np.arange(shape[2])[:, None] - departure * np.arange(shape[3])
-    return np.exp(1j * np.pi * phase)
+    if drawn:
+        links = links * np.sqrt(drawn.gain)[:, ends.dealt[0]][:, :, None]
+    return links * mask

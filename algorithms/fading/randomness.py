@@ -23,6 +23,9 @@ class Purpose(IntEnum):
     POSITIONS = 5
     PATHS = 6
     ESTIMATION = 7
+    SCATTERING = 8
+    ELEVATIONS = 9
+    GENERATOR = 10
 
 
 def stream(seed: int, purpose: Purpose, *part: int) -> np.random.BitGenerator:
