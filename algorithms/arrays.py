@@ -34,3 +34,8 @@ def adjoint(X: Any) -> Complex:
 def energy(X: Complex) -> Real:
     """|x|² of each entry."""
     return X.real**2 + X.imag**2
+
+
+def copied(arrays: dict[str, Real] | None) -> dict[str, Real] | None:
+    """A copy of each named array."""
+    return None if arrays is None else {name: array.copy() for name, array in arrays.items()}

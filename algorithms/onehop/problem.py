@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from algorithms.arrays import Complex, Indices, Real
+from algorithms.arrays import Complex, Indices, Real, copied
 from algorithms.fading.links import IID, Fading, draw_direct, draw_two_hops
 from algorithms.fading.randomness import Purpose, complex_normal, stream, uniform
 from algorithms.onehop.network import Network, masks
@@ -38,6 +38,10 @@ class Problem:
     W0: Complex  # (S, L), or (S, L, L) if connected: random phases, at full power if active
     rng: np.random.Generator  # seeded by the draw's seed alone
     truth: "Problem | None" = None  # with the true channels, where D, G and H are estimates
+    seed: int = 0
+    snr_db: float | None = None
+    positions: dict[str, Real] | None = None  # by kind of node: (places, 3), in metres
+    gains: dict[str, Real] | None = None  # by channel: the mean power of each link
 
 
 def draw_channels(network: Network, seed: int, fading: Fading = IID) -> Channels:
@@ -58,6 +62,8 @@ def pose(
     surface_noise: float = 1.0,
     amplifier_inefficiency: float = 1.0,
     circuit_power: float = 1.0,
+    positions: dict[str, Real] | None = None,
+    gains: dict[str, Real] | None = None,
 ) -> Problem:
     """The problem of one draw. Without `channels`, D, G and H are the seed's iid draw.
 
@@ -91,4 +97,8 @@ def pose(
         U0=U0,
         W0=W0,
         rng=np.random.Generator(stream(seed, Purpose.ALGORITHM)),
+        seed=seed,
+        snr_db=snr_db,
+        positions=copied(positions),
+        gains=copied(gains),
     )

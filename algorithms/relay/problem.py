@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from algorithms.arrays import Complex, Real
+from algorithms.arrays import Complex, Real, copied
 from algorithms.fading.links import IID, Fading, draw_two_hops
 from algorithms.fading.randomness import Purpose, complex_normal, stream
 from algorithms.relay.network import Network, masks
@@ -31,6 +31,10 @@ class Problem:
     W0: Complex  # (R, L, L): the shared start, every relay at `relay_power`
     rng: np.random.Generator  # seeded by the draw's seed alone
     truth: "Problem | None" = None  # with the true channels, where G and H are estimates
+    seed: int = 0
+    snr_db: float | None = None
+    positions: dict[str, Real] | None = None  # by kind of node: (places, 3), in metres
+    gains: dict[str, Real] | None = None  # by channel: the mean power of each link
 
 
 def draw_channels(network: Network, seed: int, fading: Fading = IID) -> tuple[Complex, Complex]:
@@ -48,6 +52,8 @@ def pose(
     relay_power_offset_db: float = 0.0,
     relay_noise: float = 1.0,
     rx_noise: float = 1.0,
+    positions: dict[str, Real] | None = None,
+    gains: dict[str, Real] | None = None,
 ) -> Problem:
     """The problem of one draw. Without `channels`, G and H are the seed's iid draw.
 
@@ -72,6 +78,10 @@ def pose(
         U0=U0,
         W0=W0,
         rng=np.random.Generator(stream(seed, Purpose.ALGORITHM)),
+        seed=seed,
+        snr_db=snr_db,
+        positions=copied(positions),
+        gains=copied(gains),
     )
 
 

@@ -1,5 +1,6 @@
 """From the keys that both networks have to the distribution of their channels."""
 
+import itertools
 import math
 from collections.abc import Mapping
 from typing import Annotated, Any
@@ -75,20 +76,23 @@ def check_in_use(keys: Any) -> None:
         for key, field in type(keys).model_fields.items():
             if key in _SHAPING and getattr(keys, key) != field.default:
                 raise ValueError(
-                    f"{key}: shapes built-in fading only; remove it, or remove `channels`"
+                    f"{key}: shapes sweep's own generated channels only; remove it, or remove `channels`"
                 )
     laws = {name: law for name in LAWS if (law := getattr(keys.geometry, name, None))}
 
     def lacks(key: str, *tables: Any) -> bool:
         return not any(key in table.model_fields_set for table in (keys, *tables))
 
-    for key in _OF_RAYS:
-        idle = [f"geometry.{n}." for n, law in laws.items() if getattr(law, key) and lacks("fading", law)]
-        idle += [""] * (not lacks(key) and lacks("fading", *laws.values()))
-        if idle:
-            other = ' or "local-scattering"' * (key == "angle_spread_deg")
+    # Any stated kind will do, so that `fading` can be varied beside these keys.
+    scopes = [
+        ("", keys, laws.values()),
+        *((f"geometry.{n}.", law, [law]) for n, law in laws.items()),
+    ]
+    for (place, table, others), key in itertools.product(scopes, _OF_RAYS):
+        if key in table.model_fields_set and lacks("fading", *others):
+            also = ' or "local-scattering"' * (key == "angle_spread_deg")
             raise ValueError(
-                f'{idle[0]}{key}: does not shape Rayleigh fading; add fading = "clustered"{other}'
+                f'{place}{key}: does not shape Rayleigh fading; add fading = "clustered"{also}'
             )
     for key in ("near_field", "carrier_ghz"):
         if getattr(keys, key) and not keys.geometry:

@@ -11,8 +11,9 @@ from typing import Annotated, Any, ClassVar
 import numpy as np
 from pydantic import PlainValidator
 
-from algorithms.arrays import Complex, Real
-from algorithms.fading.links import Fading
+from algorithms.arrays import Complex, Real, copied
+from algorithms.fading.geometry import positions
+from algorithms.fading.links import Fading, link_gains
 from algorithms.loading import is_ready, load
 from algorithms.method import Bound, Solution
 from sweep.channels.layout import Layout
@@ -23,8 +24,9 @@ from sweep.keys.table import Table, at, match_keys
 from sweep.metrics import Metric, read_metrics
 from sweep.models import BUILT_IN, find_model
 from sweep.models.answers import finite
+from sweep.models.fading import check_in_use, with_antennas
 from sweep.models.interface import Arrays, Model, Score
-from sweep.models.propagation import amplified, estimates, noise_power
+from sweep.models.propagation import HOPS, Draw, noise_power, propagate
 from sweep.wording import counted
 
 FEASIBILITY = 1e-6  # the relative breach of a limit that passes as a solver's tolerance
@@ -98,6 +100,7 @@ class NetworkModel(Model):
     package: ClassVar[str]  # in `algorithms`
     table: ClassVar[type[Table]]  # its keys, in the order in which names show the varied ones
     problem_type: ClassVar[type]
+    kinds_of_node: ClassVar[tuple[str, str, str]]  # as a geometry names them
 
     @abstractmethod
     def network(self, keys: Any) -> Any:
@@ -124,8 +127,8 @@ class NetworkModel(Model):
         """For each channel that the scenario has: one gain, or one per link."""
 
     @abstractmethod
-    def problem(self, keys: Any, snr_db: float, seed: int, channels: Arrays) -> Any:
-        """The problem with exactly these channels."""
+    def problem(self, keys: Any, snr_db: float, seed: int, draw: Draw) -> Any:
+        """The problem with exactly these channels, and without a truth."""
 
     @abstractmethod
     def matrices(self, problem: Any, returned: Any) -> Solution:
@@ -172,8 +175,9 @@ class NetworkModel(Model):
     def check_keys(self, written: Mapping[str, Any], has_snr: bool) -> Any:
         if not has_snr:
             raise ValueError('snr_db: is missing; add snr_db = "0:5:50" at the top of the grid')
-        keys = self.table.model_validate(self.match_keys(written))
+        keys = with_antennas(self.table.model_validate(self.match_keys(written)))
         self.network(keys)
+        check_in_use(keys)
         self.fading(keys)
         for key in self.table.model_fields:
             if key.endswith("_noise_power"):
@@ -203,22 +207,39 @@ class NetworkModel(Model):
 
     def pose(self, keys: Any, snr_db: float | None, seed: int, channels: Arrays | None) -> Any:
         assert snr_db is not None
-        gains, plain = self.gains_db(keys), channels or _drawn(self, keys, seed)
-        true = {role: amplified(plain[role], gain) for role, gain in gains.items()}
-        if not keys.csi_error:
-            return self.problem(keys, snr_db, seed, true)
-        real, fading = self.masks(self.network(keys)), None if channels else self.fading(keys)
-        seen = estimates(true, real, gains, fading, seed, keys.csi_error)
-        problem = self.problem(keys, snr_db, seed, seen)
-        own = {role: np.array(links, np.complex128, order="C") for role, links in true.items()}
-        return replace(problem, truth=replace(problem, **own))
+        draw = self.propagated(keys, seed, channels) if channels else _drawn(self, keys, seed)
+        problem = self.problem(keys, snr_db, seed, draw)
+        if not (truth := draw.truth):
+            return problem
+        own = {role: np.array(X, np.complex128, order="C") for role, X in truth.channels.items()}
+        return replace(problem, truth=replace(problem, **own, gains=copied(truth.gains)))
+
+    def propagated(self, keys: Any, seed: int, channels: Arrays | None = None) -> Draw:
+        """All of a problem that is random and the same at every SNR, but for its start."""
+        masks, gains_db = self.masks(self.network(keys)), self.gains_db(keys)
+        gains, places = {}, None
+        if not channels:
+            channels, fading = self.draw(keys, seed), self.fading(keys)
+            gains = {role: link_gains(HOPS[role], masks[role], seed, fading) for role in gains_db}
+            if fading.geometry:
+                kinds = zip(self.kinds_of_node, positions(fading.geometry, seed), strict=True)
+                places = {kind: points for kind, points in kinds if len(points)}
+        return propagate(
+            channels,
+            gains=gains,
+            positions=places,
+            masks=masks,
+            gains_db=gains_db,
+            seed=seed,
+            error=keys.csi_error,
+        )
 
     def truth(self, problem: Any) -> Any:
         """The problem with its true channels, and with whatever else a caller has replaced."""
         if problem.truth is None:
             return problem
         true = {role: getattr(problem.truth, role) for role in self.masks(problem.network)}
-        return replace(problem, truth=None, **true)
+        return replace(problem, truth=None, gains=problem.truth.gains, **true)
 
     def lend_to(self, method: str, problem: Any) -> Any:
         # The capacity of an estimate would bound nothing.
@@ -226,7 +247,14 @@ class NetworkModel(Model):
 
     def lend(self, problem: Any) -> Any:
         arrays = {name: array.copy() for name, array in _arrays_of(problem).items()}
-        return replace(problem, network=copy.copy(problem.network), truth=None, **arrays)
+        return replace(
+            problem,
+            network=copy.copy(problem.network),
+            positions=copied(problem.positions),
+            gains=copied(problem.gains),
+            truth=None,
+            **arrays,
+        )
 
     def read(self, problem: Any, returned: Any) -> Solution:
         answer = self.matrices(problem, returned)
@@ -342,8 +370,8 @@ def networks() -> dict[str, NetworkModel]:
 
 
 @lru_cache(maxsize=1)  # tuples arrive seed by seed, and scenario by scenario
-def _drawn(model: NetworkModel, keys: Table, seed: int) -> Arrays:
-    return model.draw(keys, seed)
+def _drawn(model: NetworkModel, keys: Table, seed: int) -> Draw:
+    return model.propagated(keys, seed)
 
 
 def _arrays_of(problem: Any) -> Arrays:

@@ -19,6 +19,8 @@ from sweep.keys.fields import number, one_of, whole, within
 from sweep.keys.table import Table
 from sweep.metrics import Metric
 from sweep.models.answers import one_hop_answer
+from sweep.models.fading import Carrier, Planar, Spacing, fading_of
+from sweep.models.geometry import AngleSpread, GeometryKeys, Kind, RayCount, RicianFactor
 from sweep.models.interface import Arrays
 from sweep.models.network import (
     MOST_NODES,
@@ -33,13 +35,11 @@ from sweep.models.network import (
 )
 from sweep.models.propagation import (
     Decibels,
+    Draw,
     Gain,
-    GeometryKeys,
     NoisePower,
-    RicianFactor,
     Share,
     check_gain,
-    fading_of,
     noise_power,
 )
 from sweep.models.revisions import recorded_fields, revisions
@@ -93,6 +93,16 @@ class Keys(Table):
     csi_error: Share = 0.0
     noise_dbm: Decibels | None = None
     geometry: GeometryKeys | None = None
+    tx_array: Planar = None
+    surface_array: Planar = None
+    rx_array: Planar = None
+    spacing: Spacing = 0.5
+    fading: Kind = "rayleigh"
+    clusters: RayCount | None = None
+    rays: RayCount = 1
+    angle_spread_deg: AngleSpread | None = None
+    carrier_ghz: Carrier | None = None
+    near_field: StrictBool = False
 
 
 class OneHop(NetworkModel):
@@ -101,6 +111,7 @@ class OneHop(NetworkModel):
     name, package = "one-hop", "onehop"
     table = Keys
     problem_type = Problem
+    kinds_of_node = ("transmitters", "surfaces", "users")
     methods = METHODS
 
     def network(self, keys: Keys) -> Network:
@@ -155,16 +166,18 @@ class OneHop(NetworkModel):
         }
         return {role: gains[role] for role in _roles(keys)}
 
-    def problem(self, keys: Keys, snr_db: float, seed: int, channels: Arrays) -> Problem:
+    def problem(self, keys: Keys, snr_db: float, seed: int, draw: Draw) -> Problem:
         network = _network(keys)
         D, G, H = (
-            channels[role] if role in channels else np.zeros(real.shape, np.complex128)
+            draw.channels[role] if role in draw.channels else np.zeros(real.shape, np.complex128)
             for role, real in self.masks(network).items()
         )
         return pose(
             network,
             snr_db=snr_db,
             seed=seed,
+            positions=draw.positions,
+            gains=draw.gains,
             channels=(D, G, H),
             weights=_weights(keys),
             rx_noise=noise_power(keys, "rx_noise_power"),
@@ -281,9 +294,9 @@ def _roles(keys: Keys) -> str:
 
 @lru_cache(maxsize=64)
 def _fading(keys: Keys) -> Fading:
-    if keys.geometry is None:
-        return fading_of(keys, None)
-    keys.geometry.refuse("relays", "write surfaces")
-    network = _network(keys)
-    nodes = {key: getattr(network, key) for key in ("transmitters", "surfaces", "users")}
-    return fading_of(keys, keys.geometry.resolved(nodes, _roles(keys), network.power_groups))
+    network, roles, geometry = _network(keys), _roles(keys), None
+    if keys.geometry:
+        keys.geometry.refuse("relays", "write surfaces")
+        nodes = {kind: getattr(network, kind) for kind in OneHop.kinds_of_node}
+        geometry = keys.geometry.resolved(nodes, roles, network.power_groups)
+    return fading_of(keys, {role: getattr(masks(network), role) for role in roles}, geometry)

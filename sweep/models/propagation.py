@@ -1,25 +1,29 @@
-"""From the keys that both networks have to their channels: geometry, gains, noise and estimates."""
+"""From a seed's channels to those of its problem: gains, noise and estimation error."""
 
-import itertools
 from collections.abc import Mapping
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 from pydantic import PlainValidator
 
 from algorithms.arrays import Mask, energy
-from algorithms.fading.geometry import Geometry, Hop, PathLoss, Place
-from algorithms.fading.links import Fading, estimate, mean_power
+from algorithms.fading.geometry import Hop
+from algorithms.fading.links import estimate, per_entry
 from sweep.keys import limits
 from sweep.keys.fields import number, within
-from sweep.keys.table import Table, at
+from sweep.keys.table import Table
 from sweep.models.interface import Arrays
-from sweep.wording import counted, quoted
 
-_HOPS = {"D": Hop.DIRECT, "G": Hop.FIRST, "H": Hop.SECOND}
-_LAWS = ("direct", "first_hop", "second_hop")
-_SHAPING = ("rician_factor", "tx_correlation", "relay_correlation", "rx_correlation")
-_FARTHEST = 10_000_000  # metres
+HOPS = {"D": Hop.DIRECT, "G": Hop.FIRST, "H": Hop.SECOND}
+
+
+class Draw(NamedTuple):
+    """One seed's channels as an algorithm sees them, at any SNR. It is shared: do not change it."""
+
+    channels: Arrays  # by role
+    gains: Arrays  # by role: each link's mean power, (receiving nodes, sending places)
+    positions: Arrays | None  # by kind of node: (places, 3)
+    truth: "Draw | None" = None  # where `channels` are estimates
 
 
 def _decibels(value: Any) -> float:
@@ -37,113 +41,7 @@ def _gain(value: Any) -> float | tuple[tuple[float, ...], ...]:
 Decibels = Annotated[float, PlainValidator(_decibels)]
 Gain = Annotated[float | tuple[tuple[float, ...], ...], PlainValidator(_gain)]
 Share = Annotated[float, within(number, 0, 1)]
-RicianFactor = Annotated[float, within(number, 0, 1e20)]
 NoisePower = Annotated[float, within(number, 1e-20, 1e20)]
-_Coordinate = Annotated[float, within(number, -_FARTHEST, _FARTHEST)]
-
-
-class _Place(Table):
-    x: _Coordinate
-    y: _Coordinate
-    z: _Coordinate = 0.0
-    radius: Annotated[float, within(number, 0, _FARTHEST)] = 0.0
-
-
-class _Law(Table):
-    loss_db: Decibels
-    exponent: Annotated[float, within(number, 0, 10)]
-    shadowing_db: Annotated[float, within(number, 0, 30)] = 0.0
-    rician_factor: RicianFactor | None = None
-
-
-def _places(value: Any) -> _Place | tuple[_Place, ...]:
-    listed = isinstance(value, list | tuple)
-    if not value or not all(isinstance(v, Mapping) for v in (value if listed else [value])):
-        raise ValueError(
-            f"needs a table such as {{ x = 0, y = 0 }}, or a list of them, not {quoted(value)}"
-        )
-    if not listed:
-        return _Place.model_validate(value)
-    places = []
-    for index, entry in enumerate(value):
-        with at(f"entry {index + 1}"):
-            places.append(_Place.model_validate(entry))
-    return tuple(places)
-
-
-_Places = Annotated[Any, PlainValidator(_places)]
-
-
-class GeometryKeys(Table):
-    """A scenario's `geometry`. What a scenario does not need of it is ignored."""
-
-    transmitters: _Places = None
-    relays: _Places = None
-    surfaces: _Places = None
-    users: _Places = None
-    direct: _Law | None = None
-    first_hop: _Law | None = None
-    second_hop: _Law | None = None
-
-    def refuse(self, key: str, fix: str) -> None:
-        """Raise ValueError if it has this key, which is the other network's."""
-        if getattr(self, key) is not None:
-            raise ValueError(f"geometry.{key}: this network has none; {fix}")
-
-    def resolved(self, nodes: Mapping[str, int], roles: str, groups: int = 1) -> Geometry:
-        """For these counts of transmitters, relays or surfaces, and users; and such as "GH"."""
-        places = {
-            key: self._each(key, count, groups if key == "transmitters" else 1)
-            for key, count in nodes.items()
-        }
-        for one, other in itertools.combinations(places, 2):
-            for place in set(places[one]) & set(places[other]):
-                if not place.radius:
-                    raise ValueError(
-                        f"geometry.{other}: is at the place of geometry.{one}, x = {place.x:g}, "
-                        f"y = {place.y:g}, z = {place.z:g}; move one of them, or give it a radius"
-                    )
-        direct, first, second = (
-            self._law(key) if role in roles else None
-            for role, key in zip(_HOPS, _LAWS, strict=True)
-        )
-        transmitters, relays, users = places.values()
-        return Geometry(
-            transmitters=transmitters, relays=relays, users=users, laws=(direct, first, second)
-        )
-
-    def _each(self, key: str, count: int, groups: int) -> tuple[Place, ...]:
-        if not count:
-            return ()
-        if (given := getattr(self, key)) is None:
-            raise ValueError(f"geometry.{key}: is missing; add {key} = {{ x = 0, y = 0 }}")
-        if isinstance(given, _Place):
-            given = (given,) * count
-        if len(given) not in (count, count * groups):
-            per_group = f", one per power group ({count * groups})" if groups > 1 else ""
-            raise ValueError(
-                f"geometry.{key}: lists {counted(len(given), 'place')}; give one per node "
-                f"({count}){per_group}, or one table for all"
-            )
-        return tuple(Place(**dict(place)) for place in given)
-
-    def _law(self, key: str) -> PathLoss:
-        if (law := getattr(self, key)) is None:
-            raise ValueError(
-                f"geometry.{key}: is missing; add {key} = {{ loss_db = 30, exponent = 3 }}"
-            )
-        return PathLoss(**dict(law))
-
-
-def fading_of(keys: Any, geometry: Geometry | None) -> Fading:
-    """The distribution that the keys give. Raises ValueError if the channels are from a file."""
-    given = {key: getattr(keys, key, 0.0) for key in _SHAPING}
-    for key, value in (*given.items(), ("geometry", geometry)):
-        if value and keys.channels:
-            raise ValueError(
-                f"{key}: shapes generated channels only; remove it, or remove `channels`"
-            )
-    return Fading(**given, geometry=geometry)
 
 
 def noise_power(keys: Any, key: str) -> float:
@@ -165,33 +63,44 @@ def check_gain(keys: Table, key: str, row: tuple[str, int], column: tuple[str, i
         )
 
 
-def amplified(links: np.ndarray, gain_db: Any) -> np.ndarray:
-    """Links, with two axes of nodes in front, under a `Gain`."""
-    if isinstance(gain_db, float) and gain_db == 0:
-        return links
-    return links * (10 ** (np.asarray(gain_db, float) / 20))[..., None, None]
-
-
-def estimates(
+def propagate(
     channels: Arrays,
+    *,
+    gains: Arrays,
+    positions: Arrays | None,
     masks: Mapping[str, Mask],
     gains_db: Mapping[str, Any],
-    fading: Fading | None,
     seed: int,
     error: float,
-) -> Arrays:
-    """What an algorithm sees of channels that have their gains already.
+) -> Draw:
+    """Apply the scenario's `Gain` keys, and then its estimation error.
 
-    Given channels have no `fading`, and a link's mean power is then that of its entries.
+    `gains` has the links' mean powers before those keys. Where it lacks a channel, as for a file,
+    a link's mean power is that of its entries.
     """
-    seen = {}
-    for role, links in channels.items():
-        real = masks[role]
-        if fading:
-            unit = mean_power(_HOPS[role], real, seed, fading)
-            power = amplified(np.sqrt(unit), gains_db[role]) ** 2
-        else:
-            entries = real.sum(axis=(2, 3), keepdims=True)
-            power = real * energy(links).sum(axis=(2, 3), keepdims=True) / entries
-        seen[role] = estimate(links, power, _HOPS[role], seed, error)
-    return seen
+    true, powers = {}, {}
+    for role, gain_db in gains_db.items():
+        amplitude = 10 ** (np.asarray(gain_db, float) / 20)
+        is_unit = isinstance(gain_db, float) and gain_db == 0
+        true[role] = channels[role] if is_unit else channels[role] * amplitude[..., None, None]
+        if role in gains:
+            if amplitude.ndim:  # a column for each place of a node
+                amplitude = amplitude.repeat(gains[role].shape[1] // amplitude.shape[1], axis=1)
+            powers[role] = (np.sqrt(gains[role]) * amplitude) ** 2
+
+    def draw_of(links: Arrays, truth: Draw | None = None) -> Draw:
+        means = {r: powers[r] if r in powers else _measured(X, masks[r]) for r, X in links.items()}
+        return Draw(links, means, positions, truth)
+
+    truth = draw_of(true)
+    if not error:
+        return truth
+    seen = {
+        role: estimate(links, per_entry(truth.gains[role], masks[role]), HOPS[role], seed, error)
+        for role, links in true.items()
+    }
+    return draw_of(seen, truth)
+
+
+def _measured(links: np.ndarray, mask: Mask) -> np.ndarray:
+    return energy(links).sum(axis=(2, 3)) / mask.sum(axis=(2, 3))

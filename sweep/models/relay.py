@@ -5,6 +5,7 @@ from functools import lru_cache
 from typing import Annotated, Any
 
 import numpy as np
+from pydantic import StrictBool
 
 from algorithms.arrays import Complex, Real
 from algorithms.fading.links import Fading
@@ -17,6 +18,8 @@ from sweep.channels.layout import Layout
 from sweep.keys.fields import one_of
 from sweep.keys.table import Table
 from sweep.models.answers import relay_answer
+from sweep.models.fading import Carrier, Planar, Spacing, fading_of
+from sweep.models.geometry import AngleSpread, GeometryKeys, Kind, RayCount, RicianFactor
 from sweep.models.interface import Arrays
 from sweep.models.network import (
     Channels,
@@ -28,13 +31,11 @@ from sweep.models.network import (
 )
 from sweep.models.propagation import (
     Decibels,
+    Draw,
     Gain,
-    GeometryKeys,
     NoisePower,
-    RicianFactor,
     Share,
     check_gain,
-    fading_of,
     noise_power,
 )
 from sweep.models.revisions import recorded_fields, revisions
@@ -69,6 +70,16 @@ class Keys(Table):
     csi_error: Share = 0.0
     noise_dbm: Decibels | None = None
     geometry: GeometryKeys | None = None
+    tx_array: Planar = None
+    relay_array: Planar = None
+    rx_array: Planar = None
+    spacing: Spacing = 0.5
+    fading: Kind = "rayleigh"
+    clusters: RayCount | None = None
+    rays: RayCount = 1
+    angle_spread_deg: AngleSpread | None = None
+    carrier_ghz: Carrier | None = None
+    near_field: StrictBool = False
 
 
 class Relay(NetworkModel):
@@ -77,6 +88,7 @@ class Relay(NetworkModel):
     name = package = "relay"
     table = Keys
     problem_type = Problem
+    kinds_of_node = ("transmitters", "relays", "users")
     methods = METHODS
 
     def network(self, keys: Keys) -> Network:
@@ -121,12 +133,14 @@ class Relay(NetworkModel):
     def gains_db(self, keys: Keys) -> Mapping[str, Any]:
         return {"G": keys.first_hop_gain_db, "H": keys.second_hop_gain_db}
 
-    def problem(self, keys: Keys, snr_db: float, seed: int, channels: Arrays) -> Problem:
+    def problem(self, keys: Keys, snr_db: float, seed: int, draw: Draw) -> Problem:
         return pose(
             _network(keys),
             snr_db=snr_db,
             seed=seed,
-            channels=(channels["G"], channels["H"]),
+            positions=draw.positions,
+            gains=draw.gains,
+            channels=(draw.channels["G"], draw.channels["H"]),
             relay_power_offset_db=keys.relay_power_offset_db,
             relay_noise=noise_power(keys, "relay_noise_power"),
             rx_noise=noise_power(keys, "rx_noise_power"),
@@ -179,10 +193,10 @@ def _network(keys: Keys) -> Network:
 
 @lru_cache(maxsize=64)
 def _fading(keys: Keys) -> Fading:
-    if keys.geometry is None:
-        return fading_of(keys, None)
-    keys.geometry.refuse("surfaces", "write relays")
-    keys.geometry.refuse("direct", "remove it")
-    network = _network(keys)
-    nodes = {"transmitters": network.users, "relays": network.relays, "users": network.users}
-    return fading_of(keys, keys.geometry.resolved(nodes, "GH"))
+    network, geometry = _network(keys), None
+    if keys.geometry:
+        keys.geometry.refuse("surfaces", "write relays")
+        keys.geometry.refuse("direct", "remove it")
+        nodes = {"transmitters": network.users, "relays": network.relays, "users": network.users}
+        geometry = keys.geometry.resolved(nodes, "GH")
+    return fading_of(keys, MODEL.masks(network), geometry)
