@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from sweep.api.runs import submit
     from sweep.metrics import Metric
     from sweep.models.network import Result
+    from sweep.models.steering import steering
 
 __all__ = [
     "Infeasible",
@@ -36,6 +37,7 @@ __all__ = [
     "plot",
     "pose",
     "solve",
+    "steering",
     "submit",
     "user_rates",
 ]
@@ -45,6 +47,7 @@ _HOMES = {
     "sweep.metrics": ("Metric",),
     "sweep.models.network": ("Result", "Solution"),
     "sweep.models.relay": ("Problem",),
+    "sweep.models.steering": ("steering",),
     "sweep.api.kept": ("load_solution", "load_traces"),
     "sweep.api.networks": ("pose", "solve", "user_rates"),
     "sweep.api.reports": ("load_aggregate", "load_results", "plot"),

@@ -76,7 +76,8 @@ def check_in_use(keys: Any) -> None:
         for key, field in type(keys).model_fields.items():
             if key in _SHAPING and getattr(keys, key) != field.default:
                 raise ValueError(
-                    f"{key}: shapes sweep's own generated channels only; remove it, or remove `channels`"
+                    f"{key}: shapes sweep's own generated channels only; remove it, or remove "
+                    "`channels`"
                 )
     laws = {name: law for name in LAWS if (law := getattr(keys.geometry, name, None))}
 
