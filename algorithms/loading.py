@@ -32,6 +32,12 @@ def load(network: str, name: str) -> Solver:
     return solve
 
 
+def load_batched(network: str, name: str) -> Solver:
+    """The `solve_batch` of a method that is `batched`. It shares the kernels of `solve`."""
+    load(network, name)
+    return import_module(_module(network, name)).solve_batch
+
+
 def _module(network: str, name: str) -> str:
     return f"algorithms.{network}.methods.{name.replace('-', '_')}"
 

@@ -1,12 +1,12 @@
 """What describes a built-in method of any network, and what it returns. This imports no numba."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from algorithms.arrays import Complex, Real
+from algorithms.arrays import Complex, Indices, Real
 
 
 def _no_remark(network: Any) -> str | None:
@@ -32,6 +32,10 @@ class Method:
 
     The module of its name in that network's `methods` has `solve(problem, **options)`. If it has
     an `objective` it iterates, and also takes `watch`.
+
+    `solve_batch(problems, **options)` takes one problem with the draws in front of its arrays,
+    which it must not change. It returns `Solutions`, or a `Solution` whose matrices have the draws
+    in front. Each draw gets the bits that `solve` gives it.
     """
 
     name: str
@@ -42,6 +46,7 @@ class Method:
     # Earlier revisions that `solve(..., revision=n)` still computes, so that stored runs can grow.
     kept_revisions: tuple[int, ...] = ()
     compiled: bool = True
+    batched: bool = False  # whether its module also has `solve_batch`
     is_bound: bool = False
     refusal: Callable[[Any], str | None] = _no_remark  # why not in a network, and what to use
     caution: Callable[[Any], str | None] = _no_remark  # why it may do poorly there
@@ -69,6 +74,17 @@ class Solution:
     iterations: int = 0
     stop_reason: str = "returned"
     metrics: Mapping[str, float] = field(default_factory=dict)  # counters of its own, for the rows
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Solutions:
+    """The answers to a batch of problems, with the draws in front of every field."""
+
+    U: Complex
+    W: Complex
+    iterations: Indices
+    stop_reason: Sequence[str]
+    metrics: Mapping[str, Any] = field(default_factory=dict)
 
 
 # Called after each iteration with the best U and W so far, which it must neither keep nor change.

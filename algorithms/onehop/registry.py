@@ -126,17 +126,20 @@ _BUILT_IN: list[Method] = [
         name="mrt",
         summary="maximum ratio transmission, with equal powers",
         compiled=False,
+        batched=True,
     ),
     Method(
         name="zf",
         summary="zero forcing among a transmitter's users: block diagonalization, water-filling",
         compiled=False,
+        batched=True,
         refusal=_too_few_antennas_to_null,
     ),
     Method(
         name="rzf",
         summary="regularized zero forcing among a transmitter's users",
         compiled=False,
+        batched=True,
     ),
     Method(
         name="dpc",

@@ -1,4 +1,7 @@
-"""Rates and powers of given matrices. Every answer is scored here, whoever computed it."""
+"""Rates and powers of given matrices. Every answer is scored here, whoever computed it.
+
+A problem and its matrices may have an axis of draws in front.
+"""
 
 import numpy as np
 
@@ -8,12 +11,16 @@ from algorithms.relay.powers import relay_powers, user_powers
 from algorithms.relay.problem import Problem
 
 
-def violation(problem: Problem, U: Complex, W: Complex) -> float:
+def violation(problem: Problem, U: Complex, W: Complex) -> Real:
     """The largest relative breach of a power limit; zero if all hold."""
-    relays = relay_powers(problem.G, U, W, problem.relay_noise)
-    relay_load = relays.mean() if problem.network.relay_power == "total" else relays.max()
-    loads = [user_powers(U).max() / problem.user_power, relay_load / problem.relay_power, 1.0]
-    return float(np.max(loads) - 1.0)
+    users = user_powers(U).max(axis=-1) / problem.user_power
+    return np.maximum(np.maximum(users, _relay_loads(problem, U, W).max(axis=-1)), 1.0) - 1.0
+
+
+def within_limits(problem: Problem, U: Complex, W: Complex) -> tuple[Complex, Complex]:
+    """U and W scaled back onto the limits that they exceed."""
+    U = U / np.sqrt(np.maximum(user_powers(U) / problem.user_power, 1))[..., None, None]
+    return U, W / np.sqrt(np.maximum(_relay_loads(problem, U, W), 1))[..., None, None]
 
 
 def user_rates(problem: Problem, U: Complex, W: Complex) -> Real:
@@ -31,9 +38,17 @@ def weighted_decoders(problem: Problem, U: Complex, W: Complex) -> tuple[Complex
     return _receive(problem, U, W).weighted_decoders()
 
 
+def _relay_loads(problem: Problem, U: Complex, W: Complex) -> Real:
+    """Each relay's power as a share of its limit, or under the total rule one share for all."""
+    relays = relay_powers(problem.G, U, W, problem.relay_noise)
+    if problem.network.relay_power == "total":
+        relays = relays.mean(axis=-1, keepdims=True)
+    return relays / problem.relay_power
+
+
 def _receive(problem: Problem, U: Complex, W: Complex) -> Reception:
-    K, _, N, _ = problem.H.shape
-    HW = (problem.H @ W).transpose(0, 2, 1, 3).reshape(K, N, -1)
-    GU = (problem.G @ U).transpose(0, 2, 1, 3).reshape(HW.shape[2], -1)
-    T = (HW @ GU).reshape(K, N, K, -1)
+    *draws, K, _, N, _ = problem.H.shape
+    HW = (problem.H @ W[..., None, :, :, :]).swapaxes(-3, -2).reshape(*draws, K, N, -1)
+    GU = (problem.G @ U[..., None, :, :, :]).swapaxes(-3, -2).reshape(*draws, 1, HW.shape[-1], -1)
+    T = (HW @ GU).reshape(*draws, K, N, K, -1)
     return Reception(T, np.sqrt(problem.relay_noise) * HW, problem.rx_noise)

@@ -11,5 +11,8 @@ def solve(problem: Problem) -> Solution:
     return by_transmitter(problem, _matched, fills_groups=True)
 
 
+solve_batch = solve
+
+
 def _matched(channels: Complex, streams: Indices, weights: Real) -> Complex:
     return adjoint(strongest_modes(channels, streams)[1])

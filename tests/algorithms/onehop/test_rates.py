@@ -5,6 +5,7 @@ import pytest
 
 from algorithms.onehop import rates
 from algorithms.onehop.network import masks
+from algorithms.onehop.powers import group_powers
 from algorithms.onehop.problem import pose
 from tests.algorithms.onehop.networks import network, uneven_network
 from tests.reference import onehop as reference
@@ -33,7 +34,7 @@ def test_no_channel_is_conjugated():
 @pytest.mark.parametrize(("L", "surface"), KINDS)
 def test_the_start_meets_every_limit_with_equality(L, surface):
     p = posed(L, surface, power_groups=2)
-    np.testing.assert_allclose(rates.group_powers(p.network, p.U0), [[5, 5], [0, 0], [5, 5]])
+    np.testing.assert_allclose(group_powers(p.network, p.U0), [[5, 5], [0, 0], [5, 5]])
     assert np.array_equal(p.U0 != 0, masks(p.network).U)
     assert rates.violation(p, p.U0, p.W0) < 1e-14
     assert rates.violation(p, 1.1 * p.U0, p.W0) == pytest.approx(0.21)

@@ -2,8 +2,8 @@ import cvxpy as cp
 import numpy as np
 import pytest
 
+from algorithms.onehop.powers import group_powers
 from algorithms.onehop.problem import pose
-from algorithms.onehop.rates import group_powers
 from tests.algorithms.onehop.networks import network, rates_of, solve
 from tests.reference import onehop as reference
 

@@ -4,8 +4,9 @@ import cvxpy as cp
 import numpy as np
 import pytest
 
+from algorithms.onehop.powers import group_powers
 from algorithms.onehop.problem import pose
-from algorithms.onehop.rates import group_powers, user_rates
+from algorithms.onehop.rates import user_rates
 from tests.algorithms.onehop.networks import network, rates_of, solve, uneven_network
 from tests.reference import onehop as reference
 
