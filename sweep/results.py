@@ -23,7 +23,8 @@ class Results:
     headlines: Mapping[str, str]  # a metric for each scenario, once one is known
     point: NDArray[np.int64]  # each row's point, as `Grid.point` numbers them
     wanted: NDArray[np.int64]  # per point: the draws it is due; those without a row are missing
-    capped: NDArray[np.bool_]  # per point: it reached `seeds.max` short of the precision
+    capped: NDArray[np.bool_]  # per point: it reached `seeds.max` short of its stop
+    skipped: NDArray[np.bool_]  # per point: its curve has ended at `seeds.floor`
     # Reads the kept traces of the ok rows, a file at a time. Each table has `point`, `seed`,
     # `iteration`, `time` and `value`: whole traces, one after another, and no tuple's twice.
     traces: Callable[[], Iterable[pa.Table]] = tuple

@@ -90,11 +90,12 @@ def _plan(request: Request, counts: Counts, notes: Sequence[str] = ()) -> str:
     seeds = request.inputs.grid.seeds
     shard = f", shard {request.shard}" if request.shard else ""
     failed = f", {counts.failed:,} failed" if counts.failed else ""
-    growth = f" (more where the precision needs them, up to {seeds.maximum:,} draws a point)"
+    need = "the precision needs" if seeds.precision else "the errors or the floor need"
+    growth = f" (more where {need} them, up to {seeds.maximum:,} draws a point)"
     return (
         f"{request.folder}{shard}: {counted(counts.total, 'tuple')} in all, "
         f"{counts.done:,} done{failed}, {counts.pending:,} to do"
-        + (growth if seeds.precision and counts.pending else "")
+        + (growth if seeds.is_adaptive and counts.pending else "")
         + "".join(f"\n{note}" for note in notes)
     )
 

@@ -12,13 +12,21 @@ import pyarrow.compute as pc
 from sweep.driver.forecast import forecast
 from sweep.driver.requests import Request
 from sweep.errors import InputError
-from sweep.metrics import Metric
+from sweep.metrics import Formula, Metric
 from sweep.plan.ledger import Counts, Ledger
-from sweep.store.folder import REPLACED_NAME, claimed, describe, existing_manifest
+from sweep.store.folder import GRID_NAME, REPLACED_NAME, claimed, describe, existing_manifest
 from sweep.store.kept import enter_entries, index_columns
 from sweep.store.manifest import Manifest, paths_to, with_current_versions
 from sweep.store.meanings import Change, changes, joined
-from sweep.store.metrics import headline, overridden, recorded, watched, with_columns
+from sweep.store.metrics import (
+    headline,
+    ledger_of,
+    overridden,
+    ratios,
+    recorded,
+    unknown_terms,
+    with_columns,
+)
 from sweep.store.schema import KEPT, PARTS, RESULTS, is_failure
 from sweep.store.segments import Mask, read_segments, sift
 from sweep.store.transaction import Transaction, View, transaction
@@ -87,7 +95,7 @@ class _Admission:
         }
         self.manifest = _after(request, view.manifest, ours, renewed)
         grid = request.inputs.grid
-        self.ledger = Ledger(grid, request.shard, watched(grid, self.manifest), grid.keep)
+        self.ledger = ledger_of(grid, self.manifest, request.shard, grid.keep)
         self.tails = {part: Tail(part) for part in (RESULTS, *KEPT)}
         self.retired = 0
 
@@ -103,6 +111,8 @@ class _Admission:
                 used[column].update(pc.unique(staying.rows[column]).to_pylist())
         _refuse(request, [c for c in changed if c.name in used[c.column]])
         _check_headlines(request, self.manifest)
+        if view.read(GRID_NAME) != request.inputs.source.text.encode():  # never stop a resume
+            _check_ratios(request, self.manifest)
         for kind, part in PARTS.items():
             if kind in grid.keep or (change is not None and any(renewed.values())):
                 self._sift_entries(kind, part, renewed, change)
@@ -179,7 +189,10 @@ def _manifest_of(request: Request, stored: Manifest | None) -> Manifest:
         shard=str(request.shard) if request.shard else None,
         grid_paths=paths_to(inputs.source.path, request.folder),
     )
-    return _with_columns(request, manifest, known)
+    manifest = _with_columns(request, manifest, known)
+    _check_ratios(request, manifest)
+    _check_error_stop(request, manifest)
+    return manifest
 
 
 def _after(request: Request, stored: Manifest, ours: Manifest, renewed: Names) -> Manifest:
@@ -220,13 +233,34 @@ def _with_columns(request: Request, manifest: Manifest, known: Mapping[str, Metr
 
 
 def _check_headlines(request: Request, manifest: Manifest) -> None:
+    terms = ratios(request.inputs.grid, manifest)
     for curve in request.inputs.grid.curves:
         wanted, names = headline(curve.scenario, manifest), recorded(manifest, curve)
-        if wanted and names and wanted not in names and not curve.algorithm.is_bound:
+        if not wanted or not names or curve.algorithm.is_bound:
+            continue
+        for absent in Formula(wanted, terms.get(wanted)).absent(names):
+            key = f"metrics: {wanted}: ratio" if wanted in terms else "metric"
             raise InputError(
-                f"{request.inputs.source.path}: metric: the rows of "
+                f"{request.inputs.source.path}: {key}: the rows of "
                 f"{quoted(curve.algorithm.label)} in {quoted(curve.scenario.name)} have no "
-                f"{quoted(wanted)}; {suggest(wanted, names)}"
+                f"{quoted(absent)}; {suggest(absent, names)}"
+            )
+
+
+def _check_ratios(request: Request, manifest: Manifest) -> None:
+    if fault := unknown_terms(request.inputs.grid, manifest):
+        raise InputError(f"{request.inputs.source.path}: {fault}")
+
+
+def _check_error_stop(request: Request, manifest: Manifest) -> None:
+    grid = request.inputs.grid
+    terms = ratios(grid, manifest)
+    for scenario in grid.scenarios if grid.seeds.errors else ():
+        if headline(scenario, manifest) not in terms:
+            raise InputError(
+                f"{request.inputs.source.path}: seeds: errors: counts the numerator of a ratio, "
+                f'and the headline of {quoted(scenario.name)} is none; add metric = "ber" at the '
+                'top, and ratio = ["bit_errors", "bits"] under [metrics.ber]'
             )
 
 

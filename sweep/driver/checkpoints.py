@@ -145,10 +145,10 @@ class Checkpoints:
         scenario, algorithm = self._grid.curves[index]
         manifest = self._writer.manifest
         wanted = headline(scenario, manifest)
-        if wanted and wanted not in names and not algorithm.is_bound:
-            raise ValueError(
-                f"it gave no {quoted(wanted)}, the headline metric; {suggest(wanted, names)}"
-            )
+        if wanted and not algorithm.is_bound:
+            for absent in self._ledger.formula(wanted).absent(names):
+                role = "the headline metric" if absent == wanted else f"which {wanted} needs"
+                raise ValueError(f"it gave no {quoted(absent)}, {role}; {suggest(absent, names)}")
         check_columns(self._columns | dict.fromkeys(names))
         self._columns |= dict.fromkeys(names)
         if algorithm.is_plugin or not set(names) <= set(manifest.declared.get(scenario.name, ())):

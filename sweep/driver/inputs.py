@@ -16,6 +16,7 @@ from sweep.models.interface import Model
 from sweep.models.structs import output_names
 from sweep.store.manifest import Manifest, Meaning
 from sweep.store.meanings import of_channels, of_method
+from sweep.store.metrics import overridden
 from sweep.tasks.values import Work
 from sweep.usercode.calling import Code, check_arguments
 from sweep.usercode.finding import Finder
@@ -128,7 +129,11 @@ class Inputs:
                         )
                 self._channels[scenario.name] = self._files[stored]
         headline = scenario.headline or next(iter(model.metrics(scenario.keys)), None)
-        return replace(scenario, model=model, headline=headline, algorithms=(), varied={})
+        shown = overridden(self.grid, model.metrics(scenario.keys))
+        ratio = shown[headline].ratio if headline in shown else None
+        return replace(
+            scenario, model=model, headline=headline, ratio=ratio, algorithms=(), varied={}
+        )
 
 
 def _lasting(name: str) -> str:

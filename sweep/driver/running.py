@@ -77,7 +77,7 @@ def run_missing(
     checkpoints = Checkpoints(ledger, writer)
     curves = {index: inputs.grid.curves[index] for index in sorted(schedule.pending_curves())}
     algorithms = [algorithm for _, algorithm in curves.values()]
-    most_tuples = None if inputs.grid.seeds.precision else before.pending
+    most_tuples = None if inputs.grid.seeds.is_adaptive else before.pending
     batching = Batching("auto" if execution.serial and execution.batch == 1 else execution.batch)
     # Workers that wait for a GPU, or for each other, do not wait for the driver.
     watched = not execution.serial and all(a.cpus == 1 and not a.gpus for a in algorithms)

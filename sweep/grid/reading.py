@@ -16,11 +16,12 @@ from sweep.keys import limits
 from sweep.keys.fields import LISTED, Name, number, one_of, whole, within
 from sweep.keys.ranges import snr_axis
 from sweep.keys.table import Table, at
-from sweep.metrics import Metric, check_metric_names
+from sweep.metrics import Metric, check_metric_names, split_entry
 from sweep.usercode.calling import Code
 from sweep.wording import quoted
 
 _HIGH_SNR_DB = 10
+_FEWEST_DRAWS = 20  # the default of `seeds.min`
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,21 +67,24 @@ def cautions(grid: Grid) -> list[str]:
 
 
 class _Seeds(Table):
-    min: Annotated[int, within(whole, 1, limits.TUPLES)]
+    min: Annotated[int, within(whole, 1, limits.TUPLES)] | None = None
     max: Annotated[int, within(whole, 1, limits.TUPLES)]
     precision: Annotated[float, within(number, 1e-30, 1e30)] | None = None
     relative_precision: Annotated[float, within(number, 1e-9, 1)] | None = None
+    errors: Annotated[int, within(whole, 1, 10**15)] | None = None
+    floor: Annotated[float, within(number, 1e-30, 1e30)] | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.min < 2:
+        if self.min is not None and self.min < 2:
             raise ValueError("an interval needs two draws; raise min to 2 or more")
-        if self.min > self.max:
+        if self.min is not None and self.min > self.max:
             raise ValueError(f"min ({self.min}) is above max ({self.max}); swap them")
-        if (self.precision is None) == (self.relative_precision is None):
+        stops = 3 - [self.precision, self.relative_precision, self.errors].count(None)
+        if stops > 1 or (not stops and (self.floor is None or self.min is not None)):
             raise ValueError(
                 "needs either precision = 0.1, in the metric's unit, or relative_precision = 0.1, "
-                "a share of its mean"
+                "a share of its mean, or errors = 100"
             )
         return self
 
@@ -88,11 +92,15 @@ class _Seeds(Table):
 def _seeds(value: Any) -> Seeds:
     if isinstance(value, Mapping):
         table = _Seeds.model_validate(value)
+        precision = table.precision or table.relative_precision
+        fewest = min(_FEWEST_DRAWS, table.max) if precision or table.errors else table.max
         return Seeds(
-            minimum=table.min,
+            minimum=table.min or fewest,
             maximum=table.max,
-            precision=table.precision or table.relative_precision,
-            relative=table.precision is None,
+            precision=precision,
+            relative=table.relative_precision is not None,
+            errors=table.errors,
+            floor=table.floor,
         )
     if isinstance(value, list) or (isinstance(value, str) and ":" in value):
         raise ValueError("needs the number of draws, such as 100, not a list or a range")
@@ -102,7 +110,15 @@ def _seeds(value: Any) -> Seeds:
 class _Metric(Table):
     label: Name = Metric.label
     better: Annotated[str, one_of("direction", "higher", "lower")] = Metric.better
-    scale: Annotated[str, one_of("scale", "linear", "log")] = Metric.scale
+    scale: Annotated[str, one_of("scale", "linear", "log", "db")] = Metric.scale
+    ratio: Any = None
+    over: Name = Metric.over
+    at: Any = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        Metric(ratio=self.ratio, at=self.at)
+        return self
 
 
 class _File(Table):
@@ -131,7 +147,15 @@ def _build(file: _File) -> Grid:
     with at("metrics"):
         check_metric_names(file.metrics)
     with at("metric"):
-        check_metric_names([file.metric] if file.metric else [])
+        check_metric_names([split_entry(file.metric)[0]] if file.metric else [])
+    ratios = {name: metric.ratio for name, metric in file.metrics.items() if metric.ratio}
+    for name, terms in ratios.items():
+        for term in ratios.keys() & terms:
+            raise ValueError(
+                f"metrics: {name}: ratio: {term} is a ratio itself; name two metrics of the rows"
+            )
+    if file.seeds.floor is not None and not levels:
+        raise ValueError("seeds: floor: skips higher SNRs, and the grid has none; remove it")
 
     families = [read_family(i, table, file.algorithms) for i, table in enumerate(file.scenarios)]
     points = sum(f.axes.size * len(f.algorithms) for f in families) * max(1, len(levels))
@@ -145,7 +169,7 @@ def _build(file: _File) -> Grid:
         snr_db=levels or (NO_SNR,),
         snr_key="power_dbm" if file.power_dbm else "snr_db",
         seeds=file.seeds,
-        scenarios=with_headline(scenarios, file.metric) if file.metric else scenarios,
+        scenarios=with_headline(scenarios, file.metric, ratios) if file.metric else scenarios,
         metric=file.metric,
         metrics={name: m.model_dump(exclude_unset=True) for name, m in file.metrics.items()},
         keep=tuple(sorted(set(file.keep))),

@@ -9,6 +9,7 @@ from sweep.grid.axes import Axes
 from sweep.grid.values import Algorithm, Scenario
 from sweep.keys import fields
 from sweep.keys.table import Table, at
+from sweep.metrics import Formula
 from sweep.models import DEFAULT, find_model
 from sweep.models.interface import Model
 from sweep.usercode.modules import function_name
@@ -131,16 +132,22 @@ def check_names(scenarios: Sequence[Scenario]) -> None:
                 )
 
 
-def with_headline(scenarios: Sequence[Scenario], metric: str) -> tuple[Scenario, ...]:
+def with_headline(
+    scenarios: Sequence[Scenario], metric: str, ratios: Mapping[str, Sequence[str]]
+) -> tuple[Scenario, ...]:
     """The grid's `metric` leads wherever a model has it, or the user's code may give it."""
     declared = {name.casefold(): name for scenario in scenarios for name in scenario.metrics}
-    metric = declared.get(metric.casefold(), metric)
+    metric = {**declared, **{name.casefold(): name for name in ratios}}.get(
+        metric.casefold(), metric
+    )
+    formula = Formula(metric, ratios.get(metric))
 
     def may_have(scenario: Scenario) -> bool:
-        if metric in scenario.metrics or scenario.model.is_open or scenario.measure:
+        if not formula.absent(scenario.metrics) or scenario.model.is_open or scenario.measure:
             return True
         return all(algorithm.is_plugin for algorithm in scenario.algorithms)
 
     if not any(map(may_have, scenarios)):
-        raise ValueError(f"metric: no scenario has {quoted(metric)}; {suggest(metric, declared)}")
+        absent = next(iter(formula.absent(declared.values())), metric)
+        raise ValueError(f"metric: no scenario has {quoted(absent)}; {suggest(absent, declared)}")
     return tuple(replace(s, headline=metric) if may_have(s) else s for s in scenarios)

@@ -1,7 +1,7 @@
 """A validated grid, as frozen values."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -47,6 +47,7 @@ class Scenario:
     algorithms: tuple[Algorithm, ...]
     measure: tuple[str, ...] = ()  # functions that add metrics
     headline: str | None = None  # None if only the user's code can tell
+    ratio: Sequence[str] | None = None  # the terms of that headline, as workers get the scenario
 
     @property
     def metrics(self) -> Mapping[str, Metric]:
@@ -62,12 +63,19 @@ class Scenario:
 
 @dataclass(frozen=True, kw_only=True)
 class Seeds:
-    """How many draws a point gets. Without a precision, minimum and maximum are equal."""
+    """How many draws a point gets. Without a precision or errors, minimum and maximum are equal."""
 
     minimum: int
     maximum: int
     precision: float | None = None  # the wanted half-width of the headline's 95% interval
     relative: bool = False  # whether the precision is a share of the mean
+    errors: int | None = None  # the wanted sum of the headline's numerator
+    floor: float | None = None  # a mean below it ends its curve
+
+    @property
+    def is_adaptive(self) -> bool:
+        """Whether the rows so far decide which further tuples are due."""
+        return (self.precision, self.errors, self.floor) != (None, None, None)
 
 
 class Curve(NamedTuple):

@@ -13,16 +13,16 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from sweep.grid.values import Grid
-from sweep.metrics import Value, term_of
+from sweep.metrics import Formula, Value, term_of
 from sweep.plan.shard import Shard, owners, point_ranks
+from sweep.statistics.columns import numbers_of
+from sweep.statistics.precision import NO_VALUE, decide, is_below_floor
 
 Places = NDArray[np.int64]
 Place = TypeVar("Place", int, Places)
 
 PENDING, DONE, FAILED, NOT_DUE = range(4)
 _BLOCK = 1 << 16
-# For a bound that lacks the watched metric: a constant, which is precise at once.
-_NO_VALUE = 1.0
 _SAME = 1e-6  # relative; CPUs differ in their rounding
 
 
@@ -43,7 +43,11 @@ class Ledger:
     """Enter the stored rows, `settle`, then `mark` tuples as they finish.
 
     `watched` has the metric that each curve's precision stop follows, or None for the first that
-    the curve will give. An ok row that lacks one of the kinds in `keep` counts as pending.
+    the curve will give; `ratios` has the terms of those that are ratios. An ok row that lacks one
+    of the kinds in `keep` counts as pending.
+
+    Under a floor, a curve's points run one after another. A point waits until the one before it
+    has stopped, and is skipped if that one's mean is below the floor.
     """
 
     def __init__(
@@ -52,18 +56,25 @@ class Ledger:
         shard: Shard | None = None,
         watched: Sequence[str | None] = (),
         keep: Sequence[str] = (),
+        ratios: Mapping[str, Sequence[str]] | None = None,
     ) -> None:
         self.grid, self.keep = grid, tuple(keep)
         self.watched = list(watched) or [None] * len(grid.curves)
         self.horizon = np.full(grid.points, grid.seeds.minimum)  # seeds below it are due
         self.capped = np.zeros(grid.points, bool)
+        self.skipped = np.zeros(grid.points, bool)
+        self._waiting = np.arange(grid.points) % len(grid.snr_db) > 0
+        self._waiting &= grid.seeds.floor is not None
+        self._ratios = ratios or {}
         self._watched_by_curve = np.array(self.watched, object)
         self._shard = shard
         self._ranks = point_ranks(grid) if shard else np.empty(0, np.int64)
         # Zeroed pages take no memory until they are written.
         self._state = np.zeros(grid.seeds.maximum * grid.points, np.uint8)
-        self._adaptive = grid.seeds.precision is not None
-        self._values = np.zeros(len(self._state) if self._adaptive or keep else 0)
+        self._adaptive = grid.seeds.is_adaptive
+        # Per tuple, the watched metric, or the numerator and the denominator of a ratio.
+        shape = len(self._state) if self._adaptive or keep else 0, 2 if self._ratios else 1
+        self._values = np.zeros(shape)
         self._lacking = np.zeros(len(self._state) if keep else 0, np.uint8)  # a bit for each kind
 
         scenarios = {scenario.name: index for index, scenario in enumerate(grid.scenarios)}
@@ -76,6 +87,10 @@ class Ledger:
     def curve(self, place: Place) -> Place:
         """The index of a tuple's curve."""
         return place % self.grid.points // len(self.grid.snr_db)
+
+    def formula(self, name: str) -> Formula:
+        """How a watched metric follows from a row."""
+        return Formula(name, self._ratios.get(name))
 
     def places(self, rows: pa.Table) -> Places:
         """Each row's place, or -1 if the grid has no such tuple."""
@@ -101,13 +116,13 @@ class Ledger:
         if self.keep:
             self._lacking[places[ok]] = 2 ** len(self.keep) - 1
         if len(self._values):
-            self._values[places] = np.where(ok, _NO_VALUE, np.nan)
+            self._values[places] = np.where(ok, NO_VALUE, np.nan)[:, None]
             names = self._watched_by_curve[self.curve(places)]
-            for name in set(names) & set(rows.column_names):
+            for name in filter(None, set(names)):
                 chosen = ok & (names == name)
-                self._values[places[chosen]] = (
-                    rows[name].fill_null(_NO_VALUE).to_numpy()[first[chosen]]
-                )
+                for index, term in enumerate(self.formula(name).terms):
+                    values = numbers_of(rows, term)[first[chosen]]
+                    self._values[places[chosen], index] = np.nan_to_num(values, nan=NO_VALUE)
         entered = np.full(len(found), -1)
         entered[first] = places
         return entered
@@ -134,13 +149,14 @@ class Ledger:
     def check_repeat(self, place: int, metrics: Mapping[str, Value]) -> None:
         """Raise ValueError if a tuple that has a row has now given something else."""
         if self.has_row(place):
-            before, now = self._values[place], self._value(place, metrics)
-            if not math.isclose(before, now, rel_tol=_SAME):
-                raise ValueError(
-                    f"computed again for `keep`, it gave {self.watched[self.curve(place)]} = "
-                    f"{now:.7g}, and its row has {before:.7g}. The row stays, and nothing is kept; "
-                    "--redo with its label replaces both"
-                )
+            terms = self._terms(place, metrics)
+            for (term, now), before in zip(terms.items(), self._values[place], strict=False):
+                if not math.isclose(before, now, rel_tol=_SAME):
+                    raise ValueError(
+                        f"computed again for `keep`, it gave {term} = {now:.7g}, and its row has "
+                        f"{before:.7g}. The row stays, and nothing is kept; --redo with its label "
+                        "replaces both"
+                    )
 
     def mark(self, place: int, metrics: Mapping[str, Value] | None) -> None:
         """Record a finished tuple. None is a failure, and no metrics an infeasible draw."""
@@ -150,36 +166,53 @@ class Ledger:
             return
         self._state[place] = FAILED if metrics is None else DONE
         if len(self._values):
-            self._values[place] = self._value(place, metrics) if metrics else np.nan
+            self._values[place] = self._watch(place, metrics) if metrics else np.nan
 
     def mark_routine(self, places: list[int], metrics: list[Mapping[str, Value]]) -> None:
         """`mark`, but faster, for successes of tuples that had no row."""
         self._state[places] = DONE
         if len(self._values):
-            self._values[places] = list(map(self._value, places, metrics))
+            self._values[places] = list(map(self._watch, places, metrics))
 
-    def _value(self, place: int, metrics: Mapping[str, Value]) -> float:
+    def _terms(self, place: int, metrics: Mapping[str, Value]) -> dict[str, float]:
         curve = self.curve(place)
         name = self.watched[curve] = self.watched[curve] or next(iter(metrics))
-        return term_of(metrics, name) if name in metrics else _NO_VALUE
+        values = {term: term_of(metrics, term) for term in self.formula(name).terms}
+        return {term: NO_VALUE if math.isnan(value) else value for term, value in values.items()}
+
+    def _watch(self, place: int, metrics: Mapping[str, Value]) -> list[float]:
+        """A row of `_values`."""
+        return [*self._terms(place, metrics).values(), NO_VALUE][: self._values.shape[1]]
 
     def settle(self) -> None:
         """Set every point's horizon from the rows entered."""
         if self._adaptive:
-            for point in np.flatnonzero(self._state[: self.grid.points]):
-                self.extend(int(point))
+            for point in np.flatnonzero(self._state[: self.grid.points]).tolist():
+                if not self.skipped[point]:
+                    self._advance(point)
+                    self._open_next(point)
 
     def extend(self, point: int) -> Places:
-        """Move a point's horizon as its complete prefix asks; return the newly pending tuples."""
+        """Go on from a point whose tuples are all in. Returns the tuples that become pending.
+
+        They are all of one point: this one's next stage, or a later point that has been waiting.
+        """
         if not self._adaptive:
             return np.empty(0, np.int64)
-        from sweep.statistics.precision import decide  # SciPy is slow to import
+        first = int(self.horizon[point])
+        while True:
+            self._advance(point)
+            places = np.arange(first, self.horizon[point]) * self.grid.points + point
+            is_open = self._state[places] == PENDING
+            places = places[is_open | (self._lacking[places] != 0) if self.keep else is_open]
+            if len(places) or not self._open_next(point):
+                return places
+            point, first = point + 1, 0
 
-        state, values = (
-            self._state[point :: self.grid.points],
-            self._values[point :: self.grid.points],
-        )
-        before = length = int(self.horizon[point])
+    def _advance(self, point: int) -> None:
+        """Move a point's horizon as far as its draws without a gap ask."""
+        state, values = self._state[point :: self.grid.points], self._values_of(point)
+        length = int(self.horizon[point])
         while True:
             gaps = np.flatnonzero(state[:length] == PENDING)
             decision = decide(self.grid.seeds, values[: gaps[0] if len(gaps) else length], length)
@@ -187,9 +220,26 @@ class Ledger:
                 break
             length = decision.draws
         self.horizon[point], self.capped[point] = decision
-        places = np.arange(before, length) * self.grid.points + point
-        is_open = self._state[places] == PENDING
-        return places[is_open | (self._lacking[places] != 0) if self.keep else is_open]
+
+    def _open_next(self, point: int) -> bool:
+        """If a point has stopped, open the next of its curve and return True, or skip the rest."""
+        levels, draws = len(self.grid.snr_db), self.horizon[point]
+        later = slice(point + 1, (point // levels + 1) * levels)
+        if self._waiting[point] or not self._waiting[later][:1].any():
+            return False
+        if (self._state[point :: self.grid.points][:draws] == PENDING).any():
+            return False
+        if is_below_floor(self.grid.seeds, self._values_of(point)[:draws]):
+            self.skipped[later], self.horizon[later] = True, 0
+            self._waiting[later] = self.capped[later] = False
+            return False
+        self._waiting[point + 1] = False
+        return True
+
+    def _values_of(self, point: int) -> NDArray[np.float64]:
+        """By seed, as `decide` takes them."""
+        values = self._values[point :: self.grid.points]
+        return values if self.watched[self.curve(point)] in self._ratios else values[:, 0]
 
     def is_due(self, places: Places) -> NDArray[np.bool_]:
         """Whether each is a tuple of the grid that lies below its point's horizon."""
@@ -215,11 +265,20 @@ class Ledger:
 
     def pending(self) -> Iterator[Places]:
         """The tuples that are due now and have no row, ascending, in blocks."""
-        for start, block in self._blocks(self.horizon.copy()):
+        for start, block in self._blocks(np.where(self._waiting, 0, self.horizon)):
             yield start + np.flatnonzero(block == PENDING)
 
     def per_point(self) -> NDArray[np.int64]:
-        """The tuples that are due, by state (PENDING, DONE, FAILED) and point."""
+        """The tuples that are due now, by state (PENDING, DONE, FAILED) and point."""
+        counts = self._tally()
+        counts[PENDING, self._waiting] = 0
+        return counts
+
+    def wanted(self) -> NDArray[np.int64]:
+        """Per point, the draws that a report expects: also of a point that still waits."""
+        return np.asarray(self._tally().sum(axis=0))
+
+    def _tally(self) -> NDArray[np.int64]:
         counts = np.zeros((NOT_DUE, self.grid.points), np.int64)
         for _, block in self._blocks(self.horizon):
             for state in range(NOT_DUE):

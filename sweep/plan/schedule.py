@@ -135,7 +135,7 @@ class Schedule:
             self._trials.pop(curve, None)
 
     def _close(self, places: list[int]) -> None:
-        """A point's last open tuple may open its next stage."""
+        """A point's last open tuple may open its next stage, or the next point of its curve."""
         points, still_open = self.grid.points, self._open
         self._pending -= len(places)
         for place in places:
@@ -144,5 +144,6 @@ class Schedule:
             if not still_open[point]:
                 stage = self._ledger.extend(point).tolist()
                 self._later_stages.extend(stage)
-                still_open[point] = len(stage)
+                if stage:
+                    still_open[stage[0] % points] += len(stage)
                 self._pending += len(stage)

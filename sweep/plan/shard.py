@@ -45,7 +45,10 @@ def owners(
 
     Stored shards rely on it, so it is fixed.
     """
-    if grid.seeds.precision is not None:
+    if grid.seeds.floor is not None:
+        # Where a curve ends is decided on all of its points, so they stay together.
+        return ranks // len(grid.snr_db) % parts
+    if grid.seeds.is_adaptive:
         # A point's stop is decided on all of its draws, so they stay together.
         return ranks % parts
     # Tuples are dealt in turn, so sizes differ by one at most. Each seed's points are rotated so

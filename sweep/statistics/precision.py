@@ -1,4 +1,4 @@
-"""How many draws a point gets under `seeds = { min, max, precision }`, or `relative_precision`."""
+"""How many draws a point gets when `seeds` asks for a precision or for a number of errors."""
 
 import math
 from collections.abc import Iterator
@@ -9,13 +9,17 @@ from numpy.typing import NDArray
 
 from sweep.grid.values import Seeds
 from sweep.statistics.intervals import quantile
+from sweep.statistics.ratios import Ratios
+
+# Stands for a draw that succeeded but has no headline, as with some bounds. More would not help.
+NO_VALUE = math.inf
 
 
 class Decision(NamedTuple):
     """The draws that a point is due. It is finished once its prefix is that long."""
 
     draws: int
-    capped: bool  # it has all `max` draws and is still short of the precision
+    capped: bool  # it has all `max` draws and is still short of the precision or the errors
 
 
 def stages(seeds: Seeds) -> Iterator[int]:
@@ -28,27 +32,49 @@ def stages(seeds: Seeds) -> Iterator[int]:
 
 
 def decide(seeds: Seeds, values: NDArray[np.float64], reached: int = 0) -> Decision:
-    """The first stage that is precise enough or not yet reached, or else the last.
+    """The first stage that is enough or not yet reached, or else the last.
 
-    `values` are one point's headline for seeds 0 to n − 1, with NaN for a failed draw. A stage is
-    judged on its own draws alone, so the answer depends neither on order nor on later rows.
-    Stages below `reached` are known to fall short, and are not judged again.
+    `values` are one point's headline for seeds 0 to n − 1, with NaN for a failed or infeasible
+    draw. For a ratio they have two columns, the numerator and the denominator. A stage is judged
+    on its own draws alone, so the answer depends neither on order nor on later rows. Stages below
+    `reached` are known to fall short, and are not judged again.
     """
-    if seeds.precision is None:
+    if seeds.precision is None and seeds.errors is None:
         return Decision(seeds.maximum, capped=False)
     for draws in stages(seeds):
         if draws < reached:
             continue
-        if draws > len(values) or _is_precise(values[:draws], seeds.precision, seeds.relative):
+        if draws > len(values) or _is_enough(_present(values[:draws]), seeds):
             return Decision(draws, capped=False)
     return Decision(seeds.maximum, capped=True)
 
 
-def _is_precise(values: NDArray[np.float64], precision: float, relative: bool) -> bool:
-    values = values[~np.isnan(values)]
+def is_below_floor(seeds: Seeds, values: NDArray[np.float64]) -> bool:
+    """Whether a point that has stopped at these values ends its curve."""
+    values = _present(values)
+    if seeds.floor is None or (values == NO_VALUE).any():
+        return False
+    total, count = values.sum(axis=0) if values.ndim == 2 else (values.sum(), len(values))
+    return bool(count and total / count < seeds.floor)
+
+
+def _present(values: NDArray[np.float64]) -> NDArray[np.float64]:
+    return values[~np.isnan(values if values.ndim == 1 else values.sum(axis=1))]
+
+
+def _is_enough(values: NDArray[np.float64], seeds: Seeds) -> bool:
     draws = len(values)
+    if draws and (values == NO_VALUE).any():
+        return True
+    if seeds.precision is None:
+        return bool((values if values.ndim == 1 else values[:, 0]).sum() >= seeds.errors)
     if draws < 2:
         return False
-    # Strictly below, so a point that has seen no error yet has not reached a share of its mean.
-    wanted = precision * abs(values.mean()) if relative else precision
-    return bool(quantile(draws) * math.sqrt(values.var(ddof=1) / draws) < wanted)
+    if values.ndim == 2:
+        estimate = Ratios(np.zeros(draws, np.int64), 1, *values.T).estimate()
+        mean, half = estimate.value[0], (estimate.high[0] - estimate.low[0]) / 2
+    elif (values == 0).all() or (values == 1).all():  # an event that is yet to happen
+        return False
+    else:
+        mean, half = values.mean(), quantile(draws) * math.sqrt(values.var(ddof=1) / draws)
+    return bool(half < (seeds.precision * abs(mean) if seeds.relative else seeds.precision))

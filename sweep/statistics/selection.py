@@ -112,6 +112,7 @@ def _narrow(
         point=renumbered[results.point[rows]],
         wanted=results.wanted[kept],
         capped=results.capped[kept],
+        skipped=results.skipped[kept],
         traces=traces,
     )
 

@@ -21,7 +21,7 @@ from sweep.plan.ledger import Ledger
 from sweep.store.folder import claimed, describe, existing_manifest
 from sweep.store.manifest import Manifest, paths_to, with_current_versions
 from sweep.store.meanings import changes, joined
-from sweep.store.metrics import watched, with_columns
+from sweep.store.metrics import ledger_of, with_columns
 from sweep.store.reader import StoredRun, open_run
 from sweep.store.schema import KEPT, KEY, conformed, is_failure
 from sweep.store.segments import Mask, Segment, read_segments, sift
@@ -222,7 +222,7 @@ class _Merge:
                 raise _changed(run)
 
     def _settled(self, grid: Grid) -> Ledger:
-        ledger = Ledger(grid, None, watched(grid, self.manifest))
+        ledger = ledger_of(grid, self.manifest)
         for _, segment, span in self._segments():
             ledger.enter(segment.rows.filter(self._stays[span]))
         ledger.settle()

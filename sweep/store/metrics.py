@@ -3,15 +3,18 @@
 A model declares some. A user's code may give others, known only from a curve's first ok row.
 """
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from sweep.grid.values import Curve, Grid, Scenario
-from sweep.metrics import MOST_METRICS, USER_RATES, Metric, check_metric_names
+from sweep.metrics import MOST_METRICS, USER_RATES, Formula, Metric, check_metric_names, split_entry
+from sweep.plan.ledger import Ledger
+from sweep.plan.shard import Shard
 from sweep.store.manifest import Manifest
+from sweep.wording import quoted, suggest
 
 
 def recorded(manifest: Manifest, curve: Curve) -> list[str] | None:
@@ -32,6 +35,36 @@ def watched(grid: Grid, manifest: Manifest) -> list[str | None]:
     ]
 
 
+def ratios(grid: Grid, manifest: Manifest) -> dict[str, Sequence[str]]:
+    """The terms of each ratio that the grid or one of its models declares."""
+    declared = {name for s in grid.scenarios for name in manifest.declared.get(s.name, ())}
+    known = {name: metric for name, metric in manifest.metrics.items() if name in declared}
+    return {name: m.ratio for name, m in overridden(grid, known).items() if m.ratio}
+
+
+def ledger_of(
+    grid: Grid, manifest: Manifest, shard: Shard | None = None, keep: Sequence[str] = ()
+) -> Ledger:
+    """An empty ledger that follows the grid's headlines."""
+    return Ledger(grid, shard, watched(grid, manifest), keep, ratios(grid, manifest))
+
+
+def unknown_terms(grid: Grid, manifest: Manifest) -> str | None:
+    """What is wrong with a ratio of metrics that no curve gives, once all curves are known."""
+    names: dict[str, None] = {}
+    for curve in grid.curves:
+        scenario, own = curve.scenario, recorded(manifest, curve)
+        if own is None and (
+            curve.algorithm.is_plugin or scenario.model.is_open or scenario.measure
+        ):
+            return None
+        names |= dict.fromkeys(own or manifest.declared.get(scenario.name, ()))
+    for name, terms in ratios(grid, manifest).items():
+        for term in Formula(name, terms).absent(names):
+            return f"metrics: {name}: ratio: no row has {quoted(term)}; {suggest(term, names)}"
+    return None
+
+
 def headlines(grid: Grid, manifest: Manifest) -> dict[str, str]:
     """By scenario, once one is known."""
     found: dict[str, str] = {}
@@ -47,7 +80,8 @@ def shown(grid: Grid, manifest: Manifest) -> dict[str, Metric]:
     for curve in grid.curves:
         names |= dict.fromkeys(manifest.declared.get(curve.scenario.name, ()))
         names |= dict.fromkeys(recorded(manifest, curve) or ())
-    names |= dict.fromkeys(headlines(grid, manifest).values())
+    names |= dict.fromkeys(split_entry(name)[0] for name in headlines(grid, manifest).values())
+    names |= dict.fromkeys(ratios(grid, manifest))
     described = overridden(grid, manifest.metrics)
     return {name: described.get(name, Metric()) for name in names}
 

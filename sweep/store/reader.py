@@ -16,6 +16,7 @@ from sweep.errors import InputError, SweepError
 from sweep.grid.decoding import read_text
 from sweep.grid.reading import GridFile, read_grid
 from sweep.grid.values import Grid
+from sweep.metrics import split_entry
 from sweep.plan.ledger import Counts, Ledger
 from sweep.plan.shard import Shard, parse_shard
 from sweep.results import Results
@@ -56,8 +57,7 @@ class StoredRun:
 
     def ledger(self, keep: Sequence[str] = ()) -> Ledger:
         """An empty one."""
-        grid = self.source.grid
-        return Ledger(grid, self.shard, metrics.watched(grid, self.manifest), keep)
+        return metrics.ledger_of(self.source.grid, self.manifest, self.shard, keep)
 
 
 def read_run(run: Path, read: Callable[[StoredRun], Value]) -> Value:
@@ -107,7 +107,9 @@ def results_of(stored: StoredRun, columns: Sequence[str] | None = ()) -> Results
     vectors = [field.name for field in stored.manifest.schema if pa.types.is_list(field.type)]
     schema = schema_of(shown, vectors)
     if columns is not None:
-        wanted = {*KEY, "status", *headlines.values(), *columns}
+        names = [*headlines.values(), *columns]
+        terms = [term for n in names for term in (n in shown and shown[n].ratio) or [n]]
+        wanted = {*KEY, "status", *(split_entry(term)[0] for term in terms)}
         schema = pa.schema([column for column in schema if column.name in wanted])
     tables, places = [schema.empty_table()], [np.empty(0, np.int64)]
     for segment in read_segments(stored.view):
@@ -133,7 +135,8 @@ def results_of(stored: StoredRun, columns: Sequence[str] | None = ()) -> Results
         metrics=shown,
         headlines=headlines,
         point=place % grid.points,
-        wanted=ledger.per_point().sum(axis=0),
+        wanted=ledger.wanted(),
+        skipped=ledger.skipped,
         capped=ledger.capped,
         traces=traces,
     )

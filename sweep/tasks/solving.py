@@ -3,13 +3,14 @@
 import contextlib
 import copy
 import inspect
+import math
 from collections.abc import Callable, Generator
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from sweep.errors import BadAnswerError, Infeasible
-from sweep.metrics import Value, check_metric_names, read_metrics, term_of
+from sweep.metrics import Formula, Value, check_metric_names, read_metrics
 from sweep.models.interface import Score
 from sweep.models.structs import from_outputs, output_names, to_struct
 from sweep.tasks.values import Outcome, Trace, Work
@@ -197,20 +198,21 @@ class _Tracer:
     def finish(self, metrics: dict[str, Value], seconds: float) -> Trace:
         """The last point is the row's. A bound that lacks the headline has no point at all."""
         last = max(1, self.iterations)
-        points = [point for point in self._points if point[0] < last]
-        if (headline := self._headline(metrics)) in metrics:
-            points.append((last, seconds, term_of(metrics, headline)))
-        iteration, time, value = np.array(points).reshape(-1, 3).T.copy()
-        return Trace(iteration.astype(np.int64), time, value)
+        points = [point for point in self._points if point[0] < last and not math.isnan(point[2])]
+        if not math.isnan(value := self._headline(metrics).of(metrics)):
+            points.append((last, seconds, value))
+        iterations, times, values = np.array(points).reshape(-1, 3).T.copy()
+        return Trace(iterations.astype(np.int64), times, values)
 
     def _value(self, returned: Any) -> float:
         model = self._work.scenario.model
         answer = model.read(self._problem, returned)
         score = model.score(self._problem, answer, final=False)
         metrics = score.metrics
-        if (headline := self._headline(metrics)) not in metrics:
+        if (headline := self._headline(metrics)).absent(metrics):
             metrics = _with_measures(self._work, self._problem, answer, score, self.seconds())
-        return term_of(metrics, headline)
+        return headline.of(metrics)
 
-    def _headline(self, metrics: dict[str, Value]) -> str:
-        return self._work.scenario.headline or next(iter(metrics))
+    def _headline(self, metrics: dict[str, Value]) -> Formula:
+        scenario = self._work.scenario
+        return Formula(scenario.headline or next(iter(metrics)), scenario.ratio)

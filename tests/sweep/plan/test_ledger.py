@@ -34,11 +34,11 @@ def test_a_failed_draw_does_not_count_as_a_value_in_the_precision_stop(study, re
 
 
 def test_rows_past_a_precision_stop_enter_no_report(study):
-    write_functions(study, a='assert p.seed != 7\nreturn {"x": 1 if p.seed < 3 else 50}')
+    write_functions(study, a='assert p.seed != 7\nreturn {"x": 2 if p.seed < 3 else 50}')
     write_grid(study, "a", seeds=10)
     study.submit(expect=1)
     write_grid(study, "a", seeds="{ min = 3, max = 10, precision = 1 }")
     study.submit()
     [point] = sweep.load_aggregate(study.run).to_pylist()
-    assert (point["mean"], point["draws"], point["failed"], point["missing"]) == (1, 3, 0, 0)
+    assert (point["mean"], point["draws"], point["failed"], point["missing"]) == (2, 3, 0, 0)
     assert study.status()["errors"] == []

@@ -91,6 +91,7 @@ def results_of(
         point=np.array(points, np.int64),
         wanted=np.full(grid.points, draws),
         capped=np.isin(np.arange(grid.points), capped),
+        skipped=np.zeros(grid.points, bool),
     )
 
 

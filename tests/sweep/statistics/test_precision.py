@@ -45,7 +45,12 @@ def test_the_answer_does_not_depend_on_when_it_is_asked():
 
 def test_fewer_than_two_good_draws_are_never_precise():
     assert decide(SEEDS, np.r_[1.0, np.full(59, np.nan)]) == (60, True)
-    assert decide(Seeds(minimum=1, maximum=9, precision=1), np.ones(9)) == (2, False)
+    assert decide(Seeds(minimum=1, maximum=9, precision=1), np.full(9, 3.0)) == (2, False)
+
+
+def test_draws_that_are_all_0_or_all_1_have_reached_no_precision():
+    assert decide(SEEDS, np.zeros(60)) == decide(SEEDS, np.ones(60)) == (60, True)
+    assert decide(SEEDS, np.r_[np.zeros(14), 1, np.zeros(45)]) == (17, False)
 
 
 def test_the_stop_costs_normal_rates_little_coverage():
