@@ -51,6 +51,7 @@ class Dispatch:
         self._tickets = itertools.count()
         self._in_flight: dict[int, list[int]] = {}
         self._sent = 0  # tuples in flight
+        self._said: set[str] = set()  # the topics of workers' remarks
         self._losses: Counter[int] = Counter()
         self._failures: Counter[str] = Counter()
 
@@ -76,6 +77,9 @@ class Dispatch:
         if isinstance(event, Finished):
             places = self._land(event.ticket)
             report: Report = pickle.loads(event.result)
+            for topic in report.remarks.keys() - self._said:
+                self._said.add(topic)
+                say(f"Warning: {report.remarks[topic]}")
             self._record(places[: len(report.rows)], report)
             self._schedule.give_back(places[len(report.rows) :])
         elif isinstance(event, Lost):
@@ -98,7 +102,7 @@ class Dispatch:
             self._batching.observe(curves, report.seconds)
             self._schedule.finish_routine(places, [row[1] for row in report.rows])
             return
-        for place, curve, row, seconds in zip(places, curves, *report, strict=False):
+        for place, curve, row, seconds in zip(places, curves, *report[:2], strict=False):
             outcome = Outcome._make(row)
             if outcome.is_result:  # a curve that only fails must not earn large batches
                 self._batching.observe([curve], [seconds])

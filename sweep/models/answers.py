@@ -10,6 +10,7 @@ from algorithms.method import Solution
 from algorithms.onehop import network as onehop
 from algorithms.relay import network as relay
 from sweep.errors import BadAnswerError
+from sweep.terminal import remark
 
 
 def one_hop_answer(network: onehop.Network, returned: Any) -> Solution:
@@ -26,7 +27,7 @@ def one_hop_answer(network: onehop.Network, returned: Any) -> Solution:
     decoders = list(zip(network.rx_antennas, network.streams, strict=True))
     V = getattr(returned, "V", None)
     return Solution(
-        U=padded("U", U, list(zip(antennas, network.streams, strict=True)), "user"),
+        U=_precoders(U, list(zip(antennas, network.streams, strict=True))),
         W=_surfaces(W, network),
         V=None if V is None else padded("V", V, decoders, "user"),
     )
@@ -44,10 +45,25 @@ def relay_answer(network: relay.Network, returned: Any) -> Solution:
     decoders = list(zip(network.rx_antennas, network.streams, strict=True))
     V = getattr(returned, "V", None)
     return Solution(
-        U=padded("U", returned.U, precoders, "user"),
+        U=_precoders(returned.U, precoders),
         W=padded("W", returned.W, [(L, L) for L in network.relay_antennas], "relay"),
         V=None if V is None else padded("V", V, decoders, "user"),
     )
+
+
+def _precoders(U: Any, shapes: list[tuple[int, int]]) -> Complex:
+    """With single streams, also from one matrix with a column or a row for each user."""
+    users, antennas = len(shapes), shapes[0][0]
+    if getattr(U, "shape", None) == (antennas, users) and set(shapes) == {(antennas, 1)}:
+        if antennas != users:
+            U = np.asarray(U).T
+        elif users > 1:
+            remark(
+                f"An algorithm returned U as one {users}×{users} matrix, which is read with a ROW "
+                "for each user. If its columns are the precoders, return U.T[:, :, None]; if its "
+                "rows are, return U[:, :, None]."
+            )
+    return padded("U", U, shapes, "user")
 
 
 def padded(name: str, matrices: Any, shapes: list[tuple[int, int]], node: str) -> Complex:

@@ -17,6 +17,7 @@ from sweep.system.parent import Parent
 from sweep.tasks.packing import Parcel, unpack
 from sweep.tasks.solving import run_tuple
 from sweep.tasks.values import Outcome
+from sweep.terminal import remark, take_remarks
 from sweep.usercode.clock import CLOCK
 
 _ATTEMPTS = 2
@@ -107,7 +108,10 @@ def _await(child: Child, countdown: Countdown, started: Callable[[], None]) -> t
         if (running := message) and not begun:
             begun = True
             started()
-    return message
+    outcome, overgrown, remarks = message
+    for topic, text in remarks.items():
+        remark(text, topic)
+    return outcome, overgrown
 
 
 def serve(parent: Parent) -> None:
@@ -130,4 +134,4 @@ def serve(parent: Parent) -> None:
             outcome = Outcome("failed", error=f"it raised {error!a}"[:1000])
         CLOCK.on_change = lambda running: None
         sys.stdout.flush()
-        parent.send((outcome, here.overgrown))
+        parent.send((outcome, here.overgrown, take_remarks()))

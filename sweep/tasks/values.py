@@ -56,3 +56,4 @@ class Report(NamedTuple):
 
     rows: list[tuple[Any, ...]]  # the fields of each `Outcome`: plain tuples unpickle faster
     seconds: list[float]  # that the worker spent on each
+    remarks: Mapping[str, str] = {}  # for the driver to say, by topic

@@ -5,11 +5,13 @@ import pickle
 import time
 from collections.abc import Sequence
 
+from sweep.matlab.interpreter import close_interpreters
 from sweep.system.cpus import thread_limits
 from sweep.system.gpus import showing_only
 from sweep.tasks.isolation import InProcess, Isolation
 from sweep.tasks.packing import Task
 from sweep.tasks.values import Report
+from sweep.terminal import take_remarks
 
 # A batch reports after this long and hands back the rest, so a kill loses little finished work.
 _REPORT_AFTER_S = 2.0
@@ -47,6 +49,7 @@ class Worker:
             for parcel in task.parcels():
                 started()  # and again after loading, which is no part of a tuple's cost
                 if task.isolated or self._here.overgrown:
+                    close_interpreters()  # the child starts its own, and each may hold a licence
                     outcome = self._child(task, gpus).run(parcel, task.timeout_s, started)
                 else:
                     outcome = self._here.run(parcel, started)
@@ -59,7 +62,7 @@ class Worker:
                     break
         if gpus:
             self._child(task, gpus).retire_in(_IDLE_ON_GPU_S)
-        return pickle.dumps(report)
+        return pickle.dumps(report._replace(remarks=take_remarks()))
 
     def close(self) -> None:
         """End the children for good. Another thread may be in `run`."""
