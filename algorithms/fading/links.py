@@ -8,7 +8,7 @@ from algorithms.arrays import Complex, Mask, Real
 from algorithms.fading.antennas import Array
 from algorithms.fading.ends import Ends, Scattering, deal
 from algorithms.fading.geometry import Geometry, Hop, paths
-from algorithms.fading.randomness import Purpose, complex_normal, stream
+from algorithms.fading.randomness import Purpose, Seeds, complex_normal, stream
 from algorithms.fading.rayleigh import Rayleigh
 
 
@@ -36,16 +36,19 @@ class Fading:
 IID = Fading()
 
 
-def draw_two_hops(first: Mask, second: Mask, seed: int, fading: Fading) -> tuple[Complex, Complex]:
+def draw_two_hops(
+    first: Mask, second: Mask, seed: Seeds, fading: Fading
+) -> tuple[Complex, Complex]:
     """The links to and from the relays or surfaces."""
     if not first.size:
-        return np.zeros(first.shape, np.complex128), np.zeros(second.shape, np.complex128)
+        G, H = (np.zeros(np.shape(seed) + mask.shape, np.complex128) for mask in (first, second))
+        return G, H
     source, angles = stream(seed, Purpose.CHANNELS), stream(seed, Purpose.LINE_OF_SIGHT)
     G = _draw(Hop.FIRST, first, seed, fading, source, angles)
     return G, _draw(Hop.SECOND, second, seed, fading, source, angles)
 
 
-def draw_direct(mask: Mask, seed: int, fading: Fading) -> Complex:
+def draw_direct(mask: Mask, seed: Seeds, fading: Fading) -> Complex:
     """The links from the transmitters to the users, from a stream of their own."""
     source = stream(seed, Purpose.DIRECT)
     return _draw(Hop.DIRECT, mask, seed, fading, source, source)
@@ -67,16 +70,16 @@ def mean_power(hop: Hop, mask: Mask, seed: int, fading: Fading) -> Real:
     return per_entry(link_gains(hop, mask, seed, fading), mask)
 
 
-def estimate(links: Complex, power: Real, hop: Hop, seed: int, error: float) -> Complex:
+def estimate(links: Complex, power: Real, hop: Hop, seed: Seeds, error: float) -> Complex:
     """√(1 − ε) X + √ε E, where E is independent of X and has the given mean power."""
-    E = np.sqrt(power) * complex_normal(stream(seed, Purpose.ESTIMATION, hop), links.shape)
+    E = np.sqrt(power) * complex_normal(stream(seed, Purpose.ESTIMATION, hop), links.shape[-4:])
     return np.sqrt(1 - error) * links + np.sqrt(error) * E
 
 
 def _draw(
     hop: Hop,
     mask: Mask,
-    seed: int,
+    seed: Seeds,
     fading: Fading,
     source: np.random.BitGenerator,
     angles: np.random.BitGenerator,
@@ -85,6 +88,7 @@ def _draw(
     white = complex_normal(source, mask.shape)
     if fading == IID:
         return white * mask
+    assert not isinstance(seed, tuple), "only iid channels are drawn a batch at a time"
     drawn = paths(fading.geometry, hop, seed)
     relays = fading.relay_rows, fading.relay_correlation
     rx_rows, rx_rho = relays if hop == Hop.FIRST else (fading.rx_rows, fading.rx_correlation)

@@ -6,10 +6,14 @@ here is derived from the raw stream.
 
 import math
 from enum import IntEnum
+from typing import Any
 
 import numpy as np
 
 from algorithms.arrays import Complex, Real
+from algorithms.fading.streams import Streams
+
+Seeds = int | tuple[int, ...]  # of one draw, or of a batch
 
 
 class Purpose(IntEnum):
@@ -28,17 +32,21 @@ class Purpose(IntEnum):
     GENERATOR = 10
 
 
-def stream(seed: int, purpose: Purpose, *part: int) -> np.random.BitGenerator:
-    """The bit generator of one seed for one purpose, or for one part of it."""
-    return np.random.PCG64(
-        np.random.SeedSequence(seed, spawn_key=tuple(map(int, (purpose, *part))))
-    )
+def stream(seed: Seeds, purpose: Purpose, *part: int) -> Any:
+    """The bit generator of one seed for one purpose, or for one part of it.
+
+    Given a tuple of seeds, whatever is drawn from it has an axis of seeds in front.
+    """
+    key = tuple(map(int, (purpose, *part)))
+    if isinstance(seed, tuple):
+        return Streams(seed, key)
+    return np.random.PCG64(np.random.SeedSequence(seed, spawn_key=key))
 
 
 def uniform(source: np.random.BitGenerator, shape: tuple[int, ...]) -> Real:
     """Uniform numbers in (0, 1]."""
     bits = source.random_raw(math.prod(shape)) >> np.uint64(11)
-    return ((bits + 1.0) * 2.0**-53).reshape(shape)
+    return ((bits + 1.0) * 2.0**-53).reshape((*bits.shape[:-1], *shape))
 
 
 def complex_normal(source: np.random.BitGenerator, shape: tuple[int, ...]) -> Complex:

@@ -1,4 +1,4 @@
-"""The random streams of many seeds at once, with the very bits that `stream` gives each.
+"""The random streams of many seeds at once, with the very bits that each has alone.
 
 To seed one stream costs more than a small draw does, so the seeds are hashed together as arrays.
 The hash is that of NumPy's `SeedSequence`, which NumPy promises to keep.
@@ -8,10 +8,8 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from numpy.random.bit_generator import ISeedSequence
+from numpy.random.bit_generator import ISeedSequence, SeedSequence
 from numpy.typing import NDArray
-
-from algorithms.fading.randomness import Purpose, stream
 
 Words = NDArray[np.uint32]
 
@@ -22,11 +20,11 @@ _POOL = 4  # words
 class Streams:
     """Takes the place of one bit generator. What is drawn from it has the seeds in front."""
 
-    def __init__(self, seeds: Sequence[int], purpose: Purpose, *part: int) -> None:
+    def __init__(self, seeds: Sequence[int], key: tuple[int, ...]) -> None:
         if len(seeds) < _FEWEST_HASHED:
-            self._each = [stream(seed, purpose, *part) for seed in seeds]
+            self._each = [np.random.PCG64(SeedSequence(seed, spawn_key=key)) for seed in seeds]
         else:
-            states = _Prepared(_states(seeds, (purpose, *part)))
+            states = _Prepared(_states(seeds, key))
             self._each = [np.random.PCG64(states) for _ in seeds]  # type: ignore[arg-type]
 
     def random_raw(self, size: int) -> NDArray[np.uint64]:

@@ -1,13 +1,15 @@
 """The problem of one draw: channels, the powers at an SNR, and the start that all methods share."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from algorithms.arrays import Complex, Indices, Real, copied
+from algorithms.batches import Batchable
 from algorithms.fading.links import IID, Fading, draw_direct, draw_two_hops
-from algorithms.fading.randomness import Purpose, complex_normal, stream, uniform
+from algorithms.fading.randomness import Purpose, Seeds, complex_normal, stream, uniform
 from algorithms.onehop.network import Network, masks
 from algorithms.onehop.powers import amplified_powers, at_full_power
 
@@ -15,7 +17,7 @@ Channels = tuple[Complex, Complex, Complex]  # D, G, H
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Problem:
+class Problem(Batchable):
     """One channel draw at one SNR. Powers are linear; arrays are zero-padded and its own.
 
     Each power group of each transmitter may send `tx_power / network.power_groups`. Each active
@@ -44,17 +46,17 @@ class Problem:
     gains: dict[str, Real] | None = None  # by channel: the mean power of each link
 
 
-def draw_channels(network: Network, seed: int, fading: Fading = IID) -> Channels:
+def draw_channels(network: Network, seed: Seeds, fading: Fading = IID) -> Channels:
     """D, G and H. D depends on the seed and its own sizes alone."""
-    real = masks(network)
-    return draw_direct(real.D, seed, fading), *draw_two_hops(real.G, real.H, seed, fading)
+    present = masks(network)
+    return draw_direct(present.D, seed, fading), *draw_two_hops(present.G, present.H, seed, fading)
 
 
 def pose(
     network: Network,
     *,
     snr_db: float,
-    seed: int,
+    seed: Seeds,
     channels: Channels | None = None,
     weights: ArrayLike = 1.0,
     rx_noise: float = 1.0,
@@ -65,23 +67,21 @@ def pose(
     positions: dict[str, Real] | None = None,
     gains: dict[str, Real] | None = None,
 ) -> Problem:
-    """The problem of one draw. Without `channels`, D, G and H are the seed's iid draw.
+    """The problem of one seed, or the batch of a tuple of seeds.
 
+    Without `channels`, D, G and H are the seed's iid draw.
     U0 does not depend on the surface, nor do the phases of W0 on its kind.
     """
     drawn = draw_channels(network, seed) if channels is None else channels
     D, G, H = (np.array(links, np.complex128, order="C") for links in drawn)
     tx_power = 10.0 ** (snr_db / 10)
-    real, source = masks(network), stream(seed, Purpose.START)
-    U0 = at_full_power(network, complex_normal(source, real.U.shape) * real.U, tx_power)
-    W0 = np.exp(2j * np.pi * uniform(source, real.W.shape[:2]))
-    if network.surface == "connected":
-        W0 = W0[:, :, None] * np.eye(network.surface_elements)
+    U, W = _unscaled_start(network, seed)
+    U0, W0 = at_full_power(network, U, tx_power), W.copy()
     surface_power = tx_power * 10.0 ** (surface_power_offset_db / 10)
     if network.surface == "active":
         output = amplified_powers(network, G, U0, W0, float(surface_noise))
-        W0 = W0 * np.sqrt(surface_power / output)[:, None]
-    return Problem(
+        W0 = W0 * np.sqrt(surface_power / output)[..., None]
+    return Problem.of(
         network=network,
         D=D,
         G=G,
@@ -96,9 +96,21 @@ def pose(
         circuit_power=float(circuit_power),
         U0=U0,
         W0=W0,
-        rng=np.random.Generator(stream(seed, Purpose.ALGORITHM)),
+        truth=None,
         seed=seed,
         snr_db=snr_db,
         positions=copied(positions),
         gains=copied(gains),
     )
+
+
+@lru_cache(maxsize=3)  # a draw is posed at each SNR in turn
+def _unscaled_start(network: Network, seed: Seeds) -> tuple[Complex, Complex]:
+    present, source = masks(network), stream(seed, Purpose.START)
+    U = complex_normal(source, present.U.shape) * present.U
+    if not network.surfaces:
+        return U, np.empty((*np.shape(seed), 0, 0), np.complex128)
+    W = np.exp(2j * np.pi * uniform(source, present.W.shape[:2]))
+    if network.surface == "connected":
+        W = W[..., None] * np.eye(network.surface_elements)
+    return U, W

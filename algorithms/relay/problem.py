@@ -6,14 +6,15 @@ from functools import lru_cache
 import numpy as np
 
 from algorithms.arrays import Complex, Real, copied
+from algorithms.batches import Batchable
 from algorithms.fading.links import IID, Fading, draw_two_hops
-from algorithms.fading.randomness import Purpose, complex_normal, stream
+from algorithms.fading.randomness import Purpose, Seeds, complex_normal, stream
 from algorithms.relay.network import Network, masks
 from algorithms.relay.powers import relay_powers, user_powers
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Problem:
+class Problem(Batchable):
     """One channel draw at one SNR. Powers are linear; arrays are zero-padded and its own.
 
     Each user may send `user_power`. Each relay may send `relay_power` under the individual
@@ -37,17 +38,17 @@ class Problem:
     gains: dict[str, Real] | None = None  # by channel: the mean power of each link
 
 
-def draw_channels(network: Network, seed: int, fading: Fading = IID) -> tuple[Complex, Complex]:
+def draw_channels(network: Network, seed: Seeds, fading: Fading = IID) -> tuple[Complex, Complex]:
     """G (R, K, L, M) and H (K, R, N, L), from the seed and the antenna counts alone."""
-    real = masks(network)
-    return draw_two_hops(real.G, real.H, seed, fading)
+    present = masks(network)
+    return draw_two_hops(present.G, present.H, seed, fading)
 
 
 def pose(
     network: Network,
     *,
     snr_db: float,
-    seed: int,
+    seed: Seeds,
     channels: tuple[Complex, Complex] | None = None,
     relay_power_offset_db: float = 0.0,
     relay_noise: float = 1.0,
@@ -55,8 +56,9 @@ def pose(
     positions: dict[str, Real] | None = None,
     gains: dict[str, Real] | None = None,
 ) -> Problem:
-    """The problem of one draw. Without `channels`, G and H are the seed's iid draw.
+    """The problem of one seed, or the batch of a tuple of seeds.
 
+    Without `channels`, G and H are the seed's iid draw.
     The start is random, scaled so that every power limit is met with equality under either rule.
     """
     G, H = draw_channels(network, seed) if channels is None else channels
@@ -65,9 +67,9 @@ def pose(
     relay_power = user_power * 10.0 ** (relay_power_offset_db / 10)
 
     U, W, powers = _unscaled_start(network, seed)
-    U0 = U * np.sqrt(user_power / powers)[:, None, None]
-    W0 = W * np.sqrt(relay_power / relay_powers(G, U0, W, relay_noise))[:, None, None]
-    return Problem(
+    U0 = U * np.sqrt(user_power / powers)[..., None, None]
+    W0 = W * np.sqrt(relay_power / relay_powers(G, U0, W, relay_noise))[..., None, None]
+    return Problem.of(
         network=network,
         G=G,
         H=H,
@@ -77,7 +79,7 @@ def pose(
         rx_noise=float(rx_noise),
         U0=U0,
         W0=W0,
-        rng=np.random.Generator(stream(seed, Purpose.ALGORITHM)),
+        truth=None,
         seed=seed,
         snr_db=snr_db,
         positions=copied(positions),
@@ -85,11 +87,11 @@ def pose(
     )
 
 
-@lru_cache(maxsize=1)  # a draw is posed at each SNR in turn
-def _unscaled_start(network: Network, seed: int) -> tuple[Complex, Complex, Real]:
+@lru_cache(maxsize=3)  # a draw is posed at each SNR in turn
+def _unscaled_start(network: Network, seed: Seeds) -> tuple[Complex, Complex, Real]:
     """U, W and the users' powers."""
-    real, source = masks(network), stream(seed, Purpose.START)
-    K, M, d = real.U.shape
-    W = complex_normal(source, real.W.shape) * real.W
-    U = complex_normal(source, (K, M, M))[:, :, :d] * real.U
+    present, source = masks(network), stream(seed, Purpose.START)
+    K, M, d = present.U.shape
+    W = complex_normal(source, present.W.shape) * present.W
+    U = complex_normal(source, (K, M, M))[..., :d] * present.U
     return U, W, user_powers(U)
