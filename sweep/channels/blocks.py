@@ -64,6 +64,18 @@ def padded_shape(blocks: list[Block], role: str, layout: Layout) -> tuple[int, .
     return tuple(sizes[axis] for axis in layout.axes[role])
 
 
+def check_numbers(array: np.ndarray, name: str, axes: Axes, layout: Layout, fix: str) -> None:
+    """Refuse NaN or Inf, for which `fix` is the advice, and padding that is not zero."""
+    _refuse(~np.isfinite(array), axes, f"{name} has NaN or Inf", fix)
+    if any(len(set(counts)) > 1 for _, counts in layout.antennas.values()):
+        _refuse(
+            (array != 0) & _padding(axes[-4:], layout),
+            axes,
+            f"{name} is not zero where the scenario has no antenna",
+            "pad with zeros, or correct the scenario's antenna counts",
+        )
+
+
 def _walk(
     value: Any, name: str, axes: Axes, at: dict[str, int], draws: int, layout: Layout
 ) -> list[Block]:
@@ -75,7 +87,7 @@ def _walk(
         own = layout.lengths(at)
         shape = _fit(value.shape, axes, own) or _fit(value.shape, axes, layout.lengths())
         if shape is None:
-            raise Misfit(f"{name} is {sized(value.shape)}, not {_expected(axes, own)}")
+            raise Misfit(f"{name} is {sized(value.shape)}, not {layout.spelled(axes, at)}")
         if PARTS in axes and value.dtype.kind == "c":
             raise Misfit(f"{name} is complex already, so it has no axis of {PARTS}")
         draws = dict(zip(axes, shape, strict=True)).get("draws", draws)
@@ -103,7 +115,7 @@ def _walk(
         raise max(misfits, key=lambda attempt: attempt[0])[1]  # the one that got furthest
     raise Misfit(
         f"{name} is a {sized(value.shape)} cell array, which does not match the start of "
-        + _expected(axes, layout.lengths())
+        + layout.spelled(axes)
     )
 
 
@@ -118,9 +130,23 @@ def _fit(shape: tuple[int, ...], axes: Axes, sizes: dict[str, int]) -> tuple[int
     return shape if fits else None
 
 
-def _expected(axes: Axes, sizes: dict[str, int]) -> str:
-    return "×".join(str(sizes.get(axis, "n")) for axis in axes) + f" ({', '.join(axes)})"
-
-
 def _cell_name(name: str, index: Iterable[int]) -> str:
     return f"{name}{{{','.join(str(i + 1) for i in index)}}}"
+
+
+def _padding(axes: Axes, layout: Layout) -> np.ndarray:
+    """True at the entries of one draw that belong to no antenna."""
+    lengths = layout.lengths()
+    index = dict(zip(axes, np.indices([lengths[axis] for axis in axes], sparse=True), strict=True))
+    padding = np.zeros((), bool)
+    for axis in index.keys() & layout.antennas.keys():
+        owner, counts = layout.antennas[axis]
+        padding = padding | (index[axis] >= np.array(counts)[index[owner]])
+    return padding
+
+
+def _refuse(wrong: np.ndarray, axes: Axes, fault: str, fix: str) -> None:
+    if wrong.any():
+        link = zip(axes[:-2], np.unravel_index(wrong.argmax(), wrong.shape), strict=False)
+        where = ", ".join(f"{axis.removesuffix('s')} {index + 1}" for axis, index in link)
+        raise Unusable(f"{fault}, first at {where} (counting from 1); {fix}")

@@ -29,6 +29,11 @@ class Layout:
             for axis, (owner, counts) in self.antennas.items()
         }
 
+    def spelled(self, axes: Axes, at: Mapping[str, int] | None = None) -> str:
+        """Such as "n×4×2 (draws, users, M)"."""
+        lengths = self.lengths(at)
+        return "×".join(str(lengths.get(axis, "n")) for axis in axes) + f" ({', '.join(axes)})"
+
     def axis_named(self, word: str, role: str) -> str | None:
         """The axis of an array that a user's word stands for."""
         if word.casefold() in (PARTS, "part", "complex", "re/im"):

@@ -3,16 +3,16 @@
 import hashlib
 import os
 import unicodedata
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import chain
 from pathlib import Path
 
 import numpy as np
 
-from sweep.channels.blocks import Block, as_complex, assemble, padded_shape
+from sweep.channels.blocks import Block, as_complex, assemble, check_numbers, padded_shape
 from sweep.channels.contents import Budget, Struct, Unusable, Value, described, each_cell, select
 from sweep.channels.formats import blamed_on, read_file
-from sweep.channels.layout import Axes, Layout
+from sweep.channels.layout import Layout
 from sweep.channels.orders import read_in_order
 from sweep.channels.source import ChannelSource, Place
 from sweep.errors import InputError
@@ -24,6 +24,7 @@ class ChannelData:
     """Every draw of a file: complex doubles in the layout's order, zero-padded."""
 
     arrays: dict[str, np.ndarray]  # by role
+    _digests: dict[int, str] = field(default_factory=dict)  # many scenarios may share a file
 
     @property
     def draws(self) -> int:
@@ -36,11 +37,13 @@ class ChannelData:
 
     def digest(self, draws: int) -> str:
         """A hash of the first so many draws. Format, order, names and precision do not enter."""
-        first = [array[:draws] for array in self.arrays.values()]
-        digest = hashlib.sha256(repr([array.shape for array in first]).encode())
-        for array in first:
-            digest.update(array.astype("<c16", copy=False).data)
-        return digest.hexdigest()
+        if draws not in self._digests:
+            first = [array[:draws] for array in self.arrays.values()]
+            digest = hashlib.sha256(repr([array.shape for array in first]).encode())
+            for array in first:
+                digest.update(array.astype("<c16", copy=False).data)
+            self._digests[draws] = digest.hexdigest()
+        return self._digests[draws]
 
 
 def load_channels(
@@ -129,29 +132,5 @@ def _arranged(blocks: dict[str, list[Block]], source: ChannelSource, layout: Lay
             array = arrays[role] = assemble(blocks.pop(role), role, layout)
         if source.conjugates(role):
             np.subtract(0.0, array.imag, out=array.imag)  # negating would make −0.0
-        _refuse(~np.isfinite(array), axes, f"{name} has NaN or Inf", "remove or replace that draw")
-        _refuse(
-            (array != 0) & _padding(axes[1:], layout),
-            axes,
-            f"{name} is not zero where the scenario has no antenna",
-            "pad with zeros, or correct the scenario's antenna counts",
-        )
+        check_numbers(array, name, axes, layout, "remove or replace that draw")
     return ChannelData(arrays)
-
-
-def _padding(axes: Axes, layout: Layout) -> np.ndarray:
-    """True at the entries of one draw that belong to no antenna."""
-    lengths = layout.lengths()
-    index = dict(zip(axes, np.indices([lengths[axis] for axis in axes], sparse=True), strict=True))
-    padding = np.zeros((), bool)
-    for axis in index.keys() & layout.antennas.keys():
-        owner, counts = layout.antennas[axis]
-        padding = padding | (index[axis] >= np.array(counts)[index[owner]])
-    return padding
-
-
-def _refuse(wrong: np.ndarray, axes: Axes, fault: str, fix: str) -> None:
-    if wrong.any():
-        link = zip(axes[:3], np.unravel_index(wrong.argmax(), wrong.shape), strict=False)
-        where = ", ".join(f"{axis.removesuffix('s')} {index + 1}" for axis, index in link)
-        raise Unusable(f"{fault}, first at {where} (counting from 1); {fix}")

@@ -30,9 +30,9 @@ def read_in_order(arrays: Arrays, source: ChannelSource, layout: Layout) -> dict
     for role, array in arrays.items():
         stated = source.order(role, layout)
         _check_complete(role, stated or layout.axes[role], layout)
-        candidates = [stated] if stated else _shortenings(layout.axes[role], layout)
+        candidates = [stated] if stated else shortenings(layout.axes[role], layout)
         try:
-            orders[role], blocks[role] = _first_fit(array, names[role], candidates, layout)
+            orders[role], blocks[role] = first_fit(array, names[role], candidates, layout)
         except Misfit as misfit:
             fix = "Correct the scenario's sizes, or give the order of axes in "
             fix += joined(f"{role}_axes" for role in names)
@@ -58,16 +58,17 @@ def _check_complete(role: str, axes: Axes, layout: Layout) -> None:
             )
 
 
-def _shortenings(axes: Axes, layout: Layout) -> list[Axes]:
+def shortenings(axes: Axes, layout: Layout) -> list[Axes]:
     """The order itself, and then without more and more of its axes of length one."""
     single = [axis for axis in axes if layout.lengths().get(axis) == 1]
     subsets = (s for count in range(len(single) + 1) for s in combinations(single, count))
     return [tuple(axis for axis in axes if axis not in absent) for absent in subsets]
 
 
-def _first_fit(
+def first_fit(
     array: Value, name: str, candidates: list[Axes], layout: Layout
 ) -> tuple[Axes, list[Block]]:
+    """The first of these orders that fits, with the blocks. Raises the first one's Misfit."""
     misfits = []
     for axes in candidates:
         try:
@@ -112,9 +113,9 @@ def _fitting(
         try:
             for role, array in arrays.items():
                 axes = tuple(layout.axes[role][i] for i in permutation)
-                forms = _shortenings(axes, layout) if shorten else [axes]
+                forms = shortenings(axes, layout) if shorten else [axes]
                 forms += [(*form, PARTS) for form in forms if shorten]
-                orders[role], blocks = _first_fit(array, role, forms, layout)
+                orders[role], blocks = first_fit(array, role, forms, layout)
                 draws.add(blocks[0].draws)
         except Unusable:
             continue

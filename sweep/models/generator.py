@@ -1,0 +1,160 @@
+"""`channels = "mine:draw"` or `"draw.m"`: channels from a function of the user's."""
+
+import json
+import re
+import secrets
+import threading
+from collections import OrderedDict
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Annotated, Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from pydantic import PlainValidator
+
+from algorithms.fading.randomness import Purpose, stream
+from sweep.channels.contents import Unusable
+from sweep.channels.layout import Layout
+from sweep.channels.returned import Returned, read_returned
+from sweep.channels.source import ChannelSource
+from sweep.errors import BadAnswerError, Infeasible
+from sweep.keys.table import at
+from sweep.matlab.function import MatlabFunction
+from sweep.metrics import check_plain_name
+from sweep.models.custom import Parameters
+from sweep.usercode.calling import Code, check_arguments, describe_failure, seeded_globals
+from sweep.usercode.finding import Finder
+from sweep.usercode.modules import code_name
+from sweep.usercode.notebook import NOTEBOOK
+from sweep.wording import quoted
+
+# The scenario keys that a generator is told, where its network has them.
+SIZES = (
+    *("users", "transmitters", "relays", "surfaces", "streams"),
+    *("tx_antennas", "rx_antennas", "relay_antennas", "surface_elements"),
+    *("tx_array", "rx_array", "relay_array", "surface_array", "spacing"),
+)
+_FUNCTION = re.compile(r".*\.m|..+:\s*[\w-]+")  # but not a Windows path
+_KEPT_BYTES = 64 * 1024**2  # of a process's latest draws
+_OWN_SEEDS = 2**31  # a .m generator's seeds begin here, so that no algorithm repeats its numbers
+
+_runs: WeakKeyDictionary[Finder, str] = WeakKeyDictionary()
+
+
+@dataclass(frozen=True)
+class Generator:
+    """The function that a scenario names; and once the run has found it, its code."""
+
+    name: str
+    code: Code | None = field(default=None, compare=False)
+    run: str = ""  # no draw is kept from one run for the next, whose code may differ
+
+    def found(self, finder: Finder, options: str) -> "Generator":
+        """With its code. Raises ValueError with the fix."""
+        texts = re.findall(r'"([^"\\]*)"', options)  # may name further .m functions
+        code = finder.function(self.name, texts)
+        if isinstance(code, MatlabFunction):
+            code.check(("channels",), {}, argument="scenario")
+        else:
+            check_arguments(code.load(), ("rng", "scenario"), {})
+        return replace(self, code=code, run=_runs.setdefault(finder, secrets.token_hex(8)))
+
+    def meaning(self, options: str) -> dict[str, Any]:
+        """Its part of a scenario's meaning."""
+        assert self.code is not None
+        return {
+            "generator_name": NOTEBOOK if self.name.startswith(NOTEBOOK) else self.name,
+            "generator": self.code.digests,
+            "channel_options": json.loads(options, parse_constant=str),  # JSON has no infinity
+        }
+
+    def draw(self, sizes: Mapping[str, Any], options: str, layout: Layout, seed: int) -> Returned:
+        """The seed's draw, which scenarios with the same sizes and options share."""
+        key = (self, *sizes.items(), options, layout, seed)
+        if (returned := _latest.get(key)) is None:
+            try:
+                scenario = {**sizes, "seed": seed, **json.loads(options)}
+                returned = read_returned(self._call(scenario, seed), layout)
+            except Unusable as fault:
+                raise BadAnswerError(f"channels: {self.name}: {fault}") from None
+            _latest.put(key, returned)
+        return returned
+
+    def _call(self, scenario: dict[str, Any], seed: int) -> Any:
+        assert self.code is not None
+        try:
+            function = self.code.load()
+            if isinstance(self.code, MatlabFunction):
+                return function(scenario, {}, seed=_OWN_SEEDS + seed, outputs=1)[0][0]
+            rng = np.random.Generator(stream(seed, Purpose.GENERATOR))
+            with self.code.surroundings(), seeded_globals(seed, purpose="channels"):
+                return function(rng, Parameters(**scenario))
+        except Infeasible:
+            raise
+        except Exception as error:
+            failure = describe_failure(error, self.code)
+            raise BadAnswerError(f"channels: {self.name} raised {failure}") from error
+
+
+class _Latest:
+    """The draws that this process made last, up to `_KEPT_BYTES`. Runs may share it."""
+
+    def __init__(self) -> None:
+        self._draws: OrderedDict[Any, Returned] = OrderedDict()
+        self._bytes, self._lock = 0, threading.Lock()
+
+    def get(self, key: Any) -> Returned | None:
+        return self._draws.get(key)
+
+    def put(self, key: Any, returned: Returned) -> None:
+        with self._lock:
+            self._bytes += 0 if key in self._draws else self._size(returned)
+            self._draws[key] = returned
+            while self._bytes > _KEPT_BYTES and len(self._draws) > 1:
+                self._bytes -= self._size(self._draws.popitem(last=False)[1])
+
+    @staticmethod
+    def _size(returned: Returned) -> int:
+        return sum(2048 + links.nbytes for links in returned.channels.values())  # 2 kB of objects
+
+
+_latest = _Latest()
+
+
+def sizes_of(keys: Any, network: Any) -> dict[str, Any]:
+    """The `SIZES` of a scenario. A count that all nodes share is one number."""
+    sizes = {}
+    for key in filter(type(keys).model_fields.__contains__, SIZES):
+        value = getattr(network, key, None)
+        if isinstance(value, tuple) and len(set(value)) == 1:
+            value = value[0]
+        sizes[key] = getattr(keys, key) if value is None else value
+    return sizes
+
+
+def _channels(value: Any) -> ChannelSource | Generator:
+    if isinstance(value, str) and _FUNCTION.fullmatch(value.strip()):
+        return Generator(code_name(value.strip()))
+    return ChannelSource.model_validate({"file": value} if isinstance(value, str) else value)
+
+
+def _options(value: Any) -> str:
+    """As JSON, which can be hashed, and gives each call a copy of its own."""
+    if not isinstance(value, Mapping):
+        raise ValueError(f"needs a table such as {{ paths = 4 }}, not {quoted(value)}")
+    for key, option in value.items():
+        check_plain_name(key, "key")
+        if key in SIZES or key == "seed":
+            raise ValueError(f"{key}: is given to the generator by sweep; rename or remove it")
+        with at(key):
+            try:
+                json.dumps(option)
+            except TypeError:
+                raise ValueError("needs numbers, text, lists or tables") from None
+    return json.dumps(dict(value), sort_keys=True, ensure_ascii=False)
+
+
+Channels = Annotated[Any, PlainValidator(_channels)]  # a `ChannelSource` or a `Generator`
+ChannelOptions = Annotated[str, PlainValidator(_options)]
+NO_OPTIONS = "{}"
