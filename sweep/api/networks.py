@@ -3,8 +3,9 @@
 import copy
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,9 +18,12 @@ from sweep.keys import fields, limits
 from sweep.keys.ranges import snr_key
 from sweep.keys.table import at
 from sweep.models import DEFAULT
+from sweep.models.interface import Model
 from sweep.models.network import NetworkModel, Result, networks
-from sweep.usercode.calling import describe_failure
+from sweep.usercode.calling import Code, describe_failure, kept_globals
 from sweep.usercode.clock import CLOCK
+from sweep.usercode.finding import Finder
+from sweep.usercode.notebook import NOTEBOOK, NotebookFunction
 from sweep.wording import quoted, suggest
 
 
@@ -44,9 +48,7 @@ def pose(
             raise ValueError(
                 f"model: {quoted(model)} is no network; {suggest(str(model), networks())}"
             )
-        checked = network.check_keys(plain(keys), has_snr=True)
-        if network.channel_file(checked):
-            raise ValueError("channels: is for grids; give the arrays themselves, such as G=")
+        checked = checked_keys(network, keys)
         if (snr_db is None) == (power_dbm is None):
             raise ValueError("give either snr_db or power_dbm")
         with at("snr_db" if power_dbm is None else "power_dbm"):
@@ -62,7 +64,8 @@ def pose(
             raise ValueError(f"{name}: this network has no such channel; leave it out")
         wanted = {role: given.get(role) for role in roles}
         channels = network.checked_channels(network.network(checked), wanted) if given else None
-        return network.pose(checked, level, seed, channels)
+        with kept_globals() if checked.channels else nullcontext():  # a generator seeds them
+            return network.pose(checked, level, seed, channels)
 
 
 def solve(problem: Any, algorithm: str, **options: float) -> Result:
@@ -98,6 +101,19 @@ def user_rates(problem: Any, U: ArrayLike, W: ArrayLike | None = None) -> NDArra
         if not (np.isfinite(answer.U).all() and np.isfinite(answer.W).all()):
             raise ValueError("U or W holds NaN or infinity")
     return model.user_rates(problem, answer)
+
+
+def checked_keys(model: Model, keys: dict[str, Any]) -> Any:
+    """A caller's scenario keys. A generator is a function, or is named from the current folder."""
+    given: dict[str, Code] = {}
+    if callable(keys.get("channels")):
+        with at("channels"):
+            given[f"{NOTEBOOK}draw"] = NotebookFunction.of(keys["channels"])
+        keys = keys | {"channels": f"{NOTEBOOK}draw"}
+    checked = model.check_keys(plain(keys), has_snr=True)
+    if model.channel_file(checked):
+        raise ValueError("channels: a file is for grids; give the arrays themselves, such as G=")
+    return model.keys_with_code(checked, Finder(Path(), given))
 
 
 def _model_of(problem: Any) -> NetworkModel:

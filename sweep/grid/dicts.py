@@ -82,11 +82,13 @@ def _with_nones_spelled(table: Any, noun: str = "grid") -> Any:
     spelled = {}
     for key, value in table.items():
         folded = str(key).casefold()
+        is_the_users = folded in ("vary", "channel_options") and bool(value)
+        is_the_users |= has_own_keys and folded not in OWN_KEYS
         if folded in ("scenarios", "algorithms"):
             value = _with_nones_spelled(value, folded)
         elif folded == "options" and noun == "algorithms" and isinstance(value, Mapping):
             value = _spelled(_without_default_nones(value, own.get("name")))
-        elif (folded == "vary" and value) or (has_own_keys and folded not in OWN_KEYS):
+        elif is_the_users:
             value = _spelled(value)
         spelled[key] = value
     return spelled
@@ -116,7 +118,7 @@ def _as_toml(value: Any, functions: _Functions, key: str) -> Any:
     if key == "algorithms":
         entries = value if isinstance(value, list | tuple) else [value]
         return [_as_toml(_labelled(entry), functions, "") for entry in entries]
-    if callable(value) and key in ("name", "measure"):
+    if callable(value) and key in ("name", "measure", "channels"):
         return functions.name(value)
     if isinstance(value, Mapping):
         table = {}

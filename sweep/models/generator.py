@@ -55,7 +55,11 @@ class Generator:
         texts = re.findall(r'"([^"\\]*)"', options)  # may name further .m functions
         code = finder.function(self.name, texts)
         if isinstance(code, MatlabFunction):
-            code.check(("channels",), {}, argument="scenario")
+            try:
+                code.check(("channels",), {})
+            except ValueError as error:  # it speaks of an algorithm's arguments
+                fix = re.sub(r"problem, options|(?<=the )problem", "scenario", str(error))
+                raise ValueError(fix) from None
         else:
             check_arguments(code.load(), ("rng", "scenario"), {})
         return replace(self, code=code, run=_runs.setdefault(finder, secrets.token_hex(8)))
@@ -133,7 +137,9 @@ def sizes_of(keys: Any, network: Any) -> dict[str, Any]:
     return sizes
 
 
-def _channels(value: Any) -> ChannelSource | Generator:
+def _channels(value: Any) -> ChannelSource | Generator | None:
+    if value is None:
+        return None
     if isinstance(value, str) and _FUNCTION.fullmatch(value.strip()):
         return Generator(code_name(value.strip()))
     return ChannelSource.model_validate({"file": value} if isinstance(value, str) else value)

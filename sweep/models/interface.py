@@ -68,6 +68,10 @@ class ScenarioKeys(ABC):
         """The model with the user's code that it stands for, from beside the grid."""
         return self
 
+    def keys_with_code(self, keys: Any, finder: Finder) -> Any:
+        """One scenario's keys with the user's code that they name, such as a channel generator."""
+        return keys
+
     def check_against_code(self, keys: Any, has_snr: bool) -> None:  # noqa: B027
         """Refuse keys that the user's code does not take."""
 

@@ -19,15 +19,17 @@ from algorithms.method import Bound, Solution
 from sweep.channels.layout import Layout
 from sweep.channels.source import ChannelSource
 from sweep.errors import BadAnswerError
-from sweep.keys.fields import short_for, whole, within
+from sweep.keys.fields import whole, within
 from sweep.keys.table import Table, at, match_keys
 from sweep.metrics import Metric, read_metrics
 from sweep.models import BUILT_IN, find_model
 from sweep.models.answers import finite
 from sweep.models.fading import check_in_use, with_antennas
+from sweep.models.generator import NO_OPTIONS, Generator, sizes_of
 from sweep.models.interface import Arrays, Model, Score
 from sweep.models.propagation import HOPS, Draw, noise_power, propagate
-from sweep.wording import counted
+from sweep.usercode.finding import Finder
+from sweep.wording import counted, quoted
 
 FEASIBILITY = 1e-6  # the relative breach of a limit that passes as a solver's tolerance
 MOST_NODES = 128  # of one kind
@@ -54,7 +56,6 @@ def one_or_each(check: Callable[[Any, float, float], float], low: float, high: f
 
 Nodes = Annotated[int, within(whole, 1, MOST_NODES)]
 PerNode = Annotated[int | tuple[int, ...], one_or_each(whole, 1, 256)]
-Channels = Annotated[ChannelSource, short_for("file")]
 
 
 def check_given(keys: Table, *required: str) -> None:
@@ -167,7 +168,7 @@ class NetworkModel(Model):
         return {key: matched[key] for key in self.table.model_fields if key in matched}
 
     def shown(self, key: str, values: list[Any]) -> list[Any]:
-        if key == "geometry" or "." in key:  # `check_keys` checks whole tables
+        if key in ("geometry", "channel_options") or "." in key:  # `check_keys` checks whole tables
             return values
         checked = [getattr(self.table.model_validate({key: value}), key) for value in values]
         return _told_apart(checked) if key == "channels" else checked
@@ -182,6 +183,10 @@ class NetworkModel(Model):
         for key in self.table.model_fields:
             if key.endswith("_noise_power"):
                 noise_power(keys, key)
+        if keys.channel_options != NO_OPTIONS and not keys.channels:
+            raise ValueError(
+                'channel_options: is for a generator; add channels = "mine:draw", or remove it'
+            )
         if stored := self.channel_file(keys):
             with at("channels"):
                 stored[0].check(stored[1])
@@ -197,7 +202,23 @@ class NetworkModel(Model):
         return self.methods[method].caution(self.network(keys))
 
     def channel_file(self, keys: Any) -> tuple[ChannelSource, Layout] | None:
-        return keys.channels and (keys.channels, self.layout(keys))
+        is_file = isinstance(keys.channels, ChannelSource)
+        return (keys.channels, self.layout(keys)) if is_file else None
+
+    def keys_with_code(self, keys: Any, finder: Finder) -> Any:
+        if not isinstance(keys.channels, Generator):
+            return keys
+        with at(f"channels: {quoted(keys.channels.name)}"):
+            generator = keys.channels.found(finder, keys.channel_options)
+        return keys.model_copy(update={"channels": generator})
+
+    def changed_keys(self, keys: Any, *left_out: str) -> dict[str, Any]:
+        """The keys that are off their defaults, and a generator's code: most of `meaning`."""
+        exclude = {"channels", "channel_options", *left_out}
+        changed = keys.model_dump(exclude_defaults=True, exclude=exclude)
+        if isinstance(keys.channels, Generator):
+            changed |= keys.channels.meaning(keys.channel_options)
+        return changed
 
     def is_ready(self, method: str) -> bool:
         return is_ready(self.package, method)
@@ -217,8 +238,12 @@ class NetworkModel(Model):
     def propagated(self, keys: Any, seed: int, channels: Arrays | None = None) -> Draw:
         """All of a problem that is random and the same at every SNR, but for its start."""
         masks, gains_db = self.masks(self.network(keys)), self.gains_db(keys)
-        gains, places = {}, None
-        if not channels:
+        gains: Arrays = {}
+        places = None
+        if not channels and isinstance(keys.channels, Generator):
+            sizes, options = sizes_of(keys, self.network(keys)), keys.channel_options
+            channels, gains, places = keys.channels.draw(sizes, options, self.layout(keys), seed)
+        elif not channels:
             channels, fading = self.draw(keys, seed), self.fading(keys)
             gains = {role: link_gains(HOPS[role], masks[role], seed, fading) for role in gains_db}
             if fading.geometry:
@@ -379,12 +404,13 @@ def _arrays_of(problem: Any) -> Arrays:
     return {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
 
 
-def _told_apart(sources: list[ChannelSource]) -> list[str]:
-    """Each by its file; where several share one, with their other keys too."""
-    files = [source.spelled for source in sources]
+def _told_apart(sources: list[Any]) -> list[str]:
+    """Each by its generator or its file; where several share one, with their other keys too."""
+    files = [s.name if isinstance(s, Generator) else s.spelled for s in sources]
     names = []
     for source, file in zip(sources, files, strict=True):
-        keys = source.model_dump(exclude_defaults=True) if files.count(file) > 1 else {}
+        is_shared = files.count(file) > 1 and isinstance(source, ChannelSource)
+        keys = source.model_dump(exclude_defaults=True) if is_shared else {}
         others = [f"{k}={v}" for k, v in keys.items() if k != "file" and not k.endswith("_axes")]
         names.append(f"{file} ({' '.join(others)})" if others else file)
     return names

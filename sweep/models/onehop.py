@@ -20,12 +20,12 @@ from sweep.keys.table import Table
 from sweep.metrics import Metric
 from sweep.models.answers import one_hop_answer
 from sweep.models.fading import Carrier, Planar, Spacing, fading_of
+from sweep.models.generator import NO_OPTIONS, ChannelOptions, Channels
 from sweep.models.geometry import AngleSpread, GeometryKeys, Kind, RayCount, RicianFactor
 from sweep.models.interface import Arrays
 from sweep.models.network import (
     MOST_NODES,
     RATES,
-    Channels,
     NetworkModel,
     Nodes,
     PerNode,
@@ -78,7 +78,7 @@ class Keys(Table):
     )
     surface_power_offset_db: Decibels = 0.0
     surface_noise_power: NoisePower = 1.0
-    channels: Channels | None = None
+    channels: Channels = None
     direct: StrictBool = True
     direct_gain_db: Gain = 0.0
     cross_gain_db: Decibels = 0.0
@@ -103,6 +103,7 @@ class Keys(Table):
     angle_spread_deg: AngleSpread | None = None
     carrier_ghz: Carrier | None = None
     near_field: StrictBool = False
+    channel_options: ChannelOptions = NO_OPTIONS
 
 
 class OneHop(NetworkModel):
@@ -148,8 +149,7 @@ class OneHop(NetworkModel):
         return 16 * (real.U.size + real.W.size)
 
     def meaning(self, keys: Keys) -> dict[str, Any]:
-        changed = keys.model_dump(exclude_defaults=True, exclude={"users", "transmitters"})
-        changed.pop("channels", None)
+        changed = self.changed_keys(keys, "users", "transmitters")
         sizes = recorded_fields(_network(keys), always=_RECORDED)
         return changed | sizes | {"weights": _weights(keys)} | revisions(keys)
 

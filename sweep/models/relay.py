@@ -19,10 +19,10 @@ from sweep.keys.fields import one_of
 from sweep.keys.table import Table
 from sweep.models.answers import relay_answer
 from sweep.models.fading import Carrier, Planar, Spacing, fading_of
+from sweep.models.generator import NO_OPTIONS, ChannelOptions, Channels
 from sweep.models.geometry import AngleSpread, GeometryKeys, Kind, RayCount, RicianFactor
 from sweep.models.interface import Arrays
 from sweep.models.network import (
-    Channels,
     NetworkModel,
     Nodes,
     PerNode,
@@ -57,7 +57,7 @@ class Keys(Table):
     relay_antennas: PerNode | None = None
     streams: PerNode = 1
     relay_power: Annotated[PowerRule, one_of("power rule", "total", "individual")] = "total"
-    channels: Channels | None = None
+    channels: Channels = None
     rician_factor: RicianFactor = 0.0
     tx_correlation: Share = 0.0
     relay_correlation: Share = 0.0
@@ -80,6 +80,7 @@ class Keys(Table):
     angle_spread_deg: AngleSpread | None = None
     carrier_ghz: Carrier | None = None
     near_field: StrictBool = False
+    channel_options: ChannelOptions = NO_OPTIONS
 
 
 class Relay(NetworkModel):
@@ -124,7 +125,7 @@ class Relay(NetworkModel):
         return 16 * (real.U.size + real.W.size)
 
     def meaning(self, keys: Keys) -> dict[str, Any]:
-        changed = keys.model_dump(exclude_defaults=True, exclude={"users", "relays", "channels"})
+        changed = self.changed_keys(keys, "users", "relays")
         return changed | recorded_fields(_network(keys), always=_RECORDED) | revisions(keys)
 
     def draw(self, keys: Keys, seed: int) -> Arrays:
