@@ -83,6 +83,8 @@ _BUILT_IN: list[Method] = [
         summary="maximizes the weighted sum rate from many starts, for any surface and power limit",
         objective="Weighted sum rate (bit/s/Hz)",
         options=SEARCHING,
+        revision=2,
+        kept_revisions=(1,),
         refusal=_too_large_to_ascend,
     ),
     Method(
@@ -90,6 +92,8 @@ _BUILT_IN: list[Method] = [
         summary="maximizes the least rate from many starts, for any surface and power limit",
         objective="Least rate (bit/s/Hz)",
         options={**SEARCHING, "max_iterations": replace(STOPPING["max_iterations"], default=1000)},
+        revision=2,
+        kept_revisions=(1,),
         refusal=_too_large_to_ascend,
     ),
     Method(
@@ -97,6 +101,8 @@ _BUILT_IN: list[Method] = [
         summary="maximizes the energy efficiency from many starts, for any surface and power limit",
         objective="Energy efficiency (bit/s/Hz per unit of power)",
         options=SEARCHING,
+        revision=2,
+        kept_revisions=(1,),
         refusal=_too_large_to_ascend,
     ),
     Method(

@@ -10,6 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from sweep.driver.compiling import Compilation
 from sweep.driver.inputs import Inputs
+from sweep.driver.revisions import with_stored_revisions
 from sweep.errors import InputError, SweepError
 from sweep.grid.reading import read_grid
 from sweep.grid.values import Grid, Seeds
@@ -49,7 +50,7 @@ def inspect_tuple(
     stored = None if unsubmitted else open_run(run)
     source = stored.source if stored else read_grid(run)
     grid = _one_tuple(source.grid, scenario, snr_db, seed, algorithm)
-    inputs = Inputs(replace(source, grid=grid))
+    inputs = Inputs(with_stored_revisions(replace(source, grid=grid), stored and stored.manifest))
     work = inputs.work(0, seed)
     work = work._replace(keep=("trace",) if work.code else ())  # a method has its own objective
     row = None

@@ -59,11 +59,21 @@ def joined(old: Manifest, new: Manifest) -> Manifest:
 
 def of_method(meaning: Meaning, model: Model, algorithm: Algorithm) -> None:
     """Add to a label's meaning what it stands for in one model. Each has methods of its own."""
-    part = {"options": dict(algorithm.options), "revision": model.methods[algorithm.name].revision}
+    options = dict(algorithm.options)
+    revision = options.pop("revision", model.methods[algorithm.name].revision)
+    part = {"options": options, "revision": revision}
     if model.name == DEFAULT:
         meaning |= part
     else:
         meaning.setdefault("models", {})[model.name] = part
+
+
+def stored_revision(stored: Manifest, model: Model, algorithm: Algorithm) -> int | None:
+    """The revision of the method that a run knows under this label, if it knows it."""
+    meaning = stored.algorithms.get(algorithm.label, {})
+    if meaning.get("name") != algorithm.name:
+        return None
+    return _by_model(meaning).get(model.name, {}).get("revision")
 
 
 def of_channels(data: "ChannelData", used: int, stored: Any) -> dict[str, Any]:

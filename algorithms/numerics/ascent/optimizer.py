@@ -111,8 +111,12 @@ class Optimizer(ABC):
             self.soften(tau, tau**starts.lift)
             self.ascend(min(pace.iterations, self.max_iterations), pace.tolerance)
             self.reopen_slacks()
+        return self.best_maximum(record, pace.horizon)
+
+    def best_maximum(self, record: float, horizon: float) -> tuple[LocalMaximum, Real]:
+        """Ascend the true objective from where the lanes are. Returns what `run_round` does."""
         self.soften(1.0, 1.0)
-        trace, converged = self.finish(record, pace.horizon)
+        trace, converged = self.finish(record, horizon)
         best = int(trace[-1].argmax())
         U, W = self.matrices(best)
         maximum = LocalMaximum(
@@ -189,12 +193,16 @@ class Optimizer(ABC):
             and (value := self.score(pruned, W)) >= (1 - ROUNDING) * objective[-1]
         ):
             U, objective[-1] = pruned, max(value, objective[-1])
-        if self._watch:
-            self._watch(U, W)
+        self.show(U, W)
         reason = "converged" if maximum.converged else "max_iterations"
         return Solution(
             U=U, W=W, objective=objective, iterations=len(objective), stop_reason=reason
         )
+
+    def show(self, U: Complex, W: Complex) -> None:
+        """Tell the watch, if there is one, of an answer in the problem's units."""
+        if self._watch:
+            self._watch(U, W)
 
     def _show_best(self, watch: Watch) -> None:
         """Show the best answer so far. A softened lane is judged by its true value."""

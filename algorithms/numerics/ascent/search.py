@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from algorithms.numerics.ascent.allocations import Allocation, Frontier, allocations_of
-from algorithms.numerics.ascent.optimizer import LocalMaximum, Optimizer, Pace
+from algorithms.numerics.ascent.optimizer import LocalMaximum, Optimizer, Pace, Starts
 from algorithms.numerics.ascent.starts import Plan, Schedule, opening_starts, varied_starts
 
 PROGRESS = 0.001  # a relative gain that earns the search its patience anew
@@ -24,6 +24,7 @@ class Policy:
     patience: Callable[[Allocation], int]  # rounds without progress, given the best allocation
     quorum: int | None  # at an effort of one, it is done once this many starts agree with the best
     agreement: float  # relatively
+    second_round: Callable[[], Starts] | None = None  # starts that the network chooses by itself
 
 
 def search(
@@ -36,13 +37,16 @@ def search(
         opening_starts(optimizer, source, policy.opening), policy.pace
     )
     all_values, idle = values, 0
-    for _ in range(effort * MOST_ROUNDS):
+    for turn in range(effort * MOST_ROUNDS):
         if quorum and np.count_nonzero(all_values >= (1 - policy.agreement) * best.value) >= quorum:
             break
         frontier.note(allocations_of(optimizer.sinr()), values)
         if idle >= effort * policy.patience(frontier.best):
             break
-        starts = varied_starts(optimizer, source, policy.plans(frontier))
+        if turn == 0 and policy.second_round:
+            starts = policy.second_round()
+        else:
+            starts = varied_starts(optimizer, source, policy.plans(frontier))
         maximum, values = optimizer.run_round(starts, policy.pace, best.value)
         all_values = np.concatenate([all_values, values])
         idle = 0 if maximum.value > (1 + PROGRESS) * best.value else idle + 1

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from algorithms.arrays import Complex, Mask, Real
-from algorithms.method import Watch
+from algorithms.arrays import Complex, Mask, Real, energy
+from algorithms.method import Solution, Watch
 from algorithms.numerics.ascent.lbfgs import WINDOW
-from algorithms.numerics.ascent.optimizer import FIRST_SLACK, Optimizer
+from algorithms.numerics.ascent.optimizer import FIRST_SLACK, LocalMaximum, Optimizer
 from algorithms.numerics.linalg.lanes import (
     LANES,
     allocate,
@@ -22,6 +22,7 @@ from algorithms.onehop.rates import consumed_power, user_rates
 SOFT, SHARP = 3, 4  # `maxmin` raises means of order −2ⁿ: in softened stages, and in the last
 LEG = 100  # the most iterations between two updates of its weights
 LEAST_WEIGHT = 1e-6
+FINE_SLACK = 1e-3  # lets a limit be left, and yet spoils no null above −120 dB
 
 
 class SumRate(Optimizer):
@@ -63,7 +64,29 @@ class SumRate(Optimizer):
             W = np.linalg.qr(W)[0] / math.sqrt(L)
         elif kind != ACTIVE and L:
             W = W / (np.abs(W) * math.sqrt(L))
+        self._begin_round()
         super().set_starts(U * self._start_unit, W)
+
+    def refine(self, precoders: list[Complex], W: Complex, horizon: float) -> LocalMaximum:
+        """Ascend from these very precoders of the original problem, with a maximum's W.
+
+        An active surface begins at its limit, as the closed forms have it.
+        """
+        K, M, _, d, _, L, J, kind, _ = self.sizes
+        U = np.resize([self.scaled.scale_precoders(U) for U in precoders], (LANES, K, M, d))
+        W = np.broadcast_to(W if kind == ACTIVE else W / math.sqrt(L or 1), (LANES, *W.shape))
+        self._begin_round()
+        super().set_starts(U, W)
+        unused = np.zeros((len(self.slacks), LANES))
+        unused[:J] = 1
+        np.subtract.at(unused, self.scaled.group, energy(U).sum(axis=3).reshape(LANES, -1).T)
+        slacks = np.sqrt(np.maximum(unused, FINE_SLACK**2)) * (self.slacks > 0)[:, None]
+        self.state.point[0, -len(slacks) :, 0] = slacks
+        return self.best_maximum(0.0, horizon)[0]
+
+    def solution(self, maximum: LocalMaximum) -> Solution:
+        """A local maximum in the problem's units, without the streams that are dying."""
+        return self.answer(maximum, np.log1p(maximum.sinr.trace(axis1=1, axis2=2).real).sum())
 
     def matrices(self, lane: int) -> tuple[Complex, Complex]:
         """U, and what `Terms` calls W."""
@@ -74,6 +97,9 @@ class SumRate(Optimizer):
     def restore(self, U: Complex, W: Complex) -> tuple[Complex, Complex]:
         """The matrices of the original problem."""
         return self.scaled.restore(U, W)
+
+    def _begin_round(self) -> None:
+        """Reset what the objective has learned in the round before."""
 
     def _set_objective(self) -> None:
         """Set the objective. A user that counts for nothing stays silent."""
@@ -120,11 +146,6 @@ class MaxMin(SumRate):
         """The least rate where the lanes were last evaluated."""
         return self.terms.rates[self._counted, 0, 0].min(axis=0)
 
-    def set_starts(self, U: Complex, W: Complex) -> None:
-        """A round begins with equal weights."""
-        self._weigh(np.ones((self.sizes.K, LANES)), SOFT)
-        super().set_starts(U, W)
-
     def finish(self, record: float, horizon: float) -> tuple[Real, Mask]:
         """Ascend and weigh in turns, until no lane that could win has its mean above its least."""
         terms = self.terms
@@ -149,6 +170,9 @@ class MaxMin(SumRate):
         self.state.point[:] = point
         self.evaluate()
         return np.array(trace), converged
+
+    def _begin_round(self) -> None:
+        self._weigh(np.ones((self.sizes.K, LANES)), SOFT)
 
     def _set_objective(self) -> None:
         reached = self.scaled.reached

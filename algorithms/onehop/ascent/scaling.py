@@ -74,6 +74,14 @@ class Scaled:
             Q = np.concatenate([Q @ rows[:, :kept], rows[:, kept:]], axis=1)
         return U, Q.swapaxes(1, 2) @ Q
 
+    def scale_precoders(self, U: Complex) -> Complex:
+        """Precoders of the original problem in these units: the inverse of `restore`."""
+        if self._antennas is not None:
+            K, _, d = U.shape
+            U = U.reshape(K, self._network.power_groups, -1, d)
+            U = (adjoint(self._antennas)[self.serving] @ U).reshape(K, -1, d)
+        return U / math.sqrt(self.tx_unit)
+
     def _narrow_surfaces(self, G: Complex, H: Complex) -> tuple[Complex, Complex]:
         """Keep a connected surface to the span of G and Hᵀ, where it is again connected."""
         self._elements, R = np.linalg.qr(np.concatenate([G, H.swapaxes(1, 2)], axis=2), "complete")

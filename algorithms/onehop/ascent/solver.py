@@ -1,14 +1,19 @@
 """Where the search of a one-hop problem starts, and how long it goes on."""
 
 import math
+from functools import partial
 
 import numpy as np
 
+from algorithms.arrays import energy
 from algorithms.method import Solution
 from algorithms.numerics.ascent.allocations import Allocation, Frontier, neighbours
-from algorithms.numerics.ascent.optimizer import Pace
+from algorithms.numerics.ascent.optimizer import Pace, Starts
 from algorithms.numerics.ascent.search import Policy, search
 from algorithms.numerics.ascent.starts import PRUNING, Plan
+from algorithms.numerics.linalg.lanes import LANES
+from algorithms.onehop.ascent.closed_forms import at_least_closed_forms
+from algorithms.onehop.ascent.on_off import best_sets
 from algorithms.onehop.ascent.optimizers import MaxMin, SumRate
 
 # Softened starts tend to end at the same maximum, so agreement says little without some others.
@@ -20,17 +25,23 @@ BRISK = Pace(25, 2e-3, 5.0)
 THOROUGH = Pace(200, 1e-5, 30.0)
 AGREEMENT = 2e-4
 MOST_PATIENCE = 24
+ON_OFF_PATIENCE = 8  # after a round from the best sets of links, little is left to find
 PATIENCE_WORK = 300_000  # patience, in rounds, is at most this over the size of one evaluation
 
 
-def optimize(optimizer: SumRate, effort: int) -> Solution:
-    """The best local maximum found. Its `objective` is that of the winning start's last ascent."""
-    maximum = search(optimizer, optimizer.problem.rng.bit_generator, _policy(optimizer), effort)
-    rate = np.log1p(maximum.sinr.trace(axis1=1, axis2=2).real).sum()
-    return optimizer.answer(maximum, rate)
+def optimize(optimizer: SumRate, effort: int, revision: int) -> Solution:
+    """The best local maximum found. Its `objective` is that of the winning start's last ascent.
+
+    Revision 1 neither tries sets of single-antenna links nor compares with the closed forms.
+    """
+    policy = _policy(optimizer, revision)
+    maximum = search(optimizer, optimizer.problem.rng.bit_generator, policy, effort)
+    if revision == 1:
+        return optimizer.solution(maximum)
+    return at_least_closed_forms(optimizer, maximum, policy.pace.horizon)
 
 
-def _policy(optimizer: SumRate) -> Policy:
+def _policy(optimizer: SumRate, revision: int) -> Policy:
     K, M, N, d, S, L, *_ = optimizer.sizes
     limits = tuple(optimizer.useful_U.any(axis=1).sum(axis=1).tolist())
     fair = isinstance(optimizer, MaxMin)
@@ -39,7 +50,9 @@ def _policy(optimizer: SumRate) -> Policy:
     scalar = M == N == 1 and not fair
     work = K * d * (K * N * M + S * L * (K * N + M + 20 * optimizer.sizes.width))
 
-    affordable = max(1, min(MOST_PATIENCE, PATIENCE_WORK // (work * (8 if S else 1))))
+    on_off = scalar and not S and revision > 1
+    most = ON_OFF_PATIENCE if on_off else MOST_PATIENCE
+    affordable = max(1, min(most, PATIENCE_WORK // (work * (8 if S else 1))))
 
     def patience(best: Allocation) -> int:
         if scalar:  # only the choice of users matters, and a round costs little
@@ -54,7 +67,24 @@ def _policy(optimizer: SumRate) -> Policy:
         patience=patience,
         quorum=None if scalar else int(9 + decibels / 4),
         agreement=AGREEMENT,
+        second_round=partial(_on_off_starts, optimizer) if on_off else None,
     )
+
+
+def _on_off_starts(optimizer: SumRate) -> Starts:
+    """Starts from the best sets of single-antenna links.
+
+    A link is judged at full power, or for `efficiency` at no more than the circuits consume.
+    """
+    K, J = optimizer.sizes.K, optimizer.sizes.J
+    problem, scaled = optimizer.problem, optimizer.scaled
+    costs = optimizer.terms.costs[:, 0].real
+    link_cost = costs[0] / max(costs[-1], 1e-12 * costs.sum())
+    power = 1 / max(link_cost, 1)
+    gains = energy(scaled.D)[:, scaled.serving] * power
+    on = best_sets(gains, problem.weights, scaled.serving, link_cost * power, LANES)
+    U = (on * math.sqrt(K / J)).astype(np.complex128).reshape(LANES, K, 1, 1)
+    return Starts(U, np.empty((LANES, 0, 0, 1), np.complex128), *np.zeros((2, LANES)))
 
 
 def _choosing_streams(frontier: Frontier) -> list[Plan]:

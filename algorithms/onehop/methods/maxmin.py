@@ -4,6 +4,7 @@ from algorithms.method import Solution, Watch
 from algorithms.onehop.ascent.optimizers import MaxMin
 from algorithms.onehop.ascent.solver import optimize
 from algorithms.onehop.problem import Problem
+from algorithms.onehop.registry import METHODS
 
 
 def solve(
@@ -12,7 +13,8 @@ def solve(
     max_iterations: int,
     tolerance: float,
     effort: int,
+    revision: int = METHODS["maxmin"].revision,
     watch: Watch | None = None,
 ) -> Solution:
     """The best local maximum that a search from many starts finds."""
-    return optimize(MaxMin(problem, max_iterations, tolerance, watch), effort)
+    return optimize(MaxMin(problem, max_iterations, tolerance, watch), effort, revision)

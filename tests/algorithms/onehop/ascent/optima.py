@@ -73,3 +73,14 @@ def best_on_grid(problem, levels, efficiency=False):
         radiated = problem.tx_power * shares.sum(axis=1)
         values /= problem.amplifier_inefficiency * radiated + problem.circuit_power
     return values.max()
+
+
+def best_few_links(problem, most):
+    """The best weighted sum rate of up to `most` single-antenna pairs at full power."""
+    gains, best = pair_gains(problem), 0.0
+    for size in range(1, most + 1):
+        on = np.array(list(itertools.combinations(range(len(gains)), size)))
+        heard = 1 + gains[on[:, :, None], on[:, None, :]].sum(axis=2)
+        rates = np.log2(heard / (heard - gains[on, on]))
+        best = max(best, (problem.weights[on] * rates).sum(axis=1).max())
+    return best
