@@ -1,0 +1,84 @@
+"""Read and rewrite the operations that JAX traced from a statement (a *jaxpr*)."""
+
+import hashlib
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.extend import core
+
+# Operations whose derivative is infinite or NaN where these operands are all zero.
+_SINGULAR = {"sqrt": (0,), "cbrt": (0,), "pow": (0,), "atan2": (0, 1)}
+
+
+def guarded(jaxpr: Any) -> Any:
+    """The same function, in which roots, norms and angles have the derivative 0 at zero.
+
+    Otherwise one such entry, as on the diagonal of a matrix of distances, makes every gradient NaN.
+    """
+    if isinstance(jaxpr, tuple):  # the branches of a condition, or the parts of a linear solve
+        return getattr(type(jaxpr), "_make", tuple)(map(guarded, jaxpr))
+    if not _jaxprs(jaxpr):
+        return jaxpr
+    if hasattr(jaxpr, "jaxpr") and jaxpr.jaxpr is not jaxpr:
+        return jaxpr.replace(jaxpr=guarded(jaxpr.jaxpr))
+    return jaxpr.replace(eqns=[_guarded_operation(operation) for operation in jaxpr.eqns])
+
+
+def dependent(jaxpr: Any, marked: Sequence[bool]) -> list[bool]:
+    """Which outputs may depend on the marked inputs."""
+    reached = {id(name) for name, mark in zip(jaxpr.invars, marked, strict=True) if mark}
+    for operation in jaxpr.eqns:
+        if any(id(name) in reached for name in operation.invars):
+            reached.update(map(id, operation.outvars))
+    return [id(name) in reached for name in jaxpr.outvars]
+
+
+def digest(jaxpr: Any) -> str:
+    """A digest of the operations, and of the numbers that are written into them."""
+    found = hashlib.sha256(str(jaxpr).encode())
+    for constant in _constants(jaxpr):
+        found.update(np.asarray(constant).tobytes())
+    return found.hexdigest()
+
+
+def _guarded_operation(operation: Any) -> Any:
+    primitive, parameters = operation.primitive, operation.params
+    if primitive.name not in _SINGULAR:
+        inner = {name: guarded(value) for name, value in parameters.items() if _jaxprs(value)}
+        return operation.replace(params={**parameters, **inner}) if inner else operation
+
+    def guard(*operands: Any) -> Any:
+        zero = jnp.array(True)
+        for at in _SINGULAR[primitive.name]:
+            zero &= operands[at] == 0
+        moved = [jnp.where(zero, jnp.ones_like(operands[0]), operands[0]), *operands[1:]]
+        at_zero = primitive.bind(*map(jax.lax.stop_gradient, operands), **parameters)
+        if primitive.name == "pow":  # x**1.0 has a slope at zero
+            at_zero += jnp.where(operands[1] == 1, operands[0] - at_zero, 0)
+        return jnp.where(zero, at_zero, primitive.bind(*moved, **parameters))
+
+    operands = [
+        jax.ShapeDtypeStruct(name.aval.shape, name.aval.dtype, weak_type=name.aval.weak_type)
+        for name in operation.invars
+    ]
+    (call,) = jax.make_jaxpr(jax.jit(guard))(*operands).jaxpr.eqns
+    return call.replace(invars=operation.invars, outvars=operation.outvars)
+
+
+def _jaxprs(parameter: Any) -> list[Any]:
+    candidates = parameter if isinstance(parameter, tuple) else (parameter,)
+    return [each for each in candidates if isinstance(each, core.Jaxpr | core.ClosedJaxpr)]
+
+
+def _constants(jaxpr: Any) -> Iterator[Any]:
+    yield from getattr(jaxpr, "consts", ())
+    jaxpr = getattr(jaxpr, "jaxpr", jaxpr)
+    names = [*jaxpr.outvars, *(name for operation in jaxpr.eqns for name in operation.invars)]
+    yield from (name.val for name in names if isinstance(name, core.Literal))
+    for operation in jaxpr.eqns:
+        for parameter in operation.params.values():
+            for inner in _jaxprs(parameter):
+                yield from _constants(inner)

@@ -1,0 +1,141 @@
+"""Run JAX code in double precision on one CPU thread, and keep what it compiles.
+
+The code runs on a CPU client of its own, under settings that last only for a `with` block. So the
+user's own JAX code keeps its precision, its platform, its threads and its cache.
+"""
+
+import contextlib
+import functools
+import hashlib
+import os
+import pickle
+from collections.abc import Callable, Hashable, Iterator
+from typing import Any, TypeVar
+
+import numpy as np
+
+from algorithms.numerics import cache
+from algorithms.stated import packing
+
+Kept = TypeVar("Kept")
+
+_MOST_KEPT = 64  # compiled shapes in memory, for each function
+_THREADS = "PJRT_NPROC"  # XLA reads it when it makes a client
+
+
+@contextlib.contextmanager
+def double_precision() -> Iterator[None]:
+    """Within this block and this thread, `jax.numpy` computes with 64 bits on one CPU core."""
+    import jax
+
+    with jax.enable_x64(True), jax.default_device(_device()):
+        yield
+
+
+def compile_for_vector(function: Callable[[Any], Any], size: int) -> Callable[[Any], Any]:
+    """Compile or load a function of one vector. Call both in `double_precision`.
+
+    The cache knows it by all of its operations and constants, so no edit can be missed.
+    """
+    import jax
+    import jaxlib
+    from jax.experimental import serialize_executable as serializer
+
+    device = _device()
+    place = jax.sharding.SingleDeviceSharding(device)
+    lowered = jax.jit(function).lower(jax.ShapeDtypeStruct((size,), np.float64, sharding=place))
+    facts = [jax.__version__, jaxlib.__version__, os.environ.get("XLA_FLAGS", "")]
+    facts.append(hashlib.sha256(lowered.as_text().encode()).hexdigest())
+    name = f"statement-{cache.fingerprint(detail=repr(facts))}.xla"
+    with contextlib.nullcontext() if cache.exists(name) else cache.making(name):
+        if (content := cache.read(name)) is not None:
+            with contextlib.suppress(Exception):  # whatever is wrong with it, compiling mends it
+                return serializer.deserialize_and_load(
+                    *pickle.loads(content), backend=device.client, execution_devices=[device]
+                )
+        compiled = lowered.compile()
+        with contextlib.suppress(Exception):  # code that calls back into Python cannot be kept
+            cache.write(name, pickle.dumps(serializer.serialize(compiled)))
+    return compiled
+
+
+def remembered(kept: dict[Hashable, Kept], key: Hashable, make: Callable[[], Kept]) -> Kept:
+    """`kept[key]`, made if it is missing. The oldest entry makes room."""
+    if (found := kept.get(key)) is None:
+        if len(kept) >= _MOST_KEPT:
+            del kept[next(iter(kept))]
+        found = kept[key] = make()
+    return found
+
+
+class Compiled:
+    """A `jax.numpy` function, compiled once for each structure of its arguments.
+
+    It returns NumPy arrays, in containers like those that the function returns.
+    """
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function = function
+        self._kept: dict[Hashable, tuple[Callable[[Any], Any], Any]] = {}
+
+    def prepare(self, *arguments: Any) -> None:
+        """Compile for arguments like these, or load what was compiled before."""
+        with double_precision():
+            self._find(arguments)
+
+    def shapes(self, *arguments: Any) -> Any:
+        """The result, with each array's `shape` and `dtype` in its place. This compiles nothing."""
+        import jax
+
+        numbers, templates = packing.split(arguments)[1], []
+
+        def statement(numbers: list[Any]) -> list[Any]:
+            templates.append(self._function(*packing.rebuild(arguments, iter(numbers))))
+            return packing.numbers_of(templates[-1])
+
+        with double_precision():
+            shapes = jax.eval_shape(statement, numbers)
+        return packing.rebuild(templates[-1], iter(shapes))
+
+    def __call__(self, *arguments: Any) -> Any:
+        """The function's result."""
+        with double_precision():
+            (compiled, template), numbers = self._find(arguments)
+            results = compiled(packing.pack(numbers))
+        return packing.rebuild(template, map(np.array, results))
+
+    def _find(self, arguments: Any) -> tuple[tuple[Callable[[Any], Any], Any], list[Any]]:
+        structure, numbers = packing.split(arguments)
+        found = remembered(self._kept, structure, lambda: self._compile(arguments, numbers))
+        return found, numbers
+
+    def _compile(self, arguments: Any, numbers: list[Any]) -> tuple[Callable[[Any], Any], Any]:
+        layout, templates = packing.formats(numbers), []
+
+        def statement(vector: Any) -> list[Any]:
+            given = packing.rebuild(arguments, iter(packing.unpack(vector, layout)))
+            result = self._function(*given)
+            templates.append(packing.rebuild(result, iter(float, None)))
+            return packing.numbers_of(result)
+
+        return compile_for_vector(statement, packing.packed_size(layout)), templates[-1]
+
+
+@functools.cache
+def _device() -> Any:
+    import jax
+
+    before = os.environ.get(_THREADS)
+    os.environ[_THREADS] = "1"
+    try:
+        from jaxlib import xla_client
+
+        return xla_client.make_cpu_client(asynchronous=False).local_devices()[0]
+    except (ImportError, AttributeError, TypeError):
+        pass  # JAX does not promise that function. Its shared client is slower, and as right.
+    finally:
+        if before is None:
+            del os.environ[_THREADS]
+        else:
+            os.environ[_THREADS] = before
+    return jax.local_devices(backend="cpu")[0]

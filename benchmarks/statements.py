@@ -1,0 +1,177 @@
+"""Stated problems whose answers are known by other means, for the benchmarks and the tests."""
+
+import itertools
+
+import jax.numpy as jnp
+import numpy as np
+
+from algorithms.stated import Complex, Integer, Optimizer, Phases, Real, at_least, at_most
+
+
+def gaussian(rng, *shape):
+    return (rng.standard_normal(shape) + 1j * rng.standard_normal(shape)) / 2**0.5
+
+
+def sinr(H, U, noise=1.0):
+    """Of each user of a downlink H (users, antennas). Further columns of U only interfere."""
+    received = jnp.abs(H @ U) ** 2
+    wanted = jnp.diagonal(received)
+    return wanted / (received.sum(1) - wanted + noise)
+
+
+def rates(H, U, noise=1.0):
+    return jnp.log2(1 + sinr(H, U, noise))
+
+
+def precoder(p):
+    return {"U": Complex(p["H"].shape[::-1], power=p.get("power"))}
+
+
+def water_filling(**options):
+    return Optimizer(
+        lambda p, x: jnp.log2(1 + p["gains"] * x["powers"]).sum(),
+        lambda p: {"powers": Real(len(p["gains"]), low=0)},
+        lambda p, x: {"budget": at_most(x["powers"].sum(), p["power"])},
+        **options,
+    )
+
+
+def exact_water_filling(p):
+    floors = np.sort(1 / p["gains"])
+    level = ((p["power"] + floors.cumsum()) / np.arange(1, len(floors) + 1)).min()
+    return np.log2(np.maximum(level / floors, 1)).sum()
+
+
+def least_power(**options):
+    return Optimizer(
+        lambda p, x: (jnp.abs(x["U"]) ** 2).sum(),
+        precoder,
+        lambda p, x: {"sinr": at_least(sinr(p["H"], x["U"], p["noise"]), p["target"])},
+        better="lower",
+        **options,
+    )
+
+
+def balanced_sinr(H, power):
+    """The greatest common SINR at this power and unit noise, from the dual uplink."""
+    q = np.full(len(H), power / len(H))
+    for _ in range(500):
+        filters = np.linalg.solve(np.eye(H.shape[1]) + (H.conj().T * q) @ H, H.conj().T)
+        gains = abs(H @ (filters / np.linalg.norm(filters, axis=0))).T ** 2
+        wanted = np.diag(gains)
+        coupling = (gains - np.diag(wanted) + 1 / power) / wanted[:, None]
+        values, vectors = np.linalg.eig(coupling)
+        last, q = q, abs(vectors[:, values.real.argmax()])
+        q *= power / q.sum()
+        if abs(q - last).max() < 1e-11 * power:
+            break
+    return 1 / values.real.max()
+
+
+def exact_least_power(p):
+    from scipy.optimize import brentq
+
+    H = p["H"] / p["noise"] ** 0.5
+    unit = 1 / np.mean(abs(H) ** 2)
+    found = brentq(lambda t: np.log(balanced_sinr(H, unit * 10**t) / p["target"]), -6, 8)
+    return unit * 10**found
+
+
+def max_min(**options):
+    return Optimizer(lambda p, x: rates(p["H"], x["U"]), precoder, **options)
+
+
+def sum_rate(**options):
+    return Optimizer(lambda p, x: rates(p["H"], x["U"]).sum(), precoder, **options)
+
+
+def sensing(**options):
+    """The least tr R⁻¹, the bound on estimating an extended target, under SINR targets."""
+
+    def variables(p):
+        K, M = p["H"].shape
+        return {"U": Complex((M, K + M), power=p["power"])}
+
+    return Optimizer(
+        lambda p, x: jnp.trace(jnp.linalg.inv(x["U"] @ x["U"].conj().T)).real,
+        variables,
+        lambda p, x: {"sinr": at_least(sinr(p["H"], x["U"]), p["target"])},
+        better="lower",
+        **options,
+    )
+
+
+class SensingSDP:
+    """The tight relaxation of `sensing`, built once so that CVXPY only fills in a draw."""
+
+    def __init__(self, K, M, power, target):
+        import cvxpy as cp
+
+        self.Q = [cp.Parameter((M, M), hermitian=True) for _ in range(K)]
+        *W, rest, T = (cp.Variable((M, M), hermitian=True) for _ in range(K + 2))
+        R, self.unit = sum(W) + rest, power / M
+        limits = [each >> 0 for each in [*W, rest]] + [cp.real(cp.trace(R)) <= M]
+        limits.append(cp.bmat([[T, np.eye(M)], [np.eye(M), R]]) >> 0)
+        for Q, own in zip(self.Q, W, strict=True):
+            limits.append(cp.real(cp.trace(Q @ ((1 + 1 / target) * own - R))) >= 1 / self.unit)
+        self.problem = cp.Problem(cp.Minimize(cp.real(cp.trace(T))), limits)
+
+    def __call__(self, p, solver="CLARABEL"):
+        for Q, h in zip(self.Q, p["H"], strict=True):
+            Q.value = np.outer(h.conj(), h)
+        return self.problem.solve(solver=solver) / self.unit
+
+
+def rate_splitting(**options):
+    """The max-min rate with one common stream, the last column."""
+
+    def variables(p):
+        K, M = p["H"].shape
+        return {"U": Complex((M, K + 1), power=p["power"]), "shares": Real(K, low=0)}
+
+    def constraints(p, x):
+        received = jnp.abs(p["H"] @ x["U"]) ** 2
+        common = jnp.log2(1 + received[:, -1] / (received[:, :-1].sum(1) + 1))
+        return {"common": at_most(x["shares"].sum(), common)}
+
+    return Optimizer(
+        lambda p, x: rates(p["H"], x["U"][:, :-1]) + x["shares"], variables, constraints, **options
+    )
+
+
+def surface(bits=None, **options):
+    """The sum rate of a downlink with a passive surface."""
+    return Optimizer(
+        lambda p, x: rates(p["D"] + (p["H"] * x["W"]) @ p["G"], x["U"]).sum(),
+        lambda p: {
+            "U": Complex(p["D"].shape[::-1], power=p["power"]),
+            "W": Phases(len(p["G"]), bits=bits),
+        },
+        **options,
+    )
+
+
+def surface_draw(rng, K, M, N, power):
+    D, H, G = gaussian(rng, K, M), gaussian(rng, K, N), gaussian(rng, N, M)
+    return {"D": D, "H": H, "G": G, "power": power}
+
+
+def exact_one_bit(p):
+    """For one user, whose best precoder is the matched filter."""
+    W = np.array(list(itertools.product([1, -1], repeat=len(p["G"]))))
+    return np.log2(1 + p["power"] * (abs(p["D"] + (p["H"] * W) @ p["G"]) ** 2).sum(1).max())
+
+
+def antenna_selection(**options):
+    """The max-min rate with at most `chains` antennas on."""
+    return Optimizer(
+        lambda p, x: rates(p["H"] * x["on"], x["U"]),
+        lambda p: precoder(p) | {"on": Integer(p["H"].shape[1], 0, 1)},
+        lambda p, x: {"chains": at_most(x["on"].sum(), p["chains"])},
+        **options,
+    )
+
+
+def exact_antenna_selection(p):
+    subsets = itertools.combinations(range(p["H"].shape[1]), p["chains"])
+    return np.log2(1 + max(balanced_sinr(p["H"][:, on], p["power"]) for on in subsets))
