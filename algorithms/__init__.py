@@ -4,4 +4,5 @@ numerics   compiled linear algebra, the ascent, subproblems, and the cache of co
 fading     random draws, which the networks share
 relay      the relay network: its problem, its rates and its methods
 onehop     the one-hop network, likewise
+stated     the variables of a problem that the user states, and its optimizer
 """

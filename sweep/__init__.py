@@ -13,27 +13,37 @@ from sweep.version import __version__
 if TYPE_CHECKING:
     from algorithms.method import Solution
     from algorithms.relay.problem import Problem
+    from algorithms.stated import Complex, Integer, Phases, Real, Unitary, at_least, at_most
     from sweep.api.kept import load_solution, load_traces
     from sweep.api.networks import pose, solve, user_rates
     from sweep.api.reports import load_aggregate, load_results, plot
     from sweep.api.runs import submit
     from sweep.metrics import Metric
     from sweep.models.network import Result
+    from sweep.models.optimizing import optimize
     from sweep.models.steering import steering
 
 __all__ = [
+    "Complex",
     "Infeasible",
     "InputError",
+    "Integer",
     "Metric",
+    "Phases",
     "Problem",
+    "Real",
     "Result",
     "Solution",
     "SweepError",
+    "Unitary",
     "__version__",
+    "at_least",
+    "at_most",
     "load_aggregate",
     "load_results",
     "load_solution",
     "load_traces",
+    "optimize",
     "plot",
     "pose",
     "solve",
@@ -44,6 +54,8 @@ __all__ = [
 
 # Imported on first use, so that the command starts quickly.
 _HOMES = {
+    "algorithms.stated": ("Complex", "Integer", "Phases", "Real", "Unitary", "at_least", "at_most"),
+    "sweep.models.optimizing": ("optimize",),
     "sweep.metrics": ("Metric",),
     "sweep.models.network": ("Result", "Solution"),
     "sweep.models.relay": ("Problem",),

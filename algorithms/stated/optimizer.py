@@ -231,9 +231,7 @@ def _why_undefined(functions: "Functions", starts: Any) -> str:
     if undefined.any():
         name = functions.program.names[undefined.argmax()]
         what = name if undefined.argmax() < functions.program.goals else f"the constraint {name!r}"
-        return (
-            f"{what} is NaN or infinite at every start; look for 0/0, log(0) or a singular matrix"
-        )
+        return f"{what} is not finite at any start; look for 0/0, log(0) or a singular matrix"
     return (
         "a value or a gradient is NaN at every start. If jnp.where hides a division by zero or "
         "a log(0), make its operand safe too: jnp.log(jnp.where(on, y, 1))"

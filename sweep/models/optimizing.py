@@ -1,0 +1,87 @@
+"""`sweep.optimize`: solve one stated problem, without a grid."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from algorithms.stated import Optimizer, Optimum, StatementError, Variable
+from sweep.errors import Infeasible, InputError
+from sweep.keys import fields
+from sweep.keys.table import at
+from sweep.wording import quoted, suggest
+
+_OPTIONS = {
+    "effort": (fields.number, 0, 1000),
+    "max_iterations": (fields.whole, 1, 1_000_000_000),
+    "tolerance": (fields.number, 0, 1),
+    "feasibility_tolerance": (fields.number, 0, 1),
+}
+
+
+def optimize(
+    objective: Callable[[Any, Any], Any],
+    variables: Mapping[str, Variable] | Callable[[Any], Mapping[str, Variable]],
+    data: Any = None,
+    constraints: Callable[[Any, Any], Any] | None = None,
+    better: str = "higher",
+    seed: int | np.random.Generator = 0,
+    start: Mapping[str, Any] | None = None,
+    **options: Any,
+) -> Optimum:
+    """Search for the best `objective(data, x)` under `constraints(data, x)`, from several starts.
+
+    Both are written with `jax.numpy`. Of a vector, the worst entry is optimized. `variables` is a
+    dict of `Complex`, `Real`, `Phases`, `Unitary` and `Integer`, or a function of the data that
+    returns one. `start` gives some or all of them for the first start. The options are `fixed`,
+    `effort`, `max_iterations`, `tolerance` and `feasibility_tolerance`.
+
+    The result has `x`, `value`, `violation` and `iterations`. It is a local optimum. If no start
+    ends feasible, `Infeasible` is raised. New floats and arrays in `data` compile nothing.
+
+    >>> import sweep, jax.numpy as jnp
+    >>> best = sweep.optimize(
+    ...     lambda gains, x: jnp.log2(1 + gains * x["p"]).sum(),
+    ...     {"p": sweep.Real(3, low=0)},
+    ...     data=np.array([2.0, 1.0, 0.1]),
+    ...     constraints=lambda gains, x: {"power": sweep.at_most(x["p"].sum(), 1.5)},
+    ... )
+    >>> best.x["p"].round(3).tolist()
+    [1.0, 0.5, 0.0]
+    """
+    try:
+        for name, function in (("objective", objective), ("constraints", constraints or objective)):
+            if not callable(function):
+                raise ValueError(f"{name}: needs a function of (data, x)")
+        if not isinstance(seed, np.random.Generator):
+            with at("seed"):
+                seed = fields.whole(_plain(seed), 0, 2**64)
+        checked = {name: _option(name, value) for name, value in options.items()}
+        _option("fixed", start, "start")
+    except ValueError as error:
+        raise InputError(f"optimize: {error}") from None
+    of_data = variables if callable(variables) else lambda _: variables
+    try:
+        optimizer = Optimizer(objective, of_data, constraints, better, **checked)
+        best = optimizer.solve(data, np.random.default_rng(seed), start)
+    except StatementError as error:
+        raise InputError(f"optimize: {error}") from None
+    if not best.feasible:
+        raise Infeasible(f"found no answer that meets the constraint {quoted(str(best.broken))}")
+    return best
+
+
+def _option(name: str, value: Any, shown: str = "") -> Any:
+    with at(shown or name):
+        if name == "fixed":
+            if not isinstance(value, Mapping | None):
+                raise ValueError("needs a dict, by the names of the variables")
+            return value
+        if name not in _OPTIONS:
+            raise ValueError(f"is no option; {suggest(name, ['fixed', *_OPTIONS])}")
+        check, low, high = _OPTIONS[name]
+        return check(_plain(value), low, high)
+
+
+def _plain(number: Any) -> Any:
+    return number.item() if isinstance(number, np.generic) else number
