@@ -151,7 +151,7 @@ class Optimizer:
     def _bind(
         self, data: Any, rng: np.random.Generator
     ) -> tuple["Program", list[Any], Mapping[str, Variable], Answer]:
-        """The program and its numbers for this data, the variables, and the values of those fixed."""
+        """The program, its numbers for this data, the variables, and the fixed values."""
         variables = self._variables(data)
         _check_variables(variables, self._fixed)
         from algorithms.stated.program import Program, Statement
