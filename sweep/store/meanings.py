@@ -9,10 +9,17 @@ from sweep.grid.values import Algorithm
 from sweep.models import BUILT_IN, DEFAULT, find_model
 from sweep.models.interface import Model
 from sweep.store.manifest import Manifest, Meaning
+from sweep.usercode.digests import edited_parts, has_digests
 from sweep.wording import quoted
 
 if TYPE_CHECKING:
     from sweep.channels.loading import ChannelData
+
+# In the meaning of the user's code: the `files` that it loaded, each kind of `arithmetic` that
+# computed its rows, and the metrics that it is known not to repeat, which are `varying`.
+OBSERVED = "observed"
+UNKNOWN = "unknown"  # the arithmetic of rows from before release 1.2
+MIXED = "mixed"  # the digest of a file that changed while a run was reading it
 
 _ABSENT = object()
 _HASH = 16  # hexadecimal digits
@@ -47,14 +54,30 @@ def joined(old: Manifest, new: Manifest) -> Manifest:
     scenarios, algorithms = old.scenarios | new.scenarios, old.algorithms | new.algorithms
     for name in filter(old.scenarios.__contains__, new.scenarios):
         a, b = old.scenarios[name], new.scenarios[name]
-        if "channels" in b and not _scenario_differences(a, b):
-            scenarios[name] = b | {"channels": _wider(a["channels"], b["channels"])}
+        if not _scenario_differences(a, b):
+            channels = {"channels": _wider(a["channels"], b["channels"])} if "channels" in b else {}
+            scenarios[name] = b | channels | _both_observed(a, b)
     for label in filter(old.algorithms.__contains__, new.algorithms):
         a, b = old.algorithms[label], new.algorithms[label]
         if not _algorithm_differences(a, b):
             models = a.get("models", {}) | b.get("models", {})
-            algorithms[label] = a | b | ({"models": models} if models else {})
+            algorithms[label] = (
+                a | b | ({"models": models} if models else {}) | _both_observed(a, b)
+            )
     return replace(new, scenarios=scenarios, algorithms=algorithms)
+
+
+def observed(meaning: Meaning) -> dict[str, Any]:
+    """See OBSERVED."""
+    return meaning.get(OBSERVED) or {"files": {}, "arithmetic": [UNKNOWN], "varying": []}
+
+
+def _both_observed(a: Meaning, b: Meaning) -> Meaning:
+    if OBSERVED not in a and OBSERVED not in b:
+        return {}
+    x, y = observed(a), observed(b)
+    lists = {key: sorted({*x[key], *y[key]}) for key in ("arithmetic", "varying")}
+    return {OBSERVED: {"files": x["files"] | y["files"], **lists}}
 
 
 def of_method(meaning: Meaning, model: Model, algorithm: Algorithm) -> None:
@@ -166,20 +189,42 @@ def _by_model(meaning: Meaning) -> dict[str, Meaning]:
 
 
 def _differences(before: Meaning, after: Meaning) -> list[str]:
-    a, b = dict(_flattened(before)), dict(_flattened(after))
-    return [
-        f"{key}: {_show(a.get(key, _ABSENT))} -> {_show(b.get(key, _ABSENT))}"
-        for key in a | b
-        if a.get(key, _ABSENT) != b.get(key, _ABSENT)
-    ]
+    a, b = (dict(_flattened(meaning)) for meaning in (before, after))
+    lines = []
+    for key in a | b:
+        old, new = a.get(key, _ABSENT), b.get(key, _ABSENT)
+        if not (_is_code(old) or _is_code(new)):
+            lines += [f"{key}: {_show(old)} -> {_show(new)}"] if old != new else []
+        elif isinstance(old, dict) and isinstance(new, dict):
+            parts = edited_parts(old, new)
+            lines += [f"{key}.{part}: {_how(part in old, part in new)}" for part in parts]
+        else:
+            lines.append(f"{key}: {_how(key in a, key in b)}")
+    old, new = observed(before)["files"], observed(after)["files"]
+    for file in filter(new.__contains__, old):
+        if edited_parts({file: old[file]}, {file: new[file]}):
+            when = "while a run was reading it" if MIXED in (old[file], new[file]) else "since"
+            lines.append(f"it loaded {file}, which has changed {when}")
+    return lines
 
 
 def _flattened(meaning: Meaning) -> Iterator[tuple[str, Any]]:
+    """The digests of a piece of code stay together."""
     for key, value in meaning.items():
-        if isinstance(value, dict):
+        if key == OBSERVED:
+            continue
+        if isinstance(value, dict) and key != "source" and not has_digests(value):
             yield from ((f"{key}.{inner}", item) for inner, item in value.items())
         else:
             yield key, value
+
+
+def _is_code(value: Any) -> bool:
+    return isinstance(value, dict) and has_digests(value)
+
+
+def _how(was_there: bool, is_there: bool) -> str:
+    return "edited" if was_there and is_there else "added" if is_there else "removed"
 
 
 def _show(value: Any) -> str:

@@ -2,43 +2,44 @@
 
 import contextlib
 import inspect
+import os
 import random
-import re
-import sys
 import traceback
 import zlib
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, Protocol
 
 import numpy as np
 
 from sweep.errors import BadAnswerError
-from sweep.usercode.importing import adapt_numba
-from sweep.usercode.snapshot import PACKAGE_PREFIX
-from sweep.wording import quoted, suggest
+from sweep.terminal import say
+from sweep.usercode.digests import Digests
+from sweep.usercode.importing import ALIAS, Space
+from sweep.usercode.libraries import is_library, seed_libraries
+from sweep.wording import joined, quoted, suggest
 
 _LONGEST = 1000  # characters of an error's message
+_MOST_FRAMES = 20
 
 
-class Source(Protocol):
-    """Code of the user's."""
-
-    def own_file(self, path: str) -> str | None:
-        """The short name of a file in a traceback, if that file is part of this code."""
-
-
-class Code(Source, Protocol):
+class Code(Protocol):
     """A user's function as it was when the run began. It travels to the workers with each task."""
 
     @property
-    def digests(self) -> Mapping[str, str]:
+    def digests(self) -> Digests:
         """A hash of each of its parts. An edit changes one."""
 
     def load(self) -> Callable[..., Any]:
-        """The function. This is quick after the first call in a process."""
+        """The function, after its `setup`. This is quick after the first call in a process."""
 
     def surroundings(self) -> contextlib.AbstractContextManager[None]:
-        """The context to call it in."""
+        """The context to call it in, once or many times."""
+
+
+class Failure(str):
+    """The text of the `error` column. Until it is stored, it also has the user's traceback."""
+
+    frames = ""
 
 
 @contextlib.contextmanager
@@ -52,18 +53,42 @@ def kept_globals() -> Iterator[None]:
         np.random.set_state(numpy)
 
 
-@contextlib.contextmanager
-def seeded_globals(seed: int, purpose: str = "") -> Iterator[None]:
+def seeded_globals(seed: int, purpose: str = "") -> contextlib.AbstractContextManager[None]:
     """Make a call repeatable, also of code that uses the global generators instead of its `rng`.
 
     Saving their state would cost more than a short tuple; whoever needs it uses `kept_globals`.
     """
-    if "numba" in sys.modules:
-        adapt_numba()
-    with np.errstate():
-        random.seed(f"{purpose} {seed}" if purpose else seed)
-        np.random.seed([zlib.crc32(purpose.encode()), seed] if purpose else seed)
-        yield
+    seed = int(seed)
+    random.seed(f"{purpose} {seed}" if purpose else seed)
+    np.random.seed([zlib.crc32(purpose.encode()), seed] if purpose else seed)
+    seed_libraries(seed, purpose)
+    return np.errstate()
+
+
+def run_setup(
+    space: Space,
+    name: str,
+    load: Callable[[], Callable[[], object]],
+    surroundings: contextlib.AbstractContextManager[None],
+) -> None:
+    """Call an algorithm's `setup`, unless these modules have had it. Every worker draws alike."""
+    if (key := ("setup", name)) not in space.loaded:
+        try:
+            setup = load()
+            with kept_globals(), surroundings, seeded_globals(0, "setup"):
+                setup()
+        except Exception as error:
+            raise BadAnswerError(f"its setup raised {describe_failure(error)}") from error
+        space.loaded[key] = True
+
+
+def warn_of_generators(code: str, names: Iterable[str]) -> None:
+    """Of random generators among the globals that its functions use."""
+    if names := sorted(names):
+        say(
+            f"warning: {code} uses the global random generator {joined(names)}. Each worker has a "
+            "copy, so draws repeat and algorithms are not paired; draw from problem.rng instead."
+        )
 
 
 def check_arguments(
@@ -92,16 +117,45 @@ def check_arguments(
         ) from None
 
 
-def describe_failure(error: BaseException, source: Source | None = None) -> str:
-    """The `error` column: the cause, and the last line of the user's own code that ran."""
-    if isinstance(error, BadAnswerError):
-        return storable(str(error))
-    message = re.sub(rf"{PACKAGE_PREFIX}\w+\.", "", str(error))[:_LONGEST]
-    text = f"{type(error).__name__}: {message}" if message else type(error).__name__
-    for frame, line in reversed(list(traceback.walk_tb(error.__traceback__))):
-        if source and (file := source.own_file(frame.f_code.co_filename)):
-            return storable(f"{text} ({file}, line {line})")
-    return storable(text)
+def describe_failure(error: BaseException, code: object = None) -> Failure:
+    """The `error` column: the cause, and the last line that ran of the user's `code`, if any."""
+    origin = error
+    while isinstance(origin, BadAnswerError) and origin.__cause__:
+        origin = origin.__cause__
+    frames = [
+        traceback.FrameSummary(frame.f_code.co_filename, line, frame.f_code.co_name)
+        for frame, line in traceback.walk_tb(origin.__traceback__)
+        if _is_users(frame.f_code.co_filename)
+    ][-_MOST_FRAMES:]
+    text = str(error)
+    if not isinstance(error, BadAnswerError):
+        message = text.replace(ALIAS, "")[:_LONGEST]
+        text = f"{type(error).__name__}: {message}" if message else type(error).__name__
+        if frames:
+            text += f" ({_short_name(frames[-1].filename, code)}, line {frames[-1].lineno})"
+    failure = Failure(storable(text))
+    if frames:
+        lines = traceback.StackSummary.from_list(frames).format()
+        failure.frames = storable("".join(lines)[-2 * _LONGEST :]).rstrip()
+    return failure
+
+
+def with_frames(error: str | None) -> str:
+    """A failure, and below it the user's part of its traceback."""
+    frames = getattr(error, "frames", "")
+    return f"{error}\nIn your code (most recent call last):\n{frames}" if frames else str(error)
+
+
+def _is_users(file: str) -> bool:
+    """Compiled libraries give their frames relative names, such as numpy/random/mtrand.pyx."""
+    return not is_library(file) and not file.endswith((".pyx", ".pxd", ".pxi", ".c", ".cpp"))
+
+
+def _short_name(path: str, code: object) -> str:
+    if "ipykernel" in path or path.startswith("<"):
+        return "its cell"
+    files = [f for f in getattr(code, "digests", ()) if path.replace(os.sep, "/").endswith(f"/{f}")]
+    return max(files, key=len, default=os.path.basename(path))
 
 
 def storable(text: str) -> str:

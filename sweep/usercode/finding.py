@@ -1,9 +1,10 @@
 """Find the user's code by the name that a grid gives it, whatever its language."""
 
+import secrets
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 
-from sweep.usercode import mfiles
+from sweep.usercode import mfiles, pyfiles
 from sweep.usercode.calling import Code
 from sweep.usercode.modules import Function, Module
 from sweep.usercode.notebook import NOTEBOOK
@@ -24,18 +25,19 @@ class Finder:
     ) -> None:
         self.directory = directory
         self._matlab = matlab
+        self._run = secrets.token_hex(8)  # no module of an earlier run is used again
         self._modules: dict[str, Module] = {}
+        self._models: dict[str, Module] = {}
         self._functions: dict[tuple[str, frozenset[str]], Code] = {
             (name, frozenset()): code for name, code in (given or {}).items()
         }
 
     def module(self, name: str) -> Module:
-        """A Python module. Raises FileNotFoundError, or ValueError, with the fix."""
-        if name not in self._modules:
-            module = Module.find(name, self.directory)
-            module.check()
-            self._modules[name] = module
-        return self._modules[name]
+        """A model's Python module. Raises FileNotFoundError, or ValueError, with the fix.
+
+        Functions that are found after it get its classes, and not copies of them.
+        """
+        return self._models.setdefault(name, self._module(name))
 
     def function(self, name: str, texts: Iterable[str] = ()) -> Code:
         """A "module:function" or a "function.m". Raises ValueError with the fix.
@@ -57,8 +59,18 @@ class Finder:
                 "this function was given to sweep.submit in a notebook or a script; "
                 "run that again to go on"
             )
-        module, _, function = name.partition(":")
+        module, _, name = name.partition(":")
         try:
-            return Function(self.module(module), function)
+            function = Function(self._module(module), name)
         except FileNotFoundError as error:
             raise ValueError(str(error)) from None
+        function.check()
+        return function
+
+    def _module(self, name: str) -> Module:
+        if name not in self._modules:
+            snapshot = pyfiles.take_snapshot(name, self.directory)
+            module = Module.of(name, snapshot, self._run, self._models.values())
+            module.check()
+            self._modules[name] = module
+        return self._modules[name]

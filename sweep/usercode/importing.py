@@ -1,87 +1,172 @@
-"""Import a snapshot from memory, and run it as a script in its folder would run.
+"""Run the user's code as plain Python would, and leave the process as it was.
 
-Its modules live in a private package, and their own `import` statements are redirected there. So a
-user's `algorithms.py` or `utils.py` hides nothing else, and an edited plugin can be loaded again in
-one process.
+Each piece of code has a `Space` of modules, imported from its snapshot. They stand in `sys.modules`
+under their own names while that code runs, so pickles and process pools find them. In between they
+stand nowhere: they hide nothing from the runner or from a notebook, and a later run starts afresh.
 """
 
 import builtins
 import contextlib
-import hashlib
 import importlib
 import importlib.abc
 import importlib.machinery
+import importlib.util
+import itertools
 import os
 import sys
-from collections.abc import Iterator, Sequence
-from functools import cache
+from collections.abc import Sequence
+from functools import lru_cache
 from types import ModuleType
 from typing import Any
 
-from sweep.usercode.clock import CLOCK
-from sweep.usercode.snapshot import PACKAGE_PREFIX, Snapshot, installed_snapshot
+from sweep.usercode import libraries, observing
+from sweep.usercode.pyfiles import Snapshot
 
-_imported_digests: dict[str, dict[str, str]] = {}
-# By the plugin's files: where its import went with `os.chdir`.
-_working_folders: dict[tuple[str, ...], str] = {}
+ALIAS = "_sweep_own_"  # before the name of a user's module that a library has taken
 
 
-def import_plugin(module: str, snapshot: Snapshot) -> ModuleType:
-    """Run the module's code, once per process."""
-    with surroundings(snapshot, importing=True):
-        return (_import_installed if snapshot.installed else _import_sent)(module, snapshot)
+class Space(importlib.abc.MetaPathFinder, importlib.abc.Loader):
+    """Modules that see each other, with the entries that they need in `sys.path`."""
 
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self.modules: dict[str, ModuleType] = {}
+        self._definitions: dict[str, dict[str, Any]] = {}  # by module: what was sent by value
+        self.shared: dict[str, ModuleType] = {}  # another space's, to stand in for our own
+        self.paths: list[str] = []
+        self._first_paths: list[str] = []  # those that the code itself put in front
+        self.loaded: dict[Any, Any] = {}  # for whoever must do something once
+        self.folder: str | None = None  # where its imports went with `os.chdir`
+        self._files: dict[str, Snapshot] = {}
+        self._tops: dict[str, str] = {}  # the name in `sys.modules` of each top-level module
+        self._asked: list[str] = []
+        self._displaced: dict[str, ModuleType] = {}
+        self._main: dict[str, Any] = {}
+        self._argv: list[str] = []
+        self._path: list[str] = []
+        self._lent: list[str] = []
 
-def _import_sent(module: str, snapshot: Snapshot) -> ModuleType:
-    identity = repr((snapshot.root, snapshot.digests)).encode(errors="replace")
-    package = PACKAGE_PREFIX + hashlib.sha256(identity).hexdigest()[:12]
-    if package not in sys.modules:
-        sys.meta_path.insert(0, _Importer(package, snapshot))
-    return importlib.import_module(f"{package}.{module}")
+    def add(self, snapshot: Snapshot) -> None:
+        """Import these files from memory."""
+        self._files = dict.fromkeys(snapshot.sources, snapshot) | self._files
+        for top in {file.split("/")[0].removesuffix(".py") for file in snapshot.sources}:
+            self._tops.setdefault(top, ALIAS + top if _is_taken(top) else top)
+        if snapshot.root not in self.paths and not libraries.is_library(snapshot.root + os.sep):
+            self.paths.append(snapshot.root)
 
+    def adopt(self, modules: dict[str, ModuleType], definitions: dict[str, dict[str, Any]]) -> None:
+        """Take modules, and functions and classes by their module, that were sent by value."""
+        before = _switch(None)
+        self.modules |= {name: module for name, module in modules.items() if not _is_taken(name)}
+        self._definitions = definitions
+        _switch(before)
 
-def _import_installed(module: str, snapshot: Snapshot) -> ModuleType:
-    here = installed_snapshot(module)
-    if here is None and os.path.isdir(snapshot.root):  # the driver had it on its own sys.path
-        sys.path.append(snapshot.root)
-        here = installed_snapshot(module)
-    if here is not None and here.digests != snapshot.digests:
-        raise ImportError(f"the installed {module} differs from the one that this run began with")
-    if _imported_digests.get(module, snapshot.digests) != snapshot.digests:
-        raise ImportError(f"{module} has changed since this process imported it; restart Python")
-    imported = importlib.import_module(module)
-    _imported_digests[module] = snapshot.digests
-    return imported
+    def real_name(self, module: str) -> str:
+        """The name to import a module by."""
+        top, dot, rest = module.partition(".")
+        return self._tops.get(top, top) + dot + rest
 
+    def enter(self) -> None:
+        """Put it in place. This and `leave` take microseconds."""
+        modules = sys.modules
+        if held := [top for top in (*self._tops.values(), *self.modules) if top in modules]:
+            below = tuple(f"{name}." for name in held if hasattr(modules[name], "__path__"))
+            held += [name for name in list(modules) if name.startswith(below)] if below else []
+            self._displaced = {name: modules.pop(name) for name in {*held}}
+        modules.update(self.modules)
+        if ours := self._definitions.get("__main__"):
+            main = vars(modules["__main__"])
+            self._main = {name: main[name] for name in ours if name in main}
+            main.update(ours)
+        sys.meta_path.insert(0, self)
+        self._argv, sys.argv = sys.argv, sys.argv[:1]
+        self._path = sys.path
+        # Last, so that a user's file hides no library from the runner.
+        last = [path for path in self.paths if path not in sys.path]
+        sys.path = self._first_paths + sys.path + last
+        self._lent = sys.path.copy()
 
-class _Importer(importlib.abc.MetaPathFinder, importlib.abc.Loader):
-    def __init__(self, package: str, snapshot: Snapshot) -> None:
-        self._package = package
-        self._snapshot = snapshot
-        self._tops = {path.split("/")[0].removesuffix(".py") for path in snapshot.sources}
+    def leave(self) -> None:
+        """Undo `enter`, and keep the modules that the code has imported meanwhile."""
+        if self._asked:
+            self._keep_imported()
+        if sys.path != self._lent:
+            self._keep_paths()
+        sys.path, sys.argv = self._path, self._argv
+        if self in sys.meta_path:
+            sys.meta_path.remove(self)
+        if ours := self._definitions.get("__main__"):
+            main = vars(sys.modules["__main__"])
+            for name in ours:
+                main.pop(name, None)
+            main.update(self._main)
+        for name in self.modules:
+            sys.modules.pop(name, None)
+        sys.modules.update(self._displaced)
+        self._displaced = {}
+
+    def _keep_paths(self) -> None:
+        known = {*self._path, *self._lent}
+        ahead = list(itertools.takewhile(lambda path: path not in self._path, sys.path))
+        for path in [path for path in sys.path if path not in known]:
+            if libraries.is_library(str(path)):  # a library that added it will not do so again
+                self._path.append(path)
+            else:
+                self.paths.append(path)
+        self._first_paths = [path for path in ahead if path not in self._path]
+
+    def _keep_imported(self) -> None:
+        """A package with compiled parts stays in the process, which cannot load it twice."""
+        new = {name: sys.modules[name] for name in self._asked if name in sys.modules}
+        files = {name: file_of(module) for name, module in new.items()}
+        compiled = {
+            name.partition(".")[0]
+            for name, file in files.items()
+            if file.endswith(tuple(importlib.machinery.EXTENSION_SUFFIXES))
+        }
+        self._asked = []
+        for name, file in files.items():
+            top = name.partition(".")[0]
+            is_new = top not in compiled and (top in new or top in self.modules)
+            if top in self._tops.values() or (is_new and file and not libraries.is_library(file)):
+                self.modules[name] = new[name]
 
     def find_spec(
         self, fullname: str, path: Sequence[str] | None, target: ModuleType | None = None
     ) -> importlib.machinery.ModuleSpec | None:
-        package, *parts = fullname.split(".")
-        if package != self._package:
+        self._asked.append(fullname)
+        if fullname.partition(".")[0] not in self._tops.values():
+            return _adapting_spec(fullname) if fullname in libraries.ADAPTED else None
+        stem = fullname.removeprefix(ALIAS).replace(".", "/")
+        inside = [file for file in self._files if file.startswith(f"{stem}/")]
+        file = f"{stem}/__init__.py" if inside else f"{stem}.py"
+        if (snapshot := self._files.get(inside[0] if inside else file)) is None:
             return None
-        stem, sources = "/".join(parts), self._snapshot.sources
-        is_package = not parts or any(source.startswith(f"{stem}/") for source in sources)
-        file = f"{stem}/__init__.py" if is_package else f"{stem}.py"
-        if not is_package and file not in sources:
-            return None
-        return importlib.machinery.ModuleSpec(
-            fullname, self, loader_state=file, is_package=is_package
-        )
+        origin = os.path.join(snapshot.root, *file.split("/"))
+        spec = importlib.machinery.ModuleSpec(fullname, self, origin=origin, loader_state=file)
+        spec.has_location = file in self._files
+        spec.submodule_search_locations = [os.path.dirname(origin)] if inside else None
+        return spec
 
     def exec_module(self, module: ModuleType) -> None:
-        assert module.__spec__ is not None
-        file = module.__spec__.loader_state
-        if file in self._snapshot.sources:
-            module.__file__ = os.path.join(self._snapshot.root, file)
-            vars(module)["__builtins__"] = {**vars(builtins), "__import__": self._import}
-            exec(compile(self._snapshot.sources[file], module.__file__, "exec"), vars(module))
+        spec = module.__spec__
+        assert spec is not None and spec.origin is not None
+        if (snapshot := self._files.get(file := spec.loader_state)) is None:
+            return  # a folder without __init__.py
+        if spec.name in self.shared:
+            sys.modules[spec.name] = self.shared[spec.name]
+            return
+        names = vars(module)
+        names[libraries.SENT] = True
+        if any(top != real for top, real in self._tops.items()):
+            names["__builtins__"] = {**vars(builtins), "__import__": self._import}
+        before = observing.observe(observing.Owner(self.name, self.name, snapshot.root))
+        try:
+            observing.note_source(self.name, spec.origin, snapshot.digests[file])
+            exec(compile(snapshot.sources[file], spec.origin, "exec", dont_inherit=True), names)
+        finally:
+            observing.observe(before)
+        names.update(self._definitions.get(spec.name, {}))
 
     def _import(
         self,
@@ -91,36 +176,92 @@ class _Importer(importlib.abc.MetaPathFinder, importlib.abc.Loader):
         fromlist: Sequence[str] = (),
         level: int = 0,
     ) -> ModuleType:
-        top = name.partition(".")[0]
-        if top == "numba" and not level:
-            adapt_numba()
-        if level or top not in self._tops:
-            return builtins.__import__(name, globals, locals, fromlist, level)
-        module = builtins.__import__(f"{self._package}.{name}", globals, locals, fromlist)
-        return module if fromlist else sys.modules[f"{self._package}.{top}"]
+        real = name if level else self.real_name(name)
+        return builtins.__import__(real, globals, locals, fromlist, level)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A module that is pickled by value leaves its loader behind."""
+        return type(None), ()
 
 
-@contextlib.contextmanager
-def surroundings(snapshot: Snapshot, *, importing: bool = False) -> Iterator[None]:
-    """Let it find what the snapshot leaves out, such as a compiled extension beside it.
+@lru_cache(maxsize=4)
+def _spaces_of(run: str) -> dict[str, Space]:
+    return {}
 
-    Its working folder is its own: neither the driver nor another plugin follows it there.
-    """
-    key, ours = (snapshot.root, *snapshot.digests.values()), _working_folder()
-    if key in _working_folders:
-        os.chdir(_working_folders[key])
-    if lent := snapshot.root not in sys.path and not snapshot.installed:
-        sys.path.append(snapshot.root)  # last, so that it hides nothing
-    try:
-        yield
-    finally:
-        if lent and snapshot.root in sys.path:
-            sys.path.remove(snapshot.root)
-        if ours and (theirs := _working_folder()) != ours:
-            if importing and theirs:
-                _working_folders[key] = theirs
+
+def space_named(run: str, name: str) -> Space:
+    """This process's own. Those of earlier runs are dropped."""
+    spaces = _spaces_of(run)
+    return spaces.get(name) or spaces.setdefault(name, Space(name))
+
+
+class Surroundings:
+    """The context of a call of the user's code. It may be entered within any other."""
+
+    current: Space | None = None
+
+    def __init__(self, space: Space, owner: str, root: str, *, importing: bool = False) -> None:
+        self._space, self._importing = space, importing
+        self._owner = observing.Owner(owner, space.name, root)
+
+    def __enter__(self) -> None:
+        self._outer, self._folder = _switch(self._space), _working_folder()
+        if self._space.folder:
+            os.chdir(self._space.folder)
+        self._before = observing.observe(self._owner)
+
+    def __exit__(self, *error: object) -> None:
+        observing.observe(self._before)
+        if self._folder and (theirs := _working_folder()) != self._folder:
+            if self._importing:
+                self._space.folder = theirs
             with contextlib.suppress(OSError):  # someone renamed ours meanwhile
-                os.chdir(ours)
+                os.chdir(self._folder)
+        if Surroundings.current is self._space:  # unless an interrupted run has woken up late
+            _switch(self._outer)
+
+
+def _switch(space: Space | None) -> Space | None:
+    if (before := Surroundings.current) is not space:
+        Surroundings.current = space
+        if before:
+            before.leave()
+        if space:
+            space.enter()
+    return before
+
+
+def _adapting_spec(name: str) -> importlib.machinery.ModuleSpec | None:
+    """The library's own, which adapts it as soon as it is imported."""
+    spec = importlib.machinery.PathFinder.find_spec(name)
+    if spec and isinstance(loader := spec.loader, importlib.machinery.SourceFileLoader):
+
+        def exec_module(module: ModuleType) -> None:
+            del vars(loader)["exec_module"]
+            loader.exec_module(module)
+            libraries.adapt(name)
+
+        vars(loader)["exec_module"] = exec_module
+    return spec
+
+
+def _is_taken(top: str) -> bool:
+    if top in ("algorithms", "sweep") or top in sys.stdlib_module_names:
+        return True
+    module = sys.modules.get(top)
+    if module is None or libraries.SENT in vars(module):
+        return False
+    return libraries.is_library(file_of(module) or "<unknown>")
+
+
+def file_of(module: ModuleType) -> str:
+    """A module's file, or the folder of a package without one."""
+    names = getattr(module, "__dict__", {})
+    if isinstance(file := names.get("__file__"), str):
+        return file
+    with contextlib.suppress(Exception):
+        return os.path.join(next(iter(names["__path__"])), "")
+    return ""
 
 
 def _working_folder() -> str | None:
@@ -128,27 +269,3 @@ def _working_folder() -> str | None:
         return os.getcwd()
     except OSError:  # it was deleted
         return None
-
-
-@cache
-def adapt_numba() -> None:
-    """Keep compilation off the clock, and a snapshot's functions out of numba's disk cache.
-
-    That cache needs the file on the worker and misses edits of other files. It also records the
-    private package's name, which neither the next snapshot nor the user's own scripts can import.
-    """
-    from numba.core import caching, event
-
-    class OffTheClock(event.Listener):
-        def on_start(self, event: Any) -> None:
-            CLOCK.pause()
-
-        def on_end(self, event: Any) -> None:
-            CLOCK.resume()
-
-    def cache_for(kind: type, function: Any = None) -> Any:
-        private = str(getattr(function, "__module__", "")).startswith(PACKAGE_PREFIX)
-        return caching.NullCache() if private else object.__new__(kind)
-
-    event.register("numba:compiler_lock", OffTheClock())
-    caching.Cache.__new__ = staticmethod(cache_for)

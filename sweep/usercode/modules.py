@@ -1,21 +1,29 @@
 """A user's module beside the grid or installed, and a function that a grid names in one."""
 
 import contextlib
+import importlib
 import inspect
 import os
 import sys
 from collections.abc import Callable, Iterable
-from pathlib import Path
 from types import ModuleType
 from typing import Any, NamedTuple
 
-from sweep.terminal import say
-from sweep.usercode.calling import describe_failure
-from sweep.usercode.importing import import_plugin, surroundings
-from sweep.usercode.snapshot import PACKAGE_PREFIX, Snapshot, take_snapshot
+from sweep.usercode.calling import (
+    describe_failure,
+    kept_globals,
+    run_setup,
+    seeded_globals,
+    warn_of_generators,
+)
+from sweep.usercode.digests import Digests, edited_parts, short_hash
+from sweep.usercode.importing import Space, Surroundings, space_named
+from sweep.usercode.libraries import UNSEEDED
+from sweep.usercode.pyfiles import Snapshot, installed_snapshot
+from sweep.usercode.survey import drawn_generators
 from sweep.wording import quoted, suggest
 
-_loaded: dict[tuple[Any, ...], ModuleType] = {}
+_imported_digests: dict[str, dict[str, str]] = {}  # of installed modules that stay in the process
 
 
 def check_module_name(name: str) -> None:
@@ -53,35 +61,50 @@ class Module(NamedTuple):
 
     name: str
     snapshot: Snapshot
+    run: str
+    space: str  # modules with the same files share one
+    models: tuple["Module", ...] = ()  # whose classes it imports
 
     @classmethod
-    def find(cls, name: str, directory: Path) -> "Module":
-        """Raises FileNotFoundError, or ValueError, with the fix. No code is run."""
-        return cls(name, take_snapshot(name, directory))
+    def of(cls, name: str, snapshot: Snapshot, run: str, models: Iterable["Module"]) -> "Module":
+        """No code is run."""
+        space = short_hash(repr((snapshot.root, snapshot.digests)).encode(errors="replace"))
+        files = snapshot.sources.keys()
+        overlapping = [m for m in models if m.space != space and files & m.snapshot.sources.keys()]
+        return cls(name, snapshot, run, space, tuple(overlapping))
 
     @property
-    def digests(self) -> dict[str, str]:
+    def digests(self) -> Digests:
         """By file."""
-        return self.snapshot.digests
+        return Digests(self.snapshot.digests, [m.space for m in (self, *self.models)])
 
     def check(self) -> None:
         """Run its top-level code, before the run. Raises ValueError with the fix."""
-        modules, folders = set(sys.modules), set(sys.path)
         try:
             with contextlib.redirect_stdout(sys.stderr):
                 self.load()
         except (Exception, SystemExit) as error:
             raise ValueError(f"importing it fails: {describe_failure(error, self)}") from None
-        if not self.snapshot.installed:
-            own = {self.snapshot.root, *{*sys.path} - folders}
-            _warn_of_unwatched(self.name, {*sys.modules} - modules, own)
 
     def load(self) -> ModuleType:
-        """Imported once per process."""
-        key = (self.name, self.snapshot.root, *self.digests.items())
-        if key not in _loaded:
-            _loaded[key] = import_plugin(self.name, self.snapshot)
-        return _loaded[key]
+        """Imported once for each run and process. What it draws meanwhile is alike in all."""
+        space = self.in_process()
+        if self.name not in space.loaded:
+            for model in self.models:
+                model.load()
+                space.shared |= {
+                    name: module
+                    for name, module in model.in_process().modules.items()
+                    if any(_is_class_of(name, value) for value in vars(module).values())
+                }
+            importing = Surroundings(space, self.space, self.snapshot.root, importing=True)
+            with kept_globals(), importing, contextlib.ExitStack() as stack:
+                if UNSEEDED not in os.environ:
+                    stack.enter_context(seeded_globals(0, "import"))
+                if self.snapshot.installed:
+                    self._check_installed()
+                space.loaded[self.name] = importlib.import_module(space.real_name(self.name))
+        return space.loaded[self.name]
 
     def function(self, name: str) -> Callable[..., Any]:
         """Raises ValueError if there is none of that name."""
@@ -94,13 +117,28 @@ class Module(NamedTuple):
         return function
 
     def surroundings(self) -> contextlib.AbstractContextManager[None]:
-        """Its search path and working folder."""
-        return surroundings(self.snapshot)
+        """The context to call its functions in."""
+        return Surroundings(self.in_process(), self.space, self.snapshot.root)
 
-    def own_file(self, path: str) -> str | None:
-        """See `Source`."""
-        root = self.snapshot.root
-        return next((file for file in self.digests if os.path.join(root, file) == path), None)
+    def in_process(self) -> Space:
+        """Its modules here."""
+        space = space_named(self.run, self.space)
+        if (key := ("files", self.name)) not in space.loaded:
+            space.add(self.snapshot)
+            space.loaded[key] = True
+        return space
+
+    def _check_installed(self) -> None:
+        name, digests = self.name, self.snapshot.digests
+        here = installed_snapshot(name)
+        if here is None and os.path.isdir(self.snapshot.root):  # the driver had it on its sys.path
+            sys.path.append(self.snapshot.root)
+            here = installed_snapshot(name)
+        if here is not None and edited_parts(here.digests, digests):
+            raise ImportError(f"the installed {name} differs from the one that this run began with")
+        if name in sys.modules and edited_parts(_imported_digests.get(name, digests), digests):
+            raise ImportError(f"{name} has changed since this process imported it; restart Python")
+        _imported_digests[name] = digests
 
 
 class Function(NamedTuple):
@@ -108,36 +146,41 @@ class Function(NamedTuple):
 
     module: Module
     name: str
+    setup: "Function | None" = None
 
     @property
-    def digests(self) -> dict[str, str]:
-        return self.module.digests
+    def digests(self) -> Digests:
+        digests = self.module.digests
+        digests.owners |= {self._owner}
+        if self.setup:
+            digests.update(self.setup.digests)
+        return digests
 
-    def load(self) -> Callable[..., Any]:
-        return self.module.function(self.name)
+    def with_setup(self, setup: "Function") -> "Function":
+        """The two share their modules, so that what one builds the other finds."""
+        moved = setup.module._replace(space=self.module.space)
+        return self._replace(setup=setup._replace(module=moved))
+
+    def check(self) -> None:
+        """Raise ValueError with the fix if the module lacks it."""
+        warn_of_generators(self._owner, drawn_generators(self.load(setup=False)))
+
+    def load(self, setup: bool = True) -> Callable[..., Any]:
+        function = self.module.function(self.name)
+        if setup and self.setup:
+            module = self.setup.module
+            run_setup(
+                module.in_process(), self.setup._owner, self.setup.load, module.surroundings()
+            )
+        return function
 
     def surroundings(self) -> contextlib.AbstractContextManager[None]:
-        return self.module.surroundings()
+        return Surroundings(self.module.in_process(), self._owner, self.module.snapshot.root)
 
-    def own_file(self, path: str) -> str | None:
-        return self.module.own_file(path)
+    @property
+    def _owner(self) -> str:
+        return f"{self.module.name}:{self.name}"
 
 
-def _warn_of_unwatched(name: str, modules: Iterable[str], folders: Iterable[str]) -> None:
-    """Of the modules that came from the user's folders, and not from the snapshot."""
-    own = {os.path.abspath(folder) for folder in folders}
-    files = []
-    for module in sorted(modules):
-        file = getattr(sys.modules[module], "__file__", None)
-        if not isinstance(file, str) or module.startswith((PACKAGE_PREFIX, "sweep", "algorithms")):
-            continue
-        file = os.path.abspath(file)
-        depth = module.count(".") + file.endswith("__init__.py")
-        if file.rsplit(os.sep, depth + 1)[0] in own and "-packages" not in file:
-            files.append(file)
-    if files:
-        say(
-            f"warning: {name} imports {', '.join(files[:5])} by way of sys.path. Such files are "
-            "not sent to other machines, and their edits are not detected: use --redo after one. "
-            "Or keep them beside the grid, and import lib/x.py as `from lib import x`."
-        )
+def _is_class_of(module: str, value: Any) -> bool:
+    return isinstance(value, type) and value.__module__ == module

@@ -1,55 +1,57 @@
 """A function that is given as an object, in a notebook or a script.
 
-It travels by value, with the globals and the user's own modules that it uses. Its hashes cover the
-same things, and nothing that a restart changes: no addresses, cell numbers or order of sets.
+It travels by value, with the globals and the user's own modules that it uses. Modules that it
+imports as it runs travel as source, like those beside a grid.
 """
 
 import contextlib
-import dis
-import hashlib
 import io
 import os
 import pickle
+import random
+import secrets
 import sys
-import sysconfig
-from collections.abc import Callable, Iterator
-from functools import cache, lru_cache
-from types import CodeType, FunctionType, ModuleType
+from collections.abc import Callable, Iterable
+from functools import lru_cache
+from pathlib import Path
+from types import ModuleType
 from typing import Any, NamedTuple
 
 import cloudpickle
 import numpy as np
 
-from sweep.usercode.snapshot import MOST_SOURCE_BYTES
+from sweep.usercode.calling import run_setup, warn_of_generators
+from sweep.usercode.digests import Digests, short_hash
+from sweep.usercode.importing import Space, Surroundings, space_named
+from sweep.usercode.libraries import is_library
+from sweep.usercode.pyfiles import MOST_SOURCE_BYTES, Snapshot, local_snapshot, location_of
+from sweep.usercode.survey import FormerSurvey, Survey, drawn_generators, global_generator, is_users
 
 NOTEBOOK = "__main__:"  # what the name of such a function begins with in a stored grid
-
-_PLAIN = (type(None), type(...), bool, int, float, complex, str, bytes, range, slice)
-# What Python adds to a class or module by itself, and what cannot change a result.
-_BOOKKEEPING = frozenset(
-    f"__{name}__"
-    for name in (
-        *("builtins", "cached", "file", "loader", "spec", "path", "doc", "dict", "weakref"),
-        *("firstlineno", "slotnames", "warningregistry", "annotations", "annotate_func"),
-        *("annotations_cache", "dataclass_fields", "dataclass_params", "module"),
-    )
-) | {"_abc_impl"}
+_CACHE = type(lru_cache(len))
 
 
 class NotebookFunction(NamedTuple):
     """The `Code` of a function object, as it was when the run began."""
 
     pickled: bytes
-    digests: dict[str, str]  # by the name of each global
-    files: frozenset[str]
+    digests: Digests  # by the name of each global, and by file
+    snapshots: tuple[Snapshot, ...]
+    paths: tuple[str, ...]  # the current folder, and the user's entries of sys.path
+    run: str
+    name: str
 
     @classmethod
-    def of(cls, function: Callable[..., Any]) -> "NotebookFunction":
-        """Raises ValueError with the fix."""
-        survey = _Survey()
+    def of(
+        cls, function: Callable[..., Any], setup: Callable[..., Any] | None = None, run: str = ""
+    ) -> "NotebookFunction":
+        """A `setup` travels with it, so that they share globals. Raises ValueError with the fix."""
+        survey, former = Survey(), FormerSurvey()
         try:
-            digest = survey.digest(function)
-            pickled = _pickled(function, survey.modules)
+            new = {"function": survey.digest(function)}
+            new |= {"setup": survey.digest(setup)} if setup else {}
+            pickled = _pickled((function, setup), survey.definitions)
+            old = {"function": former.digest(function)} | former.globals
         except Exception as error:
             raise ValueError(
                 f"it uses {survey.current}, which cannot be sent to the workers "
@@ -60,173 +62,141 @@ class NotebookFunction(NamedTuple):
                 f"with the globals that it uses it takes {len(pickled):,} bytes, past the limit of "
                 f"{MOST_SOURCE_BYTES:,}; save large data in a file, and load it in the function"
             )
-        return cls(pickled, {"function": digest} | survey.globals, frozenset(survey.files))
+        warn_of_generators(getattr(function, "__name__", "a function"), drawn_generators(function))
 
-    def load(self) -> Callable[..., Any]:
-        return _unpickled(self.pickled)
+        imported = _snapshots(survey.imports)
+        new = survey.globals | new
+        for snapshot in imported:
+            new |= {file: digest.partition("/")[2] for file, digest in snapshot.digests.items()}
+        homes = {getattr(value, "__module__", None) or "" for value in survey.definitions}
+        name = short_hash(repr(new).encode())
+        paths = [os.path.abspath(path) for path in sys.path]
+        return cls(
+            pickled,
+            Digests({k: f"{old.get(k, '')}/{new.get(k, '')}" for k in old | new}, [name]),
+            (*imported, *_snapshots(homes)),
+            (os.getcwd(), *(path for path in paths if not is_library(path + os.sep))),
+            run or secrets.token_hex(8),
+            name,
+        )
+
+    def load(self, setup: bool = True) -> Callable[..., Any]:
+        space = self._space()
+        if self.name not in space.loaded:
+            with self.surroundings():
+                functions, modules, definitions = pickle.loads(self.pickled)
+            space.adopt(modules, definitions)
+            space.loaded[self.name] = functions
+        function, prepare = space.loaded[self.name]
+        if setup and prepare:
+            run_setup(space, "setup", lambda: prepare, self.surroundings())
+        return function
 
     def surroundings(self) -> contextlib.AbstractContextManager[None]:
-        return contextlib.nullcontext()
+        return Surroundings(self._space(), self.name, self.paths[0])
 
-    def own_file(self, path: str) -> str | None:
-        if path not in self.files:
-            return None
-        return "its cell" if "ipykernel" in path or path.startswith("<") else os.path.basename(path)
-
-
-@lru_cache(maxsize=64)
-def _unpickled(pickled: bytes) -> Callable[..., Any]:
-    return pickle.loads(pickled)
+    def _space(self) -> Space:
+        space = space_named(self.run, self.name)
+        if not space.paths:
+            space.paths += self.paths
+            for snapshot in self.snapshots:
+                space.add(snapshot)
+        return space
 
 
-def _pickled(function: Callable[..., Any], modules: set[str]) -> bytes:
-    added = [sys.modules[name] for name in modules - cloudpickle.list_registry_pickle_by_value()]
-    for module in added:
-        cloudpickle.register_pickle_by_value(module)
+def _snapshots(modules: Iterable[str]) -> list[Snapshot]:
+    """Of those that are the user's. One that is too large is imported from the disk instead."""
+    by_root: dict[Path, list[str]] = {}
+    for module in sorted(modules):
+        top = module.partition(".")[0]
+        location = location_of(top) if top != "__main__" else None
+        if location and not is_library(os.path.join(location, "")):
+            by_root.setdefault(location.parent, []).append(module)
+    snapshots = []
+    for root, names in by_root.items():
+        with contextlib.suppress(ValueError):
+            snapshots.append(local_snapshot(names, root))
+    return snapshots
+
+
+def _pickled(functions: Any, used: list[Any]) -> bytes:
+    """With the modules among what they use, and the rest by the names that pickle will ask for."""
+    modules = {value.__name__: value for value in used if isinstance(value, ModuleType)}
+    definitions: dict[str, dict[str, Any]] = {}
+    for value in used:
+        home, name = getattr(value, "__module__", ""), getattr(value, "__qualname__", "")
+        if home not in modules and getattr(sys.modules.get(home), name, None) is value:
+            definitions.setdefault(home, {})[name] = value
+    homes = {*modules, *(getattr(value, "__module__", "") for value in used)} & sys.modules.keys()
+    homes -= {"__main__", *cloudpickle.list_registry_pickle_by_value()}
+    modules.pop("__main__", None)
+    for home in homes:
+        cloudpickle.register_pickle_by_value(sys.modules[home])
     try:
-        _Pickler(buffer := io.BytesIO()).dump(function)
+        _Pickler(buffer := io.BytesIO(), modules).dump((functions, modules, definitions))
         return buffer.getvalue()
     finally:
-        for module in added:
-            cloudpickle.unregister_pickle_by_value(module)
+        for home in homes:
+            cloudpickle.unregister_pickle_by_value(sys.modules[home])
+
+
+class _Globals:
+    """Stands for a module's own dict, which its functions must go on sharing with it."""
+
+    def __init__(self, module: ModuleType) -> None:
+        self.module = module
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return vars, (self.module,)
 
 
 class _Pickler(cloudpickle.Pickler):
+    """Sends what cloudpickle would send wrongly."""
+
+    def __init__(self, file: io.BytesIO, modules: dict[str, ModuleType]) -> None:
+        super().__init__(file)
+        self._modules = modules
+        self.globals_ref.update({id(vars(module)): _Globals(module) for module in modules.values()})
+
     def reducer_override(self, value: Any) -> Any:
-        """A cached function would be pickled as its name, which no worker knows."""
-        if isinstance(value, type(_unpickled)) and _is_users(value.__module__):
+        if shared := global_generator(value):  # a copy would not be seeded for each tuple
+            return _global_generator, (shared,)
+        kind = type(value)
+        if kind is ModuleType and self._modules.get(value.__name__) is value:
+            names = {k: v for k, v in vars(value).items() if k not in ("__builtins__", "__spec__")}
+            names |= {"__path__": list(value.__path__)} if "__path__" in names else {}
+            return ModuleType, (value.__name__,), names | {"__loader__": None}, None, None, _fill
+        if kind is _CACHE and is_users(value.__module__):  # no worker knows its name
             return _cached, (value.__wrapped__, value.cache_parameters())
+        if kind.__name__ == "CPUDispatcher" and is_users(value.py_func.__module__):
+            return _jitted, (kind, value._reduce_states())
+        if kind.__module__.startswith("cvxpy.") and not isinstance(value, type):
+            reduced = value.__reduce_ex__(4)
+            count = sys.modules["cvxpy.lin_ops.lin_utils"].ID_COUNTER.count
+            if not isinstance(reduced, str):
+                return _after_cvxpy_ids, (count, *reduced[:2]), *reduced[2:]
         return super().reducer_override(value)
+
+
+def _global_generator(module: str) -> Any:
+    return vars(random)["_inst"] if module == "random" else vars(np.random.mtrand)["_rand"]
+
+
+def _fill(module: ModuleType, names: dict[str, Any]) -> None:
+    vars(module).update(names)
 
 
 def _cached(function: Callable[..., Any], parameters: dict[str, Any]) -> Callable[..., Any]:
     return lru_cache(**parameters)(function)
 
 
-class _Survey:
-    """Hashes a value with all that it reaches. Of an installed library, names are enough."""
-
-    def __init__(self) -> None:
-        self.globals: dict[str, str] = {}
-        self.modules: set[str] = set()  # the user's own
-        self.files: set[str] = set()
-        self.current = "something"
-        self._digests: dict[int, tuple[Any, str]] = {}  # holds each value, so no id is used twice
-
-    def digest(self, value: Any) -> str:
-        if type(value) in _PLAIN:
-            return _hash(repr(value).encode(errors="backslashreplace"))
-        if id(value) not in self._digests:
-            self._digests[id(value)] = value, "itself"
-            parts = [
-                part if type(part) is bytes else self.digest(part).encode()
-                for part in self._parts(value)
-            ]
-            self._digests[id(value)] = (
-                value,
-                _hash(b"".join(_hash(part).encode() for part in parts)),
-            )
-        return self._digests[id(value)][1]
-
-    def _parts(self, value: Any) -> Iterator[Any]:
-        yield type(value).__name__
-        if isinstance(value, ModuleType | type | FunctionType):
-            yield from self._of_definition(value)
-        elif isinstance(value, CodeType):
-            yield from self._of_code(value)
-        elif type(value) in (list, tuple):
-            yield from value
-        elif type(value) is dict or type(value).__name__ == "mappingproxy":
-            yield from value.items()
-        elif isinstance(value, set | frozenset):
-            yield from sorted(map(self.digest, value))
-        elif isinstance(value, np.ndarray) and not value.dtype.hasobject:
-            yield from (str(value.dtype), value.shape, value.tobytes())
-        elif hasattr(value, "__dlpack__") and not isinstance(value, np.ndarray):
-            # A tensor's pickle holds its address.
-            yield np.asarray(value.detach().cpu() if hasattr(value, "detach") else value)
-        elif isinstance(value, property):
-            yield from (value.fget, value.fset)
-        elif inner := getattr(value, "py_func", None) or getattr(value, "__wrapped__", None):
-            yield inner  # under numba, a cache or staticmethod
-        else:
-            yield from _reduced(value)
-
-    def _of_definition(self, value: Any) -> Iterator[Any]:
-        home = value.__name__ if isinstance(value, ModuleType) else value.__module__
-        if not _is_users(home):
-            yield from (home, getattr(value, "__qualname__", ""))
-            if "<locals>" in getattr(value, "__qualname__", "") and isinstance(value, FunctionType):
-                yield from _closure(value)  # a library's decorator around a user's function
-            return
-        if home != "__main__" and home in sys.modules:
-            self.modules.add(home)
-        if isinstance(value, FunctionType):
-            yield from self._of_function(value)
-        else:
-            yield from getattr(value, "__bases__", ())
-            yield from (item for item in vars(value).items() if item[0] not in _BOOKKEEPING)
-
-    def _of_function(self, function: FunctionType) -> Iterator[Any]:
-        self.files.add(function.__code__.co_filename)
-        yield from (function.__code__, function.__defaults__, function.__kwdefaults__)
-        yield from _closure(function)
-        yield dict(vars(function))
-        for name in filter(function.__globals__.__contains__, _global_names(function.__code__)):
-            before, self.current = self.current, name
-            yield (digest := self.digest(function.__globals__[name]))
-            self.globals.setdefault(name, digest)
-            self.current = before
-
-    def _of_code(self, code: CodeType) -> Iterator[Any]:
-        """Its instructions, which comments, docstrings and line numbers do not enter."""
-        yield code.co_varnames[: code.co_argcount + code.co_kwonlyargcount]
-        for step in dis.get_instructions(code):
-            if step.opname not in ("NOP", "EXTENDED_ARG"):
-                yield from (step.opname, step.argval)
+def _jitted(kind: Any, state: dict[str, Any]) -> Any:
+    """A new one. By its own id, numba would find the notebook's, compiled with older globals."""
+    return kind._rebuild(**state | {"uuid": secrets.token_hex(16)})
 
 
-def _closure(function: FunctionType) -> Iterator[Any]:
-    for cell in function.__closure__ or ():
-        with contextlib.suppress(ValueError):  # not yet assigned
-            yield cell.cell_contents
-
-
-def _reduced(value: Any) -> Iterator[Any]:
-    """What pickle would store."""
-    reduce = cloudpickle.Pickler.dispatch_table.get(type(value))
-    recipe = reduce(value) if reduce else value.__reduce_ex__(4)
-    if isinstance(recipe, str):
-        yield recipe
-    else:
-        yield from recipe[:3]
-        yield from (list(items or ()) for items in recipe[3:5])
-
-
-def _global_names(code: CodeType) -> Iterator[str]:
-    for step in dis.get_instructions(code):
-        if step.opname in ("LOAD_GLOBAL", "LOAD_NAME"):
-            yield step.argval
-    for inner in code.co_consts:
-        if isinstance(inner, CodeType):
-            yield from _global_names(inner)
-
-
-def _is_users(module: str | None) -> bool:
-    if module in (None, "__main__") or module not in sys.modules:
-        return True
-    file = getattr(sys.modules[module], "__file__", None)
-    if not file or not file.endswith(".py") or module.partition(".")[0] == "sweep":
-        return False
-    return not os.path.realpath(file).startswith(_libraries()) and "-packages" not in file
-
-
-@cache
-def _libraries() -> tuple[str, ...]:
-    ours = os.path.join(os.path.dirname(__file__), os.pardir, os.pardir, "algorithms")
-    folders = [ours, *(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))]
-    return tuple(os.path.realpath(folder) + os.sep for folder in folders)
-
-
-def _hash(data: bytes) -> str:
-    return hashlib.sha256(data).hexdigest()[:16]
+def _after_cvxpy_ids(count: int, make: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
+    """CVXPY tells variables apart by a counter, which must not hand out the sent ones' again."""
+    counter = __import__("cvxpy.lin_ops.lin_utils", fromlist=["ID_COUNTER"]).ID_COUNTER
+    counter.count = max(counter.count, count)
+    return make(*arguments)

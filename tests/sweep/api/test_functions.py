@@ -70,10 +70,8 @@ def test_a_script_without_a_main_guard_runs_on_ray_and_resumes_in_a_new_process(
     study.write("lib.py", "def one(): return 1")
     submit = "sweep.submit(grid, out='run', workers=1)"
     # The workers cannot import what is gone.
-    assert (
-        "Computed 2 "
-        in python(study, f"{SCRIPT}__import__('os').remove('lib.py')\n{submit}").stderr
-    )
+    vanish = "import inspect, os; inspect.getsource(lib); os.remove('lib.py')\n"
+    assert "Computed 2 " in python(study, SCRIPT + vanish + submit).stderr
     assert [(row["algorithm"], row["y"]) for row in study.rows("run")] == [("run", 19.25)] * 2
     study.write("lib.py", "def one(): return 1")
     harmless = (

@@ -1,7 +1,6 @@
 import contextlib
 import os
 import shutil
-import sys
 
 import numpy as np
 import pytest
@@ -116,22 +115,6 @@ def test_a_plugin_that_changes_its_working_folder_finds_its_data_and_moves_no_ru
     study.write("study/grid.toml", grid_text(["mine:solve"], snr_db=0))
     study.sweep("submit", "study/grid.toml", "--serial")
     assert [row["sum_rate"] for row in study.rows()] == [0] * 3
-
-
-def test_modules_that_the_snapshot_lacks_are_found_and_named(study, monkeypatch):
-    monkeypatch.setattr(sys, "path", sys.path.copy())
-    study.write("lib/by_search_path.py", "")
-    study.write("by_importlib.py", "")
-    study.write(
-        "mine.py",
-        "import importlib, sys\nsys.path.append('lib')\nimport by_search_path\n"
-        "importlib.import_module('by_importlib')\ndef solve(p): return p.U0, p.W0",
-    )
-    study.grid(["mine:solve"])
-    warning = study.submit().err.splitlines()[0]
-    assert "lib/by_search_path.py" in warning
-    assert "by_importlib.py" in warning
-    assert str(study.path) not in sys.path
 
 
 def test_a_plugin_that_only_failed_can_be_mended_and_retried(study):

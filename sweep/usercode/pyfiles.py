@@ -1,18 +1,17 @@
-"""A plugin's source with the local modules that it imports, found without running any of it."""
+"""A Python module's source with the local modules that it imports, found without running any."""
 
 import ast
-import hashlib
 import importlib.util
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+from sweep.usercode.syntax import parse, source_digest
 from sweep.wording import quoted, suggest
 
 MOST_SOURCE_BYTES = 5_000_000  # the source travels with every task
-PACKAGE_PREFIX = "_sweep_plugin_"  # of the private package that a snapshot is imported into
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,13 +27,7 @@ class Snapshot:
 def take_snapshot(module: str, directory: Path) -> Snapshot:
     """The module beside the grid, or else the installed one. Its errors give the fix."""
     if _file_of(module, directory):
-        sources = _closure(module, directory, within=None)
-        return Snapshot(
-            root=str(directory.absolute()),
-            installed=False,
-            sources=sources,
-            digests=_digests(sources),
-        )
+        return local_snapshot([module], directory)
     if snapshot := installed_snapshot(module):
         return snapshot
     neighbours = [path.stem for path in sorted(directory.glob("*.py"))]
@@ -45,29 +38,43 @@ def take_snapshot(module: str, directory: Path) -> Snapshot:
     )
 
 
+def local_snapshot(modules: Iterable[str], directory: Path) -> Snapshot:
+    """Those of the modules that lie in this folder. Raises ValueError with the fix."""
+    sources = _closure(modules, directory, within=None)
+    return Snapshot(
+        root=os.path.abspath(directory), installed=False, sources=sources, digests=_digests(sources)
+    )
+
+
 def installed_snapshot(module: str) -> Snapshot | None:
     """The digests of an installed module and of what it imports from its own package."""
     top = module.partition(".")[0]
-    try:
-        spec = importlib.util.find_spec(top)
-    except (ImportError, ValueError):
+    if (location := location_of(top)) is None:
         return None
-    if spec is None or not (spec.submodule_search_locations or spec.has_location):
-        return None
-    location = Path(next(iter(spec.submodule_search_locations or [str(spec.origin)])))
-    sources = _closure(module, location.parent, within=top)
+    sources = _closure([module], location.parent, within=top)
     if location.is_file() and not sources:  # a compiled extension
         sources = {top: location.read_bytes()}
-    if not sources and not spec.has_location:  # a folder that merely has this name
+    if not sources and not any(location.glob("__init__.*")):  # a folder that merely has this name
         return None
     return Snapshot(
         root=str(location.parent), installed=True, sources={}, digests=_digests(sources)
     )
 
 
-def _closure(module: str, root: Path, within: str | None) -> dict[str, bytes]:
+def location_of(top: str) -> Path | None:
+    """The file or folder that Python would import for a top-level name."""
+    try:
+        spec = importlib.util.find_spec(top)
+    except (ImportError, ValueError):
+        return None
+    if spec is None or not (spec.submodule_search_locations or spec.has_location):
+        return None
+    return Path(next(iter(spec.submodule_search_locations or [str(spec.origin)]))).absolute()
+
+
+def _closure(modules: Iterable[str], root: Path, within: str | None) -> dict[str, bytes]:
     sources: dict[str, bytes] = {}
-    waiting = list(_with_parents(module))
+    waiting = [name for module in modules for name in _with_parents(module)]
     while waiting:
         path = _file_of(waiting.pop(), root)
         if path is None or path in sources:
@@ -90,10 +97,8 @@ def _closure(module: str, root: Path, within: str | None) -> dict[str, bytes]:
 
 
 def _imports(source: bytes, path: str) -> Iterator[str]:
-    try:
-        tree = ast.parse(source)
-    except (SyntaxError, ValueError):
-        return  # importing it reports the line
+    if (tree := parse(source)) is None:
+        return
     package = path.split("/")[:-1]
     for node in ast.walk(tree):
         if isinstance(node, ast.Import):
@@ -117,10 +122,4 @@ def _file_of(module: str, root: Path) -> str | None:
 
 
 def _digests(sources: dict[str, bytes]) -> dict[str, str]:
-    """Other line ends, or a byte order mark, are no edit."""
-    return {
-        path: hashlib.sha256(
-            source.removeprefix(b"\xef\xbb\xbf").replace(b"\r\n", b"\n")
-        ).hexdigest()[:16]
-        for path, source in sorted(sources.items())
-    }
+    return {path: source_digest(path, source) for path, source in sorted(sources.items())}

@@ -1,0 +1,99 @@
+"""The code in a source file, without its comments, docstrings and layout."""
+
+import ast
+import codecs
+import re
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+from sweep.usercode.digests import short_hash
+
+_M_TOKEN = re.compile(r"""\w+|[ \t]+|\.\.\.|.""")
+_M_TEXT = re.compile(r"""'(?:[^']|'')*'|"(?:[^"\\]|\\[^"]|"")*\"""")
+_M_OPERAND = re.compile(r"""[\w)\]}.'"]""")
+
+
+def source_digest(name: str, source: bytes) -> str:
+    """The digest of a .py or .m file. A file that cannot be parsed is known by its text."""
+    text = source.removeprefix(codecs.BOM_UTF8).replace(b"\r\n", b"\n")
+    if name.endswith(".m"):
+        code = "\0".join(_matlab_tokens(text.decode("latin-1"))).encode()
+    else:
+        tree = parse(source)
+        code = (tree and python_code(tree)) or text
+    return f"{short_hash(text)}/{short_hash(code)}"
+
+
+def parse(source: bytes | str) -> ast.Module | None:
+    """None for a syntax error, which importing the file will report with its line."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return ast.parse(source)
+    except (SyntaxError, ValueError, RecursionError):
+        return None
+
+
+def python_code(tree: Any) -> bytes | None:
+    """A syntax tree as text that is the same on every Python. None if it is too deep."""
+    try:
+        return _dump(tree).encode()
+    except RecursionError:
+        return None
+
+
+def _dump(node: Any) -> str:
+    if isinstance(node, list):
+        return f"[{','.join(_dump(item) for item in node if not _does_nothing(item))}]"
+    if isinstance(node, ast.Constant):
+        return _dump(node.value)
+    if isinstance(node, ast.JoinedStr):  # each Python cuts its plain text into other pieces
+        return '"' + "".join(_dump(piece).removeprefix('"') for piece in node.values)
+    if isinstance(node, ast.AST):
+        # A field that a later Python adds is empty in code that an earlier one reads.
+        fields = [(k, v) for k, v in sorted(ast.iter_fields(node)) if v not in (None, [])]
+        return f"{type(node).__name__}({','.join(f'{k}={_dump(v)}' for k, v in fields)})"
+    if isinstance(node, str):
+        return '"' + node.encode(errors="surrogatepass").hex()
+    return f"<{hex(node) if type(node) is int else repr(node)}>"
+
+
+def _does_nothing(node: Any) -> bool:
+    is_text = isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant)
+    return is_text or isinstance(node, ast.Pass)
+
+
+def _matlab_tokens(text: str) -> Iterator[str]:
+    """Spaces count only in [...] and {...}, where they separate elements."""
+    brackets: list[str] = []
+    comments, last, spaced = 0, "\n", False
+    for line in text.split("\n"):
+        if (bare := line.strip()) in ("%{", "#{") or comments:
+            comments += (bare in ("%{", "#{")) - (bare in ("%}", "#}"))
+            continue
+        at, token = 0, ""
+        while match := _M_TOKEN.match(line, at):
+            if (token := match[0]) in ("%", "#", "..."):
+                break
+            in_array = bool(brackets) and brackets[-1] != "("
+            after_operand = bool(_M_OPERAND.match(last[-1])) and last != "case"
+            if token == '"' or (token == "'" and (spaced or not after_operand)):
+                # `a '` may be a transpose, and \" may end a text. If unsure, keep the whole line.
+                unsure = token == "'" and after_operand and not in_array
+                quoted = None if unsure else _M_TEXT.match(line, at)
+                token = quoted[0] if quoted else line[at:]
+            at += len(token)
+            if token.isspace():
+                spaced = True
+                continue
+            if spaced and in_array and last not in "[{,;\n" and token not in "]},;":
+                yield " "
+            if token in "([{":
+                brackets.append(token)
+            elif token in ")]}" and brackets:
+                brackets.pop()
+            yield (last := token)
+            spaced = False
+        spaced = token == "..."
+        if not spaced and last != "\n":
+            yield (last := "\n")
