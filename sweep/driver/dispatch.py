@@ -79,7 +79,7 @@ class Dispatch:
             report: Report = pickle.loads(event.result)
             for topic in report.remarks.keys() - self._said:
                 self._said.add(topic)
-                say(f"Warning: {report.remarks[topic]}")
+                say(f"warning: {report.remarks[topic]}")
             self._record(places[: len(report.rows)], report)
             self._schedule.give_back(places[len(report.rows) :])
         elif isinstance(event, Lost):

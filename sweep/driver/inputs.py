@@ -11,7 +11,7 @@ from sweep.errors import InputError
 from sweep.grid.reading import GridFile
 from sweep.grid.values import Algorithm, Scenario
 from sweep.keys.table import at
-from sweep.matlab.function import MatlabFunction
+from sweep.matlab.function import MatlabFinder, MatlabFunction
 from sweep.models.interface import Model
 from sweep.models.structs import output_names
 from sweep.store.manifest import Manifest, Meaning
@@ -30,11 +30,8 @@ class Inputs:
     def __init__(self, source: GridFile) -> None:
         self.source, self.grid = source, source.grid
         self._directory = source.path.parent
-        self.finder = Finder(
-            self._directory,
-            source.functions,
-            lambda snapshot: MatlabFunction(snapshot=snapshot, interpreter=self.grid.interpreter),
-        )
+        matlab = MatlabFinder(self.grid.matlab, self._directory)
+        self.finder = Finder(self._directory, source.functions, matlab.of_snapshot)
         self._code = self.finder.function
         self._models: dict[str, Model] = {}
         self._files: dict[Any, ChannelData] = {}
@@ -120,7 +117,10 @@ class Inputs:
                     )
             for function in scenario.measure:
                 with at(f"measure: {quoted(function)}"):
-                    check_arguments(self._code(function).load(), ("problem", "result"), {})
+                    if isinstance(code := self._code(function), MatlabFunction):
+                        code.check(("metrics",), inputs=("problem", "result"))
+                    else:
+                        check_arguments(code.load(), ("problem", "result"), {})
             if stored := model.channel_file(scenario.keys):
                 if stored not in self._files:
                     with at("channels"):

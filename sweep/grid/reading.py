@@ -9,6 +9,7 @@ from pydantic import PlainValidator, field_validator, model_validator
 
 from sweep.errors import InputError
 from sweep.grid.decoding import parse, read_text
+from sweep.grid.matlab import MatlabTable
 from sweep.grid.scenarios import check_names, read_family, with_headline
 from sweep.grid.slurm import SlurmOptions
 from sweep.grid.values import NO_SNR, Grid, Seeds
@@ -131,6 +132,7 @@ class _File(Table):
     metrics: dict[str, _Metric] = {}  # noqa: RUF012 (pydantic copies defaults)
     keep: list[Annotated[str, one_of("thing to keep", "trace", "solution")]] = []  # noqa: RUF012
     interpreter: Annotated[str, one_of("known interpreter", "octave", "matlab")] = "octave"
+    matlab: MatlabTable = MatlabTable()
     timeout_s: Annotated[float, within(number, 0.001, 1_000_000)] | None = None
     slurm: SlurmOptions | None = None
 
@@ -173,7 +175,7 @@ def _build(file: _File) -> Grid:
         metric=file.metric,
         metrics={name: m.model_dump(exclude_unset=True) for name, m in file.metrics.items()},
         keep=tuple(sorted(set(file.keep))),
-        interpreter=file.interpreter,
+        matlab=file.matlab.settings(file.interpreter),
         timeout_s=file.timeout_s,
         slurm=file.slurm or SlurmOptions(),
     )

@@ -12,7 +12,7 @@ from sweep.keys.table import Table, at
 from sweep.metrics import Formula
 from sweep.models import DEFAULT, find_model
 from sweep.models.interface import Model
-from sweep.usercode.modules import function_name
+from sweep.usercode.modules import code_name
 from sweep.wording import quoted, suggest
 
 _OF_THE_GRID = ("snr_db", "power_dbm", "seeds", "timeout_s", "metric", "keep", "interpreter")
@@ -95,7 +95,7 @@ def read_family(index: int, table: Any, shared: Sequence[Any] | None) -> Family:
             if key.casefold() in OWN_KEYS:
                 raise ValueError(f"vary: {key} cannot be varied here; remove it from vary")
         with at("measure"):
-            measure = tuple(dict.fromkeys(map(function_name, head.measure)))
+            measure = tuple(dict.fromkeys(map(code_name, head.measure)))
         return Family(
             name=head.name,
             model=model,

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from sweep.channels.source import ChannelSource
 from sweep.grid.slurm import SlurmOptions
+from sweep.matlab.settings import Settings
 from sweep.metrics import Metric
 from sweep.models.interface import Model
 
@@ -96,7 +97,7 @@ class Grid:
     metric: str | None = None  # as written; each scenario has its own `headline`
     metrics: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # fields of `Metric`
     keep: tuple[str, ...] = ()  # of "solution" and "trace"
-    interpreter: str = "octave"
+    matlab: Settings = field(default_factory=Settings)
     timeout_s: float | None = None
     slurm: SlurmOptions = field(default_factory=SlurmOptions)
 

@@ -1,40 +1,96 @@
-"""A .m algorithm as the runner holds it, beside the user's Python functions."""
+"""A .m function as the runner holds it, beside the user's Python functions."""
 
 import contextlib
-from collections.abc import Callable, Mapping
+import re
+import zlib
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
-from typing import Any
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NamedTuple
 
-from sweep.matlab.interpreter import command_of, interpreter_for
+import numpy as np
+
+from sweep.matlab.interpreter import MatlabError, Reply, command_of, interpreter_for
+from sweep.matlab.settings import Settings
 from sweep.matlab.values import encode
-from sweep.usercode.mfiles import Snapshot, check_function
+from sweep.terminal import remark
+from sweep.usercode.mfiles import Snapshot, check_function, take_snapshot
+
+_MOST_OUTPUTS = 3  # [U, W, info]
+
+
+class Returned(NamedTuple):
+    """An algorithm's outputs, and the numbers and texts in its `info`."""
+
+    reply: Reply
+    info: dict[str, Any]
 
 
 @dataclass(frozen=True, kw_only=True)
 class MatlabFunction:
-    """A `Code`. What `load` returns takes and gives MATLAB's values: see `Interpreter.call`."""
+    """A `Code`. It takes and gives MATLAB's values: see `sweep.matlab.values`."""
 
     snapshot: Snapshot
-    interpreter: str
+    settings: Settings
     threads: int = 1
 
     @property
     def digests(self) -> Mapping[str, str]:
-        """MATLAB draws other random numbers than Octave, so changing between them is an edit."""
-        other = {} if self.interpreter == "octave" else {"interpreter": self.interpreter}
-        return self.snapshot.digests | other
+        """Of its files, and of the settings that may change its results.
 
-    def check(self, outputs: tuple[str, ...], options: Mapping[str, Any]) -> None:
+        MATLAB draws other random numbers than Octave, so changing between them is an edit.
+        """
+        interpreter, packages = self.settings.interpreter, self.settings.packages
+        other = {} if interpreter == "octave" else {"interpreter": interpreter}
+        return (
+            self.snapshot.digests | other | ({"packages": " ".join(packages)} if packages else {})
+        )
+
+    def check(
+        self,
+        outputs: tuple[str, ...],
+        options: Mapping[str, Any] | None = None,
+        inputs: tuple[str, ...] = ("problem",),
+    ) -> None:
         """Raise ValueError with the fix, without starting anything."""
-        command_of(self.interpreter)
-        check_function(self.snapshot, outputs, has_options=bool(options))
-        encode({"options": options}, octave=self.interpreter == "octave")
+        command_of(self.settings.interpreter)
+        check_function(self.snapshot, outputs, bool(options), inputs)
+        encode({"options": options or {}}, octave=self.settings.interpreter == "octave")
 
-    def load(self) -> Callable[..., Any]:
-        """Starts the interpreter, unless it is running."""
-        interpreter = interpreter_for(self.interpreter, self.snapshot, self.threads)
-        return partial(interpreter.call, self.snapshot)
+    def load(self) -> "MatlabFunction":
+        """Start the interpreter, unless it is running."""
+        interpreter_for(self.settings, self.snapshot, self.threads)
+        return self
+
+    def __call__(self, *arguments: Any, seed: int, purpose: str) -> Any:
+        """Its first output. Each `purpose` has random numbers of its own for a seed."""
+        return self._call(arguments, seed=[seed, zlib.crc32(purpose.encode())]).outputs[0]
+
+    def solve(
+        self, problem: Any, options: Mapping[str, Any], seed: int, answers: int, longest_trace: int
+    ) -> Returned:
+        """Call it as an algorithm. A struct among the outputs after its `answers` is its `info`."""
+        names = [name for name in self.snapshot.outputs if name != "varargout"]
+        count = names.index("info") + 1 if "info" in names else min(len(names), _MOST_OUTPUTS)
+        call = {"seed": [seed], "answers": answers, "longest_trace": longest_trace}
+        try:
+            reply = self._call((problem, options), outputs=max(answers, count), **call)
+        except MatlabError as error:
+            unset = "|".join(["in return list", *(f"['\"]{n}['\"]" for n in names[answers:count])])
+            if count <= answers or not re.search(unset, str(error)):
+                raise
+            reply = self._call((problem, options), outputs=answers, **call)
+        further = dict(zip(names[answers:], reply.outputs[answers:], strict=False))
+        info = next((value for value in further.values() if isinstance(value, dict)), {})
+        for name, value in further.items():
+            if value is not info and np.any(value):
+                self.leave_out(f"the output {name}", "return numbers in one struct, as info.steps")
+        return Returned(reply._replace(outputs=reply.outputs[:answers]), info)
+
+    def leave_out(self, what: str, fix: str) -> None:
+        """Say once that something which it returned is not stored."""
+        remark(f"{self.snapshot.function}.m: {what} is not stored; {fix}.")
 
     def surroundings(self) -> contextlib.AbstractContextManager[None]:
         """It runs in another process."""
@@ -42,3 +98,41 @@ class MatlabFunction:
 
     def own_file(self, path: str) -> None:
         """No Python traceback passes through it."""
+
+    def _call(self, arguments: Sequence[Any], **how: Any) -> Reply:
+        if named := self.snapshot.named_by(_texts(arguments)):
+            self.snapshot.report(named)
+        interpreter = interpreter_for(self.settings, self.snapshot, self.threads)
+        return interpreter.call(self.snapshot, arguments, **how)
+
+
+class MatlabFinder:
+    """Finds the .m functions of a grid. Its `[matlab]` table is checked when the first is found."""
+
+    def __init__(self, settings: Settings, directory: Path) -> None:
+        self._written, self._directory = settings, directory
+
+    @cached_property
+    def _settings(self) -> Settings:
+        return self._written.beside(self._directory)
+
+    def __call__(self, name: str, texts: Iterable[str] = ()) -> MatlabFunction:
+        """The function in the file `name`. Raises ValueError with the fix."""
+        settings = self._settings
+        toolboxes = dict(zip(settings.path, settings.toolboxes, strict=True))
+        setup = settings.locate(settings.setup) if settings.setup else None
+        snapshot = take_snapshot(name, self._directory, texts, toolboxes, setup)
+        return MatlabFunction(snapshot=snapshot, settings=settings)
+
+    def of_snapshot(self, snapshot: Snapshot) -> MatlabFunction:
+        """The same, for a function that was found without its toolboxes."""
+        return MatlabFunction(snapshot=snapshot, settings=self._settings)
+
+
+def _texts(value: Any) -> Iterator[str]:
+    """Those among a call's arguments. Each may name a function."""
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, Mapping | list | tuple):
+        for item in value.values() if isinstance(value, Mapping) else value:
+            yield from _texts(item)

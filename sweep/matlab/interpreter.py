@@ -8,23 +8,28 @@ import secrets
 import shutil
 import sys
 import threading
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
-from sweep.errors import BadAnswerError
+import numpy as np
+
+from sweep.errors import BadAnswerError, Infeasible
+from sweep.matlab.settings import Settings
 from sweep.matlab.values import encode, packed, read_reply
-from sweep.matlab.workspace import build_workspace, new_scratch
+from sweep.matlab.workspace import Workspace, new_scratch
 from sweep.system.children import Ended, Program
 from sweep.system.countdown import Countdown
 from sweep.system.cpus import thread_limits
+from sweep.terminal import remark
 from sweep.usercode.mfiles import Snapshot
-from sweep.wording import printable
+from sweep.wording import joined, printable
 
 _START_S = 600  # MATLAB may wait for a licence
 _GLANCE_S = 0.02  # between looks for a reply whose bell is held up in a buffer
 _ATTEMPTS = 2
+_MISSING = re.compile(r".*The '(\w+)' function belongs to the (\S+) package from Octave.*")
 _INSTALL = {
     "linux": "sudo apt install octave, or on a cluster perhaps module load octave",
     "darwin": "brew install octave",
@@ -36,9 +41,18 @@ class MatlabError(BadAnswerError):
     """A call failed. The text is complete, with the user's file and line where there is one."""
 
 
+class Reply(NamedTuple):
+    """What one call gave."""
+
+    outputs: list[Any]
+    seconds: float  # inside the function
+    iterations: int  # its calls of sweep_iterate
+    iterates: list[tuple[int, float, list[Any]]]  # of those kept: number, time and arguments
+
+
 def command_of(interpreter: str, threads: int = 1) -> list[str]:
     """What starts "octave" or "matlab" here. Raises ValueError with how to install it."""
-    serve = "cd(getenv('SWEEP_EXCHANGE')); sweep_serve"  # a start-up file may have gone elsewhere
+    serve = "addpath(fullfile(getenv('SWEEP_EXCHANGE'), 'runtime')); sweep_serve"
     if interpreter == "matlab":
         if not (program := shutil.which("matlab")):
             raise ValueError(
@@ -59,9 +73,10 @@ def command_of(interpreter: str, threads: int = 1) -> list[str]:
 class Interpreter:
     """One process, for the functions of one folder. It starts again after it has ended."""
 
-    def __init__(self, interpreter: str, snapshot: Snapshot, threads: int = 1) -> None:
-        self._kind, self.snapshot, self._threads = interpreter, snapshot, threads
-        self._octave = interpreter == "octave"
+    def __init__(self, settings: Settings, snapshot: Snapshot, threads: int = 1) -> None:
+        self._settings, self.snapshot, self._threads = settings, snapshot, threads
+        self._kind = settings.interpreter
+        self._octave = self._kind == "octave"
         self._bell = secrets.token_hex(16)
         self._program: Program | None = None
         self._closed = False
@@ -74,18 +89,20 @@ class Interpreter:
             return
         try:
             command = command_of(self._kind, self._threads)
+            self._settings.check()
         except ValueError as error:
             raise MatlabError(f"on this worker, {error}") from None
         self._scratch = scratch = new_scratch()
-        self._requests = 0
+        self._requests, self._has_written = 0, False
         try:
-            folders = build_workspace(scratch, self.snapshot, self._octave)
-            self._code = f"{folders[0]}{os.sep}"
-            setup = {"folders": [*map(str, folders)], "bell": self._bell, "polls": not self._octave}
-            (scratch / "setup.mat").write_bytes(encode(setup, self._octave))
+            self._workspace = Workspace(scratch, self.snapshot, self._settings)
+            (scratch / "setup.mat").write_bytes(encode(self._setup(), self._octave))
             env = {"SWEEP_EXCHANGE": str(scratch), **thread_limits(self._threads)}
             self._program = Program(command, env=env, cwd=scratch, scratch=scratch)
             self._reply(self._program, _START_S)
+            if "message" in (reply := read_reply(scratch / "reply.mat")):
+                raise MatlabError(f"the [matlab] set-up failed: {self._described(reply)}")
+            self._setup_files = _files_of(reply)
         except BaseException as error:
             self._stop()
             shutil.rmtree(scratch, ignore_errors=True)
@@ -97,32 +114,93 @@ class Interpreter:
     def call(
         self,
         snapshot: Snapshot,
-        problem: Mapping[str, Any],
-        options: Mapping[str, Any],
+        arguments: Sequence[Any],
         *,
-        seed: int,
-        outputs: int,
-    ) -> tuple[list[Any], float]:
-        """The function's first outputs, and the seconds that it took. Raises MatlabError."""
-        problem, cuts = packed(problem)
+        seed: Sequence[int],
+        answers: int = 1,
+        outputs: int = 1,
+        longest_trace: int = 0,
+    ) -> Reply:
+        """Call the function with as many of the arguments as it takes.
+
+        Of its `outputs`, those after the first `answers` keep only numbers and texts in a struct.
+        Raises MatlabError, or Infeasible for the identifier sweep:infeasible.
+        """
+        first, cuts = packed(arguments[0]) if isinstance(arguments[0], Mapping) else (None, {})
+        cells = [arguments[0] if first is None else first, *arguments[1:]]
         request = {
             "name": snapshot.function,
             "remembers": snapshot.remembers,
-            "problem": problem,
+            "arguments": np.fromiter(cells, object, len(cells)),
             "cuts": cuts,
-            "options": options,
-            "seed": seed,
+            "seed": list(seed),
+            "answers": answers,
             "outputs": outputs,
+            "longest_trace": longest_trace,
         }
         reply = self._exchange(encode(request, self._octave))
+        self._account_for(self._setup_files + _files_of(reply), snapshot)
+        if reply.get("identifier") == "sweep:infeasible":
+            raise Infeasible(_text(reply["message"]))
         if "message" in reply:
             raise MatlabError(self._described(reply))
-        return list(reply["outputs"].flat), float(reply["seconds"].item())
+        steps = zip(*(reply[name].flat for name in ("counts", "times", "answers")), strict=True)
+        return Reply(
+            list(reply["outputs"].flat),
+            float(reply["seconds"].item()),
+            int(reply["iterations"].item()),
+            [(int(count), float(time), list(answer.flat)) for count, time, answer in steps],
+        )
 
     def close(self) -> None:
         """End it for good. Another thread may be in `call`."""
         self._closed = True
         self._stop()
+
+    def _setup(self) -> dict[str, Any]:
+        """What sweep_serve.m reads when it starts."""
+
+        def cell(items: Sequence[Any]) -> np.ndarray:
+            return np.fromiter(map(str, items), object, len(items))
+
+        workspace = self._workspace
+        copy, original = workspace.ancestors()
+        return {
+            "bell": self._bell,
+            "polls": not self._octave,
+            "first": cell(workspace.first_folders),
+            "last": cell(workspace.last_folders),
+            "packages": cell(self._settings.packages),
+            "setup_name": workspace.setup.stem if workspace.setup else "",
+            "setup_folder": str(workspace.setup.parent) if workspace.setup else "",
+            "copy": copy,
+            "original": original,
+            "links": cell(list(workspace.links)),
+            "originals": cell(list(workspace.links.values())),
+        }
+
+    def _account_for(self, files: list[tuple[str, str]], snapshot: Snapshot) -> None:
+        """Have what a call read watched, and say once if it wrote into the copy."""
+        workspace, wrote = self._workspace, False
+        paths: dict[str, list[str]] = {"read": [], "written": [], "searched": []}
+        for what, path in files:
+            wrote = wrote or (what == "written" and workspace.is_copy(path))
+            is_shipped = what == "searched" and workspace.is_copy(path)
+            if not is_shipped and (original := workspace.original_of(path)):
+                paths[what].append(str(original))
+        if files:
+            read = paths["read"] + snapshot.reached_in(paths["searched"], self._settings.toolboxes)
+            snapshot.report(read, paths["written"])
+        # Not every way to write is seen, so look after 1, 2, 4, ... calls as well.
+        is_due = wrote or self._requests.bit_count() == 1
+        if is_due and not self._has_written and (written := workspace.written()):
+            self._has_written = True
+            remark(
+                f"{snapshot.function}.m wrote {joined(written[:3])} in a temporary copy of its "
+                "folder, so that is discarded and your own files are unchanged. To keep a file, "
+                "give it an absolute path.",
+                topic=f"discarded {snapshot.root}",
+            )
 
     def _stop(self) -> None:
         program, self._program = self._program, None
@@ -179,41 +257,63 @@ class Interpreter:
         raise TimeoutError
 
     def _described(self, reply: Mapping[str, Any]) -> str:
-        def text(data: Any) -> str:
-            return data.tobytes().decode(errors="replace")
-
-        message = " ".join(text(reply["message"]).replace(self._code, "").split())[:1000]
+        """The message, with the line of the user's code, and of a toolbox if it arose in one."""
+        workspace = self._workspace
+        message = _text(reply["message"]).replace(f"{workspace.folder}{os.sep}", "")
+        message = " ".join(message.split())[:1000]
         if re.search(r"'(problem|options)' undefined", message):
             message += "; a `clear` inside the function removes its arguments too"
-        for file, line in zip(map(text, reply["files"].flat), reply["lines"].flat, strict=True):
-            if file.startswith(self._code) and line > 0:
-                path = Path(file.removeprefix(self._code)).as_posix()
-                return f"{message} ({path}, line {line:.0f})"
-        return message
+        if missing := _MISSING.fullmatch(message):
+            name, package = missing.groups()
+            install = f"install it (sudo apt install octave-{package}), and " * (
+                "not loaded" not in message
+            )
+            message = (
+                f"{name} is in the Octave package {package}; {install}add "
+                f'packages = ["{package}"] under [matlab] in the grid'
+            )
+        places = []
+        for file, line in zip(map(_text, reply["frames"].flat), reply["lines"].flat, strict=True):
+            if line > 0 and workspace.is_copy(file):
+                places.append(f"{workspace.shown(file)}, line {line:.0f}")
+                break
+            if line > 0 and not places and file and workspace.is_toolbox(file):
+                places.append(f"{Path(file).as_posix()}, line {line:.0f}")
+        return f"{message} ({', called from '.join(places)})" if places else message
+
+
+def _text(data: np.ndarray) -> str:
+    return data.astype(np.uint8).tobytes().decode(errors="replace")
+
+
+def _files_of(reply: Mapping[str, Any]) -> list[tuple[str, str]]:
+    """What was done with each file or folder, and its path."""
+    return [(what, _text(path)) for what, path in reply["files"].reshape(2, -1).T]
 
 
 # By thread, as runs may share a process. None once the thread's run has ended.
-_kept: WeakKeyDictionary[threading.Thread, dict[tuple[str, str, int], Interpreter] | None]
+_kept: WeakKeyDictionary[threading.Thread, dict[tuple[Any, ...], Interpreter] | None]
 _kept = WeakKeyDictionary()
 
 
-def interpreter_for(interpreter: str, snapshot: Snapshot, threads: int = 1) -> Interpreter:
+def interpreter_for(settings: Settings, snapshot: Snapshot, threads: int = 1) -> Interpreter:
     """This worker's own, started. A folder has one, as changing the search path takes 30 ms."""
     if (own := _kept.setdefault(threading.current_thread(), {})) is None:
         raise MatlabError("the run has ended")
-    key = (interpreter, snapshot.root, threads)
+    key = (settings, snapshot.root, snapshot.neighbours, threads)
     if key in own and own[key].snapshot.archive != snapshot.archive:
         own.pop(key).close()
     if (kept := own.get(key)) is None:
-        kept = own[key] = Interpreter(interpreter, snapshot, threads)
+        kept = own[key] = Interpreter(settings, snapshot, threads)
     kept.start()
     return kept
 
 
 def close_interpreters(worker: threading.Thread | None = None) -> None:
     """End this thread's, or for good those of another, in a process that outlives its run."""
-    own = _kept.pop(worker or threading.current_thread(), None) or {}
-    if worker:
-        _kept[worker] = None
+    thread = worker or threading.current_thread()
+    own = _kept.get(thread) or {}
+    if own or worker:
+        _kept[thread] = None if worker else {}
     for interpreter in list(own.values()):
         interpreter.close()

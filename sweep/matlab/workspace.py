@@ -1,4 +1,7 @@
-"""The scratch folder of one interpreter: a copy of the user's code, and our stand-ins."""
+"""The scratch folder of one interpreter: a copy of the user's folders, and our own .m files.
+
+Code runs in the copy, so what it writes under a relative name never reaches the user's files.
+"""
 
 import contextlib
 import os
@@ -7,42 +10,26 @@ import shutil
 import socket
 import tempfile
 import zlib
+from collections.abc import Iterable, Iterator
 from pathlib import Path, PurePosixPath
 
-from sweep.usercode.mfiles import Snapshot, is_searched
+from sweep.matlab.settings import Settings
+from sweep.matlab.stand_ins import ambiguous, stand_ins
+from sweep.usercode.mfiles import Snapshot, is_installed, is_searched
+from sweep.usercode.mneighbours import MOST_LEVELS
+
+MOST_COPIED_BYTES = 32_000_000  # of data; the largest files beyond that are links
 
 _HERE = Path(__file__).parent
-
-# Nobody is there to answer these, or they would end the interpreter. As errors they have a line.
-_REFUSED = "exit quit keyboard input kbhit ginput inputdlg questdlg uigetfile waitforbuttonpress"
-_IGNORED = "clc home commandwindow dbstop mlock"
-# Without a graphics toolkit, as on most clusters, Octave fails at the first figure.
-_GRAPHICS = """
-    figure close clf cla gcf gca gco axes subplot tiledlayout nexttile gobjects findobj findall
-    set get drawnow shg hold grid box axis xlim ylim zlim clim caxis view pbaspect daspect linkaxes
-    title sgtitle subtitle xlabel ylabel zlabel legend text annotation colorbar colormap shading
-    xticks yticks xticklabels yticklabels yyaxis xline yline line rectangle patch fill
-    plot plot3 semilogx semilogy loglog plotyy fplot errorbar stairs stem stem3 area bar barh bar3
-    scatter scatter3 scatterplot polar polarplot histogram cdfplot boxplot pie quiver spy heatmap
-    surf surfc mesh meshc contour contourf pcolor image imagesc imshow animatedline addpoints
-    print saveas savefig exportgraphics getframe waitbar msgbox uiwait
-"""
-
-_REFUSING = """function varargout = {name}(varargin)
-error('sweep:refused', 'it called {name}, which cannot work in a sweep; remove the call');
-end
-"""
-_IGNORING = """function varargout = {name}(varargin)
-varargout = cell(1, nargout);
-varargout(:) = {{{handle}}};
-end
-"""
-_PAUSE = """function pause(varargin)
-if nargin > 0
-  builtin('pause', varargin{:});
-end
-end
-"""
+_ENVIRONMENTS = ("pyvenv.cfg", "conda-meta")
+# The stand-ins of save and fopen replace a link by a copy before they write. These ways to write
+# have no stand-in, so code that mentions one gets copies of all its data.
+_UNSEEN_WRITER = re.compile(
+    rb"^[^%#\n]*?\b(?!fwrite|dlmwrite|csvwrite)(write[a-z]+|[a-z0-9]+write|h5create|matfile|"
+    rb"memmapfile|system|unix|dos|popen2?|diary|copyfile|movefile|(un|gun|g)?zip|(un)?tar|"
+    rb"builtin|pyrun\w*|java\w*)\b|^\s*!\s*\w",
+    re.M,
+)
 
 
 def new_scratch() -> Path:
@@ -61,48 +48,164 @@ def new_scratch() -> Path:
     return Path(tempfile.mkdtemp(prefix=f"{prefix}{os.getpid()}-", dir=parent))
 
 
-def build_workspace(scratch: Path, snapshot: Snapshot, octave: bool) -> list[Path]:
-    """Fill `scratch`. Returns the folders of the search path; code runs in the first."""
-    sources, code, own = snapshot.sources, scratch / "code", scratch / "stand-ins"
-    for file, source in sources.items():
-        (code / file).parent.mkdir(parents=True, exist_ok=True)
-        # Octave reads only UTF-8, while MATLAB tells the encoding by itself.
-        (code / file).write_bytes(source.decode(errors="replace").encode() if octave else source)
-    folders = sorted({folder for file in sources for folder in PurePosixPath(file).parents})
-    for folder in folders:
-        _link_data(Path(snapshot.root, folder), code / folder)
+class Workspace:
+    """Fills `scratch`. Raises OSError if there is no room."""
 
-    own.mkdir()
-    shutil.copyfile(_HERE / "sweep_serve.m", scratch / "sweep_serve.m")
-    shutil.copyfile(_HERE / "sweep_handle.m", own / "sweep_handle.m")
-    for name, text in _stand_ins(b"\n".join(sources.values()), octave).items():
-        (own / f"{name}.m").write_text(text, encoding="ascii")
+    def __init__(self, scratch: Path, snapshot: Snapshot, settings: Settings) -> None:
+        self._scratch, self._settings = scratch, settings
+        self._root = root = Path(os.path.abspath(snapshot.root))
+        self._top = [root, *root.parents][: MOST_LEVELS + 1][-1]
+        self._copy = scratch / "code"
+        self.folder = self.copy_of(root)  # the working folder
+        self.links: dict[Path, Path] = {}  # the original of each
 
-    folders.sort(key=lambda folder: len(folder.parts))
-    return [*(code / folder for folder in folders if is_searched(folder)), own, scratch]
+        sources, octave = snapshot.sources, settings.interpreter == "octave"
+        for file, source in sources.items():
+            _write_source(self.copy_of(root / file), source, octave)
+        text = b"\n".join([*sources.values(), settings.setup_source])
+        self._copy_data(snapshot.neighbours, may_link=not _UNSEEN_WRITER.search(text))
+        self._stamps = dict(_stamped(self._copy))
 
+        for name in ("runtime", "supplied"):
+            shutil.copytree(_HERE / name, scratch / name, copy_function=shutil.copyfile)
+        for name, body in stand_ins(text, octave, bool(self.links)).items():
+            _write_source(scratch / "stand-ins" / f"{name}.m", body.encode(), octave)
+        self._subfolders = self._search_subfolders(sources)
+        self.setup = self._place_setup(octave)
 
-def _link_data(original: Path, copy: Path) -> None:
-    """Let the code find its data and MEX files, on a machine that has the user's folder."""
-    with contextlib.suppress(OSError):
-        for entry in list(original.iterdir()):
-            link = copy / entry.name
-            if entry.suffix != ".m" and entry.name[0] != "." and not link.exists():
-                try:
-                    link.symlink_to(entry, entry.is_dir())
-                except OSError:  # Windows keeps symbolic links for administrators
+    @property
+    def first_folders(self) -> list[Path]:
+        """What is searched before the interpreter's own functions, in order."""
+        own = [self._scratch / name for name in ("ambiguous", "stand-ins", "runtime")]
+        return [self.folder, *self._settings.toolboxes, own[0], *self._subfolders, *own[1:]]
+
+    @property
+    def last_folders(self) -> list[Path]:
+        """What is searched after them: subfolders of toolboxes, and the functions we supply."""
+        below = [
+            Path(folder)
+            for toolbox in self._settings.toolboxes
+            for folder, _ in _walk(toolbox)
+            if Path(folder) != toolbox
+            and is_searched(PurePosixPath(Path(folder).relative_to(toolbox).as_posix()))
+            and any(Path(folder).glob("*.m*"))
+        ]
+        return [*below, self._scratch / "supplied"]
+
+    def copy_of(self, original: Path) -> Path:
+        """Where a path near the function's folder lies in the copy."""
+        return self._copy / Path(os.path.normpath(original)).relative_to(self._top)
+
+    def original_of(self, path: str) -> Path | None:
+        """The user's path for one of the copy, or of another place. None for our own files."""
+        normal = Path(os.path.normpath(path))
+        if normal.is_relative_to(self._copy):
+            return self._top / normal.relative_to(self._copy)
+        return None if normal.is_relative_to(self._scratch) else normal
+
+    def is_copy(self, path: str) -> bool:
+        """Whether the path lies in the copy."""
+        return Path(os.path.normpath(path)).is_relative_to(self._copy)
+
+    def is_toolbox(self, path: str) -> bool:
+        """Whether a file outside the copy is neither ours nor part of the interpreter."""
+        return self.original_of(path) is not None and not is_installed(Path(path))
+
+    def shown(self, path: str) -> str:
+        """A path of the copy as the function's author would write it."""
+        return Path(os.path.relpath(path, self.folder)).as_posix()
+
+    def ancestors(self) -> tuple[str, str]:
+        """The top of the copy, and the folder that it stands for."""
+        return os.path.join(self._copy, ""), os.path.join(self._top, "")
+
+    def written(self) -> list[str]:
+        """The files of the copy that are new or changed."""
+        changed = (path for path, stamp in _stamped(self._copy) if self._stamps.get(path) != stamp)
+        return sorted(map(self.shown, changed))
+
+    def _copy_data(self, neighbours: Iterable[str], may_link: bool) -> None:
+        """Let the code find its data and MEX files, on a machine that has the user's folders."""
+        sizes: dict[Path, int] = {}
+        for entry in (self._root, *(Path(os.path.normpath(self._root / n)) for n in neighbours)):
+            lone = [(str(entry.parent), [entry.name])] if entry.is_file() else []
+            skipped = [*self._settings.toolboxes, self._scratch.parent]
+            for folder, names in lone or _walk(entry, skipped):
+                self.copy_of(Path(folder)).mkdir(parents=True, exist_ok=True)
+                for path in (Path(folder, name) for name in names if not name.endswith(".m")):
                     with contextlib.suppress(OSError):
-                        link.hardlink_to(entry)
+                        sizes |= {path: path.stat().st_size} if path.is_file() else {}
+        may_link = may_link and not any(path.suffix.startswith((".mex", ".oct")) for path in sizes)
+        total = 0
+        for path in sorted(sizes, key=lambda path: (sizes[path], path)):
+            total += sizes[path]
+            if may_link and total > MOST_COPIED_BYTES and _link(path, self.copy_of(path)):
+                self.links[self.copy_of(path)] = path
+            else:
+                with contextlib.suppress(FileNotFoundError, PermissionError):
+                    shutil.copy(path, self.copy_of(path))
+
+    def _search_subfolders(self, sources: dict[str, bytes]) -> list[Path]:
+        """The subfolders for the search path. A name that several have becomes an error."""
+        by_name: dict[str, dict[str, bytes]] = {}
+        for file, source in sources.items():
+            folder = PurePosixPath(file).parent
+            if folder.parts and folder.parts[0] != ".." and is_searched(folder):
+                by_name.setdefault(PurePosixPath(file).stem, {})[str(folder)] = source
+        (self._scratch / "ambiguous").mkdir()
+        for name, homes in by_name.items():
+            if len(set(homes.values())) > 1:
+                body = ambiguous(name, sorted(homes))
+                (self._scratch / "ambiguous" / f"{name}.m").write_text(body, encoding="utf-8")
+        folders = {folder for file in sources for folder in PurePosixPath(file).parents}
+        below = [f for f in folders if f.parts and f.parts[0] != ".." and is_searched(f)]
+        return [self.folder / f for f in sorted(below, key=lambda f: (len(f.parts), f))]
+
+    def _place_setup(self, octave: bool) -> Path | None:
+        """The set-up file, in the copy if it lies near enough, so that its relative paths hold."""
+        if not self._settings.setup:
+            return None
+        original = self._settings.locate(self._settings.setup)
+        if any(map(original.is_relative_to, self._settings.toolboxes)):
+            return original
+        is_near = original.is_relative_to(self._top)
+        path = self.copy_of(original) if is_near else self._copy / original.name
+        if not path.exists():
+            _write_source(path, self._settings.setup_source, octave)
+            self._stamps |= {p: stamp for p, stamp in _stamped(path.parent) if p == str(path)}
+        return path
 
 
-def _stand_ins(source: bytes, octave: bool) -> dict[str, str]:
-    # Only a number fits into `h(i) = plot(...)`, and only an object takes `h.Color = ...`.
-    into_arrays = {name.decode() for name in re.findall(rb"\)\s*=\s*(\w+)", source)}
-    return {
-        "pause": _PAUSE,
-        **{name: _REFUSING.format(name=name) for name in _REFUSED.split()},
-        **{
-            name: _IGNORING.format(name=name, handle=0 if name in into_arrays else "sweep_handle()")
-            for name in (_IGNORED + _GRAPHICS * octave).split()
-        },
-    }
+def _write_source(path: Path, source: bytes, octave: bool) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    # Octave reads only UTF-8, while MATLAB tells the encoding by itself.
+    path.write_bytes(source.decode(errors="replace").encode() if octave else source)
+
+
+def _walk(top: Path, skipped: Iterable[Path] = ()) -> Iterator[tuple[str, list[str]]]:
+    """Each folder with its files, but for hidden ones, Python environments and those `skipped`."""
+    seen = {os.path.realpath(folder) for folder in skipped} - {os.path.realpath(top)}
+    for folder, folders, files in os.walk(top, followlinks=True):
+        real = os.path.realpath(folder)
+        if real in seen or (folder != str(top) and set(_ENVIRONMENTS) & {*files, *folders}):
+            folders.clear()
+            continue
+        seen.add(real)
+        folders[:] = sorted(name for name in folders if not name.startswith((".", "sweep-m-")))
+        yield folder, [name for name in files if name[0] != "."]
+
+
+def _link(original: Path, link: Path) -> bool:
+    for make in (link.symlink_to, link.hardlink_to):  # Windows keeps the first for administrators
+        with contextlib.suppress(OSError):
+            make(original)
+            return True
+    return False
+
+
+def _stamped(top: Path) -> Iterator[tuple[str, tuple[int, int]]]:
+    for folder, _, files in os.walk(top):
+        for path in (os.path.join(folder, name) for name in files):
+            with contextlib.suppress(OSError):
+                status = os.lstat(path)
+                yield path, (status.st_size, status.st_mtime_ns)

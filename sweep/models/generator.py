@@ -37,7 +37,7 @@ SIZES = (
 )
 _FUNCTION = re.compile(r".*\.m|..+:\s*[\w-]+")  # but not a Windows path
 _KEPT_BYTES = 64 * 1024**2  # of a process's latest draws
-_OWN_SEEDS = 2**31  # a .m generator's seeds begin here, so that no algorithm repeats its numbers
+
 
 _runs: WeakKeyDictionary[Finder, str] = WeakKeyDictionary()
 
@@ -55,11 +55,7 @@ class Generator:
         texts = re.findall(r'"([^"\\]*)"', options)  # may name further .m functions
         code = finder.function(self.name, texts)
         if isinstance(code, MatlabFunction):
-            try:
-                code.check(("channels",), {})
-            except ValueError as error:  # it speaks of an algorithm's arguments
-                fix = re.sub(r"problem, options|(?<=the )problem", "scenario", str(error))
-                raise ValueError(fix) from None
+            code.check(("channels",), inputs=("scenario",))
         else:
             check_arguments(code.load(), ("rng", "scenario"), {})
         return replace(self, code=code, run=_runs.setdefault(finder, secrets.token_hex(8)))
@@ -90,7 +86,7 @@ class Generator:
         try:
             function = self.code.load()
             if isinstance(self.code, MatlabFunction):
-                return function(scenario, {}, seed=_OWN_SEEDS + seed, outputs=1)[0][0]
+                return self.code(scenario, seed=seed, purpose="channels")
             rng = np.random.Generator(stream(seed, Purpose.GENERATOR))
             with self.code.surroundings(), seeded_globals(seed, purpose="channels"):
                 return function(rng, Parameters(**scenario))

@@ -5,7 +5,7 @@ Structs are mappings, and cell arrays are arrays of objects.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import fields
+from dataclasses import fields, is_dataclass
 from typing import Any
 
 import numpy as np
@@ -25,34 +25,116 @@ _INDICES = ("serving",)
 
 
 def output_names(model: Model, keys: Any) -> tuple[str, ...]:
-    """What a .m function returns under this model. Raises ValueError if it cannot be used."""
+    """What a .m function returns under this model."""
     if isinstance(model, NetworkModel):
         masks = model.all_masks(model.network(keys))
         return tuple(name for name in ("U", "W") if masks[name].size)
-    if isinstance(model, NoModel):
-        return ("metrics",)
-    raise ValueError('a .m file works under the built-in networks and model = "none" only')
+    return ("metrics",) if isinstance(model, NoModel) else ("answer",)
 
 
-def to_struct(model: Model, problem: Any) -> Mapping[str, Any]:
-    """The first argument of a .m function."""
+def to_struct(model: Model, problem: Any, seed: int, snr_db: float | None) -> Any:
+    """The first argument of a .m function, from that of a Python function."""
     if isinstance(model, NetworkModel):
         return problem_struct(problem, model.all_masks(problem.network))
-    return {name: value for name, value in vars(problem).items() if name != "rng"}
+    if isinstance(model, NoModel):
+        return {name: value for name, value in vars(problem).items() if name != "rng"}
+    struct = _matlab_value(problem, "problem")
+    return {"seed": seed, "snr_db": snr_db} | struct if isinstance(struct, dict) else struct
+
+
+def result_struct(model: Model, problem: Any, result: Any) -> Any:
+    """The second argument of a .m measure, from that of a Python measure."""
+    if not isinstance(model, NetworkModel):
+        return _matlab_value(result, "answer")
+    network, struct = problem.network, _matlab_value(result, "result")
+    masks = model.all_masks(network)
+    decoders = zip(result.V, network.rx_antennas, network.streams, strict=True)
+    struct["V"] = np.fromiter((V[:rows, :columns] for V, rows, columns in decoders), object)
+    struct["U"] = _cells(result.U, masks["U"], nodes=1)
+    struct["W"] = _cells(problem.W0 if result.W is None else result.W, masks["W"], nodes=1)
+    return struct
 
 
 def from_outputs(model: Model, problem: Any, outputs: Sequence[Any]) -> Any:
     """What a Python function would have returned in place of these outputs."""
     if isinstance(model, NetworkModel):
         masks = model.all_masks(problem.network)
-        U, *W = (answer_array(n, cells, masks[n]) for n, cells in zip("UW", outputs, strict=False))
+        names = ("U", "W") if masks["W"].size else ("U",)
+        U, *W = (answer_array(n, cells, masks[n]) for n, cells in zip(names, outputs, strict=False))
         return Solution(U=U, W=W[0] if W else problem.W0)
-    if not isinstance(outputs[0], dict) or not outputs[0]:
+    if isinstance(model, NoModel):
+        return metrics_from(outputs[0])
+    return _python_value(outputs[0], _thin_matrices(model.lend(problem)))
+
+
+def metrics_from(returned: Any) -> dict[str, Any]:
+    """A struct of metrics. Raises BadAnswerError in MATLAB's terms."""
+    if not isinstance(returned, dict) or not returned:
         raise BadAnswerError("it returned no struct of numbers; set fields such as metrics.ber")
-    for name, value in outputs[0].items():
-        if np.size(value) != 1 or np.asarray(value).dtype.kind not in "biuf":
-            raise BadAnswerError(f"metrics.{name} is not one real number; see mean and real")
-    return outputs[0]
+    for name, value in returned.items():
+        if not _is_numeric(value):
+            raise BadAnswerError(f"metrics.{name} is not a number or a vector of numbers")
+    return returned
+
+
+def _matlab_value(value: Any, where: str) -> Any:
+    """Numbers, text and what holds them. An array with one axis becomes a column."""
+    if value is None or isinstance(value, str | int | float | complex):
+        return value
+    if (members := _members(value)) is not None:
+        return {name: _matlab_value(part, f"{where}.{name}") for name, part in members.items()}
+    if isinstance(value, list | tuple):
+        return [_matlab_value(part, f"{where}{{{n}}}") for n, part in enumerate(value, 1)]
+    array = value.toarray() if hasattr(value, "toarray") else np.asarray(value)
+    if not _is_numeric(array):
+        raise BadAnswerError(
+            f"a .m function cannot be given {where}, which is a {type(value).__name__}; let it "
+            "hold numbers, arrays, text, and dicts or lists of those"
+        )
+    return array[:, None] if array.ndim == 1 else array
+
+
+def _members(value: Any) -> dict[str, Any] | None:
+    """The named parts of what is like a struct, without any generator of random numbers."""
+    if isinstance(value, Mapping):
+        members = {str(name): part for name, part in value.items()}
+    elif hasattr(value, "_asdict"):
+        members = value._asdict()
+    elif is_dataclass(value):
+        members = {field.name: getattr(value, field.name) for field in fields(value)}
+    elif hasattr(value, "__dict__") and not (callable(value) or hasattr(value, "shape")):
+        members = {name: part for name, part in vars(value).items() if name[0] != "_"}
+    else:
+        return None
+    return {n: part for n, part in members.items() if not isinstance(part, np.random.Generator)}
+
+
+def _thin_matrices(problem: Any) -> set[tuple[int, ...]]:
+    """The shapes (n, 1) and (1, n) among a problem's arrays, unless it also has a vector of n."""
+    shapes, waiting = set(), [problem]
+    while waiting:
+        if (members := _members(value := waiting.pop())) is not None:
+            waiting += members.values()
+        elif isinstance(value, list | tuple):
+            waiting += value
+        else:
+            shapes.add(tuple(getattr(value, "shape", ())))
+    return {s for s in shapes if len(s) == 2 and min(s) == 1 and (max(s),) not in shapes}
+
+
+def _python_value(value: Any, kept_shapes: set[tuple[int, ...]]) -> Any:
+    """A row or a column gets one axis and a scalar none, lest NumPy broadcast it to a matrix."""
+    if isinstance(value, dict):
+        return {name: _python_value(part, kept_shapes) for name, part in value.items()}
+    if not isinstance(value, np.ndarray):
+        return value
+    if value.dtype == object:
+        return [_python_value(cell, kept_shapes) for cell in value.flatten("F")]
+    # A MAT-file may hold whole numbers in a narrow type, in which they would overflow.
+    value = value.astype(np.result_type(value, np.float64))
+    if value.ndim > 2 or min(value.shape) != 1 or value.shape in kept_shapes:
+        return value
+    return value.ravel() if value.size > 1 else value.flat[0]
 
 
 def problem_struct(problem: Any, masks: Masks) -> dict[str, Any]:
@@ -62,20 +144,28 @@ def problem_struct(problem: Any, masks: Masks) -> dict[str, Any]:
     struct["network"] = counts | _fields(network)
     for name, value in struct.items():
         if (mask := masks.get(_STARTS.get(name, name))) is not None:
-            nodes = 1 if name in _STARTS else 2
-            struct[name] = cells = np.empty(value.shape[:nodes], object)
-            value = value if value.ndim > nodes + 1 else value[..., None]
-            for index, (rows, columns) in _shapes(mask, nodes).items():
-                cells[index] = value[index][:rows, :columns]
+            struct[name] = _cells(value, mask, nodes=1 if name in _STARTS else 2)
     return struct
+
+
+def _cells(padded: np.ndarray, mask: np.ndarray, nodes: int) -> np.ndarray:
+    """A cell for each index of the first `nodes` axes, with its own matrix."""
+    cells = np.empty(padded.shape[:nodes], object)
+    padded = padded if padded.ndim > nodes + 1 else padded[..., None]
+    for index, (rows, columns) in _shapes(mask, nodes).items():
+        cells[index] = padded[index][:rows, :columns]
+    return cells
 
 
 def answer_array(name: str, cells: Any, mask: np.ndarray) -> np.ndarray:
     """U or W, padded, from a cell for each node. Raises BadAnswerError in MATLAB's terms."""
     shapes = list(_shapes(mask, 1).values())
     like = f"return a cell array like problem.{name}0, with {len(shapes)} in it"
+    as_columns = name == "U" and set(shapes) == {(shapes[0][0], 1)}  # single streams
     if _is_numeric(cells) and len(shapes) == 1:
         cells = np.fromiter([cells], object)
+    elif _is_numeric(cells) and as_columns and cells.shape == (shapes[0][0], len(shapes)):
+        cells = np.fromiter(np.hsplit(cells, len(shapes)), object)
     if not (isinstance(cells, np.ndarray) and cells.dtype == object and cells.size == len(shapes)):
         raise BadAnswerError(f"{name} is {_described(cells)}; {like}")
     stack = np.zeros(mask.shape, np.complex128)

@@ -10,9 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sweep.errors import BadAnswerError, Infeasible
+from sweep.matlab.function import MatlabFunction
 from sweep.metrics import Formula, Value, check_metric_names, read_metrics
 from sweep.models.interface import Score
-from sweep.models.structs import from_outputs, output_names, to_struct
+from sweep.tasks.mfunctions import MatlabAnswer, call_algorithm, call_measure
 from sweep.tasks.values import Outcome, Trace, Work
 from sweep.usercode.calling import describe_failure, kept_globals, seeded_globals, storable
 from sweep.usercode.clock import CLOCK, Clock
@@ -55,7 +56,7 @@ def solve_tuple(work: Work, started: Callable[[], None] = lambda: None) -> Solve
     call = _call_plugin if work.code else _call_method
     call = _call_matlab if work.algorithm.is_matlab else call
     answer, seconds = call(function, work, problem, tracer)
-    score = model.score(problem, answer)
+    score = tracer.with_info(model.score(problem, answer))
     metrics = _with_measures(work, problem, answer, score, seconds)
     outcome = Outcome(
         "ok",
@@ -103,14 +104,10 @@ def _call_plugin(
 def _call_matlab(
     function: Callable[..., Any], work: Work, problem: Any, tracer: "_Tracer"
 ) -> tuple[Any, float]:
-    model = work.scenario.model
-    outputs, seconds = function(
-        to_struct(model, problem),
-        work.algorithm.options,
-        seed=work.seed,
-        outputs=len(output_names(model, work.scenario.keys)),
-    )
-    return model.read(problem, from_outputs(model, problem, outputs)), seconds
+    assert isinstance(function, MatlabFunction)
+    solved = call_algorithm(function, work, problem, LONGEST_TRACE * ("trace" in work.keep))
+    tracer.adopt(solved)
+    return work.scenario.model.read(problem, solved.returned), solved.seconds
 
 
 def _last_answer(answers: Generator[Any, Any, Any], tracer: "_Tracer") -> Any:
@@ -135,7 +132,10 @@ def _with_measures(
             break
         try:
             with measure.surroundings(), seeded_globals(work.seed, purpose="measure"):
-                returned = measure.load()(*arguments)
+                if isinstance(measure, MatlabFunction):
+                    returned = call_measure(measure, work, *arguments)
+                else:
+                    returned = measure.load()(*arguments)
         except Infeasible:
             raise
         except Exception as error:
@@ -156,6 +156,7 @@ class _Tracer:
 
     def __init__(self, work: Work, problem: Any) -> None:
         self.iterations = 0
+        self.with_info: Callable[[Score], Score] = lambda score: score
         self._work, self._problem = work, problem
         self._points: list[tuple[int, float, float]] = []
         self._stride = 1 if "trace" in work.keep else 0
@@ -178,6 +179,14 @@ class _Tracer:
             solve()
             scale = seconds / self.seconds()
         self._points = [(count, scale * time, value) for count, time, value in self._points]
+
+    def adopt(self, solved: MatlabAnswer) -> None:
+        """Take over what a .m function counted and kept, and score its iterates off the clock."""
+        self.iterations, self.with_info = solved.iterations, solved.with_info
+        with CLOCK.paused():
+            for count, seconds, returned in solved.iterates:
+                with contextlib.suppress(Exception):
+                    self._points.append((count, seconds, self._value(returned())))
 
     def watch(self, *iterate: Any) -> None:
         self.note(iterate)

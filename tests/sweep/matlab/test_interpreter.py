@@ -7,6 +7,7 @@ import pytest
 import scipy.io
 
 from sweep.matlab.interpreter import MatlabError, close_interpreters, command_of, interpreter_for
+from sweep.matlab.settings import Settings
 from sweep.matlab.values import encode
 from sweep.matlab.workspace import new_scratch
 from sweep.usercode.mfiles import take_snapshot
@@ -27,8 +28,8 @@ class Folder:
 
     def call(self, name="f", seed=0, options=None, **problem):
         snapshot = take_snapshot(f"{name}.m", self.path)
-        interpreter = interpreter_for(self.interpreter, snapshot)
-        return interpreter.call(snapshot, problem, options or {}, seed=seed, outputs=1)[0][0]
+        interpreter = interpreter_for(Settings(interpreter=self.interpreter), snapshot)
+        return interpreter.call(snapshot, (problem, options or {}), seed=[seed]).outputs[0]
 
     def failure(self, *arguments, **keywords):
         with pytest.raises(MatlabError) as caught:
@@ -149,7 +150,7 @@ def test_a_call_depends_on_its_seed_and_on_no_earlier_call(folder):
     folder.write("lib/count.m", counter.format("count"))
     folder.write("private/hidden.m", counter.format("hidden"))
     folder.write("+kit/inner.m", counter.format("inner"))
-    folder.write("other/count.m", "function n = count()\nn = -1;\nend\n")
+    folder.write("private/other/count.m", "function n = count()\nn = -1;\nend\n")
     folder.write(
         "f.m",
         """function y = f(problem, options)
@@ -158,7 +159,7 @@ def test_a_call_depends_on_its_seed_and_on_no_earlier_call(folder):
              1 + evalin('base', 'exist("b")'), ...
              strcmp(state.state, 'on'), exist('lib', 'dir') / 7, rand, randn, randi(1e9), rande];
         assignin('base', 'b', 1); warning('error', 'my:id'); rand('seed', 1); randn('seed', 1);
-        addpath('other'); cd other
+        addpath('private/other'); cd private/other
         end
         """
         + counter.format("local"),
@@ -201,7 +202,7 @@ def test_an_edit_after_the_snapshot_does_not_reach_the_call(folder):
     snapshot = take_snapshot("f.m", folder.path)
     folder.function("y = 2;")
     assert folder.call() == 2
-    assert interpreter_for("octave", snapshot).call(snapshot, {}, {}, seed=0, outputs=1)[0] == [1]
+    assert interpreter_for(Settings(), snapshot).call(snapshot, [{}], seed=[0]).outputs == [1]
 
 
 @POSIX

@@ -121,7 +121,7 @@ def test_answers_are_checked_as_a_plugins_are(study):
         "U{1} = 2 * U{1};": "infeasible",
         "W{2}(1) = NaN;": "W holds NaN",
         "U{2} = U{2}';": "U{2} is 1×2, not 2×1 as problem.U0{2} is",
-        "U = [U{:}];": "U is 2×2; return a cell array like problem.U0, with 2 in it",
+        "U = [U{:}, U{:}];": "U is 2×4; return a cell array like problem.U0, with 2 in it",
         "W{1} = 'ab';": "W{1} is not an array of numbers",
         "W = @sin;": "cannot be saved",
         "error('no');": "no (mine.m, line 10)",
@@ -147,12 +147,13 @@ def test_a_simulation_gets_its_keys_and_returns_its_metrics(study):
 
 
 def test_metrics_that_are_not_real_numbers_fail_their_rows(study):
-    body = "values = {1i, {1}, 'a', [1 2], NaN, 4}; metrics.x = values{problem.seed + 1};"
+    body = "values = {1i, {1}, 'a', eye(2), NaN, 4 + 1e-15i}; metrics.x = values{problem.seed + 1};"
     simulation(study, body, seeds=6)
     study.submit(expect=1)
-    *wrong, nan, right = (row["error"] for row in study.rows())
-    assert all("metrics.x is not one real number" in error for error in wrong)
-    assert "NaN" in nan and right is None
+    *wrong, right = study.rows()
+    causes = ("complex", "not a number", "not a number", "shape (2, 2)", "NaN")
+    assert all(cause in row["error"] for cause, row in zip(causes, wrong, strict=True))
+    assert right["x"] == 4
 
 
 @POSIX
@@ -229,11 +230,6 @@ def test_what_cannot_run_is_refused_before_the_run(study, monkeypatch):
     function(study, "")
     study.grid(["script.m"])
     assert "function [U, W] = script(problem, options)" in study.submit(expect=2).err
-    study.write("own.py", "def pose(rng): pass\ndef score(problem, answer): pass\n")
-    study.write(
-        "grid.toml", 'seeds = 1\nalgorithms = ["mine.m"]\n[[scenarios]]\nname = "a"\nmodel = "own"'
-    )
-    assert "built-in networks and model" in study.submit(expect=2).err
     monkeypatch.setenv("PATH", str(study.path))
     study.grid(["mine.m"])
     assert "Install it" in study.submit(expect=2).err

@@ -1,0 +1,84 @@
+"""Call a .m function for a tuple, as its algorithm or as a measure."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sweep.matlab.function import MatlabFunction
+from sweep.metrics import check_metric_names
+from sweep.models.interface import Score
+from sweep.models.structs import from_outputs, metrics_from, output_names, result_struct, to_struct
+from sweep.tasks.values import Work
+
+
+class MatlabAnswer(NamedTuple):
+    """What a .m algorithm gave, in the terms of a Python function."""
+
+    returned: Any
+    seconds: float
+    iterations: int
+    iterates: list[tuple[int, float, Callable[[], Any]]]  # number, time, and what it would yield
+    with_info: Callable[[Score], Score]  # adds what the function said in its `info`
+
+
+def call_algorithm(code: MatlabFunction, work: Work, problem: Any, longest: int) -> MatlabAnswer:
+    """Solve the problem, and keep up to `longest` iterates."""
+    model = work.scenario.model
+    answers = len(output_names(model, work.scenario.keys))
+    struct = to_struct(model, model.lend(problem), work.seed, work.snr_db)
+    reply, info = code.solve(struct, work.algorithm.options, work.seed, answers, longest)
+
+    def later(outputs: Sequence[Any]) -> Callable[[], Any]:
+        return lambda: from_outputs(model, problem, outputs)
+
+    return MatlabAnswer(
+        later(reply.outputs)(),
+        reply.seconds,
+        reply.iterations,
+        [(count, time, later(outputs)) for count, time, outputs in reply.iterates],
+        lambda score: _with_info(score, info, code),
+    )
+
+
+def call_measure(code: MatlabFunction, work: Work, problem: Any, result: Any) -> Any:
+    """The dict of metrics that a .m measure gives for a Python measure's two arguments."""
+    model = work.scenario.model
+    struct = to_struct(model, problem, work.seed, work.snr_db)
+    second = result_struct(model, problem, result)
+    return metrics_from(code(struct, second, seed=work.seed, purpose="measure"))
+
+
+def _with_info(score: Score, info: dict[str, Any], code: MatlabFunction) -> Score:
+    """A field that cannot be stored is left out, as a function's own notes must not fail a row."""
+    metrics = dict(score.metrics)
+    for name, value in info.items():
+        number = _real(value)
+        if name == "stop_reason" and isinstance(value, str):
+            score = score._replace(stop_reason=value)
+        elif number is None:
+            code.leave_out(f"info.{name}", "only a finite real number becomes a metric")
+        elif name == "iterations" and 0 <= number < 2**63:
+            score = score._replace(iterations=round(number))
+        elif name in metrics or not _are_names([*metrics, name]):
+            code.leave_out(f"info.{name}", f"the row has that name already, so write my_{name}")
+        else:
+            metrics[name] = number
+    return score._replace(metrics=metrics)
+
+
+def _real(value: Any) -> float | None:
+    if not isinstance(value, np.ndarray) or value.size != 1 or value.dtype.kind not in "biufc":
+        return None
+    number = complex(value.item())
+    is_real = math.isfinite(abs(number)) and abs(number.imag) <= 1e-9 * abs(number)
+    return number.real if is_real else None
+
+
+def _are_names(names: list[str]) -> bool:
+    try:
+        check_metric_names(names)
+    except ValueError:
+        return False
+    return True
