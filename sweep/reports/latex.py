@@ -6,7 +6,15 @@ from collections.abc import Iterator
 from itertools import groupby
 
 from sweep.reports.notation import one_line
-from sweep.reports.tables import Cell, Row, Sheet, best_in_words, sheets_of
+from sweep.reports.tables import (
+    Cell,
+    Row,
+    Sheet,
+    best_in_words,
+    legend_of,
+    sheets_of,
+    stop_in_words,
+)
 from sweep.statistics.summary import Summary
 
 _NUMBER = re.compile(r"([+-]?[0-9]+(?:\.[0-9]+)?)(?:e([+-][0-9]{2,3}))?")
@@ -49,11 +57,11 @@ _ACCENTS = dict(
 
 def summary_latex(summary: Summary) -> str:
     """A tabular for each sheet. It needs no package but booktabs."""
-    tabulars = ("\n".join(_tabular(sheet)) for sheet in sheets_of(summary))
+    tabulars = ("\n".join(_tabular(sheet, stop_in_words(summary))) for sheet in sheets_of(summary))
     return "\n\\par\\medskip\n".join(tabulars) + "\n"
 
 
-def _tabular(sheet: Sheet) -> Iterator[str]:
+def _tabular(sheet: Sheet, stop: str) -> Iterator[str]:
     def across(text: str) -> str:
         return rf"\multicolumn{{{len(sheet.columns) + 1}}}{{l}}{{{text}}} \\"
 
@@ -66,12 +74,16 @@ def _tabular(sheet: Sheet) -> Iterator[str]:
         title += f": {sheet.title}" if sheet.title and not index else ""
         yield from (r"\midrule", across(rf"\emph{{{_text(title)}}}"), *map(_row, rows))
         cells += [cell for row in rows for cell in row.cells]
-    yield from (r"\midrule", *map(_row, sheet.totals()), r"\bottomrule")
+    if totals := sheet.totals():
+        yield from (r"\midrule", *map(_row, totals))
+    yield r"\bottomrule"
+    legend = legend_of(cells)
     bold = f" Bold: {best}." if (best := best_in_words([sheet])) else ""
-    marks = r"$\pm$" if sheet.outage is None else r"$\pm$ and [\,]"
+    marks = " and ".join([r"$\pm$"] * legend.spread + [r"[\,]"] * legend.ends)
     yield across(rf"\footnotesize {marks}: 95\% confidence interval.{bold}")
-    if any(cell.capped for cell in cells):
-        yield across(r"\footnotesize $^\dagger$Ran out of draws short of the precision.")
+    if legend.capped:
+        yield across(rf"\footnotesize $^\dagger$Ran out of draws short of {stop}.")
+    yield from (across(rf"\footnotesize {_text(note)}.") for note in legend.notes)
     yield r"\end{tabular}"
 
 
@@ -101,8 +113,11 @@ def _cell(cell: Cell) -> str:
     if value := _math(cell.value):
         value = rf"\mathbf{{{value}}}" if cell.best else value
         spread = rf" \pm {half}" if (half := _math(cell.spread)) else ""
-        ends = rf"\ [{', '.join(map(_math, cell.ends))}]" if cell.ends else ""
-        mark = r"\rlap{$^\dagger$}" if cell.capped else ""
+        ends = rf"\ [{', '.join(_math(end) or '{-}' for end in cell.ends)}]" if cell.ends else ""
+        mark = cell.marks("", r"\dagger")
+        mark = mark and (
+            f"$^{{{mark}}}$" if cell.doubtful or cell.remark else rf"\rlap{{$^{mark}$}}"
+        )
         text = f"${value}{spread}{ends}${mark}"
     else:
         text = "--" if cell.value == "-" else _text(cell.value)

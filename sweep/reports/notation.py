@@ -55,9 +55,10 @@ def outage_in_words(metric: Metric, threshold: float) -> str:
     return f"{name} {'above' if metric.better == 'lower' else 'below'} {spelled(threshold)}{unit}"
 
 
-def losses_in_words(failed: int, missing: int) -> str:
+def losses_in_words(failed: int, missing: int, infeasible: int = 0) -> str:
     """Such as " (2 failed, 1 missing)". Empty if nothing was lost."""
-    counts = [f"{failed:,} failed"] * bool(failed) + [f"{missing:,} missing"] * bool(missing)
+    lost = {"infeasible": infeasible, "failed": failed, "missing": missing}
+    counts = [f"{count:,} {word}" for word, count in lost.items() if count]
     return f" ({', '.join(counts)})" if counts else ""
 
 

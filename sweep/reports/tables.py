@@ -6,16 +6,17 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from itertools import compress
+from itertools import compress, product
 from typing import Any, NamedTuple
 
 from sweep.metrics import Metric
 from sweep.reports import notation
 from sweep.reports.notation import name_and_unit, outage_in_words
 from sweep.statistics.axes import in_words, level, spelled
+from sweep.statistics.ratios import FEWEST_ERROR_DRAWS, has_few_bursts
 from sweep.statistics.summary import Summary
 
-Point = dict[str, Any]  # a row of the summary
+Point = dict[str, Any]  # a line of the summary, with its `_due` draws and its `_shared` mean
 MOST_POINTS = 2000  # in a table that nobody asked for
 
 
@@ -46,6 +47,7 @@ class Cell(NamedTuple):
     remark: str = ""
     best: bool = False
     capped: bool = False
+    doubtful: bool = False  # errors in so few draws that the interval may be too narrow
 
     @property
     def tail(self) -> str:
@@ -53,6 +55,10 @@ class Cell(NamedTuple):
         parts = [f" ± {self.spread}"] * bool(self.spread)
         parts += [f" [{', '.join(self.ends)}]"] * bool(self.ends)
         return "".join(parts) + f" {self.remark}" * bool(self.remark)
+
+    def marks(self, best: str, capped: str) -> str:
+        """Those that apply, in these characters."""
+        return best * self.best + capped * self.capped + "?" * self.doubtful
 
 
 class Row(NamedTuple):
@@ -75,10 +81,12 @@ class Sheet:
 
     title: str
     corner: str  # what the rows are
+    axis: str  # the SNR, in words
     rows: list[str]
     columns: list[Column]
     metric: Metric
     outage: float | None
+    target: float | None
 
     def sections(self) -> Iterator[Section]:
         """The means, what was asked for besides, and the draws unless `totals` tells all."""
@@ -89,56 +97,125 @@ class Sheet:
             return Section(title, rows)
 
         name, unit = name_and_unit(self.metric)
-        yield Section(name + unit, [Row(heading, self._means(row)) for heading, *row in across])
         first = self.columns[0].present[0]
+        if self.target is not None:
+            if self.outage is not None:
+                name, unit = f"Outage ({outage_in_words(self.metric, self.outage)})", ""
+            goal = f"{name} reaches {self.target:g}{unit}"
+            yield section(f"{self.axis} at which {goal}", _crossing)
+            if "baseline" in first:
+                yield section(f"Gain over {first['baseline']} (dB)", _gain)
+            return
+        yield Section(name + unit, [Row(heading, self._means(row)) for heading, *row in across])
         if "baseline" in first:
-            difference = partial(self._estimate, "difference", "difference_high", sign="+")
-            yield section(f"Paired difference from {first['baseline']}{unit}", difference)
+            gap = " (dB)" if self.metric.scale == "db" else unit
+            yield section(f"Paired difference from {first['baseline']}{gap}", self._difference)
             yield section(f"Draws won against {first['baseline']}", _won)
         for key in first:
             if re.fullmatch(r"p\d+(_\d+)?", key):
                 title = f"{name}, percentile {key[1:].replace('_', '.')}{unit}"
-                yield section(title, partial(self._estimate, key, None))
+                yield section(title, partial(self._percentile, key))
             elif key == "outage" and self.outage is not None:
                 yield section(f"Outage: {outage_in_words(self.metric, self.outage)}", _outage)
             elif re.fullmatch(r"user_\d+", key):
                 yield section(f"Rate of user {key[5:]} (bit/s/Hz)", partial(_plain, key, 2))
             elif key == "fairness":
                 yield section("Jain's fairness index", partial(_plain, key, 3))
+        if any(p.get("error_draws") is not None for c in self.columns for p in c.present):
+            yield section(" / ".join(self.metric.ratio or ()), _counts)
         if any(len(set(map(_draws, column.present))) > 1 for column in self.columns):
             yield section("Draws in each mean", _draws)
 
     def totals(self) -> list[Row]:
         """What each algorithm's means rest on, and what it cost."""
+        if self.target is not None:
+            return []
         texts: dict[str, Callable[[list[Point]], str]] = {
-            "draws per mean": lambda points: _span([point["draws"] for point in points]),
-            "failed in all": lambda points: f"{sum(point['failed'] for point in points):,}",
-            "missing in all": lambda points: f"{sum(point['missing'] for point in points):,}",
+            "draws per mean": lambda points: _span(
+                [p["draws"] for p in points if not p["skipped"]]
+            ),
+            "infeasible in all": partial(_total, "infeasible"),
+            "failed in all": partial(_total, "failed"),
+            "missing in all": partial(_total, "missing"),
             "ms per draw": partial(_per_draw, "seconds", 1e3),
             "iterations": partial(_per_draw, "iterations", 1),
         }
         rows = [Row(name, [Cell(f(c.present)) for c in self.columns]) for name, f in texts.items()]
-        return rows if {cell.value for cell in rows[-1].cells} - {"-", "0"} else rows[:-1]
-
-    def _means(self, points: list[Point | None]) -> list[Cell]:
-        """A row of means, with the best marked if it beats another. Bounds do not compete."""
-        means = [p["mean"] if p and not p["bound"] else None for p in points]
-        rivals = {mean for mean in means if mean is not None}
-        pick = min if self.metric.better == "lower" else max
-        best = pick(rivals) if len(rivals) > 1 else math.nan
+        is_empty = {row.heading for row in rows if {cell.value for cell in row.cells} <= {"-", "0"}}
         return [
-            self._estimate("mean", "ci_high", p)._replace(best=mean == best, capped=p["capped"])
-            if p
-            else Cell()
-            for p, mean in zip(points, means, strict=True)
+            row for row in rows if row.heading not in is_empty & {"infeasible in all", "iterations"}
         ]
 
-    def _estimate(self, key: str, high: str | None, point: Point, sign: str = "") -> Cell:
+    def _means(self, points: list[Point | None]) -> list[Cell]:
+        """A row of means with their marks."""
+        best = self._best([p for p in points if p and not p["bound"]])
+        return [
+            self._mean(p)._replace(best=any(p is b for b in best), capped=p["capped"])
+            if p
+            else Cell()
+            for p in points
+        ]
+
+    def _best(self, points: list[Point]) -> list[Point]:
+        """Those that beat another on the draws that they share, and that none beats.
+
+        Of equal means, that with more feasible draws wins. Draws are shared within a scenario, so
+        once some are lost, each scenario has a best of its own.
+        """
+        sign = -1 if self.metric.better == "lower" else 1
+        rivals = [p for p in points if p["mean"] is not None or p["infeasible"]]
+        is_whole = all(p["draws"] == p["_due"] for p in rivals)
+        contests = defaultdict(list)
+        for point in rivals:
+            mean = -math.inf if point["mean"] is None else sign * point["_shared"]
+            if not math.isnan(mean):
+                merit = mean, -point["infeasible"] / point["_due"]
+                contests["" if is_whole else point["scenario"]].append((merit, point))
+        best = []
+        for contest in contests.values():
+            merits = {merit for merit, _ in contest}
+            if len(merits) > 1 and max(merits)[0] > -math.inf:
+                best += [point for merit, point in contest if merit == max(merits)]
+        return best
+
+    def _mean(self, point: Point) -> Cell:
+        mean, low, high = point["mean"], point["ci_low"], point["ci_high"]
+        if mean is None:
+            is_infeasible = point["infeasible"] and not point["draws"]
+            return Cell("skipped" if point["skipped"] else "infeasible" if is_infeasible else "-")
+        cell = self._estimate(mean, high)
+        if high is not None and (low is None or not _is_symmetric(mean, low, high)):
+            # The ends get as many digits as the value needs to tell it from them.
+            half = high - mean if low is None else (high - low) / 2
+            texts = ["-" if x is None else self._estimate(x, x + half).value for x in (low, high)]
+            cell = Cell(self._estimate(mean, mean + half).value, ends=tuple(texts))
+        errors = point.get("error_draws")
+        return cell._replace(
+            remark=_share_of_draws(point["draws"], point),
+            doubtful=errors is not None
+            and bool(has_few_bursts(errors, point["denominator"], point["draws"])),
+        )
+
+    def _difference(self, point: Point) -> Cell:
+        if point["difference"] is None:
+            return Cell()
+        cell = self._estimate(point["difference"], point["difference_high"], sign="+")
+        return cell._replace(remark=_share_of_draws(point["pairs"], point))
+
+    def _percentile(self, key: str, point: Point) -> Cell:
         if point[key] is None:
             return Cell()
-        spread = None if high is None or point[high] is None else point[high] - point[key]
-        scientific = self.metric.scale == "log"
-        return Cell(*notation.with_spread(point[key], spread, sign=sign, scientific=scientific))
+        return self._estimate(point[key], None)._replace(
+            remark=_share_of_draws(point["draws"], point)
+        )
+
+    def _estimate(self, value: float, high: float | None, sign: str = "") -> Cell:
+        spread, scientific = None if high is None else high - value, self.metric.scale == "log"
+        return Cell(*notation.with_spread(value, spread, sign=sign, scientific=scientific))
+
+
+def _is_symmetric(mean: float, low: float, high: float) -> bool:
+    return not abs(low + high - 2 * mean) > 1e-9 * (abs(low) + abs(high))
 
 
 def fit_together(scenarios: int, curves: int) -> bool:
@@ -146,12 +223,41 @@ def fit_together(scenarios: int, curves: int) -> bool:
     return scenarios <= 6 and curves <= min(8, 2 * scenarios)
 
 
+def lines_of(summary: Summary) -> list[list[Point]]:
+    """The summary's lines, by curve."""
+    curves: list[list[Point]] = [[] for _ in summary.grid.curves]
+    own = summary.point.tolist(), summary.due.tolist(), summary.shared.tolist()
+    for line, point, due, shared in zip(summary.table.to_pylist(), *own, strict=True):
+        line |= {"_point": point, "_due": due, "_shared": shared}
+        curves[point // len(summary.grid.snr_db)].append(line)
+    return curves
+
+
 def curves_of(summary: Summary) -> list[Column]:
-    """A column for each curve of the grid, with a point for each SNR."""
-    points, count = summary.table.to_pylist(), len(summary.grid.snr_db)
+    """A column for each curve of the grid, with its lines: mostly a point for each SNR."""
     return [
-        Column(scenario.name, algorithm.label, points[index * count : (index + 1) * count])
-        for index, (scenario, algorithm) in enumerate(summary.grid.curves)
+        Column(scenario.name, algorithm.label, list(lines))
+        for (scenario, algorithm), lines in zip(summary.grid.curves, lines_of(summary), strict=True)
+    ]
+
+
+def by_entry(curves: list[Column]) -> tuple[list[float], list[Column]]:
+    """Curves of one point each, rearranged with a row for each entry of their vectors."""
+    entries = [{line["entry"]: line for line in curve.present} for curve in curves]
+    rows = [at for at in dict.fromkeys(at for own in entries for at in own) if at is not None]
+    return rows or [math.nan], [
+        # A point without a vector has one line, which says why.
+        curve._replace(points=[own.get(at, own.get(None)) for at in rows or [None]])
+        for curve, own in zip(curves, entries, strict=True)
+    ]
+
+
+def at_level(summary: Summary, curves: list[Column], index: int) -> list[Column]:
+    """The curves at one of the SNRs."""
+    levels = len(summary.grid.snr_db)
+    return [
+        curve._replace(points=[p for p in curve.present if p["_point"] % levels == index])
+        for curve in curves
     ]
 
 
@@ -172,22 +278,73 @@ def sheets_of(summary: Summary) -> Iterator[Sheet]:
     for curve in compress(curves_of(summary), ~summary.lacking | summary.lacking.all()):
         by_metric[summary.metrics[curve.scenario]].append(curve)
     for metric, curves in by_metric.items():
-        sheet = partial(Sheet, metric=metric, outage=summary.outage)
+        axis = in_words(grid.snr_key)
+        sheet = partial(
+            Sheet, metric=metric, outage=summary.outage, target=summary.target, axis=axis
+        )
         scenarios = len({curve.scenario for curve in curves})
-        if not grid.has_snr or (scenarios > 1 and len(grid.snr_db) == 1):
+        if any(line.get("entry") is not None for curve in curves for line in curve.present):
+            for (name, own), index in product(_side_by_side(curves), range(len(grid.snr_db))):
+                entries, columns = by_entry(at_level(summary, own, index))
+                title = ", ".join(filter(None, [name, level(grid, grid.snr_db[index])]))
+                rows = ["-" if math.isnan(at) else spelled(at) for at in entries]
+                yield sheet(title=title, corner=metric.over or "entry", rows=rows, columns=columns)
+        elif summary.target is not None:
             rows, columns = by_scenario(curves)
-            yield sheet(
-                title=level(grid, grid.snr_db[0]), corner="scenario", rows=rows, columns=columns
-            )
-            continue
-        together = scenarios > 1 and fit_together(scenarios, len(curves))
-        by_title = defaultdict(list)
-        for curve in curves:
-            title, heading = ("", curve.scenario) if together else (curve.scenario, "")
-            by_title[title].append(curve._replace(scenario=heading))
-        corner, rows = in_words(grid.snr_key), list(map(spelled, grid.snr_db))
-        for title, columns in by_title.items():
-            yield sheet(title=title, corner=corner, rows=rows, columns=columns)
+            yield sheet(title="", corner="scenario", rows=rows, columns=columns)
+        elif not grid.has_snr or (scenarios > 1 and len(grid.snr_db) == 1):
+            rows, columns = by_scenario(curves)
+            title = level(grid, grid.snr_db[0])
+            yield sheet(title=title, corner="scenario", rows=rows, columns=columns)
+        else:
+            rows = list(map(spelled, grid.snr_db))
+            for title, columns in _side_by_side(curves):
+                yield sheet(title=title, corner=axis, rows=rows, columns=columns)
+
+
+def _side_by_side(curves: list[Column]) -> list[tuple[str, list[Column]]]:
+    """The title and the columns of a sheet for each scenario, or of one for all if they fit."""
+    scenarios = len({curve.scenario for curve in curves})
+    together = scenarios > 1 and fit_together(scenarios, len(curves))
+    by_title = defaultdict(list)
+    for curve in curves:
+        title, heading = ("", curve.scenario) if together else (curve.scenario, "")
+        by_title[title].append(curve._replace(scenario=heading))
+    return list(by_title.items())
+
+
+class Legend(NamedTuple):
+    """Which of the marks some cells have."""
+
+    spread: bool
+    ends: bool
+    capped: bool
+    notes: list[str]  # on the marks that every format writes alike
+
+
+def legend_of(cells: list[Cell]) -> Legend:
+    """What a reader of these cells must be told."""
+    notes = {
+        "(n/N) over n of N draws; the others are infeasible, failed or missing": any(
+            re.fullmatch(r"\([\d,]+/[\d,]+\)", cell.remark) for cell in cells
+        ),
+        f"? fewer than {FEWEST_ERROR_DRAWS} draws have errors; if errors come in bursts, the "
+        "interval is too narrow": any(cell.doubtful for cell in cells),
+        "skipped: the curve fell below seeds.floor": any(c.value == "skipped" for c in cells),
+    }
+    ends = any(cell.ends for cell in cells)
+    return Legend(
+        spread=not ends or any(cell.spread for cell in cells),
+        ends=ends,
+        capped=any(cell.capped for cell in cells),
+        notes=list(compress(notes, notes.values())),
+    )
+
+
+def stop_in_words(summary: Summary) -> str:
+    """What a capped point fell short of."""
+    errors = summary.grid.seeds.errors
+    return f"{errors:,} errors" if errors else "the precision"
 
 
 def best_in_words(sheets: list[Sheet]) -> str:
@@ -199,7 +356,9 @@ def best_in_words(sheets: list[Sheet]) -> str:
             c.best for r in next(sheet.sections()).rows for c in r.cells
         ):
             marked.add(words)
-    return "best mean" if len(marked) > 1 else "".join(marked)
+    lossy = any(p["draws"] < p["_due"] for s in sheets for c in s.columns for p in c.present)
+    words = "best mean" if len(marked) > 1 else "".join(marked)
+    return words + " on the shared draws" * bool(words and lossy)
 
 
 def left_out(summary: Summary) -> str:
@@ -226,20 +385,49 @@ def _outage(point: Point) -> Cell:
 def _won(point: Point) -> Cell:
     if point["won"] is None:
         return Cell()
-    wins = round(point["won"] * point["pairs"])
+    wins = round(point["won"] * point["contests"])
     share = f"{point['won']:.0%}"
-    if 0 < wins < point["pairs"]:
+    if 0 < wins < point["contests"]:
         share = {"0%": "<1%", "100%": ">99%"}.get(share, share)
-    return Cell(f"{wins:,} of {point['pairs']:,}", remark=f"({share})")
+    return Cell(f"{wins:,} of {point['contests']:,}", remark=f"({share})")
 
 
 def _draws(point: Point) -> Cell:
-    lost = notation.losses_in_words(point["failed"], point["missing"])
+    if point["skipped"]:
+        return Cell()
+    lost = notation.losses_in_words(point["failed"], point["missing"], point["infeasible"])
     return Cell(f"{point['draws']:,}", remark=lost.strip())
 
 
+def _counts(point: Point) -> Cell:
+    if point["error_draws"] is None:
+        return Cell()
+    return Cell(f"{point['numerator']:,.0f} / {point['denominator']:,.0f}")
+
+
+def _crossing(point: Point) -> Cell:
+    if point["crossing"] is None:
+        return Cell()
+    value, *ends = (point[f"crossing{end}"] for end in ("", "_low", "_high"))
+    texts = tuple("-" if end is None else f"{end:.2f}" for end in ends)
+    return Cell(f"{value:.2f}", ends=texts, remark=_share_of_draws(point["draws"], point))
+
+
+def _gain(point: Point) -> Cell:
+    return Cell() if point["gain_db"] is None else Cell(f"{point['gain_db']:+.2f}")
+
+
+def _share_of_draws(draws: int, point: Point) -> str:
+    return f"({draws:,}/{point['_due']:,})" if draws < point["_due"] else ""
+
+
+def _total(key: str, points: list[Point]) -> str:
+    """The entries of one vector share their draws."""
+    return f"{sum({point['_point']: point[key] for point in points}.values()):,}"
+
+
 def _span(counts: list[int]) -> str:
-    least, most = min(counts), max(counts)
+    least, most = min(counts, default=0), max(counts, default=0)
     return f"{most:,}" if least == most else f"{least:,} to {most:,}"
 
 

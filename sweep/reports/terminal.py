@@ -7,7 +7,16 @@ from collections.abc import Iterator
 from rich.cells import cell_len
 
 from sweep.reports.notation import one_line
-from sweep.reports.tables import Cell, Row, Sheet, best_in_words, left_out, sheets_of
+from sweep.reports.tables import (
+    Cell,
+    Row,
+    Sheet,
+    best_in_words,
+    left_out,
+    legend_of,
+    sheets_of,
+    stop_in_words,
+)
 from sweep.statistics.summary import Summary
 
 _GAP = "   "
@@ -27,17 +36,17 @@ def print_summary(summary: Summary) -> None:
 def summary_text(summary: Summary, width: int = _WIDTH_OF_A_FILE) -> str:
     """Columns that do not fit in `width` continue below; nothing is cut."""
     lines: list[str] = []
-    sheets = list(sheets_of(summary))
+    sheets, cells = list(sheets_of(summary)), []
     for sheet in sheets:
         for index, (title, rows) in enumerate(sheet.sections()):
             lines.append(one_line(f"{title}: {sheet.title}" if sheet.title else title))
             lines += _table(sheet, rows, [] if index else sheet.totals(), width)
-    best = best_in_words(sheets)
-    lines.append("± half-width of the 95% interval" + (f"   * {best}" if best else ""))
-    if summary.outage is not None:
-        lines.append("[ ] Wilson's 95% interval")
-    if True in summary.table["capped"].unique().to_pylist():
-        lines.append("! reached seeds.max short of the precision")
+            cells += [cell for row in rows for cell in row.cells]
+    legend, best = legend_of(cells), best_in_words(sheets)
+    marks = ["± half-width of the 95% interval"] * legend.spread
+    lines.append(_GAP.join(marks + ["[ ] 95% interval"] * legend.ends + [f"* {best}"] * bool(best)))
+    lines += [f"! reached seeds.max short of {stop_in_words(summary)}"] * legend.capped
+    lines += legend.notes
     if note := left_out(summary):
         lines.append(one_line(note))
     return "\n".join(lines) + "\n"
@@ -52,7 +61,7 @@ def _table(sheet: Sheet, rows: list[Row], footer: list[Row], width: int) -> Iter
     for index, column in enumerate(sheet.columns):
         names = [one_line(column.scenario)] * two_headings + [one_line(column.heading)]
         cells = [row.cells[index] for row in rows]
-        marks = ["*" * cell.best + "!" * cell.capped for cell in cells]
+        marks = [cell.marks("*", "!") for cell in cells]
         texts = _side_by_side(
             _aligned(names + _numbers(cells) + [row.cells[index].value for row in footer]),
             _aligned([""] * len(names) + marks + [""] * len(footer), left=True),

@@ -7,12 +7,14 @@ from typing import Any, NamedTuple
 import pyarrow as pa
 
 from sweep.grid.values import Curve, Grid
+from sweep.wording import quoted
 
 # Whatever the flags, so that a varied key's column always has the same name.
 _AGGREGATE_COLUMN = re.compile(
     r"scenario|snr_db|power_dbm|algorithm|metric|mean|ci_low|ci_high|draws|failed|missing|seconds"
     r"|iterations|bound|capped|baseline|pairs|won|(difference|outage)(_low|_high)?"
-    r"|p\d+(_\d+)?|user_\d+|fairness"
+    r"|p\d+(_\d+)?|user_\d+|fairness|infeasible|skipped|contests|entry|numerator|denominator"
+    r"|error_draws|crossing(_low|_high)?|gain_db"
 )
 _UNITS = {"_db": "dB", "_dbm": "dBm", "_dbi": "dBi", "_hz": "Hz", "_ghz": "GHz"}
 
@@ -79,3 +81,10 @@ def in_words(key: str) -> str:
 def level(grid: Grid, snr_db: float) -> str:
     """Such as "10 dB" or "10 dBm". Empty in a grid without SNRs."""
     return f"{spelled(snr_db)} {grid.snr_unit}" if grid.has_snr else ""
+
+
+def point_in_words(grid: Grid, point: int) -> str:
+    """Such as `"zf" in "cell" at 10 dB`."""
+    scenario, snr_db, algorithm = grid.point(point)
+    at = f" at {level(grid, snr_db)}" * grid.has_snr
+    return f"{quoted(algorithm.label)} in {quoted(scenario.name)}{at}"

@@ -35,6 +35,13 @@ class Vectors(NamedTuple):
         sums[filled] = np.add.reduceat(summed, self.starts[filled])
         return sums
 
+    def counts(self, chosen: NDArray[np.bool_]) -> Real:
+        """Per row, how many of its entries are chosen."""
+        counts, filled = np.zeros(len(self.lengths)), self.lengths > 0
+        # No vector is longer than 16 bits can count, and NumPy converts the whole array.
+        counts[filled] = np.add.reduceat(chosen, self.starts[filled], dtype=np.int16)
+        return counts
+
 
 def is_vector(rows: pa.Table, name: str) -> bool:
     """Whether this names a whole column of vectors."""

@@ -17,6 +17,10 @@ class Estimate(NamedTuple):
     low: NDArray[np.float64]
     high: NDArray[np.float64]
 
+    def where(self, chosen: NDArray[np.bool_], other: "Estimate") -> "Estimate":
+        """With the other's numbers at the chosen points."""
+        return Estimate._make(np.where(chosen, *pair) for pair in zip(other, self, strict=True))
+
 
 @cache
 def quantile(draws: int) -> float:

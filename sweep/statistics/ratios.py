@@ -6,6 +6,7 @@ would give this variance (Korn and Graubard, 1998), which also holds with few er
 """
 
 from statistics import NormalDist
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -59,6 +60,11 @@ class Ratios:
     def _sum(self, values: NDArray[np.generic]) -> Real:
         weights = np.asarray(values, np.float64)
         return np.bincount(self._group, weights, minlength=self._groups).astype(np.float64)
+
+
+def has_few_bursts(error_draws: Any, trials: Any, draws: Any) -> Any:
+    """Whether an interval for counts is in doubt. With one trial a draw, there are no bursts."""
+    return (error_draws < FEWEST_ERROR_DRAWS) & (trials > draws)
 
 
 def _is_whole(values: Real) -> NDArray[np.bool_]:

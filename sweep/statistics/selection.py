@@ -1,5 +1,6 @@
 """Narrow results to the metric, scenarios, algorithms and SNRs that a report should show."""
 
+import re
 from collections import defaultdict
 from collections.abc import Collection, Container, Iterable, Iterator, Sequence
 from dataclasses import replace
@@ -9,32 +10,57 @@ import pyarrow as pa
 
 from sweep.errors import InputError
 from sweep.grid.values import Algorithm, Grid
-from sweep.metrics import Metric
+from sweep.metrics import Metric, split_entry
 from sweep.results import Results
 from sweep.statistics.axes import level
+from sweep.statistics.columns import has_status
 from sweep.wording import quoted, suggest
 
 COSTS = {  # columns of every row, which can be shown as a metric is
     "seconds": Metric(label="Time per draw (s)", better="lower", scale="log"),
     "iterations": Metric(label="Iterations", better="lower"),
 }
+FEASIBLE = Metric(label="Share of feasible draws")  # unless the user's code has such a metric
+DERIVED = {**COSTS, "feasible": FEASIBLE}
+
+
+def find_metric(written: str, known: Collection[str]) -> str:
+    """The name of one of these metrics, of an entry such as "pattern[3]", or of one of DERIVED."""
+    column, index = split_entry(written) if isinstance(written, str) else (written, None)
+    name = find_name(column, [*known, *DERIVED], "metric")
+    return name if index is None else f"{name}[{index + 1}]"
 
 
 def with_headline(results: Results, name: str) -> Results:
-    """The results as if this metric, or cost, were the headline of every scenario."""
+    """The results as if this metric, entry or cost were the headline of every scenario."""
+    rows = results.rows
+    if name == "feasible" and name not in results.metrics:
+        ok = has_status(rows, "ok")
+        feasible = pa.array(ok * 1.0, mask=~(ok | has_status(rows, "infeasible")))
+        rows = rows.append_column(name, feasible)
     return replace(
         results,
-        metrics={**COSTS, **results.metrics},
+        rows=rows,
+        metrics={**COSTS, **({name: FEASIBLE} if name == "feasible" else {}), **results.metrics},
         headlines={scenario.name: name for scenario in results.grid.scenarios},
     )
 
 
+def _labelled(results: Results, headline: str) -> Metric:
+    column, index = split_entry(headline)
+    metric = results.metrics[column]
+    label = metric.label or column
+    name, unit = (m[1], m[2]) if (m := re.fullmatch(r"(.*) \(([^()]*)\)", label)) else (label, "")
+    if index is not None:
+        name, metric = f"{name}[{index + 1}]", replace(metric, over="", at=None)
+    if metric.scale == "db" and "dB" not in label:
+        unit = f"dB re 1 {unit}" if unit else "dB"
+    return replace(metric, label=f"{name} ({unit})" if unit else name)
+
+
 def shown_metrics(results: Results) -> dict[str, Metric]:
     """Each scenario's headline, with a label. One that has none yet is shown with the others."""
-    labelled = {
-        name: replace(metric, label=metric.label or name)
-        for name, metric in results.metrics.items()
-    }
+    labelled = {name: _labelled(results, name) for name in set(results.headlines.values())}
     shown = {
         scenario.name: labelled[results.headlines[scenario.name]]
         for scenario in results.grid.scenarios
@@ -108,7 +134,7 @@ def _narrow(
     return replace(
         results,
         grid=replace(grid, scenarios=narrowed, snr_db=tuple(grid.snr_db[i] for i in levels)),
-        rows=results.rows.filter(rows),
+        rows=results.rows if rows.all() else results.rows.filter(rows),
         point=renumbered[results.point[rows]],
         wanted=results.wanted[kept],
         capped=results.capped[kept],

@@ -1,21 +1,31 @@
-"""The aggregate: one row per point, in the order of the grid."""
+"""The aggregate: a line per point in the order of the grid, or per entry of its vector."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from sweep.errors import InputError
 from sweep.grid.values import Grid
 from sweep.metrics import Metric
 from sweep.results import Real, Results
-from sweep.statistics import samples
+from sweep.statistics import cautions, comparisons
+from sweep.statistics import sampled as samples
 from sweep.statistics.axes import varied_axes
-from sweep.statistics.samples import Estimate, Sample, sample_of
+from sweep.statistics.columns import numbers_of, vectors_of
+from sweep.statistics.distributions import distribution_of, outage_of
+from sweep.statistics.headlines import Headlines, headlines_of
+from sweep.statistics.intervals import Estimate
+from sweep.statistics.sampled import Sample, Whole
 from sweep.statistics.selection import COSTS, find_name, shown_metrics
+
+Columns = dict[str, NDArray[Any]]
+
+_VALUES_AT_ONCE = 250_000  # of vectors; each takes some tens of temporary numbers
+_COUNTS = ("pairs", "contests", "error_draws")  # whole numbers that may be null
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -27,6 +37,11 @@ class Summary:
     metrics: Mapping[str, Metric]  # by scenario: what its means are of
     lacking: NDArray[np.bool_]  # per curve: it does not give that metric
     outage: float | None  # the threshold
+    point: Whole  # per line
+    due: Whole  # per line: the draws that its mean would have if none were lost
+    shared: Real  # per line: its mean on the draws that it shares with its rivals
+    target: float | None = None  # if so, the table has a line per curve, with its crossing
+    warnings: Sequence[str] = ()
 
 
 def needed_columns(*, per_user: bool = False, fairness: bool = False) -> tuple[str, ...]:
@@ -43,90 +58,155 @@ def summarize(
     per_user: bool = False,
     fairness: bool = False,
 ) -> Summary:
-    """The statistics of each scenario's headline."""
-    grid = results.grid
-    sample = samples.headline_sample(results)
-    failed, missing = samples.losses(results)
-    curve = np.repeat(np.arange(len(grid.curves)), len(grid.snr_db))
-    bound = np.array([algorithm.is_bound for _, algorithm in grid.curves])[curve]
-    columns = {
-        **_keys(grid, curve),
-        **_columns(sample.estimate(), "mean", "ci"),
-        "draws": sample.draws,
-        "failed": failed,
-        "missing": missing,
-        **{name: _nullable(sample_of(results, results.rows[name]).mean) for name in COSTS},
-        "bound": bound,
-        "capped": results.capped,
-    }
+    """The statistics of each scenario's headline.
+
+    A vector gets a line for each entry, unless percentiles or an outage pool its entries.
+    """
+    grid, headlines = results.grid, headlines_of(results)
+    sample, lost = headlines.sample(), samples.losses(results)
     if baseline is not None:
         baseline = find_name(baseline, grid.algorithms, "baseline")
-        columns |= _comparison(results, sample, baseline, bound)
-    for percent in percentiles:
-        name = _percentile_name(percent)
-        columns[name] = _nullable(sample.percentile(percent))
-    if outage is not None:
-        columns |= _columns(samples.outage_of(results, sample, outage), "outage")
-    if per_user or fairness:
-        for name, values in _shares(results.rows["user_rates"], per_user, fairness):
-            columns[name] = _nullable(sample_of(results, values).mean)
-    headlines = [results.headlines.get(scenario.name) for scenario, _ in grid.curves]
-    columns["metric"] = pa.array(headlines, pa.string()).take(curve)
+    warnings = [cautions.undefined_means(results, sample)]
+    if outage is not None or sample.kinds.is_share.any():
+        what = "feasible" if outage is None else "in outage"
+        warnings.append(cautions.failures_in_share(results, what))
+
+    if headlines.is_vector.any() and not percentiles and outage is None:
+        means = means_by_entry(headlines, baseline)
+    else:
+        means = {"point": np.arange(grid.points), **_means(headlines, sample, baseline)}
+    point, shared = means.pop("point"), means.pop("shared")
+
+    def own(*names: str) -> dict[str, pa.Array]:
+        return {name: _nullable(means[name], name) for name in names if name in means}
+
+    def per_point(columns: Columns) -> dict[str, pa.Array]:
+        return {name: _nullable(values[point], name) for name, values in columns.items()}
+
+    curve = np.arange(grid.points) // len(grid.snr_db)
+    costs = {name: _mean(results, numbers_of(results.rows, name)) for name in COSTS}
+    bound = np.array([algorithm.is_bound for _, algorithm in grid.curves])[curve]
+    names = [results.headlines.get(scenario.name) for scenario, _ in grid.curves]
+    columns = {
+        **keys_of(grid, point),
+        **own("entry", "mean", "ci_low", "ci_high", "draws"),
+        **per_point({"failed": lost.failed, "missing": lost.missing, **costs}),
+        **per_point({"bound": bound, "capped": results.capped}),
+        **({} if baseline is None else {"baseline": pa.repeat(baseline, len(point))}),
+        **own("difference", "difference_low", "difference_high", "pairs", "won"),
+        **per_point(_distribution(headlines, percentiles, outage)),
+        **per_point({n: _mean(results, v) for n, v in _shares(results, per_user, fairness)}),
+        "metric": pa.array(names, pa.string()).take(curve[point]),
+        **per_point({"infeasible": lost.infeasible, "skipped": results.skipped}),
+        **own("contests", "numerator", "denominator", "error_draws"),
+    }
     return Summary(
         table=pa.table(columns),
         grid=grid,
         metrics=shown_metrics(results),
         lacking=samples.lacking(results, sample),
         outage=outage,
+        point=point,
+        due=results.wanted[point],
+        shared=shared,
+        warnings=list(filter(None, warnings)),
     )
 
 
-def _keys(grid: Grid, curve: NDArray[np.int64]) -> dict[str, pa.Array]:
-    """The scenario and the algorithm, each followed by what it varies, around the SNR."""
-    axes = varied_axes(grid).items()
-    levels = pa.array(np.tile(np.array(grid.snr_db, np.float64), len(grid.curves)))
+def means_by_entry(headlines: Headlines, baseline: str | None) -> Columns:
+    """The columns of means, with a line for each `point` and `entry`, in that order.
+
+    A point without a vector has one line, whose entry is NaN.
+    """
+    results, positions = headlines.results, headlines.positions()
+    points, lengths = results.grid.points, headlines.lengths()
+    lines = np.maximum(lengths, 1)
+    step, parts = max(1, _VALUES_AT_ONCE // max(len(results.rows), points)), []
+    for first in range(0, lines.max(), step):
+        entries = range(first, min(first + step, lines.max()))
+        index, point = np.divmod(np.arange(entries.start * points, entries.stop * points), points)
+        part = {"point": point, **_means(headlines, headlines.by_entry(entries), baseline)}
+        parts.append({name: values[index < lines[point]] for name, values in part.items()})
+    order = np.argsort(np.concatenate([part["point"] for part in parts]), kind="stable")
+    columns = {name: np.concatenate([part[name] for part in parts])[order] for name in parts[0]}
+    has_entries = headlines.is_vector & (lengths > 0)
+    entry = [at if has else [np.nan] for at, has in zip(positions, has_entries, strict=True)]
+    return columns | {"entry": np.concatenate(entry)}
+
+
+def _means(headlines: Headlines, sample: Sample, baseline: str | None) -> Columns:
+    """What a sample says of each of its points."""
+    results = headlines.results
+    failed = np.resize(samples.losses(results).failed, sample.points)
+    columns = {
+        **_columns(sample.estimate(failed), "mean", "ci"),
+        "draws": sample.draws,
+        "shared": comparisons.shared_means(results, sample),
+    }
+    if headlines.kinds.is_ratio.any():
+        ratios, is_ratio = sample.ratios, np.resize(headlines.kinds.is_ratio, sample.points)
+        is_ratio &= sample.draws > 0
+        columns["numerator"] = np.where(is_ratio, ratios.numerator, np.nan)
+        columns["denominator"] = np.where(is_ratio, ratios.denominator, np.nan)
+        columns["error_draws"] = np.where(is_ratio & ratios.is_count, ratios.error_draws, np.nan)
+    return columns if baseline is None else columns | _comparison(results, sample, baseline)
+
+
+def _comparison(results: Results, sample: Sample, baseline: str) -> Columns:
+    grid = results.grid
+    curve = np.arange(sample.points) % grid.points // len(grid.snr_db)
+    itself = np.array([entry.label == baseline for _, entry in grid.curves])[curve]
+    bound = np.array([entry.is_bound for _, entry in grid.curves])[curve]
+    difference, pairs = comparisons.paired_difference(sample, grid, baseline)
+    won, contests = comparisons.wins(results, sample, baseline)
+    no_contest = bound | grid.algorithms[baseline].is_bound | (contests == 0)
+    columns = {
+        **_columns(difference, "difference"),
+        "pairs": pairs,
+        "won": won / np.where(no_contest, np.nan, contests),
+        "contests": contests,
+    }
+    return {name: np.where(itself, np.nan, values) for name, values in columns.items()}
+
+
+def _distribution(
+    headlines: Headlines, percentiles: Sequence[float], outage: float | None
+) -> Columns:
+    columns: Columns = {}
+    if names := {_percentile_name(percent): percent for percent in percentiles}:
+        distribution = distribution_of(headlines)
+        columns = {name: distribution.percentile(percent) for name, percent in names.items()}
+    return columns if outage is None else columns | _columns(outage_of(headlines, outage), "outage")
+
+
+def _mean(results: Results, values: Real) -> Real:
+    return samples.means(results.point, values, results.grid.points)
+
+
+def keys_of(grid: Grid, point: Whole) -> dict[str, pa.Array]:
+    """Of these points, the scenario and the algorithm, each with what it varies, and the SNR."""
+    axes, (curve, snr) = varied_axes(grid).items(), np.divmod(point, len(grid.snr_db))
     return {
         "scenario": pa.array(scenario.name for scenario, _ in grid.curves).take(curve),
         **{name: axis.column(grid).take(curve) for name, axis in axes if not axis.is_option},
-        **({grid.snr_key: levels} if grid.has_snr else {}),
+        **({grid.snr_key: pa.array(grid.snr_db, pa.float64()).take(snr)} if grid.has_snr else {}),
         "algorithm": pa.array(algorithm.label for _, algorithm in grid.curves).take(curve),
         **{name: axis.column(grid).take(curve) for name, axis in axes if axis.is_option},
     }
 
 
-def _comparison(
-    results: Results, sample: Sample, baseline: str, bound: NDArray[np.bool_]
-) -> dict[str, pa.Array]:
-    grid = results.grid
-    gain = samples.paired_differences(sample, grid, baseline)
-    itself = np.repeat([entry.label == baseline for _, entry in grid.curves], len(grid.snr_db))
-    difference = Estimate(*(np.where(itself, np.nan, part) for part in gain.estimate()))
-    won = gain.share(samples.directions(results)[gain.point] * gain.value > 0).value
-    no_contest = itself | bound | grid.algorithms[baseline].is_bound
-    return {
-        "baseline": pa.repeat(baseline, grid.points),
-        **_columns(difference, "difference"),
-        "pairs": pa.array(gain.draws, mask=itself),
-        "won": _nullable(np.where(no_contest, np.nan, won)),
-    }
-
-
-def _shares(column: pa.ChunkedArray, per_user: bool, fairness: bool) -> Iterator[tuple[str, Real]]:
+def _shares(results: Results, per_user: bool, fairness: bool) -> Iterator[tuple[str, Real]]:
     """From `user_rates`: by name, a value for each row, which is NaN where it has none."""
-    users = np.asarray(pc.list_value_length(column).fill_null(0), np.int64)
-    rates = np.asarray(pc.list_flatten(column), np.float64)
-    first = np.cumsum(users) - users
-    for k in range(users.max(initial=1) if per_user else 0):
-        own = np.full(len(users), np.nan)
-        own[users > k] = rates[first[users > k] + k]
-        yield f"user_{k + 1}", own
+    if not (per_user or fairness):
+        return
+    rates = vectors_of(results.rows["user_rates"])
+    for k in range(rates.lengths.max(initial=1) if per_user else 0):
+        yield f"user_{k + 1}", rates.entry(k)
     if fairness:
         # Jain's index (Σx)² / (K Σx²), from 1/K to 1. Rates that are all zero are equal: 1.
-        row = np.repeat(np.arange(len(users)), users)
-        total = np.bincount(row, rates, minlength=len(users))
-        squares = users * np.bincount(row, rates**2, minlength=len(users))
-        index = np.where(users > 0, 1.0, np.nan)
-        yield "fairness", np.divide(total**2, squares, out=index, where=squares > 0)
+        squares = rates.lengths * rates.sums(rates.entries**2)
+        index = np.where(rates.lengths > 0, 1.0, np.nan)
+        yield "fairness", np.divide(rates.sums() ** 2, squares, out=index, where=squares > 0)
 
 
 def _percentile_name(percent: float) -> str:
@@ -136,10 +216,10 @@ def _percentile_name(percent: float) -> str:
     return "p" + np.format_float_positional(abs(percent), precision=12, trim="-").replace(".", "_")
 
 
-def _columns(estimate: Estimate, name: str, ends: str = "") -> dict[str, pa.Array]:
-    names = name, f"{ends or name}_low", f"{ends or name}_high"
-    return dict(zip(names, map(_nullable, estimate), strict=True))
+def _columns(estimate: Estimate, name: str, ends: str = "") -> Columns:
+    return dict(zip((name, f"{ends or name}_low", f"{ends or name}_high"), estimate, strict=True))
 
 
-def _nullable(values: Real) -> pa.Array:
-    return pa.array(values, mask=np.isnan(values))
+def _nullable(values: NDArray[Any], name: str) -> pa.Array:
+    column = pa.array(values, mask=np.isnan(values))
+    return column.cast(pa.int64()) if name in _COUNTS else column

@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from sweep.errors import InputError, SweepError
@@ -107,9 +108,10 @@ def results_of(stored: StoredRun, columns: Sequence[str] | None = ()) -> Results
     vectors = [field.name for field in stored.manifest.schema if pa.types.is_list(field.type)]
     schema = schema_of(shown, vectors)
     if columns is not None:
-        names = [*headlines.values(), *columns]
-        terms = [term for n in names for term in (n in shown and shown[n].ratio) or [n]]
-        wanted = {*KEY, "status", *(split_entry(term)[0] for term in terms)}
+        names = [split_entry(name)[0] for name in (*headlines.values(), *columns)]
+        ratios = [shown[name].ratio or () for name in names if name in shown]
+        terms = [split_entry(term)[0] for ratio in ratios for term in ratio]
+        wanted = {*KEY, "status", *names, *terms}
         schema = pa.schema([column for column in schema if column.name in wanted])
     tables, places = [schema.empty_table()], [np.empty(0, np.int64)]
     for segment in read_segments(stored.view):
@@ -166,8 +168,35 @@ def _gathered(tables: list[pa.Table], chosen: NDArray[np.int64]) -> pa.Table:
     tables.clear()
     for index in range(len(columns)):
         pa.default_memory_pool().release_unused()
-        columns[index] = columns[index].take(chosen)
+        if pa.types.is_list(schema[index].type):
+            chunks, columns[index] = columns[index].chunks, None
+            columns[index] = _gathered_vectors(chunks, chosen)
+        else:
+            columns[index] = columns[index].take(chosen)
     return pa.table(columns, schema=schema)
+
+
+def _gathered_vectors(chunks: list[pa.ListArray], chosen: NDArray[np.int64]) -> pa.ListArray:
+    """Empties `chunks`, and frees each as soon as its entries are in their places."""
+    sizes = [np.diff(np.asarray(chunk.offsets)) for chunk in chunks]
+    lengths = np.concatenate([np.empty(0, np.int64), *sizes])
+    offsets = np.append(0, np.cumsum(lengths[chosen]))
+    targets = np.full(len(lengths), -1)
+    targets[chosen] = offsets[:-1]
+    entries, end = np.empty(offsets[-1]), len(lengths)
+    while chunks:
+        chunk, size = chunks.pop(), sizes.pop()
+        target, end = targets[end - len(chunk) : end], end - len(chunk)
+        source, values = np.asarray(chunk.offsets)[:-1], np.asarray(chunk.values)
+        for length in np.unique(size[target >= 0]).tolist():
+            if length:  # as windows, rows of one length are copied without an index per entry
+                rows = (size == length) & (target >= 0)
+                windows = sliding_window_view(entries, length, writeable=True)
+                windows[target[rows]] = sliding_window_view(values, length)[source[rows]]
+        del chunk, values
+        pa.default_memory_pool().release_unused()
+    is_null = pa.array(lengths[chosen] == 0)
+    return pa.ListArray.from_arrays(pa.array(offsets, pa.int32()), pa.array(entries), mask=is_null)
 
 
 def _with_grid(view: View) -> StoredRun:

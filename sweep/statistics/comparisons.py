@@ -1,0 +1,105 @@
+"""Algorithms against each other, on the draws that they share.
+
+A sample may hold a copy of the grid's points for each entry of a vector. Points are compared
+within their copy.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sweep.grid.values import Grid
+from sweep.results import Real, Results
+from sweep.statistics.columns import has_status
+from sweep.statistics.intervals import Estimate
+from sweep.statistics.sampled import Sample, Whole, directions, shown, student
+
+
+def paired_difference(sample: Sample, grid: Grid, baseline: str) -> tuple[Estimate, Whole]:
+    """Per point, its mean minus the baseline's over the seeds that both have, and their number."""
+    own, partner = _pairs(sample.point, sample.seed, grid, baseline)
+    ours = sample.chosen(own)
+    theirs = replace(sample.chosen(partner), point=ours.point)
+    if sample.denominator is None and not sample.kinds.in_db.any():
+        gains = ours.value - theirs.value
+    else:
+        gains = _linearized(ours) - _linearized(theirs)
+    estimate = student(ours.point, gains, sample.points)
+    # Two curves without an event are not known to be equal.
+    unknown = np.where(ours.is_unresolved & theirs.is_unresolved, np.nan, 0.0)
+    return estimate._replace(low=estimate.low + unknown, high=estimate.high + unknown), ours.draws
+
+
+def _linearized(sample: Sample) -> Real:
+    """A value for each draw, with the mean and, to first order, the variance of the shown mean."""
+    ratios, in_db = sample.ratios, sample.kinds.in_db
+    slope = np.where(in_db, 10 / np.log(10) / np.where(ratios.value > 0, ratios.value, np.nan), 1)
+    at = sample.point
+    return shown(ratios.value, in_db)[at] + (slope * ratios.draws)[at] * ratios.influence
+
+
+def differences_per_draw(sample: Sample, grid: Grid, baseline: str) -> tuple[Whole, Real]:
+    """The point of each pair, and its difference as it is shown."""
+    own, partner = _pairs(sample.point, sample.seed, grid, baseline)
+    values = shown(sample.per_draw(), sample.kinds.in_db[sample.point])
+    gains = values[own] - values[partner]
+    return sample.point[own][~np.isnan(gains)], gains[~np.isnan(gains)]
+
+
+def wins(results: Results, sample: Sample, baseline: str) -> tuple[Whole, Whole]:
+    """Per point, the draws won against the baseline, and those for which both have a result.
+
+    A feasible answer beats an infeasible draw, and two infeasible draws tie.
+    """
+    grid = results.grid
+    point, seed = sample.point, sample.seed
+    merit = directions(results)[point % grid.points] * sample.per_draw()
+    lost = has_status(results.rows, "infeasible") & ~sample.kinds.is_share[results.point]
+    if lost.any():
+        copies = np.arange(0, sample.points, grid.points)[:, None]
+        point = np.append(point, copies + results.point[lost])
+        seed = np.append(seed, np.tile(np.asarray(results.rows["seed"])[lost], len(copies)))
+        merit = np.append(merit, np.full(len(point) - len(merit), -np.inf))
+        order = np.lexsort((seed, point))
+        point, seed, merit = point[order], seed[order], merit[order]
+    own, partner = _pairs(point, seed, grid, baseline)
+    won = np.bincount(point[own[merit[own] > merit[partner]]], minlength=sample.points)
+    return won, np.bincount(point[own], minlength=sample.points)
+
+
+def shared_means(results: Results, sample: Sample) -> Real:
+    """Per point, its mean without the draws that a rival in its scenario and SNR has lost.
+
+    Rivals are the algorithms that have a mean there, bounds aside. One that stopped early has not
+    lost the later draws.
+    """
+    grid, levels = results.grid, len(results.grid.snr_db)
+    copy, point = np.divmod(np.arange(sample.points), grid.points)
+    is_bound = np.array([algorithm.is_bound for _, algorithm in grid.curves])[point // levels]
+    is_rival = (sample.draws > 0) & ~is_bound
+    if (sample.draws == results.wanted[point])[is_rival].all():
+        return sample.mean
+    scenario = np.repeat(range(len(grid.scenarios)), [len(s.algorithms) for s in grid.scenarios])
+    contest = (copy * len(grid.scenarios) + scenario[point // levels]) * levels + point % levels
+    stride = grid.seeds.maximum + 1
+    rivals = sample.chosen(is_rival[sample.point])
+    draws = contest[rivals.point] * stride + rivals.seed
+    _, which, present = np.unique(draws, return_inverse=True, return_counts=True)
+    due = results.wanted[point] if grid.seeds.is_adaptive else grid.seeds.maximum
+    ends = np.sort((contest * stride + due)[is_rival])
+    last = draws - rivals.seed + stride - 1
+    expected = np.searchsorted(ends, last, "right") - np.searchsorted(ends, draws, "right")
+    return rivals.chosen(present[which] >= expected).mean
+
+
+def _pairs(point: Whole, seed: Whole, grid: Grid, baseline: str) -> tuple[Whole, Whole]:
+    """The indices of the values that have a partner, and of the baseline's for the same draw."""
+    levels = len(grid.snr_db)
+    curve_of = {s.name: i for i, (s, entry) in enumerate(grid.curves) if entry.label == baseline}
+    partner_curve = np.array([curve_of.get(scenario.name, -1) for scenario, _ in grid.curves])
+    curve, stride = point % grid.points // levels, seed.max(initial=0) + 1
+    keys = point * stride + seed
+    partner_keys = keys + (partner_curve[curve] - curve) * levels * stride
+    partner = np.minimum(np.searchsorted(keys, partner_keys), len(keys) - 1)
+    own = np.flatnonzero((keys[partner] == partner_keys) & (partner_curve[curve] >= 0))
+    return own, partner[own]

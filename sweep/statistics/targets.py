@@ -1,0 +1,106 @@
+"""The aggregate under a target: a line for each curve, with the SNR at which it gets there."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+
+from sweep.errors import InputError
+from sweep.statistics.crossings import crossing
+from sweep.statistics.intervals import Estimate
+from sweep.statistics.selection import find_name
+from sweep.statistics.summary import Summary, keys_of
+from sweep.wording import counted
+
+
+def at_target(summary: Summary, target: float, baseline: str | None) -> Summary:
+    """The crossings of the summary's means, or of its outage if it has one."""
+    grid, table, levels = summary.grid, summary.table, len(summary.grid.snr_db)
+    _check(summary, target)
+    names = ("mean", "ci_low", "ci_high")
+    if summary.outage is not None:
+        names = ("outage", "outage_low", "outage_high")
+
+    def by_curve(name: str) -> np.ndarray:
+        return np.asarray(table[name], np.float64).reshape(-1, levels)
+
+    snr_db, curves = np.array(grid.snr_db), Estimate._make(map(by_curve, names))
+    found = []
+    for index, (scenario, _) in enumerate(grid.curves):
+        logarithmic = summary.outage is not None or summary.metrics[scenario.name].scale == "log"
+        if logarithmic and target <= 0:
+            raise InputError(f"--target {target:g}: a log scale never gets there; give more than 0")
+        curve = Estimate._make(part[index] for part in curves)
+        found.append(crossing(snr_db, curve, target, logarithmic=logarithmic))
+    crossings = Estimate._make(np.array(found).T)
+    if (unreached := np.isnan(crossings.value)).all():
+        raise InputError(_never_reached(target, curves.value))
+
+    first = np.arange(len(grid.curves)) * levels
+    columns = {name: key for name, key in keys_of(grid, first).items() if name != grid.snr_key}
+    for name, values in zip(("crossing", "crossing_low", "crossing_high"), crossings, strict=True):
+        columns[name] = pa.array(values, from_pandas=True)
+    if baseline is not None:
+        columns |= _gains(summary, crossings.value, baseline)
+    # The two points that a crossing lies between.
+    after = np.searchsorted(snr_db, np.nan_to_num(crossings.value)).clip(1, levels - 1)[:, None]
+    between = (np.arange(levels) == after) | (np.arange(levels) == after - 1)
+    between[unreached] = True
+    for name in ("draws", "failed", "missing", "infeasible"):
+        columns[name] = pa.array((by_curve(name) * between).sum(axis=1).astype(np.int64))
+    columns |= {name: table[name].take(first) for name in ("bound", "metric")}
+    warnings = list(summary.warnings)
+    if count := np.count_nonzero(unreached & ~summary.lacking):
+        warnings.append(f"no crossing for {counted(count, 'curve')}, as sweep never extrapolates")
+    return replace(
+        summary,
+        table=pa.table(columns),
+        target=target,
+        point=first,
+        due=(summary.due.reshape(-1, levels) * between).sum(axis=1),
+        shared=np.full(len(first), np.nan),
+        warnings=warnings,
+    )
+
+
+def _check(summary: Summary, target: float) -> None:
+    if not math.isfinite(target):
+        raise InputError(f"--target needs a finite value of the metric, such as 1e-3, not {target}")
+    if len(summary.grid.snr_db) < 2:
+        raise InputError("--target interpolates between SNRs, and needs at least two of them")
+    if "entry" in summary.table.column_names:
+        name = summary.table["metric"].filter(summary.table["entry"].is_valid()).to_pylist()[:1]
+        raise InputError(
+            f"--target needs one curve for each algorithm; choose an entry of the vector, such as "
+            f"--metric '{''.join(name) or 'NAME'}[1]', or add --outage"
+        )
+
+
+def _never_reached(target: float, means: np.ndarray) -> str:
+    if np.isnan(means).all():
+        return f"--target {target:g}: no curve has a mean yet"
+    low, high = np.nanmin(means), np.nanmax(means)
+    fix = "add SNRs, or choose another target"
+    if low == 0 and target > 0:
+        fix += ". On a log scale a mean of 0 counts for nothing, so more draws may help too"
+    return (
+        f"--target {target:g}: no curve crosses it, and sweep never extrapolates. The means run "
+        f"from {low:.3g} to {high:.3g}; {fix}"
+    )
+
+
+def _gains(summary: Summary, crossings: np.ndarray, baseline: str) -> dict[str, pa.Array]:
+    """How many dB less than the baseline of its scenario each curve needs."""
+    grid = summary.grid
+    baseline = find_name(baseline, grid.algorithms, "baseline")
+    curves = list(zip(grid.curves, crossings, strict=True))
+    needed = {s.name: snr_db for (s, entry), snr_db in curves if entry.label == baseline}
+    gains = [
+        math.nan if entry.label == baseline else needed.get(s.name, math.nan) - snr_db
+        for (s, entry), snr_db in curves
+    ]
+    return {
+        "baseline": pa.repeat(baseline, len(gains)),
+        "gain_db": pa.array(np.array(gains), from_pandas=True),
+    }
