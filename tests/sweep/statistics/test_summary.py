@@ -165,7 +165,8 @@ def test_outage_counts_strictly_worse_draws_in_the_interval_of_scipy(metric, thr
     )
     point = summarize(results, outage=threshold).to_pylist()[0]
     worse = sum(k > threshold if metric == "ber" else k < threshold for k in range(12))
-    interval = stats.binomtest(worse, 12).proportion_ci(method="wilson")
+    # The failed draw may be an outage or not.
+    interval = [stats.binomtest(worse + i, 13).proportion_ci(method="wilson")[i] for i in (0, 1)]
     assert point["outage"] == worse / 12
     assert (point["outage_low"], point["outage_high"]) == pytest.approx(interval, rel=1e-12, abs=0)
 
