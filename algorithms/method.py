@@ -17,10 +17,11 @@ def _no_remark(network: Any) -> str | None:
 class Option:
     """An option of a method. The type of `default` is its type: bool, int, float or str."""
 
-    default: int | float | str
+    default: Any
     minimum: float = 0
     maximum: float = 1
     choices: tuple[str, ...] = ()  # the values of a str
+    read: Callable[[Any], Any] | None = None  # checks a value of any other type
     summary: str
     advice: str = ""  # shown to a grid that leaves the option out at a high SNR
     refusal: Callable[[Any], str | None] = _no_remark  # why a network allows only the default
@@ -46,6 +47,7 @@ class Method:
     # Earlier revisions that `solve(..., revision=n)` still computes, so that stored runs can grow.
     kept_revisions: tuple[int, ...] = ()
     compiled: bool = True
+    timed_iterates: bool = True  # False if it calls `watch` only after it has finished
     batched: bool = False  # whether its module also has `solve_batch`
     is_bound: bool = False
     refusal: Callable[[Any], str | None] = _no_remark  # why not in a network, and what to use

@@ -84,6 +84,7 @@ def _lines(inspection: "Inspection") -> Iterator[str]:
     facts = [(name, _shown(value)) for name, value in outcome.metrics.items()]
     if outcome.violation is not None:
         facts.append(("violation", f"{outcome.violation:.2g}"))
+    facts += inspection.remarks
     facts.append(
         ("iterations", f"{outcome.iterations} ({outcome.stop_reason}), in {outcome.seconds:.3g} s")
     )

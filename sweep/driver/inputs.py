@@ -7,9 +7,10 @@ from numbers import Number
 from typing import Any
 
 from sweep.channels.loading import ChannelData, load_channels
+from sweep.driver.methods import admitted
 from sweep.errors import InputError
 from sweep.grid.reading import GridFile
-from sweep.grid.values import Algorithm, Scenario
+from sweep.grid.values import Algorithm, Curve, Scenario
 from sweep.keys.table import at
 from sweep.matlab.function import MatlabFinder, MatlabFunction
 from sweep.models.interface import Model
@@ -36,6 +37,7 @@ class Inputs:
         self._models: dict[str, Model] = {}
         self._files: dict[Any, ChannelData] = {}
         self._channels: dict[str, ChannelData] = {}
+        self._algorithms: dict[str, dict[str, Algorithm]] = {}  # by scenario and label
         try:
             with at(str(source.path)):
                 for algorithm in self.grid.algorithms.values():
@@ -43,6 +45,11 @@ class Inputs:
                 self._scenarios = {s.name: self._with_code(s) for s in self.grid.scenarios}
         except ValueError as error:
             raise InputError(str(error)) from None
+        # As the grid's, but with the code of a user's model, and the options that it completes.
+        self.curves = tuple(
+            Curve(self._scenarios[s.name], self._algorithms[s.name][a.label])
+            for s, a in self.grid.curves
+        )
         # By scenario: the metrics that its model declares, now a user's model too.
         self.metrics = {name: scenario.metrics for name, scenario in self._scenarios.items()}
 
@@ -54,7 +61,7 @@ class Inputs:
             scenario=scenario,
             snr_db=snr_db if self.grid.has_snr else None,
             seed=seed,
-            algorithm=algorithm,
+            algorithm=self._algorithms[listed.name][algorithm.label],
             code=self._code_of(algorithm) if algorithm.is_plugin else None,
             measures=tuple(self._code(name) for name in scenario.measure),
             channels=None if data is None else data.draw(seed),
@@ -68,7 +75,7 @@ class Inputs:
             for name, scenario in self._scenarios.items()
         }
         algorithms: dict[str, Meaning] = {}
-        for scenario, algorithm in self.grid.curves:
+        for scenario, algorithm in self.curves:
             meaning = algorithms.setdefault(algorithm.label, {"name": _lasting(algorithm.name)})
             if algorithm.is_plugin:
                 digests = dict(self._code_of(algorithm).digests)
@@ -109,7 +116,9 @@ class Inputs:
                 with at(f"model {quoted(name)}"):
                     self._models[name] = scenario.model.with_code(self.finder)
             model = self._models[name]
-            model.check_against_code(scenario.keys, self.grid.has_snr)
+            axis = self.grid.snr_key if self.grid.has_snr else None
+            keys = model.keys_with_code(model.keys_for_code(scenario.keys, axis), self.finder)
+            scenario = replace(scenario, model=model, keys=keys)
             for algorithm in filter(lambda a: a.is_matlab, scenario.algorithms):
                 with at(f"algorithms: {quoted(algorithm.name)}"):
                     self._matlab(algorithm).check(
@@ -128,12 +137,12 @@ class Inputs:
                             stored[0], self._directory, stored[1], self.grid.seeds.maximum
                         )
                 self._channels[scenario.name] = self._files[stored]
+            data = self._channels.get(scenario.name)
+            self._algorithms[scenario.name] = admitted(scenario, self.grid, data)
         headline = scenario.headline or next(iter(model.metrics(scenario.keys)), None)
         shown = overridden(self.grid, model.metrics(scenario.keys))
         ratio = shown[headline].ratio if headline in shown else None
-        return replace(
-            scenario, model=model, headline=headline, ratio=ratio, algorithms=(), varied={}
-        )
+        return replace(scenario, headline=headline, ratio=ratio, algorithms=(), varied={})
 
 
 def _lasting(name: str) -> str:

@@ -37,6 +37,7 @@ class Inspection:
     title: str
     outcome: Outcome
     arrays: Arrays  # of the problem and the answer
+    remarks: list[tuple[str, str]]  # such as each constraint's slack
     progress: np.ndarray  # by iteration: the algorithm's own objective, or else the headline
     progress_label: str
     stored: Mapping[str, Any] | None  # its row in the run, if it has one
@@ -52,7 +53,8 @@ def inspect_tuple(
     grid = _one_tuple(source.grid, scenario, snr_db, seed, algorithm)
     inputs = Inputs(with_stored_revisions(replace(source, grid=grid), stored and stored.manifest))
     work = inputs.work(0, seed)
-    work = work._replace(keep=("trace",) if work.code else ())  # a method has its own objective
+    has_objective = not work.code and not work.scenario.model.is_open  # as a network's method has
+    work = work._replace(keep=() if has_objective else ("trace",))
     row = None
     if stored:
         for change in changes(stored.manifest, inputs.meanings(stored.manifest)):
@@ -61,7 +63,7 @@ def inspect_tuple(
 
     level = f"{work.snr_db:g} {grid.snr_unit}, " if grid.has_snr else ""
     title = f"{work.algorithm.label} in {work.scenario.name}, {level}seed {seed}"
-    Compilation(dict(enumerate(grid.curves))).wait()
+    Compilation(dict(enumerate(inputs.curves))).wait()
     try:
         with threadpool_limits(1):
             problem, answer, outcome = solve_tuple(work)
@@ -81,6 +83,7 @@ def inspect_tuple(
         title=title,
         outcome=outcome,
         arrays=arrays,
+        remarks=model.remarks(problem, answer),
         progress=progress,
         progress_label=label,
         stored=row,

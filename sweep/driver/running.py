@@ -75,7 +75,7 @@ def run_missing(
     if execution.serial:
         writer.pin()  # plugins run in this process
     checkpoints = Checkpoints(ledger, writer)
-    curves = {index: inputs.grid.curves[index] for index in sorted(schedule.pending_curves())}
+    curves = {index: inputs.curves[index] for index in sorted(schedule.pending_curves())}
     algorithms = [algorithm for _, algorithm in curves.values()]
     most_tuples = None if inputs.grid.seeds.is_adaptive else before.pending
     batching = Batching("auto" if execution.serial and execution.batch == 1 else execution.batch)

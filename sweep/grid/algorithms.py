@@ -62,7 +62,9 @@ def method_options(method: Method, written: Mapping[str, Any]) -> dict[str, Any]
     for key, value in match_keys(written, method.options, "option").items():
         option = method.options[key]
         with at(f"options.{key}"):
-            if option.choices:
+            if option.read:
+                value = option.read(value)
+            elif option.choices:
                 value = _choice(value, option.choices)
             elif not isinstance(option.default, bool):
                 check = fields.whole if isinstance(option.default, int) else fields.number
@@ -98,6 +100,9 @@ def _variants(entry: _Entry, model: Model) -> Iterator[Algorithm]:
         method = None if ":" in entry.name else find_method(entry.name, model)
         name = method.name if method else function_name(entry.name)
     family = entry.label or name
+    is_plugin = method is None
+    if model.is_open:  # only its code tells whose method this is, and so which options it has
+        method = None
 
     def match(options: Mapping[str, Any]) -> dict[str, Any]:
         return dict(
@@ -119,7 +124,7 @@ def _variants(entry: _Entry, model: Model) -> Iterator[Algorithm]:
             varied=varied,
             cpus=entry.cpus,
             gpus=entry.gpus,
-            is_plugin=method is None,
+            is_plugin=is_plugin,
             is_bound=method is not None and method.is_bound,
         )
 

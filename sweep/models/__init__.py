@@ -21,7 +21,7 @@ def find_model(name: str) -> Any:
     """The `Model` of a scenario's `model` key. A user's module is not looked for yet."""
     if module := BUILT_IN.get(name.casefold()):
         return import_module(f"{__name__}.{module}").MODEL
-    return import_module(f"{__name__}.custom").UserModel(name)
+    return import_module(f"{__name__}.custom").NamedModel(name)
 
 
 def _import_our_algorithms() -> None:

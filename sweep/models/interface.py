@@ -8,7 +8,7 @@ and answers are opaque to the rest of the runner.
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from types import MappingProxyType
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -28,6 +28,15 @@ class Score(NamedTuple):
     iterations: int = 0
     stop_reason: str = "returned"
     violation: float | None = None
+
+
+class Rehearsal(NamedTuple):
+    """What a model may try one scenario on before the run, and what the grid says of metrics."""
+
+    tuples: Sequence[tuple[float | None, int]]  # SNRs and seeds; the first two differ
+    channels: Callable[[int], Arrays | None]  # a seed's draw from the channel file
+    headline: str | None  # the grid's `metric`
+    metrics: Mapping[str, Mapping[str, Any]]  # its `[metrics.NAME]` tables
 
 
 class ScenarioKeys(ABC):
@@ -64,16 +73,16 @@ class ScenarioKeys(ABC):
 
     # Before a run.
 
-    def with_code(self, finder: Finder) -> Self:
-        """The model with the user's code that it stands for, from beside the grid."""
-        return self
-
     def keys_with_code(self, keys: Any, finder: Finder) -> Any:
         """One scenario's keys with the user's code that they name, such as a channel generator."""
         return keys
 
-    def check_against_code(self, keys: Any, has_snr: bool) -> None:  # noqa: B027
-        """Refuse keys that the user's code does not take."""
+    def keys_for_code(self, keys: Any, axis: str | None) -> Any:
+        """The keys, checked against the model's code. `axis` is the grid's name for its SNRs."""
+        return keys
+
+    def rehearse(self, keys: Any, rehearsal: Rehearsal) -> None:  # noqa: B027
+        """Refuse code that would fail on every tuple."""
 
     @abstractmethod
     def meaning(self, keys: Any) -> dict[str, Any]:
@@ -95,6 +104,16 @@ class BuiltInMethods:
     def caution(self, method: str, keys: Any) -> str | None:
         """Why a method may do poorly."""
         return None
+
+    def method(self, name: str) -> Method:
+        """One of `methods`. Raises ValueError with the fix if the model's code rules it out."""
+        return self.methods[name]
+
+    def admit(
+        self, method: str, options: dict[str, Any], keys: Any, rehearsal: Rehearsal
+    ) -> dict[str, Any]:
+        """A method's options, completed from the model's code. Raises ValueError with the fix."""
+        return options
 
     def is_ready(self, method: str) -> bool:
         """Whether `load` would compile nothing."""
@@ -139,6 +158,10 @@ class Simulation(ABC):
     def solution(self, answer: Any) -> Arrays:
         """The arrays that `keep` stores."""
 
+    def remarks(self, problem: Any, answer: Any) -> list[tuple[str, str]]:
+        """Further lines for `inspect`, each a name and a text."""
+        return []
+
     def arrays(self, problem: Any, answer: Any) -> Arrays:
         """The arrays that `inspect --save` writes."""
         return self.solution(answer)
@@ -146,6 +169,10 @@ class Simulation(ABC):
 
 class Model(ScenarioKeys, BuiltInMethods, Simulation):
     """What a scenario's `model` key names."""
+
+    def with_code(self, finder: Finder) -> "Model":
+        """The model with the user's code that it stands for, from beside the grid."""
+        return self
 
     def __reduce__(self) -> str | tuple[Any, ...]:
         from sweep.models import find_model

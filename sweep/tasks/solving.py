@@ -84,6 +84,8 @@ def _call_method(
     answer, seconds = method(own, **options), tracer.seconds()
     if again is not None:
         tracer.replay(lambda: method(again, **options, watch=tracer.watch), seconds)
+        if not entry.timed_iterates:
+            tracer.spread(seconds)
     return answer, seconds
 
 
@@ -188,8 +190,12 @@ class _Tracer:
                 with contextlib.suppress(Exception):
                     self._points.append((count, seconds, self._value(returned())))
 
+    def spread(self, seconds: float) -> None:
+        """Give every iteration an equal share of `seconds`."""
+        self._points = [(n, seconds * n / self.iterations, value) for n, _, value in self._points]
+
     def watch(self, *iterate: Any) -> None:
-        self.note(iterate)
+        self.note(iterate if len(iterate) > 1 else iterate[0])
 
     def note(self, returned: Any) -> None:
         self.iterations += 1

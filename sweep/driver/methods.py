@@ -1,0 +1,41 @@
+"""Check a scenario of a user's model, and its built-in methods, against the model's code."""
+
+from dataclasses import replace
+
+from sweep.channels.loading import ChannelData
+from sweep.grid.algorithms import method_options
+from sweep.grid.values import Algorithm, Grid, Scenario
+from sweep.keys.table import at
+from sweep.models.interface import Rehearsal
+from sweep.wording import quoted
+
+_MOST_TRIED = 20  # seeds, since `pose` may find a draw infeasible
+
+
+def admitted(scenario: Scenario, grid: Grid, data: ChannelData | None) -> dict[str, Algorithm]:
+    """The scenario's algorithms by label, each method with all its options. Raises ValueError."""
+    algorithms = {algorithm.label: algorithm for algorithm in scenario.algorithms}
+    if not scenario.model.is_open:  # reading the grid has checked them
+        return algorithms
+    ends = (grid.snr_db[0], grid.snr_db[-1]) if grid.has_snr else (None, None)
+    seeds = range(min(grid.seeds.maximum, _MOST_TRIED))
+    rehearsal = Rehearsal(
+        tuples=[(ends[seed % 2], seed) for seed in seeds] + [(ends[1], 0)],
+        channels=lambda seed: data.draw(seed) if data else None,
+        headline=scenario.headline,
+        metrics=grid.metrics,
+    )
+    scenario.model.rehearse(scenario.keys, rehearsal)
+    for label, algorithm in algorithms.items():
+        if not algorithm.is_plugin:
+            with at(f"algorithms: {quoted(label)}"):
+                algorithms[label] = _with_all_options(scenario, algorithm, rehearsal)
+    return algorithms
+
+
+def _with_all_options(scenario: Scenario, algorithm: Algorithm, rehearsal: Rehearsal) -> Algorithm:
+    written = {key: value for key, value in algorithm.options.items() if key in algorithm.written}
+    options = method_options(scenario.model.method(algorithm.name), written)
+    options = scenario.model.admit(algorithm.name, options, scenario.keys, rehearsal)
+    stored = {key: value for key, value in algorithm.options.items() if key not in written}
+    return replace(algorithm, options=options | stored)  # such as the revision of a run that grows

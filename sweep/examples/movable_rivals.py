@@ -1,0 +1,29 @@
+"""The usual baselines for the problem in movable.py. Both precode by regularized zero forcing."""
+
+from itertools import combinations
+
+import numpy as np
+
+
+def fixed_array(p):
+    """Antennas that stay half a wavelength apart."""
+    return best_of(p, np.arange(p["antennas"])[None] / 2)
+
+
+def selection(p):
+    """The best choice of antennas from a fixed array that fills the whole length."""
+    places = np.arange(int(2 * p["length"]) + 1) / 2
+    return best_of(p, np.array(list(combinations(places, p["antennas"]))))
+
+
+def best_of(p, positions):
+    """`positions` has a row for each candidate."""
+    waves = np.exp(2j * np.pi * p["sines"][:, :, None] * positions[:, None, None, :])
+    H = (p["gains"][:, :, None] * waves).sum(2)  # (candidates, users, antennas)
+    K = H.shape[1]
+    U = np.linalg.solve(H @ H.conj().mT + K / p["power"] * np.eye(K), H).conj().mT
+    U *= np.sqrt(p["power"]) / np.linalg.norm(U, axis=(1, 2), keepdims=True)
+    received = abs(H @ U) ** 2
+    signal = received.diagonal(axis1=1, axis2=2)
+    best = np.log2(1 + signal / (1 + received.sum(2) - signal)).sum(1).argmax()
+    return {"U": U[best], "positions": positions[best]}

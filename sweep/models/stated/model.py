@@ -1,0 +1,195 @@
+"""A stated problem as a model: every algorithm is judged by the statement."""
+
+import contextlib
+import dataclasses
+from collections.abc import Callable, Iterator, Mapping
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+
+from algorithms.fading.randomness import Purpose, stream
+from algorithms.method import Method
+from algorithms.stated import Optimizer, double_precision
+from sweep.errors import BadAnswerError, Infeasible
+from sweep.keys.fields import number
+from sweep.keys.table import at
+from sweep.metrics import read_metrics, split_entry
+from sweep.models.interface import Arrays, Rehearsal, Score
+from sweep.models.rivals import Iterate
+from sweep.models.stated.judging import Margin, judge, read_answer
+from sweep.models.stated.method import OPTIMIZE
+from sweep.models.stated.rehearsal import Rehearser
+from sweep.models.stated.statement import Statement
+from sweep.models.user import Keys, Posed, Reached, UserModel, unwrapped
+from sweep.usercode.calling import check_arguments
+from sweep.usercode.clock import CLOCK
+from sweep.usercode.modules import Module
+from sweep.wording import quoted, suggest
+
+TOLERANCE, DEFAULT_TOLERANCE = "feasibility_tolerance", 1e-4
+
+_statements: dict[Any, Statement] = {}  # by the loaded module
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class StatedModel(UserModel):
+    """A module with `variables`, and perhaps `constraints`."""
+
+    is_stated: ClassVar[bool] = True
+    settings: ClassVar[tuple[str, ...]] = (TOLERANCE,)
+
+    @classmethod
+    def of(cls, name: str, module: Module) -> UserModel:
+        for function, takes in (("variables", ("p",)), ("constraints", ("p", "x"))):
+            if hasattr(module.load(), function):
+                with at(function):
+                    check_arguments(module.function(function), takes, {})
+        for misspelled in ("constraint", "Constraints", "CONSTRAINTS"):
+            if hasattr(module.load(), misspelled) and not hasattr(module.load(), "constraints"):
+                raise ValueError(f"{misspelled}: would be ignored; write def constraints(p, x)")
+        return super().of(name, module)
+
+    @cached_property
+    def _statement(self) -> Statement:
+        if (loaded := self.module.load()) not in _statements:
+            _statements[loaded] = Statement(self.module)
+        return _statements[loaded]
+
+    @cached_property
+    def _rehearser(self) -> Rehearser:
+        return Rehearser(self, self._statement)
+
+    # Before a run.
+
+    def keys_for_code(self, keys: Any, axis: str | None) -> Keys:
+        with at(TOLERANCE):
+            number(keys.get(TOLERANCE, DEFAULT_TOLERANCE), 1e-12, 0.1)
+        return super().keys_for_code(keys, axis)
+
+    def meaning(self, keys: Keys) -> dict[str, Any]:
+        changed = _tolerance(keys) != DEFAULT_TOLERANCE
+        return super().meaning(keys) | ({TOLERANCE: _tolerance(keys)} if changed else {})
+
+    def rehearse(self, keys: Keys, rehearsal: Rehearsal) -> None:
+        self._rehearser.check(keys, rehearsal)
+
+    # Built-in methods.
+
+    @cached_property
+    def methods(self) -> Mapping[str, Method]:  # type: ignore[override]
+        return {OPTIMIZE.name: OPTIMIZE, **self._rivals()}
+
+    def admit(
+        self, method: str, options: dict[str, Any], keys: Keys, rehearsal: Rehearsal
+    ) -> dict[str, Any]:
+        """`optimize` gets its metric and direction, since its rows depend on them."""
+        if method != OPTIMIZE.name:
+            return super().admit(method, options, keys, rehearsal)
+        if (traced := self._rehearser.check(keys, rehearsal)) is None:
+            raise ValueError(
+                "the model's pose raises Infeasible for every draw that was tried, so there is no "
+                "problem to check the statement on"
+            )
+        metric = options["metric"] or rehearsal.headline or next(iter(traced.metrics))
+        metric = {name.casefold(): name for name in traced.metrics}.get(metric.casefold(), metric)
+        column, entry = split_entry(metric)
+        if (entry or 0) >= traced.metrics.get(column, 0):
+            raise ValueError(
+                f"options.metric: the model's score has no {quoted(metric)} to optimize; "
+                + suggest(metric, traced.metrics)
+            )
+        options = options | {"metric": metric, "better": self._direction(metric, rehearsal)}
+        self._rehearser.check_search(traced, self._optimizer(keys, options), metric)
+        return options
+
+    def _direction(self, metric: str, rehearsal: Rehearsal) -> str:
+        column = split_entry(metric)[0]
+        declared = self.declared[column].better if column in self.declared else "higher"
+        return rehearsal.metrics.get(column, {}).get("better", declared)
+
+    def is_ready(self, method: str) -> bool:
+        return method == OPTIMIZE.name or super().is_ready(method)
+
+    def load(self, method: str) -> Callable[..., Any]:
+        return self._optimize if method == OPTIMIZE.name else super().load(method)
+
+    def _optimizer(self, keys: Keys, options: Mapping[str, Any]) -> Optimizer:
+        return self._statement.optimizer(**options, feasibility_tolerance=_tolerance(keys))
+
+    def _optimize(self, posed: Posed, watch: Any = None, **options: Any) -> Reached:
+        optimizer = self._optimizer(posed.keys, options)
+        rng = np.random.Generator(stream(posed.seed, Purpose.ALGORITHM))
+        with self.running("score", posed.seed):
+            with CLOCK.paused():
+                optimizer.prepare(posed.problem)
+            found = optimizer.solve(posed.problem, rng, trace=watch is not None)
+        if not found.feasible:
+            raise Infeasible(
+                f"none found; the nearest answer breaks {found.broken} by "
+                f"{100 * found.violation:.3g}%"
+            )
+        for x in found.trace or ():
+            watch(x)
+        reason = "converged" if found.converged else "max_iterations"
+        return Reached(self.read(posed, found.x), found.iterations, reason)
+
+    # One tuple.
+
+    def prepare(self) -> None:
+        super().prepare()
+        with double_precision():  # imports JAX
+            pass
+
+    def read(self, problem: Posed, returned: Any) -> Arrays:
+        if isinstance(returned, Iterate):
+            return super().read(problem, returned)
+        with self.running("variables", problem.seed):
+            return read_answer(returned, self._statement.variables(problem.problem))
+
+    def _score(self, posed: Posed, answer: Arrays, final: bool) -> Score:
+        x, violation = answer, None
+        if final:
+            x, found = self._judged(posed, answer)
+            worst = max(found, key=lambda margin: margin.breach)
+            if not (violation := worst.breach) <= (allowed := _tolerance(posed.keys)):
+                raise BadAnswerError(f"the {worst.name} {worst.text}; {TOLERANCE} is {allowed:g}")
+        scored = self._evaluated("score", posed.truth, x, posed.seed)
+        return Score(read_metrics(scored, "score"), violation=violation)
+
+    def _judged(self, posed: Posed, answer: Arrays) -> tuple[Arrays, list[Margin]]:
+        with self.running("variables", posed.seed):
+            variables = self._statement.variables(posed.problem)
+
+        def constraints(x: Arrays) -> Any:
+            if not self._statement.has_constraints:
+                return {}
+            return self._evaluated("constraints", posed.problem, x, posed.seed)
+
+        return judge(answer, variables, constraints, _tolerance(posed.keys))
+
+    def _evaluated(self, name: str, p: Any, x: Arrays, seed: int) -> Any:
+        compiled = getattr(self._statement, f"compiled_{name}")
+        with self.running(name, seed):
+            with CLOCK.paused():
+                compiled.prepare(p, x)
+            return compiled(p, x)
+
+    def remarks(self, problem: Posed, answer: Any) -> list[tuple[str, str]]:
+        return [(m.name, m.text) for m in self._judged(problem, unwrapped(answer))[1]]
+
+    def arrays(self, problem: Posed, answer: Any) -> Arrays:
+        return super().solution(problem.problem) | self.solution(answer)
+
+    @contextlib.contextmanager
+    def running(self, name: str, seed: int) -> Iterator[None]:
+        with super().running(name, seed), double_precision():
+            if name in ("pose", "adopt"):  # these are not traced
+                yield
+            else:
+                with self._statement.explaining(name):
+                    yield
+
+
+def _tolerance(keys: Keys) -> float:
+    return float(keys.settings.get(TOLERANCE, DEFAULT_TOLERANCE))

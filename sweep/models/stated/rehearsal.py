@@ -1,0 +1,155 @@
+"""Find a statement's mistakes before the run, by posing two tuples and tracing it on them."""
+
+import contextlib
+import hashlib
+import sys
+from collections.abc import Hashable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from algorithms.stated import Optimizer, StatementError, structure
+from sweep.errors import Infeasible
+from sweep.models.interface import Arrays, Rehearsal
+from sweep.models.stated.mistakes import place_of
+from sweep.models.stated.statement import Statement
+from sweep.models.user import Keys, Posed, UserModel
+from sweep.terminal import say
+from sweep.usercode.calling import kept_globals
+
+_MOST_RETRACED = 20  # scenarios of one structure that are searched for hidden inputs
+_TRACED = ("score", "constraints")
+
+
+class _Traced(NamedTuple):
+    """The first problem of its structure."""
+
+    posed: Posed
+    x: Arrays
+    metrics: dict[str, int]  # how many entries each has; the headline is first
+    programs: dict[str, str]  # a hash of what JAX makes of each function
+
+
+class Rehearser:
+    """Traces each structure once, and compiles nothing. A mistake raises ValueError."""
+
+    def __init__(self, model: UserModel, statement: Statement) -> None:
+        self._model, self._statement = model, statement
+        self._traced: dict[Hashable, _Traced] = {}
+        self._retraced: list[Hashable] = []
+        self._searches: set[tuple[int, int]] = set()
+        self._last: tuple[Keys, _Traced | None] | None = None
+        self._warned = False
+
+    def check(self, keys: Keys, rehearsal: Rehearsal) -> _Traced | None:
+        """One scenario. None if `pose` finds every tuple that is tried infeasible."""
+        if self._last is None or self._last[0] is not keys:
+            with kept_globals(), contextlib.redirect_stdout(sys.stderr):
+                self._last = keys, self._checked(self._posed(keys, rehearsal))
+        return self._last[1]
+
+    def check_search(self, traced: _Traced, optimizer: Optimizer, metric: str) -> None:
+        """What only `optimize` needs: its limits, its `fixed` variables, and a gradient."""
+        if (search := (id(traced), id(optimizer))) in self._searches:
+            return
+        self._searches.add(search)
+        module = self._model.module
+        with kept_globals(), self._model.running("score", traced.posed.seed):
+            try:
+                optimizer.check(traced.posed.problem)
+                return
+            except StatementError as error:
+                fault = str(error)
+        where = place_of(module.function("score"), module)
+        raise ValueError(f"it cannot optimize {metric} ({where}): {fault}")
+
+    def _posed(self, keys: Keys, rehearsal: Rehearsal) -> Iterator[Posed]:
+        for snr_db, seed in rehearsal.tuples:
+            with contextlib.suppress(Infeasible):
+                yield self._model.pose(keys, snr_db, seed, rehearsal.channels(seed))
+
+    def _checked(self, tuples: Iterator[Posed]) -> _Traced | None:
+        if (first := next(tuples, None)) is None:
+            return None
+        shape = self._structure(first)
+        if shape not in self._traced:
+            self._traced[shape] = self._trace(first)
+        traced = self._traced[shape]
+        if (second := next(tuples, None)) and self._structure(second) != shape:
+            self._warn_of_recompiling()
+        if self._retraced.count(shape) < _MOST_RETRACED:
+            self._retraced.append(shape)
+            self._refuse_hidden_inputs(traced, first.seed + 1)
+        return traced
+
+    def _structure(self, posed: Posed) -> Hashable:
+        with self._model.running("variables", posed.seed):
+            variables = self._statement.variables(posed.problem)
+        try:
+            return structure(posed.problem), *((n, v.shape) for n, v in variables.items())
+        except StatementError as error:
+            self._statement.refuse("pose", f"returns a problem that JAX cannot take: {error}")
+
+    def _trace(self, posed: Posed) -> _Traced:
+        p, statement, rng = posed.problem, self._statement, np.random.default_rng(0)
+        with self._model.running("score", posed.seed):
+            x = {name: variable.random(rng) for name, variable in statement.variables(p).items()}
+            shapes = statement.compiled_score.shapes(p, x)
+            statement.compiled_constraints.shapes(p, x)
+        programs = {name: self._program(name, p, x, posed.seed) for name in _TRACED}
+        names = [*filter(shapes.__contains__, self._model.declared), *shapes]
+        return _Traced(posed, x, {name: shapes[name].size for name in names}, programs)
+
+    def _refuse_hidden_inputs(self, traced: _Traced, seed: int) -> None:
+        """JAX runs a function once, and keeps the globals and random numbers that it then saw."""
+        for name, program in traced.programs.items():
+            if self._program(name, traced.posed.problem, traced.x, seed) != program:
+                self._statement.refuse(
+                    name,
+                    "depends on more than p and x, such as random numbers or a global that pose "
+                    "sets. It is compiled once and would keep the first values: put them in the "
+                    "problem that pose returns",
+                )
+
+    def _program(self, name: str, p: Any, x: Arrays, seed: int) -> str:
+        import jax
+
+        function = getattr(self._statement, name)
+        with self._model.running("score", seed):
+            program = jax.make_jaxpr(lambda x: function(p, x))(x)
+        digest = hashlib.sha256()
+        _hash_program(program, digest)
+        return digest.hexdigest()
+
+    def _warn_of_recompiling(self) -> None:
+        if not self._warned:
+            self._warned = True
+            say(
+                f"warning: the problem of {self._model.name} has other shapes, whole numbers or "
+                "text from one draw or SNR to the next, and each variant takes seconds to compile. "
+                "Make a number that changes a float or an array."
+            )
+
+
+def _hash_program(program: Any, digest: Any) -> None:
+    """Its operations and constants. Its text would not do: that holds addresses of functions."""
+    import jax.extend.core as core
+
+    for constant in getattr(program, "consts", ()):
+        digest.update(_bytes_of(constant))
+    for equation in program.eqns:
+        digest.update(equation.primitive.name.encode())
+        for operand in equation.invars:
+            if isinstance(operand, core.Literal):
+                digest.update(_bytes_of(operand.val))
+        for inner in equation.params.values():
+            for part in inner if isinstance(inner, tuple) else (inner,):
+                if isinstance(part, core.Jaxpr | core.ClosedJaxpr):
+                    _hash_program(part, digest)
+
+
+def _bytes_of(constant: Any) -> bytes:
+    try:
+        return np.asarray(constant).tobytes()
+    except TypeError:  # one of JAX's random keys, which `pose` cannot have meant as a global
+        return b""
