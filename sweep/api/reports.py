@@ -9,12 +9,13 @@ from typing import TYPE_CHECKING, Any
 import pyarrow as pa
 
 from sweep.errors import InputError
-from sweep.reports.figures.charts import View
-from sweep.reports.runs import Choice, run_figure, run_summary
+from sweep.reports.plots import run_plot, save_plot
+from sweep.reports.runs import Choice, run_summary
 from sweep.store.reader import open_results
 from sweep.wording import quoted
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 Location = str | os.PathLike[str]
@@ -52,28 +53,22 @@ def load_aggregate(
 def plot(
     run: Location,
     *,
+    figure: str | None = None,
+    ax: "Axes | None" = None,
     output: Location | None = None,
-    metric: str | None = None,
-    x: str | None = None,
-    y: str | None = None,
-    panels: str = "auto",
-    baseline: str | None = None,
-    outage: float | None = None,
-    cdf: bool = False,
-    scenario: str | Sequence[str] = (),
-    algorithm: str | Sequence[str] = (),
-    snr: float | Sequence[float] = (),
+    **keys: Any,
 ) -> "Figure":
-    """The figure of `sweep plot`, whose flags these are. Only `output` writes a file.
+    """Draw a run as `sweep plot` does, and return Matplotlib's figure. Only `output` writes a file.
 
-    It shows as a notebook cell's value, and can be changed and saved like any Matplotlib figure.
+    `keys` are those of a grid's `[figures.NAME]` table: the command's flags, such as `metric`,
+    `x`, `baseline`, `cdf`, `scenario`, `algorithm` and `snr`, and `xlabel`, `ylim`, `legend`,
+    `size`, `curves` and the others. `figure` names such a table to start from. `ax` is a pair of
+    axes of your own to draw on.
     """
-    threshold = None if outage is None else _number("outage", outage)
-    view = View(x=x, y=y, panels=panels, baseline=baseline, outage=threshold, cdf=cdf)
-    figure, _ = run_figure(as_path(run), _choice(metric, baseline, scenario, algorithm, snr), view)
+    drawn = run_plot(as_path(run), keys, figure, ax).figure
     if output is not None:
-        figure.save(as_path(output))
-    return figure
+        save_plot(drawn, as_path(output))
+    return drawn
 
 
 def _choice(

@@ -11,6 +11,7 @@ from sweep.driver.running import Execution, run_missing
 from sweep.errors import InputError
 from sweep.grid.dicts import grid_of_dict
 from sweep.plan.batching import parse_batch
+from sweep.reports.figures.checks import check_before_run
 from sweep.store.folder import is_run
 from sweep.usercode.calling import kept_globals
 
@@ -52,6 +53,7 @@ def submit(
             redo=[redo] if isinstance(redo, str) else redo,
             retry_failed=retry_failed,
         )
+        check_before_run(request.inputs.grid, request.inputs.metrics)
         with admitted(request) as (ledger, writer):
             run_missing(request.inputs, ledger, writer, execution)
     return RunFolder(request.folder)

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from sweep.cli.arguments import Run
-from sweep.errors import SweepError
+from sweep.errors import InputError, SweepError
 from sweep.terminal import say
 from sweep.wording import counted
 
@@ -120,47 +120,75 @@ def plot(
             help="A .png, .pdf or .svg file. By default a PNG in the run folder.",
         ),
     ] = None,
+    figure: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="Draw this one of the grid's [figures], or all."),
+    ] = None,
     metric: MetricName = None,
     x: Annotated[
         str | None,
         typer.Option(
             "--x",
             metavar="KEY",
-            help="The x axis: snr_db, scenario, a varied key or option, iteration or time.",
+            help="The x axis: snr_db, scenario, a varied key or option, a metric, iteration or "
+            "time.",
         ),
     ] = None,
     y: Annotated[
         str | None, typer.Option("--y", metavar="KEY", help="A second axis, for a heat map.")
     ] = None,
+    along: Annotated[
+        str | None,
+        typer.Option(metavar="KEY", help="With a metric as --x: what varies along each line."),
+    ] = None,
     panels: Annotated[
-        str,
+        str | None,
         typer.Option(
             metavar="CHOICE", help="auto, one, scenario (a panel each) or algorithm (a panel each)."
         ),
-    ] = "auto",
+    ] = None,
     baseline: Baseline = None,
     outage: Outage = None,
     cdf: Annotated[
         bool, typer.Option("--cdf", help="Draw the distribution at one SNR, chosen with --snr.")
     ] = False,
-    scenarios: Scenarios = None,
-    algorithms: Algorithms = None,
-    snr_db: Snrs = None,
+    scenario: Scenarios = None,
+    algorithm: Algorithms = None,
+    snr: Snrs = None,
 ) -> None:
     """Draw a run, finished or not, with 95% confidence bands."""
+    # Each flag is the key of that name in `View`, which checks it.
+    keys = {key: value for key, value in locals().items() if key not in ("run", "figure")}
+    keys = {key: value for key, value in keys.items() if value is not None and value is not False}
     from sweep.reports.destination import FIGURE_EXTENSIONS, check_report
-    from sweep.reports.figures.charts import View
-    from sweep.reports.runs import run_figure
+    from sweep.reports.plots import run_plot, save_plot
     from sweep.store.folder import locate
 
+    if figure is not None and not keys:
+        _save_named(run, figure)
+        return
+    if figure is not None and figure.casefold() == "all":
+        raise InputError(
+            f"--figure all draws each as the grid says; leave out --{next(iter(keys))}"
+        )
     if output is not None:
         check_report(output, FIGURE_EXTENSIONS)
-    choice = _choice(metric, baseline, scenarios, algorithms, snr_db)
-    view = View(x=x, y=y, panels=panels, baseline=baseline, outage=outage, cdf=cdf)
-    figure, name = run_figure(run, choice, view)
+    drawn, name = run_plot(run, keys, figure)
     output = output or locate(run) / name
-    figure.save(output)
+    save_plot(drawn, output)
     say(f"Wrote {output}")
+
+
+def _save_named(run: Path, figure: str) -> None:
+    from sweep.reports.plots import save_named
+
+    written, faults = save_named(run, figure)
+    for path in written:
+        say(f"Wrote {path}")
+    if faults or not written:
+        raise InputError(
+            "\n".join(faults) or "the grid names no figure; add a [figures.NAME] table"
+        )
 
 
 def report(
@@ -205,10 +233,11 @@ def report_run(folder: Path, counts: "Counts") -> None:
     from sweep.reports.terminal import print_summary
     from sweep.statistics import summary
     from sweep.store.folder import FIGURE_NAME, RESULTS_NAME
-    from sweep.store.reader import open_results
+    from sweep.store.reader import results_of
+    from sweep.store.restyling import read_restyled
 
     run = shlex.quote(str(folder))
-    results = open_results(folder, summary.needed_columns())
+    results = read_restyled(folder, lambda stored: results_of(stored, summary.needed_columns()))
     if results.grid.points <= MOST_POINTS:
         try:
             print_summary(summary.summarize(results))
@@ -216,6 +245,8 @@ def report_run(folder: Path, counts: "Counts") -> None:
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # for the flush at exit
             if not isinstance(error, BrokenPipeError):
                 say(f"warning: no table: {error.strerror}")
+        except InputError as error:  # a label that was edited during the run
+            say(f"warning: no table: {error}")
     else:
         say(f"The table is long. To see it: sweep aggregate {run}")
     say(f"Rows:   {folder / RESULTS_NAME}")
@@ -225,12 +256,31 @@ def report_run(folder: Path, counts: "Counts") -> None:
         say(f"Figure: {folder / FIGURE_NAME}")
     except (SweepError, OSError) as error:
         say(f"warning: no figure: {error}")
+    if "figures" in results.grid.presentation.tables:
+        _report_named(folder)
     if counts.failed:
         skipped = f", and {counts.pending:,} were not run" if counts.pending else ""
         say(
             f"{counted(counts.failed, 'tuple')} failed{skipped}.\n"
             f"  The causes:   sweep status {run}\n"
             f"  To try again: sweep resume {run} --retry-failed"
+        )
+
+
+def _report_named(folder: Path) -> None:
+    from sweep.reports.plots import save_named
+
+    try:
+        written, faults = save_named(folder)
+    except SweepError as error:
+        written, faults = [], [str(error)]
+    for path in written:
+        say(f"Figure: {path}")
+    for fault in faults:
+        say(f"warning: no figure: {fault}")
+    if faults:
+        say(
+            f"The rows are saved. To draw again: sweep plot {shlex.quote(str(folder))} --figure all"
         )
 
 

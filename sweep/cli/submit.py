@@ -65,7 +65,12 @@ def submit(
     from sweep.cli.launching import launch
     from sweep.driver.requests import from_grid
 
-    launch(from_grid(grid, out, shard=shard, redo=redo or (), retry_failed=retry_failed), flags)
+    request = from_grid(grid, out, shard=shard, redo=redo or (), retry_failed=retry_failed)
+    if request.inputs.grid.presentation.tables:
+        from sweep.reports.figures.checks import check_before_run
+
+        check_before_run(request.inputs.grid, request.inputs.metrics)
+    launch(request, flags)
 
 
 def resume(

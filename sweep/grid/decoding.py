@@ -20,6 +20,7 @@ _ODD_SPACES = "\u00a0\u2007\u2009\u200b\u202f\u3000\ufeff"
 _HINTS = [
     (r"[“”‘’„]", 'replace the curly quotes with straight ones (")'),
     (r"[−–]\s*\d", "replace the dash with a plain minus sign (-)"),
+    (r'"[^"]*\$[^"]*\\', r"put a formula in single quotes, as in '$\alpha$'"),
     (r'"[^"]*\\', "write paths with forward slashes, or put them in single quotes"),
     (r"=\s*\[?\s*-?[\d.]+\s*:", 'put the range in quotes, such as "0:5:50"'),
     (r"=\s*-?\d+,\d+\s*(#|$)", "use a decimal point (0.5), or brackets for a list ([0, 5])"),
@@ -51,7 +52,7 @@ def read_text(path: Path) -> str:
             f"{path} is over the limit of {limits.FILE_BYTES:,} bytes for a grid file. "
             "Use ranges and `vary` instead of long lists."
         )
-    text = _decode(data)
+    text = decode(data)
     if text is None:
         raise InputError(f"{path} is not a text file. Save the grid as plain text, in UTF-8.")
     text = re.sub(r"\r\r?\n|\r", "\n", text.lstrip("\ufeff")).rstrip("\x1a")
@@ -90,7 +91,7 @@ def _hint(cause: str, line: str) -> str:
     return next(hints, "check the quotes, commas and brackets here and on the line before")
 
 
-def _decode(data: bytes) -> str | None:
+def decode(data: bytes) -> str | None:
     """None if it is not text. Bytes that are not UTF-8 come back as lone surrogates."""
     encoding = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None)
     if encoding is None and b"\0" not in data:

@@ -1,7 +1,7 @@
 """Read a grid. Nothing that it names is opened or imported here."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -10,6 +10,7 @@ from pydantic import PlainValidator, field_validator, model_validator
 from sweep.errors import InputError
 from sweep.grid.decoding import parse, read_text
 from sweep.grid.matlab import MatlabTable
+from sweep.grid.presentation import Presentation, tables_of
 from sweep.grid.scenarios import check_names, read_family, with_headline
 from sweep.grid.slurm import SlurmOptions
 from sweep.grid.values import NO_SNR, Grid, Seeds
@@ -45,9 +46,11 @@ def parse_grid(text: str, path: Path) -> GridFile:
     document = parse(text, path)
     try:
         with at(str(path)):
-            return GridFile(path=path, text=text, grid=_build(_File.model_validate(document)))
+            grid = _build(_File.model_validate(document))
     except ValueError as error:
         raise InputError(str(error)) from None
+    presentation = Presentation(tables=tables_of(document), path=path, grids=(grid,))
+    return GridFile(path=path, text=text, grid=replace(grid, presentation=presentation))
 
 
 def cautions(grid: Grid) -> list[str]:
@@ -135,6 +138,9 @@ class _File(Table):
     matlab: MatlabTable = MatlabTable()
     timeout_s: Annotated[float, within(number, 0.001, 1_000_000)] | None = None
     slurm: SlurmOptions | None = None
+    figures: Any = None  # `Presentation` checks these three when they are used
+    styles: Any = None
+    labels: Any = None
 
     @field_validator("keep", mode="before")
     @classmethod

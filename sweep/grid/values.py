@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from sweep.channels.source import ChannelSource
+from sweep.grid.presentation import Presentation
 from sweep.grid.slurm import SlurmOptions
 from sweep.matlab.settings import Settings
 from sweep.metrics import Metric
@@ -100,6 +101,7 @@ class Grid:
     matlab: Settings = field(default_factory=Settings)
     timeout_s: float | None = None
     slurm: SlurmOptions = field(default_factory=SlurmOptions)
+    presentation: Presentation = field(default_factory=Presentation, compare=False, repr=False)
 
     @cached_property
     def curves(self) -> tuple[Curve, ...]:

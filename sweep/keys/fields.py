@@ -32,18 +32,19 @@ def whole(value: Any, low: float, high: float) -> int:
     return int(value)
 
 
-def _name(value: Any) -> str:
+def name(value: Any) -> str:
+    """One line of text, without the spaces around it."""
     if not isinstance(value, str):
         raise ValueError(f"needs text in quotes, not {quoted(value)}")
-    name = unicodedata.normalize("NFC", value).replace("\u00a0", " ").strip()
-    if not 1 <= len(name) <= limits.NAME_LENGTH:
-        raise ValueError(f"needs 1 to {limits.NAME_LENGTH} characters, not {len(name)}")
-    if any(unicodedata.category(character) == "Cc" for character in name):
+    text = unicodedata.normalize("NFC", value).replace("\u00a0", " ").strip()
+    if not 1 <= len(text) <= limits.NAME_LENGTH:
+        raise ValueError(f"needs 1 to {limits.NAME_LENGTH} characters, not {len(text)}")
+    if any(unicodedata.category(character) == "Cc" for character in text):
         raise ValueError(
-            f"{quoted(name)} has a control character; remove it, or put text with backslashes in "
+            f"{quoted(text)} has a control character; remove it, or put text with backslashes in "
             "single quotes"
         )
-    return name
+    return text
 
 
 def within(check: Callable[[Any, float, float], float], low: float, high: float) -> PlainValidator:
@@ -73,5 +74,5 @@ def _listed(value: Any) -> list[Any]:
     return value if isinstance(value, list) else [value]
 
 
-Name = Annotated[str, PlainValidator(_name)]
+Name = Annotated[str, PlainValidator(name)]
 LISTED = BeforeValidator(_listed)  # one value stands for a list of it

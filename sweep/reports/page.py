@@ -3,17 +3,20 @@
 import base64
 import html
 from collections import Counter
-from collections.abc import Iterator
-from itertools import groupby
+from collections.abc import Container, Iterator
+from itertools import combinations, groupby
 from pathlib import Path
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from sweep.errors import InputError
+from sweep.grid.presentation import View
 from sweep.reports.figures import figure_of
-from sweep.reports.figures.charts import View
+from sweep.reports.figures.references import legend_of
 from sweep.reports.notation import one_line
+from sweep.reports.plots import checked_presentation, results_for
 from sweep.reports.runs import Choice, run_summary
 from sweep.reports.tables import MOST_POINTS, Cell, Row, Sheet, best_in_words, left_out, sheets_of
 from sweep.results import Results
@@ -21,11 +24,14 @@ from sweep.statistics.axes import level
 from sweep.statistics.samples import losses
 from sweep.statistics.selection import COSTS, with_headline
 from sweep.statistics.summary import Summary, summarize
-from sweep.store.reader import StoredRun, read_run, results_of
-from sweep.wording import counted, printable
+from sweep.store.reader import StoredRun, results_of
+from sweep.store.restyling import read_restyled
+from sweep.terminal import say
+from sweep.wording import counted, joined, printable
 
 _MOST_CAUSES, _LONGEST_CAUSE = 50, 4000
 _PIXELS_PER_INCH = 140
+_ROUNDING = 1e-12  # the relative difference of two sums of the same numbers
 
 # Should a label ever get past the escaping, the browser still runs and fetches nothing.
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
@@ -76,13 +82,14 @@ def summary_html(summary: Summary) -> str:
 
 
 def run_page(run: Path, choice: Choice) -> str:
-    """The grid, the versions, each metric's figure and table, and the failures."""
-    return read_run(run, lambda stored: _page(stored, choice))
+    """The named figures, each metric's figure and table, the failures, grid and versions."""
+    return read_restyled(run, lambda stored: _page(stored, choice))
 
 
 def _page(stored: StoredRun, choice: Choice) -> str:
     results = choice.narrow(results_of(stored, None))
-    parts = [*_metrics(results, choice.baseline)]
+    repeats = _repeats(results)
+    parts = [*_named_figures(stored, choice), *_metrics(results, choice.baseline, repeats)]
     if "trace" in results.grid.keep:
         parts.append(("Convergence", _figure(results, View(x="iteration"), "Convergence")))
     parts += [
@@ -98,6 +105,7 @@ def _page(stored: StoredRun, choice: Choice) -> str:
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
         f"<title>{title}</title>\n<style>{_STYLE}</style>\n</head>\n<body>\n<h1>{title}</h1>",
         f"<p>{_text(_progress(results, stored.manifest.shard, choice))}</p>",
+        *(f"<p>Left out: {_text(a)}, which equals {_text(b)}.</p>" for a, b in repeats.items()),
         f"<nav>{' '.join(links)}</nav>",
         *(
             f'<section id="part-{i}">\n<h2>{_text(name)}</h2>\n{content}\n</section>'
@@ -118,21 +126,63 @@ def _progress(results: Results, shard: str | None, choice: Choice) -> str:
     return text + " Only a chosen part of the grid is shown." * bool(narrowed)
 
 
-def _metrics(results: Results, baseline: str | None) -> Iterator[tuple[str, str]]:
+def _named_figures(stored: StoredRun, choice: Choice) -> Iterator[tuple[str, str]]:
+    """The grid's figures, without the curves that would run the user's code."""
+    figures = checked_presentation(stored, needs_figures=False).figures
+    # A page of a chosen part must not show the rest, and these choose their own rows.
+    for name, view in (
+        () if choice.scenarios or choice.algorithms or choice.snr_db else figures.items()
+    ):
+        files = [curve for curve in view.curves if curve.file is not None]
+        omitted = [legend_of(c) or str(c.function) for c in view.curves if c.file is None]
+        try:
+            content = _figure(results_for(stored, view)[0], view.but({"curves": files}), name)
+        except InputError as error:
+            content = f"<p>No figure: {_text(str(error))}</p>\n"
+        if omitted:
+            note = f"{joined(omitted)}, since `sweep report` runs none of your code"
+            say(f"The figure {name} is without {one_line(note)}.")
+            content += f"<p><small>Not drawn: {_text(note)}.</small></p>"
+        yield name, content
+
+
+def _repeats(results: Results) -> dict[str, str]:
+    """Each metric that has an earlier one's value in every row, with that one. No headline is."""
+    headlines = list(results.headlines.values())
+    columns = {
+        name: np.asarray(results.rows[name], np.float64)
+        for name in dict.fromkeys([*headlines, *results.metrics])
+        if name in results.rows.column_names and pa.types.is_floating(results.rows[name].type)
+    }
+    repeats: dict[str, str] = {}
+    for earlier, name in combinations(columns, 2):
+        given = ~np.isnan(columns[name])
+        if name not in headlines and name not in repeats and given.any():
+            own, other = columns[name][given], columns[earlier][given]
+            if np.isclose(own[0], other[0]) and np.allclose(own, other, rtol=_ROUNDING, atol=0):
+                repeats[name] = earlier
+    return repeats
+
+
+def _metrics(
+    results: Results, baseline: str | None, repeats: Container[str]
+) -> Iterator[tuple[str, str]]:
     """The headlines first, and the time last. A metric that no chosen row has is left out."""
     headlines = [results.headlines.get(scenario.name) for scenario in results.grid.scenarios]
     numbers = [name for name in results.metrics if name != "user_rates"]
     for name in filter(None, dict.fromkeys([*headlines, *numbers, "seconds"])):
+        if name in repeats:
+            continue
         if name in headlines or results.rows[name].null_count < len(results.rows):
             own = with_headline(results, name)
-            title = own.metrics[name].label or name
+            title = results.grid.presentation.label(name, own.metrics[name].label or name)
             table = summary_html(summarize(own, baseline=None if name in COSTS else baseline))
             yield title, _figure(own, View(), title) + table
 
 
 def _figure(results: Results, view: View, title: str) -> str:
     try:
-        figure = figure_of(results, view)
+        figure = figure_of(results, view, quiet=True)
     except InputError as error:
         return f"<p>No figure: {_text(str(error))}</p>\n"
     data = base64.b64encode(figure.content(".svg")).decode()

@@ -2,12 +2,13 @@
 
 import io
 import math
+import re
 import textwrap
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, Final
+from typing import Any, Final, cast
 
 import matplotlib.style
 from matplotlib.axes import Axes
@@ -15,11 +16,14 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.legend import Legend
 from matplotlib.lines import Line2D
+from matplotlib.text import Text
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 from rich.cells import cell_len
 
+from sweep.errors import InputError
+from sweep.grid.formulas import formulas_in, rendered, spelled_out
 from sweep.reports.destination import FIGURE_EXTENSIONS, check_report, write_report
-from sweep.reports.figures.fonts import fonts_for
+from sweep.reports.figures.fonts import fonts_for, needs_other_font
 from sweep.reports.notation import one_line
 from sweep.terminal import say
 
@@ -87,6 +91,7 @@ class Canvas(Figure):
     def draw(self, renderer: Any) -> None:
         """As Matplotlib's."""
         with self.styled():
+            _give_formulas_their_font(self)
             super().draw(renderer)
 
     def savefig(self, *arguments: Any, **keywords: Any) -> None:
@@ -108,6 +113,15 @@ class Canvas(Figure):
     def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
         """Jupyter knows how to show a figure only once pyplot is in use."""
         return self.content(".png"), {"width": round(140 * self.get_figwidth())}
+
+
+def content_of(figure: Figure, extension: str) -> bytes:
+    """The bytes of a file with our figure, or with the user's own."""
+    if isinstance(figure, Canvas):
+        return figure.content(extension)
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format=extension[1:])
+    return buffer.getvalue()
 
 
 @contextmanager
@@ -135,19 +149,52 @@ def _warnings_said() -> Iterator[None]:
         say(f"warning: in the figure: {message}")
 
 
+def sized(
+    figure: Figure, given: Axes | None, panels: int, size: tuple[float, float]
+) -> tuple[float, float]:
+    """Give our own figure its size in inches. The user's axes keep theirs, and hold one panel."""
+    if given is None:
+        figure.set_size_inches(size)
+        return size
+    if panels > 1:
+        raise InputError(
+            f"ax holds one panel, and this figure has {panels}; choose one with scenario=, "
+            "algorithm= or metric="
+        )
+    return given.bbox.width / figure.dpi + 0.6, given.bbox.height / figure.dpi + 0.6
+
+
 def wrapped(text: str, inches: float) -> str:
-    """A user's text, broken into lines of about that width, and never read as mathematics."""
-    text = one_line(text)
-    width = int(16 * inches * len(text) / max(cell_len(text), 1))
+    """Text for Matplotlib, in lines of about that width. Only a formula is read as mathematics."""
+    formulas = iter(formulas_in(text))
+    # While lines are broken, a word of about its width stands in for each formula.
+    text = rendered(text, one_line, lambda formula: "\0" * _width_of(formula) + "\1")
+    width = int(16 * inches * len(text) / max(cell_len(re.sub("[\0\1]", "x", text)), 1))
     lines = textwrap.fill(text, max(width, 8), max_lines=6, break_on_hyphens=False)
-    return lines.replace("$", r"\$")
+    lines = re.sub("[\0\1]", lambda part: "\1" * (part[0] == "\1"), lines.replace("$", r"\$"))
+    return re.sub("\1", lambda _: f"${next(formulas)}$", lines)
 
 
-def tick_labels(values: Iterable[float]) -> list[str]:
-    """Such as 0.5 and −20, or all like 2×10⁻⁶ if one is very small or large."""
-    values = list(values)
-    plain = all(value == 0 or 1e-3 <= abs(value) < 1e5 for value in values)
-    return [_plain(value) if plain or value == 0 else _with_exponent(value) for value in values]
+def _width_of(formula: str) -> int:
+    return len(re.sub(r"[_^{} ]", "", re.sub(r"\\[A-Za-z]+", "x", spelled_out(formula))))
+
+
+def _give_formulas_their_font(figure: Canvas) -> None:
+    """Beside a formula Matplotlib tries the first family alone, so put first the one it needs."""
+    for text in figure.findobj(Text):
+        if re.search(r"(?<!\\)\$", text.get_text()) and needs_other_font(text.get_text()):
+            families, _ = fonts_for(frozenset(text.get_text()))
+            text.set_fontfamily([families[-1], *families[:-1]])
+
+
+def tick_labels(values: Iterable[float], named: Iterable[tuple[float, str]] = ()) -> list[str]:
+    """Such as 0.5 and −20, or all like 2×10⁻⁶ if one is very small or large, unless `named`."""
+    values, names = list(values), dict(named)
+    plain = all(value == 0 or 1e-3 <= abs(value) < 1e5 for value in values if value not in names)
+    return [
+        names.get(value) or (_plain(value) if plain or value == 0 else _with_exponent(value))
+        for value in values
+    ]
 
 
 def name_places(shared: Sequence[Axes], names: list[str], inches: float) -> None:
@@ -162,7 +209,7 @@ def name_places(shared: Sequence[Axes], names: list[str], inches: float) -> None
         axes.tick_params("x", labelrotation=90 * upright)
         axes.grid(False, axis="x")
     figure = shared[0].get_figure(root=True)
-    if upright and figure:
+    if upright and isinstance(figure, Canvas):
         rows = len({axes.get_position().y0 for axes in shared})
         figure.set_figheight(figure.get_figheight() + rows * longest / 18)
 
@@ -189,19 +236,40 @@ def mark_decades(axis: Axis) -> None:
     axis.set_minor_formatter(NullFormatter())
 
 
-def add_legend(figure: Figure, entries: list[tuple[str, dict[str, Any]]]) -> None:
-    """Inside a lone panel if a corner is free. Otherwise below, and the figure grows for it."""
-    handles = [Line2D([], [], **style) for _, style in entries]
-    labels = [wrapped(label, figure.get_figwidth() - 0.5) for label, _ in entries]
-    if len(figure.axes) == 1:
-        figure.draw_without_rendering()
-        for corner in _CORNERS:
-            legend = figure.axes[0].legend(handles, labels, loc=corner)
-            legend.set_in_layout(False)
-            if _hides_nothing(legend, figure.axes[0]):
-                return
-            legend.remove()
-    for columns in range(min(len(entries), 6), 0, -1):
+def add_legend(panels: Sequence[Axes], looks: list[dict[str, Any]], where: str) -> None:
+    """Put the legend where it is asked for, in the first panel or below the figure.
+
+    Left to itself it takes a free corner of a lone panel, and otherwise goes below.
+    """
+    axes, figure = panels[0], panels[0].get_figure(root=True)
+    assert figure is not None
+    handles = [Line2D([], [], **look) for look in looks]
+    labels = [wrapped(look["label"], figure.get_figwidth() - 0.5) for look in looks]
+    if where == "none" or not looks:
+        return
+    if where not in ("auto", "below"):
+        axes.legend(handles, labels, loc=cast(Any, where)).set_in_layout(False)
+    elif not isinstance(figure, Canvas):  # the figure is the user's, and only these axes are ours
+        below: Any = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.2), "ncols": 2}
+        axes.legend(handles, labels, **(below if where == "below" else {}))
+    elif where == "below" or len(panels) > 1 or not _in_a_free_corner(axes, handles, labels):
+        _below(figure, handles, labels)
+
+
+def _in_a_free_corner(axes: Axes, handles: list[Line2D], labels: list[str]) -> bool:
+    cast(Figure, axes.figure).draw_without_rendering()
+    for corner in _CORNERS:
+        legend = axes.legend(handles, labels, loc=corner)
+        legend.set_in_layout(False)
+        if _hides_nothing(legend, axes):
+            return True
+        legend.remove()
+    return False
+
+
+def _below(figure: Figure, handles: list[Line2D], labels: list[str]) -> None:
+    """In as many columns as fit. The figure grows for it."""
+    for columns in range(min(len(labels), 6), 0, -1):
         legend = figure.legend(
             handles, labels, loc="outside lower center", ncols=columns, frameon=False
         )

@@ -7,31 +7,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sweep.errors import InputError
+from sweep.grid.presentation import Style, View
 from sweep.grid.values import Algorithm, Grid
 from sweep.metrics import Metric
+from sweep.reports.figures import places
 from sweep.reports.figures.places import Key, Ruler, default_key, find_key, place
+from sweep.reports.figures.styles import names_of
 from sweep.reports.notation import name_and_unit, outage_in_words
 from sweep.results import Real, Results
 from sweep.statistics import samples
 from sweep.statistics.axes import Axis, level, varied_axes
 from sweep.statistics.samples import Sample
-from sweep.statistics.selection import COSTS, by_headline, find_name
+from sweep.statistics.selection import COSTS, by_headline, find_name, shown_metrics, with_headline
 from sweep.statistics.traces import MOMENTS, mean_traces
 
 _MOST_TRACED_POINTS = 10_000
 _NOTHING = "nothing to draw: no chosen curve has the metric, the axis and the baseline together"
-
-
-@dataclass(frozen=True, kw_only=True)
-class View:
-    """What to draw: the flags of `sweep plot` that do not choose rows."""
-
-    x: str | None = None
-    y: str | None = None
-    panels: str = "auto"
-    baseline: str | None = None
-    outage: float | None = None
-    cdf: bool = False
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -40,6 +31,8 @@ class Line:
 
     case: str  # what is held fixed: mostly the scenario's name
     algorithm: Algorithm
+    names: tuple[str, ...]  # by which a style may apply to it
+    is_level: bool  # its scenario does not vary the key on the axis
     points: list[int]
     x: Real
     row: Real  # the positions on a heat map's second axis
@@ -49,6 +42,17 @@ class Line:
     capped: NDArray[np.bool_]
     failed: int
     missing: int
+    x_ends: tuple[Real, Real] | None = None  # the interval of x, if that is a mean too
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class ReferenceLine:
+    """An entry of a figure's `curves`, with its numbers."""
+
+    style: Style  # with a legend
+    x: Real
+    y: Real
+    is_smooth: bool  # a function's, and not a file's
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -60,18 +64,16 @@ class Chart:
     y: Ruler
     rows: Ruler | None = None  # of a heat map, which shows y as colour
     kind: str = "means"  # or "differences", "outage", "cdf" or "traces"
+    references: tuple[ReferenceLine, ...] = ()
+    grid: Grid | None = None  # which numbers the points of its lines
 
 
 def charts_of(results: Results, view: View) -> list[Chart]:
     """One for each headline among the scenarios."""
     grid = results.grid
-    moment = moment_of(grid, view.x)
-    _check(view, grid, traced=bool(moment))
-    keys = [] if view.x is None or moment else [find_key(grid, view.x, "x axis")]
-    if view.y is not None:
-        keys.append(find_key(grid, view.y, "y axis"))
+    moment, across, keys = axes_of(grid, view, [*results.metrics, *COSTS])
     if view.baseline is not None:
-        view = replace(view, baseline=find_name(view.baseline, grid.algorithms, "baseline"))
+        view = view.but({"baseline": find_name(view.baseline, grid.algorithms, "baseline")})
 
     charts = []
     for metric, part in by_headline(results).items():
@@ -82,8 +84,12 @@ def charts_of(results: Results, view: View) -> list[Chart]:
             charts.append(_convergence(part, sample, metric, moment))
         elif view.cdf:
             charts.append(_distributions(part, sample, metric, view))
+        elif across:
+            along = keys or places.tracing_key(part.grid)
+            charts.append(_trade_off(part, _chart(part, sample, metric, view, along), across))
         else:
             charts.append(_chart(part, sample, metric, view, keys or [default_key(part.grid)]))
+        charts[-1] = replace(charts[-1], grid=part.grid)
     charts = [chart for chart in charts if chart.lines]
     if not charts and moment:
         fix = 'add keep = ["trace"] at the top of the grid, and submit it'
@@ -94,16 +100,59 @@ def charts_of(results: Results, view: View) -> list[Chart]:
         raise InputError(_NOTHING)
     if view.y is not None and len(charts) > 1:
         raise InputError("a heat map shows one metric; choose it with --metric or --scenario")
-    return charts
+    return [_with_axes_as_asked(chart, view) for chart in charts]
 
 
-def moment_of(grid: Grid, x: str | None) -> str:
-    """`iteration` or `time` if that is the x axis. Without traces, a varied key has the name."""
-    if x is None:
-        return ""
-    names = [name for name in MOMENTS if "trace" in grid.keep or name not in varied_axes(grid)]
-    key = find_key(grid, x, "x axis", names)
-    return str(key) if key in MOMENTS else ""
+def not_drawn(results: Results, charts: Iterable[Chart]) -> str:
+    """A line on the chosen curves that the charts do not show. Mostly empty."""
+    drawn = {
+        (scenario.name, algorithm.label)
+        for chart in charts
+        if chart.grid
+        for line in chart.lines
+        for scenario, _, algorithm in map(chart.grid.point, line.points)
+    }
+    absent = [
+        f"{algorithm.label} in {scenario.name}"
+        for scenario, algorithm in results.grid.curves
+        if (scenario.name, algorithm.label) not in drawn
+        if not (algorithm.is_bound and results.headlines.get(scenario.name) in COSTS)
+    ]
+    names = "; ".join(absent[:3]) + f", and {len(absent) - 3:,} more" * (len(absent) > 3)
+    return f"not drawn, as they lack the metric, the axis or the baseline: {names}" * bool(absent)
+
+
+def axes_of(grid: Grid, view: View, metrics: Iterable[str]) -> tuple[str, str, list[Key]]:
+    """What the view's axes are. Raises InputError if they do not go together.
+
+    Returns the moment of a trace or the metric on the x axis, if it is either, and the keys that
+    place the points.
+    """
+    moments = [name for name in MOMENTS if "trace" in grid.keep or name not in varied_axes(grid)]
+    moment, across, keys = "", "", []
+    if view.x is not None:
+        # A key of the grid goes before a metric of its name, and so does a kept trace.
+        taken = {places.SCENARIO, *varied_axes(grid), *(moments * ("trace" in grid.keep))}
+        means = [name for name in metrics if name not in taken]
+        x = find_key(grid, view.x, "x axis", [*moments, *means])
+        if x in means:
+            across = str(x)
+        elif x in moments:
+            moment = str(x)
+        else:
+            keys.append(x)
+    _check(view, grid, traced=bool(moment))
+    if view.along is not None and not across:
+        raise InputError("--along traces one metric against another; add --x METRIC")
+    if view.y is not None and across:
+        raise InputError(
+            "--y is a heat map's second key; to draw one metric against another, name the "
+            "vertical one with --metric"
+        )
+    for written, noun in ((view.y, "y axis"), (view.along, "key to trace along")):
+        if written is not None:
+            keys.append(find_key(grid, written, noun))
+    return moment, across, keys
 
 
 def _check(view: View, grid: Grid, *, traced: bool) -> None:
@@ -111,6 +160,9 @@ def _check(view: View, grid: Grid, *, traced: bool) -> None:
     given = [flag for flag, value in others.items() if value is not None]
     if view.cdf and (view.x is not None or view.y is not None or len(grid.snr_db) > 1):
         raise InputError("--cdf draws one SNR: choose it with --snr DB, and leave out --x and --y")
+    for key in ("curves", "xlim", "ylim", "xscale", "yscale") if view.y is not None else ():
+        if getattr(view, key):
+            raise InputError(f"{key}: a heat map has a cell for each value; leave out {key}, or y")
     if view.y is not None and view.x is None:
         raise InputError("a heat map needs both of its axes; add --x KEY")
     if traced and given:
@@ -142,7 +194,7 @@ def _chart(results: Results, sample: Sample, metric: Metric, view: View, keys: l
         kind, label, logarithmic = "means", metric.label, metric.scale == "log"
 
     failed, missing = samples.losses(results)
-    rulers, tracks = place(grid, keys)
+    rulers, tracks = place(grid, keys, view.xscale)
     lines = []
     for track in tracks:
         points = [point for _, point in track.places if drawn[point]]
@@ -151,6 +203,8 @@ def _chart(results: Results, sample: Sample, metric: Metric, view: View, keys: l
             line = Line(
                 case=track.case,
                 algorithm=track.algorithm,
+                names=names_of(grid, points),
+                is_level=track.is_level,
                 points=points,
                 x=where[:, 0],
                 row=where[:, -1],
@@ -165,6 +219,57 @@ def _chart(results: Results, sample: Sample, metric: Metric, view: View, keys: l
     y = Ruler(label, logarithmic=logarithmic and _suits_logarithms(line.y for line in lines))
     x, *rows = rulers or [Ruler("")]
     return Chart(lines=lines, x=x, y=y, rows=rows[0] if rows else None, kind=kind)
+
+
+def _trade_off(results: Results, chart: Chart, across: str) -> Chart:
+    """The chart's lines, with the mean of another metric as each point's x."""
+    other = with_headline(results, across)
+    metric = next(iter(shown_metrics(other).values()))
+    means = _chart(other, samples.headline_sample(other), metric, View(), [])
+    of_point = {line.points[0]: line for line in means.lines}
+    lines = []
+    for line in chart.lines:
+        # A level line is one point here.
+        kept = [line.points.index(p) for p in dict.fromkeys(line.points) if p in of_point]
+        if kept:
+            points = [line.points[index] for index in kept]
+            x, low, high = np.hstack(
+                [[s.y, s.low, s.high] for s in map(of_point.__getitem__, points)]
+            )
+            own = {name: getattr(line, name)[kept] for name in ("y", "low", "high", "capped")}
+            lines.append(replace(line, points=points, x=x, x_ends=(low, high), **own))
+    logarithmic = means.y.logarithmic and not any((line.x <= 0).any() for line in lines)
+    ruler = Ruler(places.at_its_snr(means.y.label, results.grid), logarithmic=logarithmic)
+    return replace(chart, lines=lines, x=ruler)
+
+
+def _with_axes_as_asked(chart: Chart, view: View) -> Chart:
+    """The chart with the labels and the scales that the view gives its axes."""
+
+    def ruled(ruler: Ruler, axis: str, values: Real, *, shows_zero: bool) -> Ruler:
+        scale, limits = getattr(view, f"{axis}scale"), getattr(view, f"{axis}lim")
+        logarithmic = scale == "log" if scale else ruler.logarithmic
+        below = values < 0 if shows_zero else values <= 0
+        if scale == "log" and (ruler.categories or below.any()):
+            raise InputError(f"{axis}scale: a log axis needs positive numbers; leave it out")
+        if logarithmic and limits and limits[0] <= 0:
+            raise InputError(
+                f"{axis}lim: a log axis cannot reach {limits[0]:g}; raise that, or add "
+                f'{axis}scale = "linear"'
+            )
+        return ruler._replace(logarithmic=logarithmic)
+
+    xs = np.concatenate([line.x for line in chart.lines])
+    ys = np.concatenate([line.y for line in chart.lines])
+    x = ruled(chart.x, "x", xs, shows_zero=chart.kind == "cdf")
+    y, rows = ruled(chart.y, "y", ys, shows_zero=True), chart.rows
+    if view.xlabel is not None:
+        x = x._replace(label=view.xlabel)
+    if view.ylabel is not None and rows:
+        rows = rows._replace(label=view.ylabel)
+    elif view.ylabel is not None:
+        y = y._replace(label=view.ylabel)
+    return replace(chart, x=x, y=y, rows=rows)
 
 
 def _drawn_curves(results: Results, sample: Sample, baseline: str | None) -> NDArray[np.bool_]:
@@ -229,13 +334,11 @@ def _convergence(results: Results, sample: Sample, metric: Metric, along: str) -
             line = replace(line, missing=line.missing + sample.draws[line.points[0]] - mean.draws)
         capped = np.append(np.zeros(len(x) - 1, bool), line.capped)
         lines.append(replace(line, x=x, y=y, low=low, high=high, capped=capped))
-    label = "Iteration" if along == "iteration" else "Time (s)"
-    if grid.has_snr and len(grid.snr_db) == 1:
-        label += f", at {level(grid, grid.snr_db[0])}"
+    label = grid.presentation.label(along, "Iteration" if along == "iteration" else "Time (s)")
     logarithmic = metric.scale == "log" and _suits_logarithms(line.y for line in lines)
     return Chart(
         lines=lines,
-        x=Ruler(label, logarithmic=along == "time" or end > 200),
+        x=Ruler(places.at_its_snr(label, grid), logarithmic=along == "time" or end > 200),
         y=Ruler(metric.label, logarithmic=logarithmic),
         kind="traces",
     )

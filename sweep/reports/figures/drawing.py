@@ -6,16 +6,19 @@ from dataclasses import replace
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.transforms import offset_copy
 
-from sweep.reports.figures import canvas, heatmap
+from sweep.errors import InputError
+from sweep.grid.presentation import View
+from sweep.reports.figures import canvas, heatmap, scales
 from sweep.reports.figures.canvas import COLUMN_WIDTH, PAGE_WIDTH, Canvas, wrapped
 from sweep.reports.figures.charts import Chart, Line
-from sweep.reports.figures.layout import Panel, Style, lay_out
-from sweep.results import Real
+from sweep.reports.figures.layout import Look, Panel, lay_out, losses_of
+from sweep.reports.figures.styles import Styles
 from sweep.terminal import say
 
-_CAPPED: Style = {
+_CAPPED: Look = {
     "marker": "o",
     "markersize": 8.5,
     "markeredgewidth": 0.5,
@@ -23,112 +26,155 @@ _CAPPED: Style = {
     "color": "black",
     "linestyle": "none",
 }
-_ZERO: Style = {"marker": 7, "markersize": 6, "linestyle": "none"}  # points down at its place
+_ZERO: Look = {"marker": 7, "markersize": 6, "linestyle": "none"}  # points down at its place
 
 
-def draw(charts: Sequence[Chart], panels: str) -> Canvas:
+def draw(charts: Sequence[Chart], view: View, styles: Styles) -> Canvas:
     """One panel is a column wide. Several fill the width of a page."""
     rulers = [ruler for chart in charts for ruler in (chart.x, chart.y, chart.rows) if ruler]
     texts = [text for ruler in rulers for text in (ruler.label, *ruler.categories)]
     texts += [line.case + line.algorithm.label for chart in charts for line in chart.lines]
-    with canvas.canvas("".join(texts)) as figure:
-        if charts[0].rows is None:
-            left_out = _draw_lines(figure, charts, panels)
-        else:
-            left_out = heatmap.draw(figure, charts[0], charts[0].rows)
-        if left_out:
-            note = f"{left_out:,} of {sum(len(c.lines) for c in charts):,} curves are not shown"
-            figure.suptitle(note, fontsize="medium")
-            say(f"{note} in the figure; choose some with `sweep plot --scenario` or `--algorithm`")
+    texts += [reference.style.legend or "" for reference in charts[0].references]
+    with canvas.canvas("".join([*texts, *styles.legends, view.title or ""])) as figure:
+        _draw_on(figure, None, charts, view, styles)
+        if view.size:  # the legend or upright ticks may have made it taller
+            figure.set_size_inches(view.size)
     return figure
 
 
-def _draw_lines(figure: Canvas, charts: Sequence[Chart], choice: str) -> int:
+def draw_into(axes: Axes, charts: Sequence[Chart], view: View, styles: Styles) -> Figure:
+    """Draw one panel on the user's own axes, in the fonts and the size that those have."""
+    figure = axes.get_figure(root=True) if isinstance(axes, Axes) else None
+    if figure is None:
+        raise InputError(f"ax: needs one pair of Matplotlib's axes, not {type(axes).__name__}")
+    _draw_on(figure, axes, charts, view, styles)
+    return figure
+
+
+def _draw_on(
+    figure: Figure, given: Axes | None, charts: Sequence[Chart], view: View, styles: Styles
+) -> None:
+    if charts[0].rows is None:
+        left_out = _draw_lines(figure, given, charts, view, styles)
+    else:
+        left_out = heatmap.draw(figure, given, charts[0], view, styles)
+    headings = [view.title or ""]
+    if left_out:
+        note = f"{left_out:,} of {sum(len(c.lines) for c in charts):,} curves are not shown"
+        say(f"{note} in the figure; choose some with `sweep plot --scenario` or `--algorithm`")
+        headings.append(note)
+    if heading := ": ".join(filter(None, headings)):
+        if given is None:
+            figure.suptitle(wrapped(heading, figure.get_figwidth()), fontsize="medium")
+        else:
+            given.set_title(f"{wrapped(heading, COLUMN_WIDTH)}\n{given.get_title()}".strip())
+
+
+def _draw_lines(
+    figure: Figure, given: Axes | None, charts: Sequence[Chart], view: View, styles: Styles
+) -> int:
     """The panels of a chart have common axes. Returns how many lines are left out."""
-    layout = lay_out(charts, choice)
+    layout = lay_out(charts, "one" if given and view.panels == "auto" else view.panels, styles)
     count = len(layout.panels)
     columns = 2 if count == 4 else min(count, 3 if count <= 9 else 4)
     rows = math.ceil(count / columns)
-    width, height = (COLUMN_WIDTH, 2.7) if count == 1 else (PAGE_WIDTH, 3.4 - 0.4 * columns)
-    figure.set_size_inches(width, rows * height)
-    zeros = False
+    size = (COLUMN_WIDTH, 2.7) if count == 1 else (PAGE_WIDTH, rows * (3.4 - 0.4 * columns))
+    width, height = canvas.sized(figure, given, count, view.size or size)
+    zeros, panels = False, []
     for chart in charts:
         own = [(i, panel) for i, panel in enumerate(layout.panels) if panel.chart is chart]
         lines = [line for _, panel in own for line, _ in panel.lines]
-        limits = _log_limits(chart, lines)
+        limits = scales.log_limits(chart, lines, view)
         shared: list[Axes] = []
         for index, panel in own:
             first = shared[0] if shared else None
-            axes = figure.add_subplot(rows, columns, index + 1, sharex=first, sharey=first)
-            zeros |= _draw_panel(axes, panel, limits)
-            axes.set_title(wrapped(panel.title, width / columns - 0.2))
+            axes = given or figure.add_subplot(rows, columns, index + 1, sharex=first, sharey=first)
+            zeros |= _draw_panel(axes, panel, limits, bands=view.bands)
+            title = panel.title
+            if count == 1 and view.legend == "none":  # which would have counted them
+                title = losses_of(lines).strip()
+            if title:
+                axes.set_title(wrapped(title, width / columns - 0.2))
             if index % columns == 0 or not shared:
-                axes.set_ylabel(wrapped(chart.y.label, height - 0.2))
+                axes.set_ylabel(wrapped(chart.y.label, height / rows - 0.2))
             else:
                 axes.tick_params(labelleft=False)
             if index + columns > own[-1][0]:
                 axes.set_xlabel(wrapped(chart.x.label, width / columns))
             shared.append(axes)
         if shared:
-            _scale_x(shared, chart, lines, width / columns, limits)
-            _scale_y(shared, chart, limits)
+            scales.scale_x(shared, chart, lines, view, width / columns, limits)
+            scales.scale_y(shared, chart, view, limits)
+        panels += shared
+    for axes in panels if view.xlim or view.ylim else ():
+        _drop_marks_outside(axes)
 
     capped = any(line.capped.any() for panel in layout.panels for line, _ in panel.lines)
-    marks = [("short of the precision", _CAPPED)] * capped
-    marks += [("zero", {**_ZERO, "marker": "v", "markersize": 4.5, "color": "black"})] * zeros
-    canvas.add_legend(figure, layout.legend + marks)
+    marks = [{**_CAPPED, "label": "short of the precision"}] * capped
+    zero = {"marker": "v", "markersize": 4.5, "color": "black", "label": "zero"}
+    canvas.add_legend(panels, layout.legend + marks + [_ZERO | zero] * zeros, view.legend)
     return layout.left_out
 
 
-def _log_limits(chart: Chart, lines: list[Line]) -> tuple[float, float] | None:
-    """Of the metric's axis, if it is logarithmic. An interval adds at most a decade below."""
-    is_cdf = chart.kind == "cdf"
-    if not lines or not (chart.x if is_cdf else chart.y).logarithmic:
-        return None
-    parts = [(s.x, s.x, s.x) if is_cdf else (s.y, s.low, s.high) for s in lines]
-    value, low, high = (part[part > 0] for part in map(np.concatenate, zip(*parts, strict=True)))
-    if not len(value):
-        return None
-    least = min(value.min(), high.min(initial=np.inf))
-    bottom = max(low.min(initial=least), least / 10)
-    top = high.max(initial=value.max())
-    margin = max(top**0.05 / bottom**0.05, 1.1)
-    zeros = any((part[0] == 0).any() for part in parts)
-    return max(bottom / margin ** (2.5 if zeros else 1), 1e-320), min(
-        float(top) * float(margin), 1e308
-    )
-
-
-def _draw_panel(axes: Axes, panel: Panel, limits: tuple[float, float] | None) -> bool:
+def _draw_panel(
+    axes: Axes, panel: Panel, limits: tuple[float, float] | None, *, bands: bool
+) -> bool:
     """Returns whether a mean of zero is marked at the foot of a logarithmic axis."""
     chart, zeros = panel.chart, False
-    apart = bool(chart.x.categories) or _only_x(chart) is not None
-    for index, (line, style) in enumerate(panel.lines):
+    apart = bool(chart.x.categories) or len(scales.places_of(chart.lines)) == 1
+    for index, (line, look) in enumerate(panel.lines):
+        look = _labelled(look)
         turn = (index + 0.5) / len(panel.lines)  # staggers markers that would cover each other
+        if not bands:
+            none = np.full(len(line.x), np.nan)
+            line = replace(line, low=none, high=none, x_ends=line.x_ends and (none, none))
         if chart.kind == "cdf":
             line = replace(line, x=np.maximum(line.x, limits[0])) if limits else line
             every = max(1, len(line.x) // 6)
             marked = (int(turn * every), every)
-            axes.plot(line.x, line.y, drawstyle="steps-post", markevery=marked, **style)
+            axes.plot(line.x, line.y, drawstyle="steps-post", markevery=marked, **look)
         else:
-            line = replace(line, x=line.x + 0.5 * (turn - 0.5) * apart)
+            if apart and not line.x_ends:
+                line = replace(line, x=line.x + 0.5 * (turn - 0.5))
             if limits:
                 zeros |= bool((line.y == 0).any())
-                line = _above_zero(axes, line, style, limits[0], turn)
-            if apart or len(line.x) == 1:
-                _draw_apart(axes, line, style)
+                line = _above_zero(axes, line, look, limits[0], turn)
+            if line.x_ends:
+                _draw_with_crosses(axes, line, look)
+            elif apart or len(line.x) == 1:
+                _draw_apart(axes, line, look)
             else:
                 every = 1 if np.isnan(line.y).any() else math.ceil(len(line.x) / 16)
                 _draw_joined(
-                    axes, line, style, (0.16 * turn, 0.16) if chart.kind == "traces" else every
+                    axes, line, look, (0.16 * turn, 0.16) if chart.kind == "traces" else every
                 )
         if line.capped.any():
             y = np.nan_to_num(line.y, nan=limits[0]) if limits else line.y
             axes.plot(line.x[line.capped], y[line.capped], clip_on=False, **_CAPPED)
+    for reference, look in panel.references:
+        x = np.where(chart.x.logarithmic & (reference.x <= 0), np.nan, reference.x)
+        y = np.where(chart.y.logarithmic & (reference.y <= 0), np.nan, reference.y)
+        axes.plot(x, y, markevery=math.ceil(len(x) / 16), **_labelled(look))
     return zeros
 
 
-def _above_zero(axes: Axes, line: Line, style: Style, foot: float, turn: float) -> Line:
+def _labelled(look: Look) -> Look:
+    """For `axes.legend()`, which would pass over a label that begins with an underscore."""
+    label = wrapped(look["label"], PAGE_WIDTH)
+    return look | {"label": " " * label.startswith("_") + label or "_unnamed"}
+
+
+def _drop_marks_outside(axes: Axes) -> None:
+    """Rings and zeros may overhang the frame, so the limits that were asked for do not cut them."""
+    (left, right), (bottom, top) = axes.get_xlim(), axes.get_ylim()
+    for marks in axes.lines:
+        if not marks.get_clip_on():
+            x, y = np.asarray(marks.get_data())
+            inside = (left <= x) & (x <= right) & (bottom <= y) & (y <= top)
+            marks.set_data(x[inside], y[inside])
+
+
+def _above_zero(axes: Axes, line: Line, look: Look, foot: float, turn: float) -> Line:
     """What a logarithmic axis can show of a line.
 
     Zero is a mark at the foot. An interval that reaches zero is a dotted bar down to there, as a
@@ -138,88 +184,43 @@ def _above_zero(axes: Axes, line: Line, style: Style, foot: float, turn: float) 
     aside = offset_copy(axes.transData, axes.get_figure(root=True), 8 * turn - 4, units="points")
     if zero.any():
         x = line.x[zero][:: math.ceil(zero.sum() / 24)]
-        look: Style = {**_ZERO, "color": style["color"], "clip_on": False, "zorder": 3}
-        axes.plot(x, np.full(len(x), foot), transform=aside, **look)
+        mark: Look = {**_ZERO, "color": look["color"], "clip_on": False, "zorder": 3}
+        axes.plot(x, np.full(len(x), foot), transform=aside, **mark)
     for bars, transform in ((deep & zero, aside), (deep & ~zero, axes.transData)):
         if bars.any():
             every = math.ceil(bars.sum() / 24)
             x, top = line.x[bars][::every], line.high[bars][::every]
-            axes.vlines(x, foot, top, style["color"], ":", linewidth=0.8, transform=transform)
+            axes.vlines(x, foot, top, look["color"], ":", linewidth=0.8, transform=transform)
     low, high = (np.where(zero | deep, np.nan, part) for part in (line.low, line.high))
     return replace(line, y=np.where(zero, np.nan, line.y), low=np.maximum(low, foot), high=high)
 
 
-def _draw_joined(axes: Axes, line: Line, style: Style, every: int | tuple[float, float]) -> None:
-    """A curve in its confidence band. A point between gaps has no band, so it gets a bar."""
-    axes.fill_between(line.x, line.low, line.high, color=style["color"], alpha=0.16, linewidth=0)
+def _draw_joined(axes: Axes, line: Line, look: Look, every: int | tuple[float, float]) -> None:
+    """A curve in its confidence band. A point that no line joins to another gets a bar."""
     known = np.pad(~np.isnan(line.low), 1)
-    alone = known[1:-1] & ~known[:-2] & ~known[2:]
-    axes.vlines(line.x[alone], line.low[alone], line.high[alone], style["color"], linewidth=0.7)
-    axes.plot(line.x, line.y, markevery=every, **style)
+    alone = known[1:-1]
+    if look["linestyle"] != "none":
+        axes.fill_between(line.x, line.low, line.high, color=look["color"], alpha=0.16, linewidth=0)
+        alone = alone & ~known[:-2] & ~known[2:]
+    axes.vlines(line.x[alone], line.low[alone], line.high[alone], look["color"], linewidth=0.7)
+    axes.plot(line.x, line.y, markevery=every, **look)
 
 
-def _draw_apart(axes: Axes, line: Line, style: Style) -> None:
-    """Points with error bars. A bound is a level stroke."""
-    axes.vlines(line.x, line.low, line.high, style["color"], linewidth=0.7)
-    if line.algorithm.is_bound:
+def _draw_apart(axes: Axes, line: Line, look: Look) -> None:
+    """Points with error bars. One without a marker, such as a bound, is a level stroke."""
+    axes.vlines(line.x, line.low, line.high, look["color"], linewidth=0.7)
+    if look["marker"] == "none":
         strokes = np.add.outer(line.x, [-0.12, 0.12, np.nan])
-        axes.plot(strokes.ravel(), line.y.repeat(3), **style)
+        axes.plot(strokes.ravel(), line.y.repeat(3), **look)
     else:
-        axes.plot(line.x, line.y, **style)[0].set_linestyle("none")
+        axes.plot(line.x, line.y, **look)[0].set_linestyle("none")
 
 
-def _only_x(chart: Chart) -> float | None:
-    places = _places(chart.lines)
-    return places[0] if len(places) == 1 else None
-
-
-def _places(lines: list[Line]) -> Real:
-    return np.unique(np.concatenate([line.x for line in lines]))
-
-
-def _scale_x(
-    shared: list[Axes],
-    chart: Chart,
-    lines: list[Line],
-    inches: float,
-    limits: tuple[float, float] | None,
-) -> None:
-    """What is set on the first of the axes holds for all."""
-    axes, places = shared[0], _places(lines)
-    axes.locator_params("x", steps=[1, 2, 5, 10])
-    if chart.kind == "cdf":
-        if limits:
-            axes.set(xscale="log", xlim=limits)
-            canvas.mark_decades(axes.xaxis)
-    elif chart.x.categories:
-        canvas.name_places(shared, [wrapped(name, 2.5) for name in chart.x.categories], inches)
-        axes.set_xlim(-0.5, len(chart.x.categories) - 0.5)
-    elif len(places) == 1:
-        axes.set(xticks=places, xlim=(places[0] - 0.5, places[0] + 0.5))
-    else:
-        spread = np.log(places) if chart.x.logarithmic else places
-        margin = 0.03 * np.ptp(spread)
-        ends = np.array([spread[0] - margin, spread[-1] + margin])
-        if chart.x.logarithmic:
-            axes.set(xscale="log", xlim=np.exp(ends))
-            canvas.mark_decades(axes.xaxis)
-        else:
-            axes.set(xlim=ends)
-            axes.locator_params("x", integer=bool((places % 1 == 0).all()))
-        if len(places) <= 7 + 2 * chart.x.logarithmic and np.diff(spread).min() > 2 * margin:
-            axes.set_xticks(places, canvas.tick_labels(places))
-            axes.set_xticks([], minor=True)
-
-
-def _scale_y(shared: list[Axes], chart: Chart, limits: tuple[float, float] | None) -> None:
-    axes = shared[0]
-    axes.locator_params("y", steps=[1, 2, 5, 10])
-    if chart.kind == "cdf":
-        axes.set_ylim(0, 1)
-    elif limits:
-        axes.set(yscale="log", ylim=limits)
-        canvas.mark_decades(axes.yaxis)
-    else:
-        low, high = axes.get_ylim()
-        if low < high / 3 and all(panel.dataLim.ymin > 0 for panel in shared):
-            axes.set_ylim(0, high)
+def _draw_with_crosses(axes: Axes, line: Line, look: Look) -> None:
+    """A trade-off: each point has a bar for either interval."""
+    assert line.x_ends is not None
+    axes.vlines(line.x, line.low, line.high, look["color"], linewidth=0.6)
+    axes.hlines(line.y, *line.x_ends, look["color"], linewidth=0.6)
+    if len(line.x) == 1 and look["marker"] == "none":
+        look = look | {"marker": "_", "markersize": 12}
+    axes.plot(line.x, line.y, **look)

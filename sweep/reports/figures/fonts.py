@@ -37,6 +37,12 @@ def fonts_for(characters: frozenset[str]) -> tuple[tuple[str, ...], str]:
     return tuple(families), "".join(sorted(missing))
 
 
+def needs_other_font(text: str) -> bool:
+    """Whether it has a character that the figures' own font lacks."""
+    foreign = {character for character in text if not character.isascii()}
+    return bool(foreign - _covered(font_manager.findfont(_SHIPPED[0]), foreign))
+
+
 def _upright() -> Iterable[FontEntry]:
     """By name. A font of last resort has every character, as a box."""
     fonts = sorted(fontManager.ttflist, key=lambda font: (font.name, font.fname))

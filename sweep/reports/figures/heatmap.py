@@ -8,41 +8,48 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import CenteredNorm, LogNorm, Normalize
+from matplotlib.figure import Figure
 
+from sweep.grid.presentation import View
 from sweep.reports.figures import canvas
-from sweep.reports.figures.canvas import COLUMN_WIDTH, PAGE_WIDTH, Canvas, wrapped
+from sweep.reports.figures.canvas import COLUMN_WIDTH, PAGE_WIDTH, wrapped
 from sweep.reports.figures.charts import Chart, Line
 from sweep.reports.figures.layout import MOST_PANELS, losses_of, name_of
 from sweep.reports.figures.places import Ruler
+from sweep.reports.figures.styles import Styles
 from sweep.results import Real
 
 _LUMINANCE = (0.299, 0.587, 0.114, 0)
 _MOST_ROWS_WRITTEN = 12
 
 
-def draw(figure: Canvas, chart: Chart, rows: Ruler) -> int:
-    """Returns how many panels are left out."""
-    lines = chart.lines
+def draw(figure: Figure, given: Axes | None, chart: Chart, view: View, styles: Styles) -> int:
+    """Draw on new axes, or on the given ones. Returns how many panels are left out."""
+    lines, rows = chart.lines, chart.rows
+    assert rows is not None
     if chart.kind == "differences":  # the baseline's own panel would be blank
         lines = [line for line in lines if np.nan_to_num(line.y).any()] or lines
     left_out, lines = max(len(lines) - MOST_PANELS, 0), lines[:MOST_PANELS]
     count = len(lines)
     across = 2 if count == 4 else min(count, 3 if count <= 9 else 4)
-    width, height = (COLUMN_WIDTH, 2.7) if count == 1 else (PAGE_WIDTH, 3.3 - 0.4 * across)
-    figure.set_size_inches(width, math.ceil(count / across) * height)
+    down = math.ceil(count / across)
+    size = (COLUMN_WIDTH, 2.7) if count == 1 else (PAGE_WIDTH, down * (3.3 - 0.4 * across))
+    width, height = canvas.sized(figure, given, count, view.size or size)
+    height /= down
     inches = (width - 1.1) / across
 
     xs = np.unique(np.concatenate([line.x for line in lines]))
     ys = np.unique(np.concatenate([line.row for line in lines]))
     scale = _scale(chart, np.concatenate([line.y for line in lines]))
     named = len({line.case for line in lines}) > 1
+    panels: list[Axes] = []
     for index, line in enumerate(lines):
-        first = figure.axes[0] if index else None
-        axes = figure.add_subplot(
-            math.ceil(count / across), across, index + 1, sharex=first, sharey=first
-        )
+        first = panels[0] if panels else None
+        axes = given or figure.add_subplot(down, across, index + 1, sharex=first, sharey=first)
+        panels.append(axes)
         _draw_cells(axes, line, (xs, ys), scale, inches)
-        title = f"{line.case}: " * named + name_of(line) + losses_of([line])
+        names = [styles.worded(line.case, line.names) * named, name_of(line, styles)]
+        title = ": ".join(filter(None, names)) + losses_of([line])
         axes.set_title(wrapped(title, inches))
         axes.tick_params(length=0, labelleft=index % across == 0)
         axes.grid(False)
@@ -50,12 +57,12 @@ def draw(figure: Canvas, chart: Chart, rows: Ruler) -> int:
             axes.set_ylabel(wrapped(rows.label, height - 0.4))
         if index + across >= count:
             axes.set_xlabel(wrapped(chart.x.label, inches))
-    canvas.name_places(figure.axes, _names(chart.x, xs), inches)
+    canvas.name_places(panels, _names(chart.x, xs), inches)
     every = math.ceil(len(ys) / (5 * height))
-    figure.axes[0].set_yticks(range(0, len(ys), every), _names(rows, ys)[::every])
+    panels[0].set_yticks(range(0, len(ys), every), _names(rows, ys)[::every])
 
-    bar = figure.colorbar(scale, ax=figure.axes, pad=0.03, aspect=20 * math.ceil(count / across))
-    bar.set_label(wrapped(chart.y.label, figure.get_figheight() - 0.4))
+    bar = figure.colorbar(scale, ax=panels, pad=0.03, aspect=20 * down)
+    bar.set_label(wrapped(chart.y.label, down * height - 0.4))
     if chart.y.logarithmic:
         canvas.mark_decades(bar.ax.yaxis)
     if any(line.capped.any() for line in lines):
@@ -118,4 +125,4 @@ def _short(value: float) -> str:
 def _names(ruler: Ruler, places: Real) -> list[str]:
     if ruler.categories:
         return [wrapped(ruler.categories[int(place)], 1.5) for place in places]
-    return canvas.tick_labels(places)
+    return canvas.tick_labels(places, ruler.infinities)

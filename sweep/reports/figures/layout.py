@@ -10,16 +10,16 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from sweep.grid.values import Algorithm
-from sweep.reports.figures.charts import Chart, Line
+from sweep.reports.figures.charts import Chart, Line, ReferenceLine
 from sweep.reports.figures.looks import LOOKS
+from sweep.reports.figures.styles import Styles
 from sweep.reports.notation import losses_in_words
 from sweep.reports.tables import fit_together
-from sweep.statistics.selection import family_of, find_name
+from sweep.statistics.selection import family_of
 
-Style = dict[str, Any]  # keywords of Matplotlib's Line2D
+Look = dict[str, Any]  # keywords of Matplotlib's Line2D
 Entry = tuple[str, str]  # of the legend: a case, empty unless cases share a panel, and a label
 
-PANELS = ("auto", "one", "scenario", "algorithm")
 MOST_PANELS, MOST_LINES = 24, 30  # more could not be read; the latter is per panel
 
 # For labels without a look of their own.
@@ -29,6 +29,8 @@ _ALIKE = ({"#882255", "#AA4499", "#EE3377"}, {"#117733", "#999933"}, {"<", ">"})
 # For lines that differ in their case or options alone: Okabe and Ito's colours.
 _SERIES = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#000000", "#56B4E9")
 _SERIES_MARKERS = ("o", "s", "^", "D", "v", "P", "X")
+_REFERENCE_MARKERS = ("o", "s", "^", "D", "v")
+_MARKER_SIZES = {"*": 6.5, "p": 5.4, "D": 3.6, "s": 3.9}  # so that all look as large
 _DASHES = ("-", (0, (4, 1.5)), (0, (1, 1.2)), (0, (5, 1.2, 1, 1.2)), (0, (8, 2)), (0, (2, 2)))
 _FILLS = ("full", "hollow", "left", "bottom", "right")
 
@@ -38,7 +40,8 @@ class Panel(NamedTuple):
 
     chart: Chart
     title: str
-    lines: list[tuple[Line, Style]]
+    lines: list[tuple[Line, Look]]  # a look has the line's label
+    references: list[tuple[ReferenceLine, Look]]
 
 
 @dataclass(frozen=True)
@@ -46,49 +49,66 @@ class Layout:
     """The panels of a figure, and the legend that they share."""
 
     panels: list[Panel]
-    legend: list[tuple[str, Style]]
+    legend: list[Look]
     left_out: int  # lines past the limits
 
 
-def lay_out(charts: Sequence[Chart], choice: str) -> Layout:
+def lay_out(charts: Sequence[Chart], choice: str, styles: Styles) -> Layout:
     """For each chart: all lines in one panel, or a panel for each scenario or each algorithm."""
-    choice = find_name(choice, PANELS, "choice of panels")
-    groups = [group for chart in charts for group in _groups(chart, choice)][:MOST_PANELS]
+    groups = [group for chart in charts for group in _groups(chart, choice, styles)][:MOST_PANELS]
     entries: dict[Entry, list[Line]] = defaultdict(list)
     variants: dict[Entry, int] = {}
     cases: dict[Chart, dict[str, int]] = defaultdict(dict)
     for chart, _, members in groups:
         for entry, line in members:
-            entries[entry].append(line)
+            entries[entry] += [line] * (line not in entries[entry])
             variants[entry] = cases[chart].setdefault(entry[0], len(cases[chart]))
-    styles = _styles(
-        {entry: (variants[entry], same[0].algorithm) for entry, same in entries.items()}
+    names = {entry: _shared_names(same) for entry, same in entries.items()}
+    looks = _looks_of(
+        {entry: (variants[entry], same[0].algorithm) for entry, same in entries.items()},
+        {entry: styles.of(names[entry]) for entry in entries},
     )
     alone = len({label for _, label in entries}) == 1
+    for entry, same in entries.items():
+        looks[entry]["label"] = _legend_text(entry[0], same, styles, alone=alone)
+    references = [
+        (reference, _reference_look(reference, index))
+        for index, reference in enumerate(charts[0].references)
+    ]
+
+    def panel(chart: Chart, title: str, members: list[tuple[Entry, Line]]) -> Panel:
+        title = title + losses_of(line for _, line in members) if len(groups) > 1 else ""
+        return Panel(chart, title, [(line, looks[entry]) for entry, line in members], references)
+
+    legend = [*looks.values(), *(look for _, look in references)]
     return Layout(
-        panels=[
-            Panel(
-                chart,
-                title + losses_of(line for _, line in members) if len(groups) > 1 else "",
-                [(line, styles[entry]) for entry, line in members],
-            )
-            for chart, title, members in groups
-        ],
-        legend=[
-            (
-                ": ".join(filter(None, [case, "" if alone and case else name_of(same[0])]))
-                + losses_of(same),
-                styles[case, label],
-            )
-            for (case, label), same in entries.items()
-        ],
+        panels=[panel(*group) for group in groups],
+        legend=[look for look in legend if look["label"]],
         left_out=sum(len(chart.lines) for chart in charts) - sum(map(len, entries.values())),
     )
 
 
-def name_of(line: Line) -> str:
-    """Its algorithm's label, saying so if it is a bound."""
-    return line.algorithm.label + " (bound)" * line.algorithm.is_bound
+def name_of(line: Line, styles: Styles, names: Sequence[str] | None = None) -> str:
+    """Its algorithm's legend, or else its label, which says so if it is a bound."""
+    label = line.algorithm.label
+    worded = styles.worded(label, line.names if names is None else names)
+    return worded + " (bound)" * (line.algorithm.is_bound and worded == label)
+
+
+def _shared_names(lines: list[Line]) -> list[str]:
+    return [name for name in lines[0].names if all(name in line.names for line in lines)]
+
+
+def _legend_text(case: str, lines: list[Line], styles: Styles, *, alone: bool) -> str:
+    """Empty if the styles take the entry out of the legend. One with losses always stays."""
+    names, algorithm = _shared_names(lines), lines[0].algorithm
+    text = styles.legend_of_pair(names, [algorithm.label, family_of(algorithm)])
+    if text is None:
+        label = "" if alone and case else name_of(lines[0], styles, names)
+        text = ": ".join(filter(None, [styles.worded(case, names), label]))
+    if losses := losses_of(lines):
+        return (text or ": ".join(filter(None, [case, algorithm.label]))) + losses
+    return text
 
 
 def losses_of(lines: Iterable[Line]) -> str:
@@ -96,32 +116,55 @@ def losses_of(lines: Iterable[Line]) -> str:
     return losses_in_words(*map(sum, zip(*((s.failed, s.missing) for s in lines), strict=True)))
 
 
-def _groups(chart: Chart, choice: str) -> list[tuple[Chart, str, list[tuple[Entry, Line]]]]:
-    cases = {line.case for line in chart.lines}
+def _groups(
+    chart: Chart, choice: str, styles: Styles
+) -> list[tuple[Chart, str, list[tuple[Entry, Line]]]]:
+    """The title and the lines of each panel. Left to itself, a level line joins every panel."""
+    lines, levels = chart.lines, []
     if choice == "auto":
-        choice = "one" if fit_together(len(cases), len(chart.lines)) else "scenario"
-    mixed = choice != "scenario" and len(cases) > 1
-    by_title = defaultdict(list)
-    for line in chart.lines:
-        title = name_of(line) if choice == "algorithm" else "" if mixed else line.case
-        by_title[title].append(((line.case * mixed, line.algorithm.label), line))
-    return [(chart, title, members[:MOST_LINES]) for title, members in by_title.items()]
+        levels = [line for line in lines if line.is_level]
+        varying = [line for line in lines if not line.is_level] or lines
+        cases = {line.case for line in varying}
+        together = fit_together(len(cases), len(varying)) or (levels and len(cases) == 1)
+        choice = "one" if together or varying is lines else "scenario"
+        lines, levels = (lines, []) if choice == "one" else (varying, levels)
+    mixed = choice != "scenario" and len({line.case for line in lines}) > 1
+    by_name = defaultdict(list)
+    for line in lines:
+        name = line.algorithm.label if choice == "algorithm" else "" if mixed else line.case
+        by_name[name].append(((line.case * mixed, line.algorithm.label), line))
+    groups = []
+    for name, members in by_name.items():
+        names = _shared_names([line for _, line in members])
+        if choice == "algorithm":
+            title = name_of(members[0][1], styles, names)
+        else:
+            title = styles.worded(name, names)
+        members += [((line.case, line.algorithm.label), line) for line in levels]
+        groups.append((chart, title or name, members[:MOST_LINES]))
+    return groups
 
 
-def _styles(entries: dict[Entry, tuple[int, Algorithm]]) -> dict[Entry, Style]:
-    """From each entry's variant, which numbers the cases that share a panel, and its algorithm.
+def _looks_of(
+    entries: dict[Entry, tuple[int, Algorithm]], asked: dict[Entry, dict[str, str]]
+) -> dict[Entry, Look]:
+    """From each entry's algorithm, its variant, which numbers the cases that share a panel, and
+    what the grid's styles ask for it.
 
     Dashes and fill tell the variants apart, and also labels that have the same marker.
     """
     algorithms = {algorithm.label: algorithm for _, algorithm in entries.values()}
-    looks = _looks(algorithms.values())
+    chosen = {style.get(key, "") for style in asked.values() for key in ("color", "marker")}
+    looks = _family_looks(algorithms.values(), chosen)
     if len(looks) == 1 < len(entries) and not any(a.is_bound for a in algorithms.values()):
-        return {
-            entry: _style(
-                _SERIES[i % len(_SERIES)], _SERIES_MARKERS[i % len(_SERIES)], i // len(_SERIES)
-            )
-            for i, entry in enumerate(entries)
-        }
+        series = {}
+        repeats: Counter[tuple[str, str]] = Counter()
+        for i, entry in enumerate(entries):
+            colour = asked[entry].get("color", _SERIES[i % len(_SERIES)])
+            marker = asked[entry].get("marker", _SERIES_MARKERS[i % len(_SERIES)])
+            series[entry] = _styled(_look(colour, "o", repeats[colour, marker]), {"marker": marker})
+            repeats[colour, marker] += 1
+        return {entry: _styled(series[entry], asked[entry]) for entry in entries}
     variants = 1 + max(variant for variant, _ in entries.values())
     sharing: Counter[str] = Counter()
     turn = {}
@@ -130,12 +173,15 @@ def _styles(entries: dict[Entry, tuple[int, Algorithm]]) -> dict[Entry, Style]:
         turn[label] = sharing[marker]
         sharing[marker] += 1
     return {
-        entry: _style(*looks[family_of(algorithm)], variant + variants * turn[algorithm.label])
+        entry: _styled(
+            _look(*looks[family_of(algorithm)], variant + variants * turn[algorithm.label]),
+            asked[entry],
+        )
         for entry, (variant, algorithm) in entries.items()
     }
 
 
-def _looks(algorithms: Iterable[Algorithm]) -> dict[str, tuple[str, str]]:
+def _family_looks(algorithms: Iterable[Algorithm], chosen: set[str]) -> dict[str, tuple[str, str]]:
     """A colour and a marker by family. They follow from its name, so they hold across figures."""
     families = {family_of(algorithm): algorithm for algorithm in algorithms}
     looks = {}
@@ -146,7 +192,7 @@ def _looks(algorithms: Iterable[Algorithm]) -> dict[str, tuple[str, str]]:
             looks[family] = LOOKS[family]
     for family in sorted(families.keys() - looks.keys()):
         number = int.from_bytes(hashlib.sha256(family.encode()).digest())
-        taken = {part for look in looks.values() for part in look}
+        taken = chosen | {part for look in looks.values() for part in look}
         looks[family] = _pick(_COLOURS, number, taken), _pick(_MARKERS, number, taken)
     return looks
 
@@ -158,7 +204,32 @@ def _pick(choices: tuple[str, ...], number: int, taken: set[str]) -> str:
     return min(choices[own:] + choices[:own], key=lambda choice: (choice in taken, choice in near))
 
 
-def _style(colour: str, marker: str, pattern: int) -> Style:
+def _reference_look(reference: ReferenceLine, index: int) -> Look:
+    """Thin and dark, to stand apart from the run's own lines. A file's points are marked."""
+    look = _look("#000000", "none", index)
+    if not reference.is_smooth:
+        look = _look("#444444", _REFERENCE_MARKERS[index % len(_REFERENCE_MARKERS)], 1)
+        look |= {"linestyle": _DASHES[2], "linewidth": 0.9}
+    style = reference.style
+    asked = style.model_dump(include={"color", "marker", "line"}, exclude_none=True)
+    return _styled(look, asked) | {"label": style.legend}
+
+
+def _styled(look: Look, asked: dict[str, str]) -> Look:
+    """The look with the color, marker and line of a style."""
+    look = dict(look)
+    if "color" in asked:
+        if look.get("markerfacecolor") != "white":
+            look["markerfacecolor"] = asked["color"]
+        look["color"] = asked["color"]
+    if "marker" in asked:
+        look |= {"marker": asked["marker"], "markersize": _MARKER_SIZES.get(asked["marker"], 4.6)}
+    if "line" in asked:
+        look["linestyle"] = asked["line"]
+    return look
+
+
+def _look(colour: str, marker: str, pattern: int) -> Look:
     if marker == "none":
         dashes = _DASHES[1 + pattern % (len(_DASHES) - 1)]
         return {"color": colour, "marker": marker, "linestyle": dashes, "linewidth": 0.9}
@@ -166,7 +237,7 @@ def _style(colour: str, marker: str, pattern: int) -> Style:
     return {
         "color": colour,
         "marker": marker,
-        "markersize": {"*": 6.5, "p": 5.4, "D": 3.6, "s": 3.9}.get(marker, 4.6),
+        "markersize": _MARKER_SIZES.get(marker, 4.6),
         "linestyle": _DASHES[pattern % len(_DASHES)],
         "fillstyle": "full" if fill == "hollow" else fill,
         "markerfacecolor": "white" if fill == "hollow" else colour,

@@ -3,6 +3,7 @@
 An axis is the SNR, the scenarios themselves, a varied key or a varied option.
 """
 
+import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -24,6 +25,7 @@ class Ruler(NamedTuple):
     label: str
     categories: tuple[str, ...] = ()
     logarithmic: bool = False
+    infinities: tuple[tuple[float, str], ...] = ()  # where −∞ and ∞ stand, and their ticks
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,7 @@ class Track:
     case: str  # what is held fixed: mostly the scenario's name
     algorithm: Algorithm  # under its label without the options that are axes
     places: list[tuple[tuple[float, ...], int]] = field(default_factory=list)
+    is_level: bool = False  # its scenario does not vary a key that is an axis
 
 
 def find_key(grid: Grid, written: str, noun: str, others: Sequence[str] = ()) -> Key:
@@ -65,52 +68,93 @@ def default_key(grid: Grid) -> Key:
     return SNR if options and grid.has_snr else SCENARIO
 
 
-def place(grid: Grid, keys: Sequence[Key]) -> tuple[list[Ruler], list[Track]]:
-    """A scenario that does not vary a key is left out. An algorithm that does not is level."""
+def tracing_key(grid: Grid) -> list[Key]:
+    """What a trade-off runs along: the varied key or option with the most values, or the SNR."""
+    axes = sorted(varied_axes(grid).values(), key=lambda axis: not axis.is_option)
+    counts: dict[Key, int] = {axis: len(axis.column(grid).drop_null().unique()) for axis in axes}
+    if max(counts.values(), default=0) > 1:
+        return [max(counts, key=counts.__getitem__)]
+    return [SNR] if len(grid.snr_db) > 1 else []
+
+
+def axis_label(grid: Grid, key: str) -> str:
+    """What the grid's `[labels]` call a key, or else the key in words."""
+    return grid.presentation.label(key, in_words(key))
+
+
+def at_its_snr(label: str, grid: Grid) -> str:
+    """The label of an axis, which names the SNR if the whole figure has one."""
+    held = grid.has_snr and len(grid.snr_db) == 1
+    return f"{label}, at {level(grid, grid.snr_db[0])}" if held else label
+
+
+def place(
+    grid: Grid, keys: Sequence[Key], xscale: str | None = None
+) -> tuple[list[Ruler], list[Track]]:
+    """The axes, and the lines along them. What does not vary a key is level along its axis."""
     axes = [key for key in keys if isinstance(key, Axis)]
     if len(set(keys)) < len(keys) or (SCENARIO in keys and not all(a.is_option for a in axes)):
         raise InputError("--x and --y show the same thing; choose another for one of them")
     rulers, positions = [], []
     for key in keys:
-        ruler, position = _ruler(grid, key)
+        ruler, position = _ruler(grid, key, None if rulers else xscale)
         rulers.append(ruler)
         positions.append(position)
-    if rulers and SNR not in keys and grid.has_snr and len(grid.snr_db) == 1:
-        label = f"{rulers[0].label}, at {level(grid, grid.snr_db[0])}"
-        rulers[0] = rulers[0]._replace(label=label)
+    if rulers and SNR not in keys:
+        rulers[0] = rulers[0]._replace(label=at_its_snr(rulers[0].label, grid))
 
     tracks: dict[tuple[str, str], Track] = {}
     for index, (case, algorithm) in enumerate(_names(grid, keys)):
+        varied = grid.curves[index].scenario.varied
+        is_level = any(not axis.is_option and axis.key not in varied for axis in axes)
         for offset, snr_db in enumerate(grid.snr_db):
             point = index * len(grid.snr_db) + offset
             held = level(grid, snr_db) if len(grid.snr_db) > 1 and SNR not in keys else ""
             name = ", ".join(filter(None, (case, held)))
             for where in product(*(position[point] for position in positions)):
-                track = tracks.setdefault((name, algorithm.label), Track(name, algorithm))
-                track.places.append((where, point))
+                track = Track(name, algorithm, is_level=is_level)
+                tracks.setdefault((name, algorithm.label), track).places.append((where, point))
     for track in tracks.values():
         track.places.sort()
     return rulers, list(tracks.values())
 
 
-def _ruler(grid: Grid, key: Key) -> tuple[Ruler, list[list[float]]]:
-    """With the positions of each point: mostly one."""
+def _ruler(grid: Grid, key: Key, scale: str | None) -> tuple[Ruler, list[list[float]]]:
+    """An axis, and each point's positions on it: one, or all if the point is level."""
     if key == SNR:
-        return Ruler(in_words(grid.snr_key)), [[snr] for snr in grid.snr_db] * len(grid.curves)
+        ruler = Ruler(axis_label(grid, grid.snr_key), logarithmic=scale == "log")
+        return ruler, [[snr] for snr in grid.snr_db] * len(grid.curves)
     values: list[Any] = [curve.scenario.name for curve in grid.curves]
     if isinstance(key, Axis):
         values = key.column(grid).to_pylist()
     given = list(dict.fromkeys(value for value in values if value is not None))
-    numeric = all(map(is_number, given))
-    position = {value: [float(value if numeric else i)] for i, value in enumerate(given)}
-    everywhere = [x for (x,) in position.values()]
-    position[None] = everywhere if isinstance(key, Axis) and key.is_option else []
-    ruler = Ruler(
-        in_words(key.key if isinstance(key, Axis) else key),
-        categories=() if numeric else tuple(given),
-        logarithmic=numeric and _is_geometric(sorted(everywhere)),
-    )
-    return ruler, [position[value] for value in values for _ in grid.snr_db]
+    ruler = Ruler(axis_label(grid, key.key if isinstance(key, Axis) else key))
+    if all(map(is_number, given)):
+        ruler, where = _numeric(ruler, given, scale)
+    else:
+        ruler = ruler._replace(categories=tuple(given))
+        where = {value: float(index) for index, value in enumerate(given)}
+    positions = {value: [x] for value, x in where.items()} | {None: list(where.values())}
+    return ruler, [positions[value] for value in values for _ in grid.snr_db]
+
+
+def _numeric(
+    ruler: Ruler, values: list[float], scale: str | None
+) -> tuple[Ruler, dict[Any, float]]:
+    """Each number stands at itself, and an infinity one step past the finite ones."""
+    finite = sorted(float(value) for value in values if math.isfinite(value))
+    logarithmic = scale == "log" if scale else _is_geometric(finite)
+    low, high = (finite[0], finite[-1]) if finite else (0.0, 0.0)
+    steps = min(max(len(finite) - 1, 1), 7)  # a step leaves room for the tick
+    if logarithmic and low > 0:
+        factor = (high / low) ** (1 / steps) if high > low else 10
+        ends = {-math.inf: low / factor, math.inf: high * factor}
+    else:
+        step = (high - low) / steps or max(abs(high), 1)
+        ends = {-math.inf: low - step, math.inf: high + step}
+    ticks = tuple((x, "∞" if end > 0 else "−∞") for end, x in ends.items() if end in values)
+    ruler = ruler._replace(logarithmic=logarithmic, infinities=ticks)
+    return ruler, {value: ends.get(value, float(value)) for value in values}
 
 
 def _is_geometric(values: list[float]) -> bool:
@@ -127,8 +171,8 @@ def _names(grid: Grid, keys: Sequence[Key]) -> list[tuple[str, Algorithm]]:
         scenario.name: "" if SCENARIO in keys else scenario.name for scenario in grid.scenarios
     }
     if shown := [axis.key for axis in axes if not axis.is_option]:
-        members = [s for s in grid.scenarios if all(key in s.varied for key in shown)]
-        named = len({scenario.family for scenario in members}) > 1
+        members = [s for s in grid.scenarios if any(key in s.varied for key in shown)]
+        named = len({scenario.family for scenario in grid.scenarios}) > 1
         rests = _rests([(scenario.family, scenario.varied) for scenario in members], shown)
         for scenario, rest in zip(members, rests, strict=True):
             cases[scenario.name] = _named(scenario.family * named, rest)

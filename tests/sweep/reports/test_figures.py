@@ -10,9 +10,9 @@ from PIL import Image
 from scipy import stats
 
 from sweep.errors import InputError
+from sweep.grid.presentation import View
 from sweep.grid.values import NO_SNR
 from sweep.reports.figures import figure_of, fonts, save_figure
-from sweep.reports.figures.charts import View
 from sweep.reports.figures.looks import LOOKS
 from sweep.statistics import summary as aggregate
 from sweep.statistics.selection import with_headline
@@ -27,7 +27,7 @@ def summarize(results, **choices):
 def drawn(results, metric=None, **view):
     """Renders a figure for real, and returns it to be looked at."""
     results = with_headline(results, metric) if metric else results
-    figure = figure_of(results, View(**view))
+    figure = figure_of(results, View().but(view))
     figure.content(".svg")
     return figure
 

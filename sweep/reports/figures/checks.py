@@ -1,0 +1,158 @@
+"""Find the mistakes in a grid's figures, styles and labels that need no rows to be seen."""
+
+from collections.abc import Collection, Mapping
+from functools import cache
+from itertools import chain
+
+import numpy as np
+import pyarrow as pa
+
+from sweep.grid.formulas import formulas_in
+from sweep.grid.presentation import Presentation, Style, View, key_of, refusing
+from sweep.grid.values import Grid
+from sweep.keys.table import at
+from sweep.reports.figures import references
+from sweep.reports.figures.charts import axes_of
+from sweep.reports.figures.places import SCENARIO, SNR, default_key, place
+from sweep.reports.figures.styles import Styles
+from sweep.results import Results
+from sweep.statistics.axes import varied_axes
+from sweep.statistics.selection import COSTS, find_name, select
+from sweep.statistics.traces import MOMENTS
+from sweep.wording import quoted, suggest
+
+
+def check_before_run(grid: Grid, declared: Mapping[str, Collection[str]]) -> None:
+    """Raise InputError with the key and the fix. `declared` has each scenario's metrics."""
+    presentation = grid.presentation
+    if not presentation.tables:
+        return
+    checked_styles(presentation)
+    # The user's code may give metrics of any name, which only its rows will tell.
+    is_open = any(s.measure or s.model.is_open or a.is_plugin for s, a in grid.curves)
+    metrics = [*dict.fromkeys(chain(*declared.values())), *grid.metrics, *COSTS]
+    if not is_open and (unknown := unknown_labels(presentation, metrics)):
+        with refusing():
+            raise ValueError(unknown[0])
+    for name, view in presentation.figures.items():
+        with refusing(presentation.path, key_of("figures", name)):
+            check_view(view)
+            _check_against(grid, view, metrics, is_open=is_open)
+
+
+def checked_styles(presentation: Presentation) -> Styles:
+    """The grid's styles, once their colours and all formulas outside `[figures]` are checked."""
+    for name, style in presentation.styles.items():
+        with refusing(presentation.path, key_of("styles", name)):
+            _check_style(style)
+    for name, text in presentation.labels.items():
+        with refusing(presentation.path, key_of("labels", name)):
+            check_formulas(text)
+    return Styles(presentation)
+
+
+def unknown_labels(presentation: Presentation, metrics: Collection[str]) -> list[str]:
+    """A message for each entry of `[labels]` that names no axis."""
+    axes = [pair for grid in presentation.grids for pair in varied_axes(grid).items()]
+    known = [SNR, "power_dbm", SCENARIO, *MOMENTS, *metrics, *(axis.key for _, axis in axes)]
+    folded = {name.casefold() for name in known}
+    return [
+        f"{presentation.path}: {key_of('labels', name)}: no varied key, option or metric has this "
+        f"name; {suggest(name, known)}"
+        for name in presentation.labels
+        if name not in folded
+    ]
+
+
+def check_view(view: View) -> None:
+    """Raise ValueError unless Matplotlib can draw its formulas and colours."""
+    for key in ("title", "xlabel", "ylabel"):
+        with at(key):
+            check_formulas(getattr(view, key) or "")
+    for index, reference in enumerate(view.curves):
+        with at(f"curves[{index}]"):
+            _check_style(reference)
+
+
+def _check_style(style: Style) -> None:
+    with at("legend"):
+        check_formulas(style.legend or "")
+    if style.color is not None:
+        from matplotlib import colors
+
+        if not colors.is_color_like(style.color) or style.color.casefold() == "none":
+            near = suggest(style.color, colors.CSS4_COLORS)
+            fix = near if near.startswith("did") else 'write "#D55E00", or a name such as "red"'
+            raise ValueError(f"color: {quoted(style.color)} is not a colour; {fix}")
+
+
+def check_formulas(text: str) -> None:
+    """Raise ValueError unless Matplotlib can parse each formula in the text."""
+    for formula in formulas_in(text):
+        if fault := _fault_of(formula):
+            raise ValueError(
+                f"the formula ${formula}$ does not parse: {fault}. Matplotlib knows a part of "
+                "LaTeX, and none of your macros."
+            )
+
+
+@cache
+def _fault_of(formula: str) -> str:
+    from matplotlib.mathtext import MathTextParser
+
+    try:
+        MathTextParser("path").parse(f"${formula}$")
+    except RecursionError:
+        return "it is nested too deeply"
+    except ValueError as error:
+        cause = str(error).strip().splitlines()[-1]
+        return cause.partition("Exception: ")[2].partition(", found")[0].split("  (at")[0] or cause
+    return ""
+
+
+def _check_against(grid: Grid, view: View, metrics: list[str], *, is_open: bool) -> None:
+    from sweep.reports.destination import FIGURE_EXTENSIONS, check_report
+
+    directory = grid.presentation.path.parent
+    if view.output is not None:
+        with at("output"):
+            check_report(directory / view.output, FIGURE_EXTENSIONS)
+    if view.metric is not None and not is_open:
+        find_name(view.metric, metrics, "metric")
+    if view.baseline is not None:
+        find_name(view.baseline, grid.algorithms, "baseline")
+    chosen = _narrowed(grid, view)
+    try:
+        moment, across, keys = axes_of(chosen, view, metrics)
+    except ValueError:
+        if not is_open or view.x is None:
+            raise
+        moment, across, keys = axes_of(chosen, view, [*metrics, view.x])
+    if moment and "trace" not in grid.keep:
+        raise ValueError(f'x: {moment} needs traces; add keep = ["trace"] at the top of the grid')
+
+    if view.curves and not (moment or across or view.cdf):
+        (x,), tracks = place(chosen, keys or [default_key(chosen)], view.xscale)
+        places = np.array([where for track in tracks for (where,), _ in track.places])
+        references.reference_lines(view, directory, x, places, sort=False, samples=3)
+        return
+    for index, reference in enumerate(view.curves):  # only the rows will tell the range of x
+        with at(f"curves[{index}]"):
+            load = references.load_function if reference.file is None else references.read_points
+            load(reference, directory)
+
+
+def _narrowed(grid: Grid, view: View) -> Grid:
+    """The part of the grid that the view chooses."""
+    nothing = Results(
+        grid=grid,
+        rows=pa.table({"status": pa.array([], pa.string())}),
+        metrics={},
+        headlines={},
+        point=np.empty(0, np.int64),
+        wanted=np.zeros(grid.points, np.int64),
+        capped=np.zeros(grid.points, bool),
+        skipped=np.zeros(grid.points, bool),
+    )
+    levels = view.snr + view.power
+    return select(nothing, view.scenario, view.algorithm, levels, baseline=view.baseline).grid

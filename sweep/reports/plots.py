@@ -1,0 +1,144 @@
+"""From a run folder to a figure: one that flags describe, or those that its grid names."""
+
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from sweep.errors import InputError, SweepError
+from sweep.grid.presentation import ALL, Presentation, View, key_of, refusing
+from sweep.reports.destination import FIGURE_EXTENSIONS, check_report, write_report
+from sweep.reports.figures import draw_figure, figure_of
+from sweep.reports.figures.charts import axes_of
+from sweep.reports.figures.checks import checked_styles, unknown_labels
+from sweep.reports.runs import Choice, chosen_results
+from sweep.results import Results
+from sweep.statistics.selection import COSTS, find_name
+from sweep.store.metrics import shown
+from sweep.store.reader import StoredRun
+from sweep.store.restyling import read_restyled
+from sweep.terminal import say
+from sweep.wording import quoted
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_OWN_FORMATS = (".pdf", ".png")  # of a named figure in the run folder
+
+
+class Plot(NamedTuple):
+    """A figure, and a file name after what it shows."""
+
+    figure: "Figure"
+    name: str
+
+
+def run_plot(
+    run: Path, keys: Mapping[str, Any], figure: str | None = None, axes: "Axes | None" = None
+) -> Plot:
+    """The figure that these keys describe. They change the grid's `figure`, if one is named."""
+
+    def read(stored: StoredRun) -> Plot:
+        presentation = checked_presentation(stored, needs_figures=figure is not None)
+        name = None if figure is None else _find_figure(presentation, figure)
+        view = (View() if name is None else presentation.figures[name]).but(keys)
+        place = f"{presentation.path}: {key_of('figures', name)}" if name else ""
+        with refusing(place):
+            results, words = results_for(stored, view)
+            drawn = draw_figure(results, view, axes)  # which reads the traces
+        return Plot(drawn, "-".join(["figure", *([name] if name else words)]) + ".png")
+
+    return read_restyled(run, read)
+
+
+def save_plot(figure: "Figure", path: Path) -> None:
+    """Write it whole or not at all, in the format of the extension."""
+    from sweep.reports.figures.canvas import content_of
+
+    write_report(path, content_of(figure, check_report(path, FIGURE_EXTENSIONS)))
+
+
+def save_named(run: Path, figure: str = ALL) -> tuple[list[Path], list[str]]:
+    """Write one of the grid's figures, or all. Returns the files, and why any was not drawn.
+
+    A figure that cannot be drawn loses its old files in the run folder, which may be out of date.
+    """
+    written, faults = [], []
+    for files, fault in read_restyled(run, lambda stored: list(_named(stored, figure))):
+        try:
+            for path, content in files.items():
+                if fault:
+                    path.unlink(missing_ok=True)
+                else:
+                    write_report(path, content)
+                    written.append(path)
+        except (SweepError, OSError) as error:
+            fault = fault or str(error)
+        faults += [fault] * bool(fault)
+    return written, faults
+
+
+def _named(stored: StoredRun, figure: str) -> Iterator[tuple[dict[Path, bytes], str]]:
+    """For each figure, its files with their contents, and why it has none."""
+    presentation = checked_presentation(stored, needs_figures=True)
+    is_all = figure.casefold() == ALL
+    for name in presentation.figures if is_all else [_find_figure(presentation, figure)]:
+        view = presentation.figures[name]
+        paths = [stored.folder / f"{name}{extension}" for extension in _OWN_FORMATS]
+        try:
+            with refusing(presentation.path, key_of("figures", name)):
+                extra = [] if view.output is None else [os.path.expanduser(view.output)]
+                files = [*paths, *(presentation.path.parent / file for file in extra)]
+                formats = {path: check_report(path, FIGURE_EXTENSIONS) for path in files}
+                canvas = figure_of(results_for(stored, view)[0], view)
+                contents = {kind: canvas.content(kind) for kind in set(formats.values())}
+        except InputError as error:
+            yield dict.fromkeys(paths, b""), str(error)
+        else:
+            yield {path: contents[kind] for path, kind in formats.items()}, ""
+
+
+def results_for(stored: StoredRun, view: View) -> tuple[Results, Sequence[str]]:
+    """The rows that the view shows, and words for how it differs from the default figure."""
+    metrics = [*shown(stored.source.grid, stored.manifest), *COSTS]
+    across = [name for name in metrics if name.casefold() == (view.x or "").strip().casefold()]
+    choice = Choice(
+        view.metric, view.baseline, view.scenario, view.algorithm, view.snr + view.power
+    )
+    results, other = chosen_results(stored, choice, across)
+    moment, against, _ = axes_of(results.grid, view, metrics)
+    if moment and other:
+        raise InputError(f"a trace is of the headline alone; leave out --metric {other}")
+    kinds = {
+        other: other,
+        "difference": view.baseline,
+        "outage": view.outage is not None,
+        "cdf": view.cdf,
+        "heatmap": view.y,
+        moment: moment,
+        f"against-{against}": against,
+    }
+    return results, [word for word, given in kinds.items() if given]
+
+
+def checked_presentation(stored: StoredRun, *, needs_figures: bool) -> Presentation:
+    """The run's presentation, once what all its figures share is checked."""
+    presentation = stored.source.grid.presentation
+    if presentation.unreadable and needs_figures:
+        raise InputError(presentation.unreadable)
+    if presentation.unreadable:
+        say(f"warning: the styles and labels are as last submitted: {presentation.unreadable}")
+    checked_styles(presentation)
+    metrics = [*shown(stored.source.grid, stored.manifest), *COSTS]
+    for message in unknown_labels(presentation, metrics):
+        say(f"warning: {message}")
+    return presentation
+
+
+def _find_figure(presentation: Presentation, written: str) -> str:
+    if not presentation.figures:
+        raise InputError(
+            f"{presentation.path} has no figure {quoted(written)}; add a [figures.NAME] table"
+        )
+    return find_name(written, presentation.figures, "figure")

@@ -1,0 +1,129 @@
+"""Curves from a function or a file."""
+
+import math
+
+import numpy as np
+import pytest
+from scipy.io import savemat
+
+from sweep.errors import InputError
+from sweep.grid.presentation import View
+from sweep.reports.figures import figure_of
+from sweep.reports.figures.spreadsheets import read_columns
+from tests.sweep.reports.made_up import results_of, scenario
+
+POINTS = [(16, 1.5), (64, -2.25), (1024, 0.003)]
+
+
+def curve(results=None, **keys):
+    view = View().but({"curves": [keys], "legend": "none"})
+    (axes,) = figure_of(results or results_of(), view).axes
+    return axes.lines[-1]
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        lambda x: math.erfc(x / 10),
+        lambda x: np.array([math.erfc(one / 10) for one in x]),
+        lambda x: np.mean(np.vectorize(math.erfc)(x / 10 * np.ones(201))),
+        lambda x: np.array([[math.erfc(x / 10) + 1e-18j]]),
+    ],
+    ids=["of a number", "of an array", "with a mean inside", "complex"],
+)
+def test_a_function_is_drawn_smooth_however_it_is_written(function):
+    line = curve(function=function, legend="Theorem $1$")
+    x, y = line.get_data()
+    assert (x[0], x[-1], len(x)) == (0, 20, 201)
+    np.testing.assert_allclose(y, [math.erfc(one / 10) for one in x])
+    assert (line.get_marker(), line.get_label()) == ("none", "Theorem $1$")
+
+
+def test_a_function_that_counts_gets_whole_numbers_and_its_options():
+    line = curve(function=lambda n, step: sum(range(n)) * step, options={"step": 2})
+    np.testing.assert_array_equal(line.get_data(), [range(21), [n * (n - 1) for n in range(21)]])
+
+
+@pytest.mark.parametrize(
+    ("function", "message"),
+    [
+        (lambda x: None, "returns null"),
+        (lambda x: [1, 2], r"returns \[1, 2\]"),
+        (lambda x: 1j, "return a real number"),
+        (lambda x: math.nan, "NaN or infinite from x = 0 to 20"),
+        (lambda x: math.log(x), "fails at x = 0: ValueError"),
+        (lambda: 1, "cannot be called"),
+    ],
+)
+def test_a_function_that_gives_no_curve_is_refused(function, message):
+    with pytest.raises(InputError, match=rf"curves\[0\]: function: .*{message}"):
+        curve(function=function)
+
+
+def test_a_theory_that_falls_steeply_does_not_flatten_the_means():
+    results = results_of(metric="ber", rate=lambda _, x, a, k: 10 ** (-1 - x / 10))
+    low, high = curve(results, function=lambda x: 10.0**-x).axes.get_ylim()
+    assert 1e-5 < low < 1e-3 and high > 1
+
+
+def test_a_function_needs_an_axis_of_numbers():
+    with pytest.raises(InputError, match="names, not numbers"):
+        curve(results_of(scenario("a"), scenario("b"), snr_db=[0.0]), function=abs)
+
+
+def test_a_files_points_are_in_order_and_widen_the_axis(tmp_path):
+    (tmp_path / "theirs.csv").write_text("SNR,rate\n30,3\n-10,1\n0,2\n")
+    line = curve(file=tmp_path / "theirs.csv")
+    np.testing.assert_array_equal(line.get_data(), [[-10, 0, 30], [1, 2, 3]])
+    left, right = line.axes.get_xlim()
+    assert left < -10 and right > 30 and line.get_label() == "theirs"
+
+
+def test_a_mat_file_gives_its_vectors_and_fields(tmp_path):
+    file = tmp_path / "theirs.mat"
+    savemat(file, {"SNR": [[0, 10]], "res": {"rate": [[1.5], [2.5]]}, "all": np.eye(2)})
+    np.testing.assert_array_equal(
+        curve(file=file, x="SNR", y="res.rate").get_data(), [[0, 10], [1.5, 2.5]]
+    )
+    with pytest.raises(InputError, match="y: all is 2×2; save one vector"):
+        curve(file=file, x="SNR", y="all")
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        b"N,rate\n16,1.5\n64,-2.25\n1024,3e-3\n",
+        b'\xef\xbb\xbf"N","Rate"\r\n"16","1.5"\r\n"64","-2.25"\r\n"1,024","0.30%"\r\n,\r\n',
+        "sep=;\nGröße;;\n\n;N;rate\n;16;1,5\n;64;-2,25\n;1.024;3,00E-03\n".encode("cp1252"),
+        "N\trate\tnote\n16\t1.5\ta, b\n32\t#N/A\n64\t−2.25\n1\xa0024\t.003\n".encode("utf-16"),
+        b"# N rate\n 16  1.5\n 64  -2.25\n 1024  0.003\n",
+        b",rate,N\n0,1.5,16\n1,,32\n2,-2.25,64\n3,0.003,1024\n",
+    ],
+    ids=["plain", "quoted", "German", "UTF-16", "savetxt", "pandas"],
+)
+def test_a_csv_file_is_read_as_a_spreadsheet_saves_it(data):
+    assert read_columns(data, "N", "rate") == (POINTS, [])
+
+
+def test_columns_without_headings_go_by_number():
+    assert read_columns(b"16; 1,5\n64; -2,25\n1024; 0,003", None, None)[0] == POINTS
+    assert read_columns(b"9,1.5,16\n9,-2.25,64\n9,0.003,1024\nmean,1,", 3, 2) == (POINTS, [4])
+
+
+@pytest.mark.parametrize(
+    ("data", "y", "message"),
+    [
+        (b"N,a,b\n1,2,3\n", None, 'choose from "N", "a", "b"'),
+        (b"N,rates\n1,2\n", "rate", 'did you mean "rates"'),
+        (b"N,rate,rate\n1,2,3\n", "rate", "2 columns"),
+        (b"N,rate\n1,2x\n2,3\n", "rate", 'line 2: "2x" is not a number'),
+        (b"N,rate\n1,2\nx,3\n3,4\n", "rate", 'line 3: "x" is not a number'),
+        (b"N,rate\n1,2,5\n", "rate", "line 2 has more cells"),
+        (b"N\trate\n1\t2,500\n", "rate", "decimals or thousands"),
+        (b"PK\3\4", None, "save the sheet as CSV"),
+        (b"", None, "no row with two numbers"),
+    ],
+)
+def test_a_csv_file_that_could_be_misread_is_refused(data, y, message):
+    with pytest.raises(ValueError, match=message):
+        read_columns(data, None, y)
