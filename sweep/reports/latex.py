@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Iterator
 from itertools import groupby
 
+from sweep.grid.formulas import rendered
 from sweep.reports.notation import one_line
 from sweep.reports.tables import (
     Cell,
@@ -133,6 +134,11 @@ def _math(text: str) -> str:
 
 
 def _text(text: str) -> str:
+    """LaTeX for a heading. A formula of the grid's `[labels]` stays one."""
+    return rendered(text, _escaped, lambda formula: f"${formula}$")
+
+
+def _escaped(text: str) -> str:
     """LaTeX for the text, which compiles under every engine without any package."""
     escaped = "".join(map(_character, unicodedata.normalize("NFC", one_line(text))))
     return re.sub(r"([-',])(?=\1)", r"\1{}", escaped)  # no ligatures

@@ -3,6 +3,7 @@
 import math
 import re
 
+from sweep.grid.formulas import rendered, spelled_out
 from sweep.metrics import Metric
 from sweep.statistics.axes import spelled
 from sweep.wording import printable
@@ -63,8 +64,8 @@ def losses_in_words(failed: int, missing: int, infeasible: int = 0) -> str:
 
 
 def one_line(text: str) -> str:
-    """Text with line breaks and other control characters spelled out."""
-    return printable(text).replace("\n", "\\n")
+    """Text with line breaks and other control characters spelled out, and so are formulas."""
+    return printable(rendered(text, str, spelled_out)).replace("\n", "\\n")
 
 
 def _exponent(value: float) -> int:

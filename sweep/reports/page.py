@@ -128,11 +128,9 @@ def _progress(results: Results, shard: str | None, choice: Choice) -> str:
 
 def _named_figures(stored: StoredRun, choice: Choice) -> Iterator[tuple[str, str]]:
     """The grid's figures, without the curves that would run the user's code."""
-    figures = checked_presentation(stored, needs_figures=False).figures
-    # A page of a chosen part must not show the rest, and these choose their own rows.
-    for name, view in (
-        () if choice.scenarios or choice.algorithms or choice.snr_db else figures.items()
-    ):
+    if choice.scenarios or choice.algorithms or choice.snr_db:
+        return  # they choose their own rows, and would show more than was asked for
+    for name, view in checked_presentation(stored, needs_figures=False).figures.items():
         files = [curve for curve in view.curves if curve.file is not None]
         omitted = [legend_of(c) or str(c.function) for c in view.curves if c.file is None]
         try:

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from sweep.metrics import Metric
 from sweep.reports import notation
 from sweep.reports.notation import name_and_unit, outage_in_words
-from sweep.statistics.axes import in_words, level, spelled
+from sweep.statistics.axes import axis_label, level, spelled
 from sweep.statistics.ratios import FEWEST_ERROR_DRAWS, has_few_bursts
 from sweep.statistics.summary import Summary
 
@@ -278,7 +278,7 @@ def sheets_of(summary: Summary) -> Iterator[Sheet]:
     for curve in compress(curves_of(summary), ~summary.lacking | summary.lacking.all()):
         by_metric[summary.metrics[curve.scenario]].append(curve)
     for metric, curves in by_metric.items():
-        axis = in_words(grid.snr_key)
+        axis = axis_label(grid, grid.snr_key)
         sheet = partial(
             Sheet, metric=metric, outage=summary.outage, target=summary.target, axis=axis
         )

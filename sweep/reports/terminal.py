@@ -54,7 +54,11 @@ def summary_text(summary: Summary, width: int = _WIDTH_OF_A_FILE) -> str:
 
 def _table(sheet: Sheet, rows: list[Row], footer: list[Row], width: int) -> Iterator[str]:
     two_headings = bool(sheet.columns[0].scenario)
-    headings = [""] * two_headings + [sheet.corner] + [one_line(r.heading) for r in rows + footer]
+    headings = (
+        [""] * two_headings
+        + [one_line(sheet.corner)]
+        + [one_line(r.heading) for r in rows + footer]
+    )
     margin = _aligned(headings, left=sheet.corner == "scenario")
     blocks: list[list[list[str]]] = []
     room = 0

@@ -1,5 +1,6 @@
 """What a grid varies, under the names and in the words that reports give it."""
 
+import math
 import re
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -37,7 +38,8 @@ class Axis(NamedTuple):
             is_number(value) and isinstance(value, int) and abs(value) < 2**63 for value in given
         ):
             return pa.array(values, pa.int64())
-        convert = float if all(map(is_number, given)) else spelled
+        are_numbers = all(is_number(value) and not math.isnan(value) for value in given)
+        convert = float if are_numbers else spelled
         return pa.array([None if value is None else convert(value) for value in values])
 
 
@@ -76,6 +78,14 @@ def in_words(key: str) -> str:
     if len(words) > 1:  # a symbol's case is part of it
         words = words[0].upper() + words[1:]
     return f"{words} ({_UNITS[suffix]})" if suffix else words or key
+
+
+def axis_label(grid: Grid, key: str) -> str:
+    """What the grid's `[labels]` call a key, or else the key in words."""
+    label = in_words(key)
+    if key == grid.snr_key:  # `--x snr_db` names a power axis too
+        label = grid.presentation.label("snr_db", label)
+    return grid.presentation.label(key, label)
 
 
 def level(grid: Grid, snr_db: float) -> str:

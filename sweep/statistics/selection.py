@@ -61,6 +61,8 @@ def _labelled(results: Results, headline: str) -> Metric:
 def shown_metrics(results: Results) -> dict[str, Metric]:
     """Each scenario's headline, with a label. One that has none yet is shown with the others."""
     labelled = {name: _labelled(results, name) for name in set(results.headlines.values())}
+    for name, metric in labelled.items():
+        labelled[name] = replace(metric, label=results.grid.presentation.label(name, metric.label))
     shown = {
         scenario.name: labelled[results.headlines[scenario.name]]
         for scenario in results.grid.scenarios

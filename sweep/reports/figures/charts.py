@@ -233,9 +233,8 @@ def _trade_off(results: Results, chart: Chart, across: str) -> Chart:
         kept = [line.points.index(p) for p in dict.fromkeys(line.points) if p in of_point]
         if kept:
             points = [line.points[index] for index in kept]
-            x, low, high = np.hstack(
-                [[s.y, s.low, s.high] for s in map(of_point.__getitem__, points)]
-            )
+            others = [of_point[point] for point in points]
+            x, low, high = np.hstack([[mean.y, mean.low, mean.high] for mean in others])
             own = {name: getattr(line, name)[kept] for name in ("y", "low", "high", "capped")}
             lines.append(replace(line, points=points, x=x, x_ends=(low, high), **own))
     logarithmic = means.y.logarithmic and not any((line.x <= 0).any() for line in lines)

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 from sweep.errors import InputError
 from sweep.grid.values import Algorithm, Grid
-from sweep.statistics.axes import Axis, in_words, is_number, level, spelled, varied_axes
+from sweep.statistics.axes import Axis, axis_label, is_number, level, spelled, varied_axes
 from sweep.statistics.selection import family_of, find_name
 
 SNR, SCENARIO = "snr_db", "scenario"
@@ -75,11 +75,6 @@ def tracing_key(grid: Grid) -> list[Key]:
     if max(counts.values(), default=0) > 1:
         return [max(counts, key=counts.__getitem__)]
     return [SNR] if len(grid.snr_db) > 1 else []
-
-
-def axis_label(grid: Grid, key: str) -> str:
-    """What the grid's `[labels]` call a key, or else the key in words."""
-    return grid.presentation.label(key, in_words(key))
 
 
 def at_its_snr(label: str, grid: Grid) -> str:

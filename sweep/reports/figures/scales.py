@@ -31,9 +31,8 @@ def log_limits(chart: Chart, lines: list[Line], view: View) -> Limits:
     zeros = any((part[0] == 0).any() for part in parts)
     for reference in chart.references:
         own = reference.x if is_cdf else reference.y
-        parts.append(
-            (np.fmax.reduce(own, keepdims=True) if reference.is_smooth else own, own, own[:0])
-        )
+        seen = np.fmax.reduce(own, keepdims=True) if reference.is_smooth else own
+        parts.append((seen, own, own[:0]))
     value, low, high = (part[part > 0] for part in map(np.concatenate, zip(*parts, strict=True)))
     if not len(value):
         return None

@@ -152,7 +152,7 @@ def test_infinity_is_the_last_tick(values, ticks, scale, capsys):
         snr_db=[NO_SNR],
         rate=lambda s, *_: math.atan(s.varied["bits"]),
     )
-    (axes,) = drawn(results).axes
+    (axes,) = drawn(results, x="bits").axes
     assert [tick.get_text() for tick in axes.get_xticklabels()] == ticks
     x, y = axes.lines[0].get_data()
     assert x[-1] == axes.get_xticks()[-1] and y[-1] == pytest.approx(math.pi / 2)
