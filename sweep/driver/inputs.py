@@ -32,7 +32,7 @@ class Inputs:
         self.source, self.grid = source, source.grid
         self._directory = source.path.parent
         matlab = MatlabFinder(self.grid.matlab, self._directory)
-        self.finder = Finder(self._directory, source.functions, matlab.of_snapshot)
+        self.finder = Finder(self._directory, source.functions, matlab)
         self._code = self.finder.function
         self._models: dict[str, Model] = {}
         self._files: dict[Any, ChannelData] = {}

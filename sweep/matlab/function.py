@@ -124,10 +124,6 @@ class MatlabFinder:
         snapshot = take_snapshot(name, self._directory, texts, toolboxes, setup)
         return MatlabFunction(snapshot=snapshot, settings=settings)
 
-    def of_snapshot(self, snapshot: Snapshot) -> MatlabFunction:
-        """The same, for a function that was found without its toolboxes."""
-        return MatlabFunction(snapshot=snapshot, settings=self._settings)
-
 
 def _texts(value: Any) -> Iterator[str]:
     """Those among a call's arguments. Each may name a function."""

@@ -4,7 +4,7 @@ import secrets
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 
-from sweep.usercode import mfiles, pyfiles
+from sweep.usercode import pyfiles
 from sweep.usercode.calling import Code
 from sweep.usercode.modules import Function, Module
 from sweep.usercode.notebook import NOTEBOOK
@@ -13,15 +13,15 @@ from sweep.usercode.notebook import NOTEBOOK
 class Finder:
     """The code of one run. Each piece is read once, and imported before any worker starts.
 
-    `given` has the function objects of a dict grid, by name. `matlab` gives a .m file its
-    interpreter; without it, only Python is found.
+    `given` has the function objects of a dict grid, by name. `matlab` finds a .m file, as
+    `function` does; without it, only Python is found.
     """
 
     def __init__(
         self,
         directory: Path,
         given: Mapping[str, Code] | None = None,
-        matlab: Callable[[mfiles.Snapshot], Code] | None = None,
+        matlab: Callable[[str, Iterable[str]], Code] | None = None,
     ) -> None:
         self.directory = directory
         self._matlab = matlab
@@ -53,7 +53,7 @@ class Finder:
         if name.endswith(".m"):
             if self._matlab is None:
                 raise ValueError('a .m file cannot be used here; write "module:function"')
-            return self._matlab(mfiles.take_snapshot(name, self.directory, texts))
+            return self._matlab(name, texts)
         if name.startswith(NOTEBOOK):
             raise ValueError(
                 "this function was given to sweep.submit in a notebook or a script; "

@@ -1,0 +1,185 @@
+"""A paper's folder as it is: its files, its neighbours and its toolboxes."""
+
+import numpy as np
+import pytest
+import scipy.io
+
+from sweep.matlab import workspace
+
+
+def submit(study, body, table="", name="f", keys="", seeds=2, expect=0, flags=()):
+    if body is not None:
+        study.write(f"{name}.m", f"function m = {name.rpartition('/')[2]}(p)\n{body}\nend\n")
+    study.write(
+        "grid.toml",
+        f'seeds = {seeds}\nalgorithms = ["{name}.m"]\n[matlab]\n{table}\n'
+        f'[[scenarios]]\nname = "s"\nmodel = "none"\n{keys}',
+    )
+    return study.submit(*flags, expect=expect).err
+
+
+def constant(study, file, value):
+    name = file.rpartition("/")[2]
+    study.write(f"{file}.m", f"function y = {name}(varargin)\ny = {value};\nend\n")
+
+
+def column(study, name="x"):
+    return [row[name] for row in study.rows()]
+
+
+WRITES = {
+    "fopen": "h = fopen('results/old.mat', 'w'); fputs(h, 'lost'); fclose(h);",
+    "append": "h = fopen('results/old.mat', 'a'); fputs(h, 'lost'); fclose(h);",
+    "save": "lost = 1; save results/old.mat lost",
+    "beside": "lost = 1; save(fullfile(fileparts(mfilename('fullpath')), 'results', 'old.mat'));",
+    "cd": "cd results; lost = 1; save('-v7', 'old.mat', 'lost');",
+    "csvwrite": "csvwrite('results/old.mat', 1:3);",
+    "shell": "system('echo lost > results/old.mat');",
+    "above": "lost = 1; save('../kept.mat', 'lost');",
+}
+
+
+@pytest.mark.parametrize("how", WRITES)
+@pytest.mark.parametrize("linked", [False, True])
+def test_no_file_of_the_users_changes_and_the_run_says_so_once(study, monkeypatch, how, linked):
+    if linked:
+        monkeypatch.setattr(workspace, "MOST_COPIED_BYTES", 0)
+    files = ["paper/results/old.mat", "kept.mat"]
+    for file in files:
+        study.write(file, "original")
+    printed = submit(study, f"{WRITES[how]}\nm.x = 1;", name="paper/f", seeds=3)
+    assert [(study.path / file).read_text() for file in files] == ["original"] * 2
+    assert printed.count("is discarded") == 1
+
+
+def test_a_large_file_is_loaded_where_it_lies(study, monkeypatch):
+    monkeypatch.setattr(workspace, "MOST_COPIED_BYTES", 1000)
+    scipy.io.savemat(study.path / "large.mat", {"H": np.ones(1000)})
+    body = """load large.mat; m.x = sum(H); save small.mat m
+        m.same = stat('large.mat').ino == stat(p.file).ino;"""
+    submit(study, body, keys=f"file = '{study.path / 'large.mat'}'")
+    assert column(study) == [1000] * 2 and column(study, "same") == [1] * 2
+
+
+def test_code_that_writes_nothing_gets_no_warning(study):
+    study.write("data.txt", "7")
+    assert "warning" not in submit(study, "m.x = load('data.txt');")
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "addpath('../common');",
+        "addpath ../common",
+        "addpath(fullfile(fileparts(mfilename('fullpath')), '..', 'common'));",
+        "top = fileparts(fileparts(mfilename('fullpath')));\naddpath([top '/common']);",
+        "addpath(genpath('..'));",
+        "cd ../common",
+    ],
+)
+def test_a_sibling_folder_is_found_and_watched(study, line):
+    constant(study, "common/gain", 2)
+    submit(study, f"{line}\nm.x = gain();", name="paper/f")
+    assert column(study) == [2, 2]
+    constant(study, "common/gain", 3)
+    assert "gain.m" in submit(study, None, name="paper/f", seeds=3, expect=2)
+
+
+def test_data_in_a_sibling_folder_is_found(study):
+    study.write("data/a.txt", "4")
+    submit(study, "m.x = load('../data/a.txt') * numel(dir('../data/*.txt'));", name="paper/f")
+    assert column(study) == [4, 4]
+
+
+def test_two_files_of_one_name_need_a_choice(study):
+    constant(study, "Narrowband/alg", 1)
+    constant(study, "OFDM/alg", 2)
+    printed = submit(study, "m.x = alg();", expect=1)
+    assert "alg.m is in Narrowband and in OFDM; choose one with addpath('OFDM')" in printed
+    submit(study, "addpath('OFDM'); m.x = alg();", flags=("--redo", "f.m"))
+    assert column(study) == [2, 2]
+
+
+def toolbox(study):
+    """It has CVX's habits: a start-up script, a global for the solver, a class, and its size."""
+    study.write(
+        "tools/cone/cone_startup.m",
+        "addpath(fullfile(fileparts(mfilename('fullpath')), 'commands'));\n"
+        "global cone___; cone___.solver = 'default';\n",
+    )
+    study.write(
+        "tools/cone/commands/cone_solver.m",
+        "function cone_solver(name)\nglobal cone___; cone___.solver = name;\nend\n",
+    )
+    study.write(
+        "tools/cone/commands/cone_end.m",
+        "function cone_end(x)\nglobal cone___\nif x < 0, error('Disciplined error'); end\n"
+        "assignin('caller', 'cone_optval', numel(cone___.solver) * x);\nend\n",
+    )
+    study.write("tools/cone/examples/large.m", "%" + "x" * 6_000_000)
+    study.write("my_setup.m", "clear all; cone_startup; cone_solver sedumi; disp('set up')\n")
+    return 'path = ["tools/cone"]\nsetup = "my_setup.m"'
+
+
+def test_a_toolbox_is_set_up_once_and_keeps_its_globals(study):
+    body = "cone_end(2); m.x = cone_optval; cone_solver other"
+    printed = submit(study, body, toolbox(study), seeds=3)
+    assert column(study) == [12] * 3 and printed.count("set up") == 1
+    study.write("my_setup.m", "cone_startup; cone_solver sdpt3\n")
+    table = 'path = ["tools/cone"]\nsetup = "my_setup.m"'
+    assert "setup" in submit(study, None, table, seeds=4, expect=2)
+
+
+def test_an_error_in_a_toolbox_names_both_files(study):
+    submit(study, "m.x = 1;\ncone_end(-1);", toolbox(study), expect=1)
+    error = study.rows()[0]["error"]
+    assert error.endswith("commands/cone_end.m, line 3, called from f.m, line 3)")
+
+
+def test_a_subfolder_does_not_hide_a_toolbox_whose_edits_count(study):
+    constant(study, "paper/old/gain", 1)
+    constant(study, "common/gain", 2)
+    submit(study, "m.x = gain();", 'path = "common"', name="paper/f")
+    assert column(study) == [2, 2]
+    constant(study, "common/gain", 3)
+    assert "common/gain.m" in submit(study, None, 'path = "common"', "paper/f", seeds=3, expect=2)
+
+
+def test_the_globals_of_a_start_up_file_survive(study, monkeypatch):
+    study.write("home/.octaverc", "global chosen; chosen = 5;")
+    monkeypatch.setenv("HOME", str(study.path / "home"))
+    submit(study, "global chosen; chosen++; m.x = chosen;")
+    assert column(study) == [6, 6]
+
+
+@pytest.mark.parametrize(
+    ("table", "complaint"),
+    [
+        ('path = ["nowhere"]', "matlab: path: there is no folder"),
+        ('setup = "absent.m"', "matlab: setup: there is no"),
+        ('setup = "cvx_setup"', "needs a .m file"),
+        ('packages = "signal, optim"', "cannot name a package"),
+        ('paths = ["a"]', 'did you mean "path"'),
+    ],
+)
+def test_a_bad_table_is_refused_before_the_run(study, table, complaint):
+    assert complaint in submit(study, "m.x = 1;", table, expect=2)
+    assert not study.run.exists()
+
+
+def test_a_missing_package_is_named(study):
+    assert 'packages = ["communications"]' in submit(study, "m.x = qammod(1, 4);", expect=1)
+    printed = submit(study, None, 'packages = "absent"', expect=1, flags=("--out", "other"))
+    assert "set-up failed: package absent is not installed" in printed
+
+
+def test_supplied_functions_are_right_and_hide_none_of_the_users(study):
+    constant(study, "lib/db2mag", -1)
+    body = """X = randn(2, 3, 4) + 1i * randn(2, 3, 4); Y = randn(2, 5, 1, 2);
+        Z = pagemtimes(X, 'ctranspose', Y, 'none');
+        assert(isequal(size(Z), [3 5 4 2]) && isequal(pagemtimes(2, Y), 2 * Y));
+        m.off = norm(Z(:, :, 3, 2) - X(:, :, 3)' * Y(:, :, 1, 2));
+        m.x = [db2pow(20), pow2db(1000), qfunc(1), qfuncinv(0.025), db2mag(0)];"""
+    submit(study, body, seeds=1)
+    assert column(study, "off")[0] < 1e-14
+    np.testing.assert_allclose(column(study)[0], [100, 30, 0.158655254, 1.959963985, -1])
