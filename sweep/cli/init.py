@@ -16,6 +16,14 @@ _COMPANIONS = {
     "matlab": ["my_wmmse.m"],
     "ber": ["link.py"],
     "detection": ["detection.py", "detectors.py"],
+    "rate-splitting": ["splitting.py"],
+    "least-power": ["least_power.py"],
+    "sensing": ["sensing.py", "sensing_rivals.py"],
+    "hybrid": ["hybrid.py", "hybrid_rivals.py"],
+    "star-surface": ["star.py"],
+    "secrecy": ["secrecy.py", "secrecy_rivals.py"],
+    "movable-antennas": ["movable.py", "movable_rivals.py"],
+    "massive": ["massive.py", "massive_rivals.py"],
 }
 
 
