@@ -1,4 +1,4 @@
-"""The formats of `sweep aggregate`. Each is a function from a summary to a file's bytes."""
+"""The formats of `sweep aggregate`. Each turns a summary or a table into a file's bytes."""
 
 import csv
 import io
@@ -11,17 +11,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from sweep.errors import InputError
 from sweep.matlab.values import encode
-from sweep.reports.latex import summary_latex
-from sweep.reports.tables import Column, Point, by_scenario, curves_of
-from sweep.reports.terminal import summary_text
-from sweep.statistics.axes import varied_axes
+from sweep.reports.latex import listing_latex, summary_latex
+from sweep.reports.tables import Column, Point, at_level, by_entry, by_scenario, curves_of
+from sweep.reports.terminal import listing_text, summary_text
+from sweep.statistics.axes import level, varied_axes
+from sweep.statistics.columns import vectors_of
 from sweep.statistics.selection import family_of, find_name
 from sweep.statistics.summary import Summary
 from sweep.wording import printable
+
+_BYTES_AT_ONCE = 2_000_000
+_MOST_LISTED_CELLS = 2_000_000
 
 # A cell also begins after a semicolon, for spreadsheets in regions with a decimal comma.
 _FORMULA = re.compile(r"(^|;)(?=\s*[=+\-@])")
@@ -33,8 +38,9 @@ _MATLAB_NAME = re.compile(  # no keyword, nor a name that a table keeps for itse
 )
 
 
-def _csv(summary: Summary) -> bytes:
-    """A line for each point. Numbers keep every digit, and null is an empty cell."""
+def _csv(table: pa.Table) -> bytes:
+    """A line for each row. Numbers keep every digit, and null is an empty cell."""
+    table = _with_entries_as_columns(table)
 
     def inert(text: str) -> str:
         return _FORMULA.sub(r"\1'", printable(text))
@@ -47,26 +53,54 @@ def _csv(summary: Summary) -> bytes:
 
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(map(inert, summary.table.column_names))
-    writer.writerows(zip(*map(cells, summary.table.columns), strict=True))
+    writer.writerow(map(inert, table.column_names))
+    for part in _parts(table):
+        writer.writerows(zip(*map(cells, part.columns), strict=True))
     return text.getvalue().encode()
 
 
-def _json(summary: Summary) -> bytes:
-    return ("[\n" + ",\n".join(map(json.dumps, summary.table.to_pylist())) + "\n]\n").encode()
+def _with_entries_as_columns(table: pa.Table) -> pa.Table:
+    """Each vector becomes the columns NAME[1], NAME[2], ..., up to its longest."""
+    columns = {}
+    for name, column in zip(table.column_names, table.columns, strict=True):
+        if pa.types.is_list(column.type):
+            for index, entry in enumerate(_matrix(column).T, 1):
+                columns[f"{name}[{index}]"] = pa.array(entry, from_pandas=True)
+        else:
+            columns[name] = column
+    return pa.table(columns)
 
 
-def _parquet(summary: Summary) -> bytes:
+def _matrix(column: pa.ChunkedArray) -> np.ndarray:
+    """A row for each vector, filled up with NaN."""
+    entries, lengths = vectors_of(column)
+    matrix = np.full((len(lengths), lengths.max(initial=0)), np.nan)
+    matrix[np.arange(matrix.shape[1]) < lengths[:, None]] = entries
+    return matrix
+
+
+def _parts(table: pa.Table) -> Iterator[pa.Table]:
+    """Slices that are small enough to become Python objects."""
+    step = max(1, len(table) * _BYTES_AT_ONCE // max(1, table.nbytes))
+    return (table.slice(first, step) for first in range(0, len(table), step))
+
+
+def _json(table: pa.Table) -> bytes:
+    parts = (",\n".join(map(json.dumps, part.to_pylist())).encode() for part in _parts(table))
+    return b"[\n" + b",\n".join(parts) + b"\n]\n"
+
+
+def _parquet(table: pa.Table) -> bytes:
     buffer = pa.BufferOutputStream()
-    pq.write_table(summary.table, buffer)
+    pq.write_table(table, buffer)
     return buffer.getvalue().to_pybytes()
 
 
-def _mat(summary: Summary) -> bytes:
+def _mat(table: pa.Table) -> bytes:
     """A MAT-file with a variable for each column."""
-    taken = set(filter(_MATLAB_NAME.fullmatch, summary.table.column_names))
+    taken = set(filter(_MATLAB_NAME.fullmatch, table.column_names))
     variables = {}
-    for name, column in zip(summary.table.column_names, summary.table.columns, strict=True):
+    for name, column in zip(table.column_names, table.columns, strict=True):
         if not _MATLAB_NAME.fullmatch(name):
             stem = re.sub(r"[.-]", "_", _plain(name, "key"))[:56]
             name = _unused(stem if _MATLAB_NAME.fullmatch(stem) else f"x{stem}", taken, "_")
@@ -77,6 +111,8 @@ def _mat(summary: Summary) -> bytes:
 
 def _mat_column(column: pa.ChunkedArray) -> np.ndarray:
     """Text is a cell array, marks are logical, and numbers are doubles with NaN for null."""
+    if pa.types.is_list(column.type):
+        return _matrix(column)
     if column.type == pa.string():
         return np.array(column.fill_null("").to_pylist(), object)[:, None]
     return np.asarray(column, bool if column.type == pa.bool_() else np.float64)[:, None]
@@ -87,6 +123,8 @@ def _pgfplots(summary: Summary) -> bytes:
 
     Names are plain ASCII and cells are numbers, as pgfplots expands what it reads.
     """
+    if summary.target is not None:
+        return _pgfplots_table(summary.table)
     abscissae, curves = _pgfplots_layout(summary)
     columns: dict[str, list[Any]] = {}
     for key, values in abscissae.items():
@@ -98,18 +136,44 @@ def _pgfplots(summary: Summary) -> bytes:
         stem = "_".join(_plain(name, "curve") for name in (curve.scenario, curve.algorithm) if name)
         name = _unused(stem, columns, "-", suffixes)
         columns |= {name + suffix: [row.get(suffix) for row in quantities] for suffix in suffixes}
+    return _pgfplots_lines(columns)
+
+
+def _pgfplots_table(table: pa.Table) -> bytes:
+    """A line for each row. A name becomes its number, from 1 in the order of appearance."""
+    table, columns = _with_entries_as_columns(table), dict[str, list[Any]]()
+    for name, column in zip(table.column_names, table.columns, strict=True):
+        if column.type == pa.string():
+            if name in ("status", "stop_reason", "error", "metric", "baseline"):
+                continue
+            column = pc.add(pc.index_in(column, column.unique().drop_null()), 1)
+        columns[_unused(_plain(name, "key"), columns, "-")] = column.to_pylist()
+    return _pgfplots_lines(columns)
+
+
+def _pgfplots_lines(columns: dict[str, list[Any]]) -> bytes:
     rows = zip(*columns.values(), strict=True)
     lines = [list(columns), *(["nan" if x is None else f"{x:.10g}" for x in row] for row in rows)]
     return "".join(",".join(line) + "\n" for line in lines).encode()
 
 
 def _pgfplots_layout(summary: Summary) -> tuple[dict[str, list[Any]], list[Column]]:
-    """The x columns, and the curves along them: the SNRs, else scenarios, else varied options."""
+    """The x columns, and the curves along them: entries, SNRs, scenarios or varied options."""
     grid, curves, axes = summary.grid, curves_of(summary), varied_axes(summary.grid)
     snr = [grid.snr_key] * grid.has_snr
     options = [name for name, axis in axes.items() if axis.is_option]
     if len(grid.scenarios) == 1:
         curves = [curve._replace(scenario="") for curve in curves]
+    if "entry" in summary.table.column_names:
+        points = [
+            curve._replace(algorithm=f"{curve.algorithm} {level(grid, snr_db)}")
+            if len(grid.snr_db) > 1
+            else curve
+            for index, snr_db in enumerate(grid.snr_db)
+            for curve in at_level(summary, curves, index)
+        ]
+        entries, points = by_entry(points)
+        return {"entry": entries}, points
     if len(grid.snr_db) == 1 and len(grid.scenarios) == 1 and options:
         families: dict[str, dict[tuple[Any, ...], Point]] = {}
         for (_, algorithm), curve in zip(grid.curves, curves, strict=True):
@@ -140,10 +204,11 @@ def _quantities(point: Point) -> Iterator[tuple[str, Any]]:
     yield "_error", half_width("mean", "ci_high")
     names = list(point)
     for name in names[names.index("mean") + 1 :]:
-        if name not in ("baseline", "metric"):
+        if name not in ("baseline", "metric") and not name.startswith("_"):
             yield f"_{name}", point[name]
         if name == "difference":
             yield "_difference_error", half_width("difference", "difference_high")
+    yield "_error_minus", None if point["ci_low"] is None else point["mean"] - point["ci_low"]
 
 
 def _plain(name: str, otherwise: str) -> str:
@@ -165,18 +230,50 @@ class Format(NamedTuple):
 
     name: str
     extension: str | None  # chooses it when no format is named
-    render: Callable[[Summary], bytes]
+    of_table: Callable[[pa.Table], bytes]
+    of_summary: Callable[[Summary], bytes] | None = None  # if it says more than its table's
     binary: bool = False
+
+    def render(self, summary: Summary) -> bytes:
+        """The aggregate in this format."""
+        return self.of_summary(summary) if self.of_summary else self.of_table(summary.table)
+
+
+def _listing(table: pa.Table) -> list[list[str]]:
+    """For people: the names of the columns that are not empty, and then each row."""
+    table = _with_entries_as_columns(table)
+    if (cells := len(table) * table.num_columns) > _MOST_LISTED_CELLS:
+        raise InputError(
+            f"the rows have {cells:,} cells, past the limit of {_MOST_LISTED_CELLS:,} for a table "
+            "to read; add --output rows.csv, or choose some with --metric or --snr"
+        )
+    names = [name for name in table.column_names if table[name].null_count < max(1, len(table))]
+    rows = zip(*(table[name].to_pylist() for name in names), strict=True)
+    return [names, *([_listed(value) for value in row] for row in rows)]
+
+
+def _listed(value: Any) -> str:
+    return "-" if value is None else f"{value:.6g}" if isinstance(value, float) else str(value)
 
 
 FORMATS = (
-    Format("table", ".txt", lambda summary: summary_text(summary).encode()),
+    Format(
+        "table",
+        ".txt",
+        lambda table: listing_text(_listing(table)).encode(),
+        lambda summary: summary_text(summary).encode(),
+    ),
     Format("csv", ".csv", _csv),
     Format("json", ".json", _json),
     Format("parquet", ".parquet", _parquet, binary=True),
     Format("mat", ".mat", _mat, binary=True),
-    Format("latex", ".tex", lambda summary: summary_latex(summary).encode()),
-    Format("pgfplots", None, _pgfplots),
+    Format(
+        "latex",
+        ".tex",
+        lambda table: listing_latex(_listing(table)).encode(),
+        lambda summary: summary_latex(summary).encode(),
+    ),
+    Format("pgfplots", None, _pgfplots_table, _pgfplots),
 )
 
 

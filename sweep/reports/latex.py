@@ -62,6 +62,13 @@ def summary_latex(summary: Summary) -> str:
     return "\n\\par\\medskip\n".join(tabulars) + "\n"
 
 
+def listing_latex(rows: list[list[str]]) -> str:
+    """A plain tabular, whose first row has the headings."""
+    headings, *body = (_line(first, [_cell(Cell(text)) for text in rest]) for first, *rest in rows)
+    lines = [rf"\begin{{tabular}}{{l{'r' * (len(rows[0]) - 1)}}}", r"\toprule", headings]
+    return "\n".join([*lines, r"\midrule", *body, r"\bottomrule", r"\end{tabular}", ""])
+
+
 def _tabular(sheet: Sheet, stop: str) -> Iterator[str]:
     def across(text: str) -> str:
         return rf"\multicolumn{{{len(sheet.columns) + 1}}}{{l}}{{{text}}} \\"

@@ -26,8 +26,12 @@ _WIDTH_OF_A_FILE = 120
 def print_summary(summary: Summary) -> None:
     """Print the table to stdout, at the width of the terminal."""
     width = shutil.get_terminal_size((_WIDTH_OF_A_FILE, 0)).columns
+    print_text(summary_text(summary, width))
+
+
+def print_text(text: str) -> None:
+    """Print to stdout, whatever its encoding."""
     encoding = sys.stdout.encoding or "utf-8"
-    text = summary_text(summary, width)
     if not "±".encode(encoding, "ignore"):
         text = text.replace("±", "~")
     print(text.encode(encoding, "backslashreplace").decode(encoding), end="", flush=True)
@@ -50,6 +54,12 @@ def summary_text(summary: Summary, width: int = _WIDTH_OF_A_FILE) -> str:
     if note := left_out(summary):
         lines.append(one_line(note))
     return "\n".join(lines) + "\n"
+
+
+def listing_text(rows: list[list[str]]) -> str:
+    """A plain table, whose first row has the headings."""
+    columns = (_aligned(list(map(one_line, texts))) for texts in zip(*rows, strict=True))
+    return "".join(line + "\n" for line in _side_by_side(*columns, gap=_GAP))
 
 
 def _table(sheet: Sheet, rows: list[Row], footer: list[Row], width: int) -> Iterator[str]:

@@ -58,7 +58,9 @@ def covering_grid(inputs: Sequence[Input], settled: Callable[[Grid], Ledger]) ->
         places = Ledger(source.grid).places(shown)
         if (places < 0).any():
             return False
-        return draws <= source.grid.seeds.minimum or bool(settled(source.grid).is_due(places).all())
+        seeds = source.grid.seeds
+        is_certain = draws <= seeds.minimum and seeds.floor is None
+        return is_certain or bool(settled(source.grid).is_due(places).all())
 
     try:
         for candidates in (sources, _unions(sources, draws)):

@@ -32,19 +32,18 @@ def rayleigh_ber(snr_db, branches):
 def test_the_intervals_of_the_ber_example_hold_the_closed_form(study):
     study.sweep("init", "--example", "ber")
     assert len((study.path / "link.py").read_text().splitlines()) < 40
+    text = (study.path / "ber.toml").read_text()
+    study.write("ber.toml", text.replace("= 1e-6", "= 1e-3").replace("100_000", "1000"))
     study.sweep("submit", "ber.toml", "--serial")
-    points = sweep.load_aggregate("ber.toml").to_pylist()
-    assert len(points) == 21
-    held = 0
+    points = [p for p in sweep.load_aggregate("ber.toml").to_pylist() if not p["skipped"]]
+    assert 20 <= len(points) <= 26  # the closed forms pass 1e-3 at 24, 11 and 4 dB
+    missed = 0
     for point in points:
-        exact, half = (
-            rayleigh_ber(point["snr_db"], point["branches"]),
-            point["ci_high"] - point["mean"],
-        )
-        held += abs(point["mean"] - exact) <= half
-        assert abs(point["mean"] - exact) <= 2 * half
-        assert point["capped"] == (half >= 0.1 * point["mean"])
-    assert held >= 17  # of 95% intervals, fewer would hold once in 300 times
+        exact = rayleigh_ber(point["snr_db"], point["branches"])
+        missed += not point["ci_low"] <= exact <= point["ci_high"]
+        assert abs(point["mean"] - exact) <= point["ci_high"] - point["ci_low"]
+        assert point["numerator"] >= 100 and not point["capped"]
+    assert missed <= 5  # of independent 95% intervals, more would miss once in 600 times
 
 
 def test_zero_forcing_in_the_detection_example_has_one_branch_of_diversity(study):

@@ -37,27 +37,37 @@ VERSION_1 = Path(__file__).parents[2] / "fixtures/version-1"
 MOST_SEEDS = 6
 
 # "x" reads a data file, which no manifest watches; each of its editions has a metric of its own.
+# The column of `entries` holds numbers or lists, as its rows come and go.
 SIMULATION = """
+import sweep
+
 def metrics(label, gain, snr_db, seed, edition):
     value = gain * (1 + snr_db * (seed * 7 % 5) / 10)
     if label == "x":
-        return {"value": value + edition, f"edition{edition}": 1.0}
-    return None if seed == 1 else {"value": -value, "more": seed}
+        more = {f"edition{edition}": 1.0, "entries": [value] * (1 + edition % 2 * seed)}
+        return {"value": value + edition, "errors": seed % 3 * gain, "bits": 9, **more}
+    given = {"value": -value, "errors": seed // 4, "bits": 8 + seed, "entries": [gain] * gain}
+    return {1: None, 2: {}}.get(seed, given)
 
 def x(p):
     yield {"value": 0}
     yield metrics("x", p.gain, p.snr_db, p.seed, int(open("edition").read()))
 
 def y(p):
-    return metrics("y", p.gain, p.snr_db, p.seed, 0)
+    if (given := metrics("y", p.gain, p.snr_db, p.seed, 0)) == {}:
+        raise sweep.Infeasible
+    return given
 """
 exec(SIMULATION, simulation := {})
 
+RATIO = 'metric = "rate"\nmetrics.rate.ratio = ["errors", "bits"]'
+STOPS = ("precision = 2", "precision = 5", "errors = 2, floor = 0.1", "errors = 3, floor = 0.01")
 GRIDS = st.builds(
     lambda snr_db, seeds, labels, gains, keep: (
         f"""
 snr_db = {sorted(snr_db)}
 seeds = {seeds}
+{RATIO * ("errors" in str(seeds))}
 keep = {["trace", "solution"] if keep else []}
 algorithms = [{", ".join(f'{{ name = "sim:{name}", label = "{name}" }}' for name in labels)}]
 [[scenarios]]
@@ -67,7 +77,7 @@ vary.gain = {sorted(gains)}
 """
     ),
     st.sets(st.sampled_from([0, 12.5]), min_size=1),
-    st.sampled_from([3, 5, 2, *(f"{{ min = 2, max = 6, precision = {p} }}" for p in (2, 5))]),
+    st.sampled_from([3, 5, 2, *(f"{{ min = 2, max = 6, {stop} }}" for stop in STOPS)]),
     st.sampled_from(["xy", "x", "y", "yx"]),
     st.sets(st.sampled_from([1, 2]), min_size=1),
     st.booleans(),
@@ -78,11 +88,21 @@ KILLS = st.none() | st.integers(0, 40)
 
 
 def metrics_of(row):
-    """What the oracle holds for a row: None if it failed."""
-    given = {k: v for k, v in row.items() if k not in FIXED_COLUMNS and v is not None}
+    """What the oracle holds for a row: None if it failed, and nothing if it is infeasible."""
+    given = {k: v for k, v in row.items() if k not in (*FIXED_COLUMNS, "rate") and v is not None}
     # Another CPU may round otherwise than the one that wrote the fixture.
     given |= {name: round(given[name], 8) for name in ("sum_rate", "min_rate") if name in given}
-    return given if row["status"] == "ok" else None
+    return as_lists(given) if row["status"] in ("ok", "infeasible") else None
+
+
+def as_lists(given):
+    if given and "entries" in given:
+        return given | {"entries": np.ravel(given["entries"]).tolist()}
+    return given
+
+
+def headline_of(given, name):
+    return given["errors"] / given["bits"] if name == "rate" else given[name or "value"]
 
 
 def by_key(rows):
@@ -105,20 +125,28 @@ def grid_of(text):
     return parse_grid(text, Path("grid.toml")).grid
 
 
-def draws_due(seeds, value_of):
-    """The precision stop, from its description. `value_of` raises KeyError past the known draws."""
+def draws_due(seeds, row_of, headline):
+    """A point's stop and whether it ends its curve, from their descriptions.
+
+    `row_of` raises KeyError past the known draws. Whether the curve ends is then None.
+    """
     draws = seeds.minimum
-    while draws < seeds.maximum:
+    while True:
         try:
-            values = [v for v in map(value_of, range(draws)) if v is not None]
+            rows = list(filter(None, map(row_of, range(draws))))
         except KeyError:
-            break
-        if len(values) > 1:
+            return draws, None
+        if seeds.errors:
+            errors, bits = (sum(row[name] for row in rows) for name in ("errors", "bits"))
+            if errors >= seeds.errors or draws == seeds.maximum:
+                return draws, errors / bits < seeds.floor
+        elif draws == seeds.maximum:
+            return draws, False
+        elif len(values := [headline_of(row, headline) for row in rows]) > 1:
             error = statistics.stdev(values) / math.sqrt(len(values))
-            if quantile(len(values)) * error < seeds.precision:
-                break
+            if quantile(len(values)) * error < seeds.precision and set(values) != {1}:
+                return draws, False
         draws = min(math.ceil(1.25 * draws), seeds.maximum)
-    return draws
 
 
 @functools.cache
@@ -135,9 +163,11 @@ def tuples_due(text, shard, row_of):
     for point in range(grid.points):
         scenario, snr_db, algorithm = grid.point(point)
         key = lambda seed: (scenario.name, snr_db, seed, algorithm.label)  # noqa: B023, E731
-        value = lambda seed: (row := row_of(key(seed))) and row[scenario.headline or "value"]  # noqa: B023, E731
-        for seed in range(draws_due(grid.seeds, value)):
-            due[key(seed)] = owner[seed, point] == part
+        if snr_db == grid.snr_db[0]:
+            has_ended = False
+        if not has_ended:
+            draws, has_ended = draws_due(grid.seeds, lambda s: row_of(key(s)), scenario.headline)  # noqa: B023
+            due |= {key(seed): owner[seed, point] == part for seed in range(draws)}
     return due
 
 
@@ -178,12 +208,19 @@ class Histories(RuleBasedStateMachine):
                 scenario, snr_db, algorithm = results.grid.point(step["point"])
                 last[scenario.name, snr_db, step["seed"], algorithm.label] = step["value"]
         for key, value in last.items():
-            assert value == pytest.approx(table[key][results.headlines[key[0]]], abs=1e-8)
+            assert value == pytest.approx(
+                headline_of(table[key], results.headlines[key[0]]), abs=1e-8
+            )
         lacking = [key for key, row in table.items() if row and due[key] and key not in last]
-        assert run_status(Path(name))["pending"] == missing + len(lacking) * bool(results.grid.keep)
+        pending, left = (
+            run_status(Path(name))["pending"],
+            missing + len(lacking) * bool(results.grid.keep),
+        )
+        # Under a floor, a point that waits for the one before it is not yet pending.
+        assert (pending > 0) == (left > 0) if results.grid.seeds.floor else pending == left
         if toys := [key for key in last if key[0].startswith("toy")]:
             asked = dict(zip(("scenario", "snr_db", "seed", "algorithm"), toys[-1], strict=True))
-            assert sweep.load_solution(name, **asked) == table[toys[-1]]
+            assert as_lists(sweep.load_solution(name, **asked)) == table[toys[-1]]
         return folder
 
     def watch(self, name, command, judge, kill):
