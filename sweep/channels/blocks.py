@@ -1,15 +1,17 @@
 """Bring a stored variable, plain or in cells, into the default order with zero padding.
 
 A cell array's own axes come first in an order of axes, then those of what its cells hold.
+Several axes of draws are folded into one, in which the last of them changes fastest.
 """
 
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from sweep.channels.contents import Unusable, Value, sized
-from sweep.channels.layout import PARTS, Axes, Layout
+from sweep.channels.layout import PARTS, Axes, Layout, is_draws
 
 
 class Misfit(Unusable):
@@ -22,33 +24,47 @@ class Block(NamedTuple):
     at: dict[str, int]  # its index on the axes of the cells around it
     axes: Axes
     numbers: np.ndarray
-    draws: int  # of the whole variable, as far as this block and its cells tell
+    folded: dict[str, int]  # the length of each axis of draws, its own and its cells'
+
+    @property
+    def draws(self) -> int:
+        """Of the whole variable, as far as this block and its cells tell."""
+        return math.prod(self.folded.values())
 
 
-def blocks_of(value: Value, name: str, axes: Axes, layout: Layout) -> list[Block]:
-    """The variable's numeric arrays, each checked against the layout."""
-    blocks = _walk(value, name, axes, {}, 1, layout)
-    if len(counts := {block.draws for block in blocks}) > 1:
+def blocks_of(
+    value: Value, name: str, axes: Axes, layout: Layout, picks: Mapping[str, int] | None = None
+) -> list[Block]:
+    """The variable's numeric arrays, each checked against the layout.
+
+    `picks` has the index, counted from 1, that is taken from each axis of another name.
+    """
+    blocks = _walk(value, name, axes, {}, {}, layout, picks or {})
+    if len(shapes := {tuple(block.folded.values()) for block in blocks}) > 1:
+        fewest, most = ("×".join(f"{n:,}" for n in pick(shapes)) or "1" for pick in (min, max))
         raise Unusable(
-            f"some cells of {name} hold {min(counts):,} draws and others {max(counts):,}; "
-            "give every link the same number"
+            f"some cells of {name} hold {fewest} draws and others {most}; give every link the "
+            f"same number, or name one cell, as in {name}{{1}}"
         )
     return blocks
 
 
 def assemble(blocks: list[Block], role: str, layout: Layout) -> np.ndarray:
     """All draws of one array."""
-    order = layout.axes[role]
-    channels = np.zeros(padded_shape(blocks, role, layout), np.complex128)
+    folded, shape = blocks[0].folded, padded_shape(blocks, role, layout)
+    order = (*folded, *layout.axes[role][1:])
+    channels = np.zeros((*folded.values(), *shape[1:]), np.complex128)
     for at, axes, numbers, _ in blocks:
         if PARTS in axes:
             numbers = as_complex(*np.moveaxis(numbers, axes.index(PARTS), 0))
             axes = tuple(axis for axis in axes if axis != PARTS)
+        elif at.get(PARTS):
+            numbers = 1j * numbers
         spans = dict(zip(axes, map(slice, numbers.shape), strict=True))
         target = channels[(*(spans.get(axis, at.get(axis, 0)) for axis in order), ...)]
         # Adding to +0.0 turns −0.0 into it, so that equal data have equal bytes.
         target += numbers.transpose([axes.index(axis) for axis in order if axis in axes])
-    return channels
+    return channels.reshape(shape)
 
 
 def as_complex(real: np.ndarray, imaginary: np.ndarray) -> np.ndarray:
@@ -77,7 +93,13 @@ def check_numbers(array: np.ndarray, name: str, axes: Axes, layout: Layout, fix:
 
 
 def _walk(
-    value: Any, name: str, axes: Axes, at: dict[str, int], draws: int, layout: Layout
+    value: Any,
+    name: str,
+    axes: Axes,
+    at: dict[str, int],
+    folded: dict[str, int],
+    layout: Layout,
+    picks: Mapping[str, int],
 ) -> list[Block]:
     if not isinstance(value, np.ndarray) or value.dtype.kind not in "iufcO":
         raise Unusable(f"{name} is not an array of numbers; save it as a full real or complex one")
@@ -88,25 +110,29 @@ def _walk(
         shape = _fit(value.shape, axes, own) or _fit(value.shape, axes, layout.lengths())
         if shape is None:
             raise Misfit(f"{name} is {sized(value.shape)}, not {layout.spelled(axes, at)}")
-        if PARTS in axes and value.dtype.kind == "c":
+        if PARTS in (*at, *axes) and value.dtype.kind == "c":
             raise Misfit(f"{name} is complex already, so it has no axis of {PARTS}")
-        draws = dict(zip(axes, shape, strict=True)).get("draws", draws)
-        return [Block(at, axes, value.reshape(shape), draws)]
+        index = _picked(name, axes, shape, picks)
+        kept = tuple(axis for axis in axes if axis not in picks)
+        numbers = value.reshape(shape)[(*(index.get(axis, slice(None)) for axis in axes), ...)]
+        return [Block(at, kept, numbers, folded | _draws_of(axes, shape))]
 
     # MATLAB drops trailing axes of length one, so a cell's shape does not say how many it spans.
     leading = next(
         (i for i, axis in enumerate(axes) if axis in (*layout.antennas, PARTS)), len(axes)
     )
     misfits = []
-    for split in range(1, leading + 1):
+    for split in range(1, max(leading, 1) + 1):
         outer, inner = axes[:split], axes[split:]
         if shape := _fit(value.shape, outer, layout.lengths()):
-            count = dict(zip(outer, shape, strict=True)).get("draws", draws)
-            blocks = []
+            counts, blocks = folded | _draws_of(outer, shape), []
             try:
+                wanted = _picked(name, outer, shape, picks)
                 for index, cell in np.ndenumerate(value.reshape(shape)):
                     where = at | dict(zip(outer, index, strict=True))
-                    blocks += _walk(cell, _cell_name(name, index), inner, where, count, layout)
+                    if wanted.items() <= where.items():
+                        label = _cell_name(name, index)
+                        blocks += _walk(cell, label, inner, where, counts, layout, picks)
             except Misfit as misfit:
                 misfits.append((len(blocks), misfit))
             else:
@@ -119,8 +145,24 @@ def _walk(
     )
 
 
+def _draws_of(axes: Axes, shape: tuple[int, ...]) -> dict[str, int]:
+    return {axis: length for axis, length in zip(axes, shape, strict=True) if is_draws(axis)}
+
+
+def _picked(
+    name: str, axes: Axes, shape: tuple[int, ...], picks: Mapping[str, int]
+) -> dict[str, int]:
+    """The index, counted from 0, on each of these axes that `picks` has."""
+    for axis, length in zip(axes, shape, strict=True):
+        if picks.get(axis, 1) > length:
+            raise Misfit(
+                f"select.{axis} is {picks[axis]}, but that axis of {name} runs from 1 to {length}"
+            )
+    return {axis: picks[axis] - 1 for axis in axes if axis in picks}
+
+
 def _fit(shape: tuple[int, ...], axes: Axes, sizes: dict[str, int]) -> tuple[int, ...] | None:
-    """The shape with one entry per axis, or None if it does not fit. Draws can be any number."""
+    """The shape with one entry per axis, or None if it does not fit. Some can be any length."""
     if len(axes) == 1 and len(shape) == 2 and shape[0] == 1:  # a row vector
         shape = shape[::-1]
     if any(length != 1 for length in shape[len(axes) :]):

@@ -1,6 +1,7 @@
 """What a channel file holds, in terms that do not depend on its format."""
 
 import math
+import re
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -11,6 +12,11 @@ from sweep.wording import quoted
 MOST_BYTES = 2 * 1024**3  # of a scenario's arrays together, as stored and as complex doubles
 CELL_BYTES = 256  # what an array costs before it holds anything
 UNNAMED = ""  # the name of the one array of an .npy file
+HOW_TO_SAVE = (
+    "write it with numpy.savez(file, G=G, H=H), or save(file, 'G', 'H', '-v7') in MATLAB or Octave"
+)
+
+_INDEXED = re.compile(r"(.+?)((?:\s*\{[^{}]*\})+)")
 
 
 class Unusable(Exception):
@@ -70,13 +76,34 @@ def each_cell(function: Callable[..., Any], *cells: np.ndarray) -> np.ndarray:
 
 
 def select(struct: Struct, name: str, key: str, budget: Budget, owner: str = "") -> Value:
-    """The numbers or cells that a grid's `key` names, such as "G", "data.G" or "data/G"."""
+    """The numbers or cells that a grid's `key` names: "G", "data.G", "data/G" or "Gs{2}"."""
     first, *fields = [name] if name in struct else name.strip("/").replace("/", ".").split(".")
-    first = _find(first, struct, key, owner)
+    indexed = None if first in struct else _INDEXED.fullmatch(first)
+    first = _find(indexed[1] if indexed else first, struct, key, owner)
     path = f"{owner}.{first}" if owner else first
     # Kept, as several arrays may be fields of one struct that can only be read whole.
     value = struct[first] = opened(struct[first], budget)
+    for index in re.findall(r"\{(.*?)\}", indexed[2]) if indexed else ():
+        value, path = _cell_at(value, index, path, budget), f"{path}{{{index}}}"
     return _descend(value, path, ".".join(fields), key, budget)
+
+
+def _cell_at(value: Value, written: str, path: str, budget: Budget) -> Value:
+    """As in MATLAB: indices count from 1, and a single one runs down the columns."""
+    value = opened(value, budget)
+    if not (isinstance(value, np.ndarray) and is_cell(value)):
+        raise Unusable(
+            f"{path} ({described(value)}) is no cell array; remove {{{written}}}, or pick from an "
+            "axis with `select`"
+        )
+    index = [int(word) if word.strip().isdecimal() else 0 for word in written.split(",")]
+    shape = value.shape if len(index) > 1 else (value.size,)
+    if len(index) != len(shape) or not all(1 <= i <= n for i, n in zip(index, shape, strict=True)):
+        raise Unusable(
+            f"{path} is a {sized(value.shape)} cell array, and has no cell {{{written}}}; "
+            f"name one from {{1}} to {{{value.size}}}"
+        )
+    return value.reshape(shape, order="F")[tuple(i - 1 for i in index)]
 
 
 def _descend(value: Value, path: str, fields: str, key: str, budget: Budget) -> Value:
@@ -126,4 +153,6 @@ def described(value: Value) -> str:
         return "struct" if isinstance(value, dict) else value
     if not is_cell(value):
         return sized(value.shape)
-    return f"{sized(value.shape)} cell" + (f" of {described(value.flat[0])}" if value.size else "")
+    kinds = list(dict.fromkeys(map(described, value.flat[:100])))
+    contents = ", ".join(kinds[:3] + ["..."] * (len(kinds) > 3))
+    return f"{sized(value.shape)} cell" + (f" of {contents}" if kinds else "")

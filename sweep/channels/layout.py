@@ -1,11 +1,17 @@
 """The channels that a model wants from a file: their arrays, axes and lengths."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 Axes = tuple[str, ...]
 
 PARTS = "parts"  # an axis that only a file may have: the real part, then the imaginary one
+
+
+def is_draws(axis: str) -> bool:
+    """A file may have several axes of draws: "draws", then "draws 2" and so on."""
+    return axis.partition(" ")[0] == "draws"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,3 +58,4 @@ class Template:
     model: str
     axes: Mapping[str, Axes]  # by role
     sizes: Mapping[str, str]  # each axis's scenario key, from the axis that tends to be longest
+    layout: Callable[[Mapping[str, Any]], Layout]  # from those keys; raises ValueError past a limit

@@ -10,11 +10,20 @@ from pathlib import Path
 import numpy as np
 
 from sweep.channels.blocks import Block, as_complex, assemble, check_numbers, padded_shape
-from sweep.channels.contents import Budget, Struct, Unusable, Value, described, each_cell, select
+from sweep.channels.contents import (
+    Budget,
+    Struct,
+    Unusable,
+    Value,
+    cells_of,
+    described,
+    each_cell,
+    select,
+)
 from sweep.channels.formats import blamed_on, read_file
 from sweep.channels.layout import Layout
 from sweep.channels.orders import read_in_order
-from sweep.channels.source import ChannelSource, Place
+from sweep.channels.source import ChannelSource, Names, Place
 from sweep.errors import InputError
 from sweep.wording import counted, joined
 
@@ -89,7 +98,13 @@ def _pick(variables: Struct, places: list[Place], budget: Budget) -> tuple[Struc
     names = {place.key: place.variable for place in places}
     if len(places) == len(variables) == 1 and places[0].variable == places[0].key:
         names = {places[0].key: next(iter(variables))}
-    return {key: select(variables, name, key, budget) for key, name in names.items()}, budget
+
+    def value_of(name: Names, key: str) -> Value:
+        if isinstance(name, str):
+            return select(variables, name, key, budget)
+        return cells_of([select(variables, each, key, budget) for each in name], (len(name),))
+
+    return {key: value_of(name, key) for key, name in names.items()}, budget
 
 
 def _whole(places: list[Place], values: Struct) -> Value:
@@ -103,7 +118,7 @@ def _whole(places: list[Place], values: Struct) -> Value:
             if real.shape == imaginary.shape and kinds <= set("iuf"):
                 return as_complex(real, imaginary)
         raise Unusable(
-            f"{places[0].variable} ({described(real)}) and {places[1].variable} "
+            f"{places[0].spelled} ({described(real)}) and {places[1].spelled} "
             f"({described(imaginary)}) are not two real arrays of one shape; "
             f"correct {places[1].key}"
         )
@@ -113,7 +128,7 @@ def _whole(places: list[Place], values: Struct) -> Value:
 
 
 def _arranged(blocks: dict[str, list[Block]], source: ChannelSource, layout: Layout) -> ChannelData:
-    names = {role: getattr(source, role) for role in layout.axes}
+    names = {role: source.name_of(role) for role in layout.axes}
     shapes = {role: padded_shape(blocks[role], role, layout) for role in names}
     first = next(iter(names))
     budget = Budget()

@@ -1,6 +1,6 @@
 """Settle the order of axes. It is the stated one or the default; others are only suggested."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from itertools import combinations, permutations
 
 import numpy as np
@@ -24,7 +24,7 @@ Orders = dict[str, Axes]
 
 def read_in_order(arrays: Arrays, source: ChannelSource, layout: Layout) -> dict[str, list[Block]]:
     """The blocks of each array. Refuses a file that does not fit, or fits in two usual ways."""
-    names = {role: getattr(source, role) for role in arrays}
+    names = {role: source.name_of(role) for role in arrays}
     holds = "The file holds " + joined(f"{names[r]} ({described(arrays[r])})" for r in names)
     blocks, orders = {}, {}
     for role, array in arrays.items():
@@ -32,11 +32,15 @@ def read_in_order(arrays: Arrays, source: ChannelSource, layout: Layout) -> dict
         _check_complete(role, stated or layout.axes[role], layout)
         candidates = [stated] if stated else shortenings(layout.axes[role], layout)
         try:
-            orders[role], blocks[role] = first_fit(array, names[role], candidates, layout)
+            orders[role], blocks[role] = first_fit(
+                array, names[role], candidates, layout, dict(source.select)
+            )
         except Misfit as misfit:
             fix = "Correct the scenario's sizes, or give the order of axes in "
             fix += joined(f"{role}_axes" for role in names)
-            if fitting := _suggestions(arrays, layout):
+            if source.select:
+                fix += ", or correct `select`"
+            elif fitting := _suggestions(arrays, layout):
                 fix = (
                     f"If one of these is how it was saved, add it to `channels`:{_listed(fitting)}"
                 )
@@ -66,13 +70,17 @@ def shortenings(axes: Axes, layout: Layout) -> list[Axes]:
 
 
 def first_fit(
-    array: Value, name: str, candidates: list[Axes], layout: Layout
+    array: Value,
+    name: str,
+    candidates: list[Axes],
+    layout: Layout,
+    picks: Mapping[str, int] | None = None,
 ) -> tuple[Axes, list[Block]]:
     """The first of these orders that fits, with the blocks. Raises the first one's Misfit."""
     misfits = []
     for axes in candidates:
         try:
-            return axes, blocks_of(array, name, axes, layout)
+            return axes, blocks_of(array, name, axes, layout, picks)
         except Misfit as misfit:
             misfits.append(misfit)
     raise misfits[0]

@@ -1,17 +1,28 @@
 """The ways in which `sweep inspect` may read an unknown channel file."""
 
-from sweep.channels.layout import Template
+from collections.abc import Mapping
+
+from sweep.channels.layout import Axes, Template
 from sweep.models import onehop, relay
+from sweep.models.network import NetworkModel
 
 _RELAY = {"M": "tx_antennas", "L": "relay_antennas", "users": "users", "N": "rx_antennas"}
 _DIRECT = {"M": "tx_antennas", "users": "users", "N": "rx_antennas", "transmitters": "transmitters"}
 
+
+def _template(model: NetworkModel, axes: Mapping[str, Axes], sizes: Mapping[str, str]) -> Template:
+    return Template(
+        model=model.name,
+        axes=axes,
+        sizes=sizes,
+        layout=lambda keys: model.layout(model.check_keys(keys, has_snr=True)),
+    )
+
+
 TEMPLATES = (
-    Template(model="relay", axes=relay.AXES, sizes=_RELAY | {"relays": "relays"}),
-    Template(model="one-hop", axes={"D": onehop.AXES["D"]}, sizes=_DIRECT),
-    Template(
-        model="one-hop",
-        axes=onehop.AXES,
-        sizes={"L": "surface_elements", **_DIRECT, "surfaces": "surfaces"},
+    _template(relay.MODEL, relay.AXES, _RELAY | {"relays": "relays"}),
+    _template(onehop.MODEL, {"D": onehop.AXES["D"]}, _DIRECT),
+    _template(
+        onehop.MODEL, onehop.AXES, {"L": "surface_elements", **_DIRECT, "surfaces": "surfaces"}
     ),
 )

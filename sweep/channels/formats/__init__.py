@@ -1,14 +1,16 @@
 """Open a channel file, whose format is told by its first bytes."""
 
+import contextlib
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from importlib import import_module
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
-from sweep.channels.contents import Struct, Unusable
+from sweep.channels.contents import HOW_TO_SAVE, Struct, Unusable
+from sweep.channels.formats.mat4 import is_mat4
 from sweep.channels.formats.octave import is_octave_text
 from sweep.errors import InputError
+from sweep.keys import limits
 from sweep.system.children import Ended, call
 
 Result = TypeVar("Result")
@@ -28,6 +30,7 @@ class Format(NamedTuple):
 _NPY = Format("NumPy array", "npy", "open_npy", False)
 _NPZ = Format("NumPy archive", "npy", "open_npz", False)
 _TEXT = Format("Octave text", "octave", "open_octave_text", False)
+_MAT4 = Format("MAT-file 4", "mat4", "open_mat4", False)
 _MAT5 = Format("MAT-file", "mat5", "open_mat5", True)
 _MAT73 = Format("MAT-file 7.3", "hdf5", "open_mat73", True)
 _PLAIN_HDF5 = Format("HDF5", "hdf5", "open_hdf5", True)
@@ -48,7 +51,7 @@ def read_file(path: Path, use: Callable[..., Result], *arguments: Any) -> Result
             ) from None
 
 
-@contextmanager
+@contextlib.contextmanager
 def blamed_on(files: Path | str) -> Iterator[None]:
     """Turn a fault of these files into an InputError that names them."""
     try:
@@ -62,11 +65,18 @@ def blamed_on(files: Path | str) -> Iterator[None]:
 
 
 def is_channel_file(path: Path) -> bool:
-    """Whether it is one, or by its name a damaged or missing one, and so not a grid."""
+    """Whether it is one, or a damaged, missing or foreign one, and so no grid or run folder."""
+    if path.suffix.lower() == ".toml" or path.is_dir():
+        return False
+    if path.suffix.lower() in (".mat", ".npy", ".npz", ".h5", ".hdf5"):
+        return True
     try:
-        return path.suffix.lower() != ".toml" and bool(format_of(path))
-    except (Unusable, OSError):
-        return path.suffix.lower() in (".mat", ".npy", ".npz", ".h5", ".hdf5") and not path.is_dir()
+        with contextlib.suppress(Unusable):
+            return bool(format_of(path))
+        with path.open("rb") as file:  # every grid has this word, perhaps in UTF-16
+            return b"scenarios" not in file.read(limits.FILE_BYTES).replace(b"\0", b"").lower()
+    except OSError:
+        return False
 
 
 def format_of(path: Path) -> Format:
@@ -85,15 +95,19 @@ def format_of(path: Path) -> Format:
         return _MAT5
     if is_octave_text(head):
         return _TEXT
+    if is_mat4(head):
+        return _MAT4
     if head.startswith(b"version https://git-lfs"):
         raise Unusable("this is a Git LFS pointer; fetch the data with `git lfs pull`")
     if head.startswith((b"MATLAB", b"# Created by Octave")):
         raise Unusable("the file is damaged or cut short; copy or save it again")
-    raise Unusable(
-        ("this is no NumPy, MAT, HDF5 or Octave text file" if head else "the file is empty")
-        + "; write it with numpy.savez(file, G=G, H=H), or save(file, 'G', 'H', '-v7') "
-        "in MATLAB or Octave"
-    )
+    if path.suffix in (".py", ".m"):
+        name = path.name if path.suffix == ".m" else f"{path.stem}:draw"
+        raise Unusable(f'this is code; to draw the channels with it, write channels = "{name}"')
+    fault = "this is no NumPy, MAT, HDF5 or Octave text file" if head else "the file is empty"
+    if head and path.suffix.lower() in (".csv", ".tsv"):
+        fault = "a CSV file tells neither its axes nor its complex numbers, and is not read"
+    raise Unusable(f"{fault}; {HOW_TO_SAVE}")
 
 
 def _read(path: Path, kind: Format, use: Callable[..., Result], *arguments: Any) -> Result:

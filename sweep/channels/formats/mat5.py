@@ -8,41 +8,71 @@ from functools import partial
 from typing import Any, BinaryIO
 
 import numpy as np
-from scipy.io import loadmat, whosmat
+from scipy.io import loadmat
 
 from sweep.channels.contents import Budget, Struct, Unread, Value, each_cell, sized
 
-_COMPRESSED = 15  # miCOMPRESSED
+_MATRIX, _COMPRESSED = 14, 15  # types of element
+_OPAQUE = 17  # the class of a string, a datetime or a table
+_LOGICAL = 0x200
+_CLASSES = (
+    *("unknown", "cell", "struct", "object", "char", "sparse", "double", "single"),
+    *(f"{sign}int{bits}" for bits in (8, 16, 32, 64) for sign in ("", "u")),
+    "function",
+)
 
 
 def open_mat5(file: BinaryIO) -> Struct:
-    """The variables, each of which is read whole."""
+    """The variables, each of which is read whole. SciPy's own listing fails on an opaque one."""
 
     def read(name: str, size: int, budget: Budget) -> Value:
         budget.charge((size,), 1)
         return _converted(loadmat(file, variable_names=[name], spmatrix=False)[name])
 
-    listing = zip(whosmat(file), _stored_bytes(file), strict=False)
-    return {
-        name: Unread(
-            f"{sized(shape)} {kind}", partial(read, name, max(size, 16 * math.prod(shape)))
-        )
-        for (name, shape, kind), size in listing
-        if not name.startswith("__")
-    }
-
-
-def _stored_bytes(file: BinaryIO) -> Iterator[int]:
-    """Each variable's size once inflated. SciPy does not tell it, and a cell's shape cannot."""
     file.seek(126)
-    tag = struct.Struct("<II" if file.read(2) == b"IM" else ">II")
-    while head := file.read(tag.size):
-        kind, size = tag.unpack(head)
-        end = file.tell() + size
+    order = "<" if file.read(2) == b"IM" else ">"
+    variables: Struct = {}
+    for size, head in _elements(file, order):
+        parts = _parts(head, order)
+        (flags,) = struct.unpack_from(f"{order}I", next(parts))
+        if (kind := flags & 0xFF) == _OPAQUE:  # it has no dimensions
+            name, _, words = (next(parts).decode("latin1") for _ in range(3))
+            variables[name] = words
+            continue
+        shape = tuple(np.frombuffer(next(parts), f"{order}i4").tolist())
+        name = next(parts).decode("latin1")
+        words = f"{sized(shape)} {'logical' if flags & _LOGICAL else _CLASSES[kind]}"
+        if name and not name.startswith("__"):  # the objects' own data have no name
+            variables[name] = Unread(words, partial(read, name, max(size, 16 * math.prod(shape))))
+    return variables
+
+
+def _elements(file: BinaryIO, order: str) -> Iterator[tuple[int, bytes]]:
+    """Each variable's size once inflated, which a cell's shape cannot tell, and its first bytes."""
+    tag = struct.Struct(f"{order}II")
+    while start := file.read(tag.size):
+        kind, size = tag.unpack(start)
+        end, head = file.tell() + size, file.read(min(size, 4096))
         if kind == _COMPRESSED:
-            _, size = tag.unpack(zlib.decompressobj().decompress(file.read(4096), 8))
-        yield size
+            head = zlib.decompressobj().decompress(head, 4096)
+            (kind, size), head = tag.unpack_from(head), head[tag.size :]
+        if kind != _MATRIX:
+            raise ValueError(f"an element of type {kind} is no variable")
+        yield size, head
         file.seek(end)
+
+
+def _parts(head: bytes, order: str) -> Iterator[bytes]:
+    """The data of the elements that a variable begins with. Past its end, raises struct.error."""
+    at = 0
+    while True:
+        first, size = struct.unpack_from(f"{order}II", head, at)
+        if small := first >> 16:  # up to four bytes share eight with their tag
+            yield head[at + 4 : at + 4 + small]
+            at += 8
+        else:
+            yield head[at + 8 : at + 8 + size]
+            at += 8 + size + -size % 8
 
 
 def _converted(value: Any) -> Value:

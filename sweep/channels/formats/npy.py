@@ -8,7 +8,16 @@ from typing import IO, BinaryIO
 
 from numpy.lib import format as npy
 
-from sweep.channels.contents import UNNAMED, Budget, Struct, Unread, Unusable, Value, sized
+from sweep.channels.contents import (
+    HOW_TO_SAVE,
+    UNNAMED,
+    Budget,
+    Struct,
+    Unread,
+    Unusable,
+    Value,
+    sized,
+)
 
 
 def open_npy(file: BinaryIO) -> Struct:
@@ -20,6 +29,8 @@ def open_npz(file: BinaryIO) -> Struct:
     """The arrays of an archive."""
     archive = zipfile.ZipFile(file)
     names = [name[:-4] for name in archive.namelist() if name.endswith(".npy")]
+    if archive.namelist() and not names:  # such as a spreadsheet, or PyTorch's file
+        raise Unusable(f"this is a ZIP archive without NumPy arrays; {HOW_TO_SAVE}")
     return {name: _array(name, partial(archive.open, f"{name}.npy")) for name in names}
 
 

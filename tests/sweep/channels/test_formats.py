@@ -1,6 +1,8 @@
 """Files as they are published, written here by Octave, h5py, SciPy and NumPy themselves."""
 
 import codecs
+import struct
+import zlib
 
 import h5py
 import numpy as np
@@ -239,3 +241,33 @@ def test_a_last_axis_of_parts_is_suggested_and_never_assumed(tmp_path):
 def test_parts_that_do_not_match_are_refused(tmp_path, imaginary):
     save_npz(tmp_path / "a.npz", {"D": X.real, "Di": imaginary})
     assert "not two real arrays of one shape" in refusal(tmp_path, file="a.npz", D_imag="Di")
+
+
+@pytest.mark.parametrize("compressed", [False, True])
+def test_a_string_or_a_table_beside_the_channels_does_no_harm(tmp_path, compressed):
+    def element(kind, data):
+        return struct.pack("<II", kind, len(data)) + data + bytes(-len(data) % 8)
+
+    def matrix(kind, *parts):
+        return element(14, element(6, struct.pack("<II", kind, 0)) + b"".join(parts))
+
+    ids = element(5, struct.pack("<ii", 1, 1)), element(1, b""), element(6, bytes(4))
+    texts = (element(1, text) for text in (b"note", b"MCOS", b"string"))
+    opaque = matrix(17, *texts, matrix(13, *ids))
+    if compressed:
+        opaque = struct.pack("<II", 15, len(packed := zlib.compress(opaque))) + packed
+    save_v7(tmp_path / "a.mat", {"D": X})
+    plain = (tmp_path / "a.mat").read_bytes()
+    (tmp_path / "a.mat").write_bytes(plain[:128] + opaque + plain[128:])
+    np.testing.assert_array_equal(D(tmp_path, file="a.mat"), X)
+    assert "note (string)" in refusal(tmp_path, file="a.mat", D="other")
+
+
+def test_a_file_of_version_4_is_read_unless_it_is_cut_short(tmp_path):
+    octave(tmp_path, "t = 'text'; h = [1 2 3 4; 5 6 7 8; 9 10 11 12] * 1i; save -v4 a.mat t h")
+    keys = {"file": "a.mat", "D": "h", "D_axes": "users, M"}
+    np.testing.assert_array_equal(D(tmp_path, downlink(rx=1), **keys).ravel(), 1j * np.r_[1:13])
+    whole = (tmp_path / "a.mat").read_bytes()
+    for length in range(0, len(whole), 7):
+        (tmp_path / "a.mat").write_bytes(whole[:length])
+        refusal(tmp_path, downlink(rx=1), **keys)

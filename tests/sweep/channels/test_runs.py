@@ -1,3 +1,6 @@
+import hashlib
+from types import SimpleNamespace
+
 import numpy as np
 
 from algorithms.relay.network import Network
@@ -45,3 +48,15 @@ def test_conjugation_and_gains_undo_a_files_conventions(study):
     study.submit("--out", "stored")
     rates = ([row["sum_rate"] for row in study.rows(run)] for run in ("stored", "runs/grid"))
     np.testing.assert_allclose(*rates, rtol=1e-12)
+
+
+def test_scenarios_that_share_a_file_hash_it_once(study, monkeypatch):
+    hashed = []
+    counting = SimpleNamespace(
+        sha256=lambda shapes: hashed.append(shapes) or hashlib.sha256(shapes)
+    )
+    monkeypatch.setattr("sweep.channels.loading.hashlib", counting)
+    save_npz(study.path / "a.npz", dict.fromkeys("GH", np.ones((3, 2, 2, 2, 2))))
+    study.grid(scenario='channels = "a.npz"\nvary.first_hop_gain_db = "1:10"')
+    study.submit("--dry-run")
+    assert len(hashed) == len(set(hashed)) == 3

@@ -1,11 +1,14 @@
 """`sweep inspect FILE`: its lines, pasted into a grid, read the file."""
 
 import tomllib
+import zipfile
 
 import h5py
 import numpy as np
 import pytest
+from scipy.io import savemat
 
+from sweep.channels.formats import is_channel_file
 from sweep.channels.loading import load_channels
 from sweep.models import find_model
 from tests.sweep.channels.files import cell, save_h5, save_npz, save_v7, save_v73
@@ -113,3 +116,61 @@ def test_a_missing_or_foreign_file_is_refused(study):
     study.write("a.mat", "1, 2\n")
     assert "numpy.savez" in study.sweep("inspect", "a.mat", expect=2).err
     assert "without any" in study.sweep("inspect", "a.mat", "--snr", 0, expect=2).err
+    study.write("h.csv", "0.5+0.25i,-1\n")
+    assert "a CSV file" in study.sweep("inspect", "h.csv", expect=2).err
+    with zipfile.ZipFile("h.xlsx", "w") as archive:
+        archive.writestr("xl/workbook.xml", "")
+    assert "without NumPy arrays" in study.sweep("inspect", "h.xlsx", expect=2).err
+
+
+def test_a_grid_under_another_extension_is_no_channel_file(study):
+    study.grid()
+    (study.path / "grid.txt").write_text((study.path / "grid.toml").read_text(), "utf-16")
+    assert not is_channel_file(study.path / "grid.txt")
+
+
+@pytest.mark.parametrize("shape", [(64, 4), (4, 64), (1, 64, 4)])
+def test_a_small_matrix_is_one_draw_and_many_are_on_offer(study, shape):
+    stored = gaussian(*shape)
+    save_v7(study.path / "a.mat", {"H": stored})
+    out = study.sweep("inspect", "a.mat").out
+    assert "needs seeds = 1" in out and "may also hold 64 draws" in out
+    D = pasted(study, "a.mat")[1]["D"]
+    assert D.shape == (1, 4, 1, 1, 64)
+    np.testing.assert_array_equal(D.squeeze(), stored if shape[0] == 4 else stored.squeeze().T)
+
+
+@pytest.mark.parametrize(("shape", "possible"), [((64, 4, 2), True), ((2000, 8), False)])
+def test_one_draw_is_mentioned_where_it_is_possible(study, shape, possible):
+    save_v7(study.path / "a.mat", {"H": gaussian(*shape)})
+    assert ("may also hold one draw" in study.sweep("inspect", "a.mat").out) == possible
+    assert len(pasted(study, "a.mat")[1]["D"]) == shape[0]
+
+
+def test_one_draw_of_a_surface_uses_all_three_arrays(study):
+    arrays = {"D": gaussian(4, 8), "G": gaussian(100, 8), "H": gaussian(4, 100)}
+    save_v7(study.path / "a.mat", {"Hd": arrays["D"], "G": arrays["G"], "Hr": arrays["H"]})
+    read = pasted(study, "a.mat")[1]
+    np.testing.assert_equal({role: X.squeeze() for role, X in read.items()}, arrays)
+
+
+def test_of_a_cell_for_each_size_or_of_mixed_cells_one_is_named(study):
+    contents = ["notes", *(gaussian(m, 4) for m in (16, 32, 64))]
+    for first in (0, 1):
+        Hs = cell((1, 4 - first), lambda _, i, first=first: contents[first + i])
+        savemat(study.path / "a.mat", {"Hs": Hs})
+        assert f"Hs{{{4 - first}}}  64×4 complex" in study.sweep("inspect", "a.mat").out
+        np.testing.assert_array_equal(pasted(study, "a.mat")[1]["D"].squeeze(), contents[1].T)
+
+
+def test_numbered_variables_are_stacked_in_the_order_of_their_numbers(study):
+    X = gaussian(3, 8, 40)
+    save_v7(study.path / "a.mat", {"h10": X[2], "h1": X[0], "h2": X[1]})
+    np.testing.assert_array_equal(pasted(study, "a.mat")[1]["D"].squeeze(), np.moveaxis(X, 2, 0))
+
+
+def test_no_proposal_is_past_a_limit_and_a_fault_in_the_numbers_is_told(study):
+    save_npz(study.path / "a.npz", {"H": np.ones((200, 300), complex)})
+    assert pasted(study, "a.npz")[1]["D"].size == 60_000
+    save_npz(study.path / "a.npz", {"H": np.full((9, 4, 2), np.nan + 0j)})
+    assert "would refuse them: a.npz: H has NaN" in study.sweep("inspect", "a.npz").out
