@@ -62,7 +62,7 @@ def link_gains(hop: Hop, mask: Mask, seed: int, fading: Fading) -> Real:
 
 def per_entry(gains: Real, mask: Mask) -> Real:
     """Each link's number at each of its entries, and zero in the padding."""
-    return gains[:, deal(mask, gains.shape[1])[0]][:, :, None] * mask
+    return gains[..., deal(mask, gains.shape[-1])[0]][..., None, :] * mask
 
 
 def mean_power(hop: Hop, mask: Mask, seed: int, fading: Fading) -> Real:

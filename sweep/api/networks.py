@@ -100,7 +100,7 @@ def user_rates(problem: Any, U: ArrayLike, W: ArrayLike | None = None) -> NDArra
         answer = model.matrices(problem, U if W is None else (U, W))
         if not (np.isfinite(answer.U).all() and np.isfinite(answer.W).all()):
             raise ValueError("U or W holds NaN or infinity")
-    return model.user_rates(problem, answer)
+    return model.rates.user_rates(model.truth(problem), answer.U, answer.W)
 
 
 def checked_keys(model: Model, keys: dict[str, Any]) -> Any:

@@ -1,7 +1,7 @@
 """Finished rows on their way to the disk, with what the grid keeps beside them."""
 
 import time
-from collections.abc import Collection, Mapping, Sequence, Set
+from collections.abc import Hashable, Iterator, Mapping, Sequence, Set
 from dataclasses import replace
 from typing import Any
 
@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from sweep.grid.values import Grid
-from sweep.metrics import Value
+from sweep.models.interface import Column
 from sweep.plan.ledger import Ledger
 from sweep.store.kept import SET_METRIC, entries_of
 from sweep.store.manifest import Manifest
@@ -23,15 +23,14 @@ from sweep.store.metrics import (
 )
 from sweep.store.schema import DETAILS, PARTS, RESULTS, conformed, metric_column, schema_of
 from sweep.store.writer import Writer
+from sweep.tasks.rows import Rows, joined
 from sweep.tasks.values import Outcome
 from sweep.wording import quoted, suggest
 
 _INTERVAL_S = 2.0
 _MOST_HELD_BYTES = 16_000_000  # of traces and solutions
-_MOST_LOOSE_ROWS = 2000  # as Python objects, each of which every garbage collection visits
+_MOST_LOOSE_BLOCKS = 2000  # Python objects, each of which every garbage collection visits
 _TYPES = {field.name: field.type for field in schema_of(())}
-
-Fields = tuple[Any, ...]  # of an `Outcome`
 
 
 class Checkpoints:
@@ -40,7 +39,7 @@ class Checkpoints:
     def __init__(self, ledger: Ledger, writer: Writer) -> None:
         self._ledger, self._grid = ledger, ledger.grid
         self._writer = writer
-        self._rows = _Rows(self._grid)
+        self._rows = _Tables(self._grid)
         self._kept: dict[str, list[tuple[dict[str, Any], Outcome]]] = {}
         self._held_bytes = 0
         self._columns = dict.fromkeys(writer.manifest.metrics)
@@ -48,24 +47,35 @@ class Checkpoints:
         self._records: dict[int, list[str]] = {}  # those that the manifest is yet to get
         self._saved_at = time.monotonic()
 
-    def add(self, place: int, outcome: Outcome) -> Outcome:
-        """Take a tuple before the ledger does. Returns it as it counts, which may be as a failure.
+    def add(self, point: int, rows: Rows) -> Iterator[Rows]:
+        """Take rows, and yield them for the ledger as they count, which may be as failures."""
+        if rows.status == "ok":
+            try:
+                self._check_names(self._ledger.curve(point), rows.metrics)
+            except ValueError as error:
+                rows = Rows.alike(rows.seeds, Outcome("failed", error=str(error)))
+        if self._grid.keep:
+            for index, seed in enumerate(rows.seeds):
+                yield self._keep(seed * self._grid.points + point, rows.outcome(index))
+        else:
+            self._rows.add(point, rows)
+            yield rows
 
-        One that has a row was computed for what the grid keeps, and its row stays as it is.
-        """
+    def _keep(self, place: int, outcome: Outcome) -> Rows:
+        """A tuple that has a row was computed only for what is kept, and its row stays."""
+        seed, point = divmod(place, self._grid.points)
         curve = self._ledger.curve(place)
         if outcome.status == "ok":
             try:
-                self._check_names(curve, outcome.metrics)
                 self._ledger.check_repeat(place, outcome.metrics)
             except ValueError as error:
                 outcome = Outcome("failed", error=str(error))
         elif outcome.is_result and self._ledger.has_row(place):
             outcome = Outcome("failed", error="computed again for `keep`, it was infeasible")
+        row = Rows.alike([seed], outcome._replace(trace=None, solution=None))
         if not self._ledger.has_row(place):
-            self._rows.extend([place], [outcome], self._columns)
-        if self._grid.keep and outcome.status == "ok":
-            seed, point = divmod(place, self._grid.points)
+            self._rows.add(point, row)
+        if outcome.status == "ok":
             scenario, snr_db, algorithm = self._grid.point(point)
             key = {
                 "scenario": scenario.name,
@@ -80,18 +90,7 @@ class Checkpoints:
             self._held_bytes += sum(array.nbytes for array in arrays)
             if self._held_bytes > _MOST_HELD_BYTES:
                 self.save()
-        return outcome
-
-    def add_routine(self, places: list[int], curves: list[int], rows: list[Fields]) -> bool:
-        """Take all at once if `add` would do nothing but hold them, and otherwise none."""
-        if self._grid.keep:
-            return False
-        names = self._names.get
-        for curve, row in zip(curves, rows, strict=True):
-            if row[0] != "ok" or row[1].keys() != names(curve):
-                return False
-        self._rows.extend(places, rows, self._columns)
-        return True
+        return row
 
     def save_if_due(self) -> None:
         """Call this several times a second."""
@@ -100,7 +99,7 @@ class Checkpoints:
 
     def save(self) -> None:
         """Write what is held. After a failed write those tuples are simply pending again."""
-        rows, kept = self._rows.take(self._columns), self._kept
+        rows, kept = self._rows.take(), self._kept
         self._kept, self._held_bytes = {}, 0
         if rows or kept:
             self._saved_at = time.monotonic()
@@ -124,7 +123,7 @@ class Checkpoints:
             replace(manifest, recorded=known), overridden(self._grid, manifest.metrics)
         )
 
-    def _check_names(self, index: int, metrics: Mapping[str, Value]) -> None:
+    def _check_names(self, index: int, metrics: Mapping[str, Column]) -> None:
         """Raise ValueError unless these can be the metrics of a row of this curve."""
         if index not in self._names:
             names = recorded(self._writer.manifest, self._grid.curves[index])
@@ -156,39 +155,49 @@ class Checkpoints:
         return names
 
 
-class _Rows:
-    """Outcomes on their way to becoming Arrow tables, a column at a time."""
+class _Tables:
+    """Rows on their way to becoming Arrow tables, one for each kind."""
 
     def __init__(self, grid: Grid) -> None:
         self._grid = grid
         self._scenarios = pa.array([scenario.name for scenario, _ in grid.curves])
         self._labels = pa.array([algorithm.label for _, algorithm in grid.curves])
         self._snrs = pa.array(grid.snr_db if grid.has_snr else [None], pa.float64())
-        self._places: list[int] = []
-        self._loose: list[Fields] = []
+        self._loose: dict[Hashable, list[tuple[int, Rows]]] = {}
+        self._blocks = 0
         self._tables: list[pa.Table] = []
 
-    def extend(self, places: list[int], rows: Sequence[Fields], metrics: Collection[str]) -> None:
-        self._places += places
-        self._loose += rows
-        if len(self._loose) >= _MOST_LOOSE_ROWS:
-            self._tables = self.take(metrics)
+    def add(self, point: int, rows: Rows) -> None:
+        self._loose.setdefault(rows.kind, []).append((point, rows))
+        self._blocks += 1
+        if self._blocks >= _MOST_LOOSE_BLOCKS:
+            self._tables = self.take()
 
-    def take(self, metrics: Collection[str]) -> list[pa.Table]:
-        tables, self._tables = self._tables, []
-        places, self._places = self._places, []
-        loose, self._loose = self._loose, []
-        if not loose:
-            return tables
-        fields = dict(zip(Outcome._fields, zip(*loose, strict=True), strict=True))
-        seed, point = np.divmod(places, self._grid.points)
+    def take(self) -> list[pa.Table]:
+        tables, loose = self._tables, self._loose
+        self._tables, self._loose, self._blocks = [], {}, 0
+        return tables + [self._table(*zip(*held, strict=True)) for held in loose.values()]
+
+    def _table(self, points: Sequence[int], blocks: Sequence[Rows]) -> pa.Table:
+        rows = joined(blocks)
+        point = np.repeat(points, [len(block.seeds) for block in blocks])
         curve, snr = np.divmod(point, len(self._snrs))
         columns = {
             "scenario": self._scenarios.take(curve),
             "snr_db": self._snrs.take(snr),
-            "seed": seed,
+            "seed": pa.array(rows.seeds, pa.int64()),
             "algorithm": self._labels.take(curve),
-            **{name: pa.array(fields[name], _TYPES[name]) for name in ("status", *DETAILS)},
-            **{n: metric_column([values.get(n) for values in fields["metrics"]]) for n in metrics},
+            "status": pa.repeat(rows.status, len(point)),
+            **{n: pa.array(rows.details[n], _TYPES[n]) for n in DETAILS if n in rows.details},
+            **{name: _metric_column(column) for name, column in rows.metrics.items()},
         }
-        return [*tables, pa.table(columns)]
+        return pa.table(columns)
+
+
+def _metric_column(column: Column) -> pa.Array:
+    if not isinstance(column, np.ndarray):
+        return metric_column(column)
+    if column.ndim == 1:
+        return pa.array(column)
+    starts = np.arange(0, column.size + 1, column.shape[1], dtype=np.int32)
+    return pa.ListArray.from_arrays(starts, column.ravel())

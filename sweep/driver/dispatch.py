@@ -2,17 +2,21 @@
 
 import itertools
 import pickle
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable
 from typing import NamedTuple
+
+import numpy as np
 
 from sweep.driver.checkpoints import Checkpoints
 from sweep.driver.inputs import Inputs
 from sweep.execution.interface import Event, Executor, Finished, Lost, Needs
-from sweep.plan.batching import LARGEST_BATCH, Batching
+from sweep.models.interface import Arrays
+from sweep.plan.batching import Batching
 from sweep.plan.schedule import Schedule
-from sweep.tasks.packing import Packed, Packer, Task
-from sweep.tasks.values import Outcome, Report
+from sweep.tasks.packing import Packed, Packer, Parcel, Report, Task
+from sweep.tasks.rows import Rows
+from sweep.tasks.values import Outcome, call_of
 from sweep.terminal import say
 from sweep.wording import quoted
 
@@ -26,7 +30,16 @@ class _Point(NamedTuple):
     packed: Packed
     curve: int
     needs: Needs
-    has_channels: bool
+    call: int  # the draws in each call of a batched function, or else 0
+    draw_bytes: int  # from a channel file
+    order: tuple[str, int]  # its scenario and SNR: points that share them share their problems
+    most: int  # tuples that a worker may solve together
+    is_users: bool
+
+
+class _Flight(NamedTuple):
+    places: list[int]
+    points: list[int]  # of its parcels
 
 
 class Dispatch:
@@ -49,7 +62,7 @@ class Dispatch:
         self._points: dict[int, _Point] = {}
         self._uses_gpus = any(algorithm.gpus for _, algorithm in self._grid.curves)
         self._tickets = itertools.count()
-        self._in_flight: dict[int, list[int]] = {}
+        self._in_flight: dict[int, _Flight] = {}
         self._sent = 0  # tuples in flight
         self._said: set[str] = set()  # the topics of workers' remarks
         self._losses: Counter[int] = Counter()
@@ -67,23 +80,24 @@ class Dispatch:
         # batches cannot be sized.
         window = max(3 * workers, min(8 * workers, 512)) if self._batching.observed else workers + 8
         while len(self._in_flight) < window:
-            if (first := self._schedule.take()) is None:
+            if not (
+                places := self._schedule.take(self._batching.most_tuples(self.waiting, workers))
+            ):
                 break
-            self._send(first, workers)
+            self._send(self._fitting(places, self._batching.task_s(workers)))
         return bool(self._in_flight)
 
     def handle(self, event: Event) -> None:
         """Record what the executor reports."""
         if isinstance(event, Finished):
-            places = self._land(event.ticket)
+            flight = self._land(event.ticket)
             report: Report = pickle.loads(event.result)
             for topic in report.remarks.keys() - self._said:
                 self._said.add(topic)
                 say(f"warning: {report.remarks[topic]}")
-            self._record(places[: len(report.rows)], report)
-            self._schedule.give_back(places[len(report.rows) :])
+            self._record(flight, report)
         elif isinstance(event, Lost):
-            self._retry(self._land(event.ticket), event)
+            self._retry(self._land(event.ticket).places, event)
         else:
             say(event.text)
 
@@ -92,95 +106,143 @@ class Dispatch:
         for event in events:
             if isinstance(event, Finished):
                 report: Report = pickle.loads(event.result)
-                for place, row in zip(self._land(event.ticket), report.rows, strict=False):
-                    if (outcome := Outcome._make(row)).is_result:
-                        self._finish(place, outcome)
+                for point, blocks in zip(self._land(event.ticket).points, report.rows, strict=True):
+                    for rows in blocks:
+                        if rows.is_result:
+                            self._finish(point, rows)
 
-    def _record(self, places: list[int], report: Report) -> None:
-        curves = self._schedule.curves(places)
-        if not self._losses and self._checkpoints.add_routine(places, curves, report.rows):
-            self._batching.observe(curves, report.seconds)
-            self._schedule.finish_routine(places, [row[1] for row in report.rows])
-            return
-        for place, curve, row, seconds in zip(places, curves, *report[:2], strict=False):
-            outcome = Outcome._make(row)
-            if outcome.is_result:  # a curve that only fails must not earn large batches
-                self._batching.observe([curve], [seconds])
-            self._finish(place, outcome)
+    def _record(self, flight: _Flight, report: Report) -> None:
+        finished = 0
+        for point, blocks, seconds in zip(flight.points, report.rows, report.seconds, strict=True):
+            finished += (count := sum(len(rows.seeds) for rows in blocks))
+            if any(rows.is_result for rows in blocks):  # only failing must not earn large batches
+                self._batching.observe(self._points[point].curve, count, seconds)
+            for rows in blocks:
+                self._finish(point, rows)
+        if finished < len(flight.places):
+            done = {
+                seed * self._grid.points + point
+                for point, blocks in zip(flight.points, report.rows, strict=True)
+                for rows in blocks
+                for seed in rows.seeds
+            }
+            self._schedule.give_back([place for place in flight.places if place not in done])
 
-    def _send(self, first: int, workers: int) -> None:
-        """A task that begins with this tuple, and goes on with others of the same needs."""
-        count, timeout_s = self._grid.points, self._grid.timeout_s
-        needs = self._point(first % count).needs
-        most = self._batching.most_tuples(self.waiting, workers)
-        places: list[int] = []
-        others, points, seeds, channels = [], [], [], {}
-        filled, cost_s, limit_s = 0.0, self._batching.cost_s, self._batching.task_s(workers)
-        known, losses = self._points, self._losses
-        for place in itertools.chain([first], self._schedule.takings()):
-            seed, index = divmod(place, count)
-            packed, curve, its_needs, has_channels = known.get(index) or self._point(index)
-            if its_needs != needs:
+    def _fitting(self, offered: list[int], limit_s: float) -> list[int]:
+        """Those tuples that have the needs of the first and fill one task. The rest go back."""
+        count, losses = self._grid.points, self._losses
+        needs, shares = self._point(offered[0] % count).needs, dict[int, float | None]()
+        places, others, filled = [], [], 0.0
+        rest = iter(offered)
+        for place in rest:
+            if (index := place % count) not in shares:
+                point = self._point(index)
+                share = self._batching.cost_s.get(point.curve, _UNKNOWN_S) / limit_s
+                share += point.draw_bytes / _MOST_CHANNEL_BYTES
+                shares[index] = share if point.needs == needs else None
+            if (added := shares[index]) is None:
                 others.append(place)
-                filled += 1 / LARGEST_BATCH
-            else:
-                if has_channels and (draw := self._inputs.work(index, seed).channels):
-                    channels[len(places)] = draw
-                    filled += sum(links.nbytes for links in draw.values()) / _MOST_CHANNEL_BYTES
-                places.append(place)
-                points.append(packed)
-                seeds.append(seed)
-                filled += cost_s.get(curve, _UNKNOWN_S) / limit_s
-            if len(places) >= most or filled >= 1 or (losses and losses[place] > 1):
+                continue
+            places.append(place)
+            filled += added
+            if filled >= 1 or (losses and losses[place] > 1):
                 break
+        self._schedule.give_back(list(rest))
+        places += self._rest_of_call(places[-1])
         self._schedule.give_back(others)
+        return places
 
-        special = timeout_s is not None or needs.cpus > 1 or self._uses_gpus
-        isolated = special or not self._losses.keys().isdisjoint(places)
-        task = Task(points, seeds, channels, isolated, timeout_s, needs.cpus, self._uses_gpus)
+    def _rest_of_call(self, place: int) -> list[int]:
+        """Take the tuples that share a call of a batched function with this one, and follow it."""
+        count = self._grid.points
+        if not (call := self._points[place % count].call):
+            return []
+        same = range(place, call_of(place // count, call).stop * count, count)
+        offered = self._schedule.take(call)
+        places = list(itertools.takewhile(same.__contains__, offered))
+        self._schedule.give_back(offered[len(places) :])
+        return places
+
+    def _send(self, places: list[int]) -> None:
+        count, timeout_s = self._grid.points, self._grid.timeout_s
+        seeds: defaultdict[int, list[int]] = defaultdict(list)
+        for place in places:
+            seeds[place % count].append(place // count)
+        needs = self._points[places[0] % count].needs
+        is_suspect = bool(self._losses) and not self._losses.keys().isdisjoint(places)
+        isolated = is_suspect or timeout_s is not None or needs.cpus > 1 or self._uses_gpus
+
+        indices = sorted(seeds, key=lambda index: self._points[index].order)
+        channels: defaultdict[str, dict[int, Arrays]] = defaultdict(dict)  # by scenario
+        parcels = []
+        for index in indices:
+            point, own = self._points[index], sorted(seeds[index])
+            shared = channels[point.order[0]]
+            if point.draw_bytes:
+                self._inputs.add_channels(index, own, shared)
+            # A batch that times out would have to run again, a tuple at a time.
+            alone = is_suspect or (timeout_s is not None and point.is_users)
+            parcels.append(
+                Parcel(point.packed, own, shared, point.call, 1 if alone else point.most)
+            )
+        task = Task(parcels, isolated, timeout_s, needs.cpus, self._uses_gpus)
         ticket = next(self._tickets)
-        self._in_flight[ticket] = places
+        self._in_flight[ticket] = _Flight(places, indices)
         self._sent += len(places)
         self._executor.submit(ticket, pickle.dumps(task), needs)
 
     def _point(self, index: int) -> _Point:
         if index not in self._points:
             work = self._inputs.work(index, 0)
+            scenario, algorithm = work.scenario, work.algorithm
             self._points[index] = _Point(
-                self._packer.pack(work),
-                self._schedule.curve(index),
-                Needs(work.algorithm.cpus, work.algorithm.gpus),
-                work.channels is not None,
+                packed=self._packer.pack(work),
+                curve=self._schedule.curve(index),
+                needs=Needs(algorithm.cpus, algorithm.gpus),
+                call=algorithm.batch,
+                draw_bytes=sum(links.nbytes for links in (work.channels or {}).values()),
+                order=(scenario.name, index % len(self._grid.snr_db)),
+                most=scenario.model.largest_batch(scenario.keys),
+                is_users=bool(work.code or work.measures),
             )
         return self._points[index]
 
-    def _land(self, ticket: int) -> list[int]:
-        places = self._in_flight.pop(ticket)
-        self._sent -= len(places)
-        return places
+    def _land(self, ticket: int) -> _Flight:
+        flight = self._in_flight.pop(ticket)
+        self._sent -= len(flight.places)
+        return flight
 
     def _retry(self, places: list[int], loss: Lost) -> None:
         if loss.suspect:
             self._losses.update(places)
-        # Only a tuple that was alone in its task is known to be the cause.
-        if len(places) == 1 and self._losses.get(places[0], 0) >= _MOST_LOSSES:
+        # Only a tuple that was alone in its task, or a lone call, is known to be the cause.
+        count = self._grid.points
+        point, seeds = places[0] % count, [place // count for place in places]
+        call = call_of(seeds[0], self._points[point].call or 1)
+        is_alone = all(place % count == point and place // count in call for place in places)
+        if is_alone and self._losses.get(places[0], 0) >= _MOST_LOSSES:
             error = f"lost its worker {_MOST_LOSSES} times: {loss.cause}"
-            self._finish(places[0], Outcome("failed", error=error))
+            self._finish(point, Rows.alike(seeds, Outcome("failed", error=error)))
         else:
             self._schedule.give_back(places)
 
-    def _finish(self, place: int, outcome: Outcome) -> None:
-        self._losses.pop(place, None)
-        outcome = self._checkpoints.add(place, outcome)
-        stopped = self._schedule.finish(place, outcome.metrics if outcome.is_result else None)
-        if outcome.is_result:
-            return
-        seed, point = divmod(place, self._grid.points)
+    def _finish(self, point: int, reported: Rows) -> None:
+        for rows in self._checkpoints.add(point, reported):
+            places = np.array(rows.seeds) * self._grid.points + point
+            for place in places.tolist() if self._losses else ():
+                self._losses.pop(place, None)
+            stopped = self._schedule.finish(places, rows.metrics if rows.is_result else None)
+            if not rows.is_result:
+                self._tell(point, rows, stopped)
+
+    def _tell(self, point: int, failures: Rows, stopped: bool) -> None:
         scenario, snr_db, algorithm = self._grid.point(point)
         curve = f"{quoted(algorithm.label)} in {quoted(scenario.name)}"
-        self._failures[algorithm.label] += 1
+        level = f" at {snr_db:g} {self._grid.snr_unit}" if self._grid.has_snr else ""
+        errors = failures.details["error"]
+        for seed, error in zip(failures.seeds[: len(errors) - stopped], errors, strict=False):
+            self._failures[algorithm.label] += 1
+            if self._failures[algorithm.label] <= _FAILURES_SHOWN:
+                say(f"Failed: {curve}{level}, seed {seed}: {error}")
         if stopped:
-            say(f"Stopped {curve}, as its first tuples all failed: {outcome.error}")
-        elif self._failures[algorithm.label] <= _FAILURES_SHOWN:
-            level = f" at {snr_db:g} {self._grid.snr_unit}" if self._grid.has_snr else ""
-            say(f"Failed: {curve}{level}, seed {seed}: {outcome.error}")
+            say(f"Stopped {curve}, as its first tuples all failed: {errors[-1]}")

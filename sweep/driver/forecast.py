@@ -9,7 +9,7 @@ from sweep.plan.ledger import PENDING, Ledger
 from sweep.store.schema import SOLUTIONS
 from sweep.store.segments import read_segments
 from sweep.store.transaction import View
-from sweep.tasks.solving import LONGEST_TRACE
+from sweep.tasks.tracing import LONGEST_TRACE
 from sweep.wording import joined, quoted
 
 _POINT_BYTES = 20  # a time and a value, and an iteration number that compresses

@@ -13,12 +13,12 @@ from sweep.grid.reading import GridFile
 from sweep.grid.values import Algorithm, Curve, Scenario
 from sweep.keys.table import at
 from sweep.matlab.function import MatlabFinder, MatlabFunction
-from sweep.models.interface import Model
+from sweep.models.interface import Arrays, Model
 from sweep.models.structs import output_names
 from sweep.store.manifest import Manifest, Meaning
 from sweep.store.meanings import of_channels, of_method
 from sweep.store.metrics import overridden
-from sweep.tasks.values import Work
+from sweep.tasks.values import Work, call_of
 from sweep.usercode.calling import Code, check_arguments
 from sweep.usercode.finding import Finder
 from sweep.usercode.notebook import NOTEBOOK
@@ -54,7 +54,7 @@ class Inputs:
         self.metrics = {name: scenario.metrics for name, scenario in self._scenarios.items()}
 
     def work(self, point: int, seed: int) -> Work:
-        """One tuple. Of a channel file it carries its own draw alone."""
+        """One tuple. Of a channel file it carries only the draws that it needs."""
         listed, snr_db, algorithm = self.grid.point(point)
         scenario, data = self._scenarios[listed.name], self._channels.get(listed.name)
         return Work(
@@ -66,7 +66,19 @@ class Inputs:
             measures=tuple(self._code(name) for name in scenario.measure),
             channels=None if data is None else data.draw(seed),
             keep=self.grid.keep,
+            call_channels=self.add_channels(point, [seed], {}) if algorithm.batch else None,
         )
+
+    def add_channels(
+        self, point: int, seeds: list[int], draws: dict[int, Arrays]
+    ) -> dict[int, Arrays]:
+        """Add to `draws`, by seed, what these tuples need of a channel file, if there is one."""
+        scenario, _, algorithm = self.grid.point(point)
+        if data := self._channels.get(scenario.name):
+            calls = {call_of(seed, algorithm.batch or 1) for seed in seeds}
+            needed = (seed for call in calls for seed in call if seed < data.draws)
+            draws.update((seed, data.draw(seed)) for seed in needed if seed not in draws)
+        return draws
 
     def meanings(self, stored: Manifest | None = None) -> Manifest:
         """A manifest of the grid's names alone, which can be compared with the `stored` one."""
@@ -80,6 +92,7 @@ class Inputs:
             if algorithm.is_plugin:
                 digests = dict(self._code_of(algorithm).digests)
                 meaning |= {"options": dict(algorithm.options), "source": digests}
+                meaning |= {"batch": algorithm.batch} if algorithm.batch else {}
             else:
                 of_method(meaning, scenario.model, algorithm)
         # Through JSON, so that they compare equal to stored ones.

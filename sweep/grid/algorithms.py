@@ -22,6 +22,7 @@ class _Entry(Table):
     vary: dict[str, Any] = {}  # noqa: RUF012
     cpus: Annotated[int, fields.within(fields.whole, 1, 1024)] = 1
     gpus: Annotated[float, fields.within(fields.number, 0, 64)] = 0.0
+    batch: Annotated[int, fields.within(fields.whole, 1, limits.BATCH)] = 0
 
 
 def build_algorithms(entries: Sequence[Any], model: Model) -> tuple[Algorithm, ...]:
@@ -90,6 +91,11 @@ def _checked_entry(entry: Any, model: Model) -> _Entry:
         raise ValueError(
             f"gpus: needs a share from 0.01 to 1, or a whole number, not {checked.gpus}"
         )
+    if checked.batch and (":" not in checked.name or checked.name.endswith(".m")):
+        raise ValueError(
+            "batch: is for a Python function of your own that takes many draws at once; to put "
+            'more tuples into a task, write batch = "auto" at the top of the grid'
+        )
     return checked
 
 
@@ -124,6 +130,7 @@ def _variants(entry: _Entry, model: Model) -> Iterator[Algorithm]:
             varied=varied,
             cpus=entry.cpus,
             gpus=entry.gpus,
+            batch=entry.batch,
             is_plugin=is_plugin,
             is_bound=method is not None and method.is_bound,
         )

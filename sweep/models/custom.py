@@ -3,7 +3,7 @@
 import copy
 import dataclasses
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from types import SimpleNamespace
 from typing import Any
 
@@ -13,7 +13,7 @@ from algorithms.fading.randomness import Purpose, stream
 from algorithms.method import Method
 from sweep.metrics import check_plain_name, read_metrics
 from sweep.models import BUILT_IN
-from sweep.models.interface import Arrays, Model, Score
+from sweep.models.interface import Arrays, Batch, Model, Score
 from sweep.usercode.finding import Finder
 from sweep.usercode.modules import check_module_name
 from sweep.wording import suggest
@@ -90,6 +90,30 @@ class NoModel(OpenModel):
 
     def score(self, problem: Any, answer: Any, *, final: bool = True) -> Score:
         return Score(read_metrics(answer, "it"))
+
+    def pose_batch(
+        self, keys: Any, snr_db: float | None, seeds: Sequence[int], channels: Mapping[int, Arrays]
+    ) -> Batch:
+        return _Simulations(self, keys, snr_db, seeds)
+
+
+class _Simulations(Batch):
+    """Parameters are made when they are lent, since a function uses up their `rng`."""
+
+    def __init__(
+        self, model: NoModel, keys: Any, snr_db: float | None, seeds: Sequence[int]
+    ) -> None:
+        super().__init__(model, seeds, [None] * len(seeds))
+        self._keys, self._snr_db = keys, snr_db
+
+    def lend(self, index: int) -> Parameters:
+        return self._model.pose(self._keys, self._snr_db, self.seeds[index], None)
+
+    def lend_all(self, indices: Sequence[int]) -> Parameters:
+        seeds = [self.seeds[index] for index in indices]
+        each = [np.random.Generator(stream(seed, Purpose.ALGORITHM)) for seed in seeds]
+        keys = copy.deepcopy(self._keys)
+        return Parameters(**keys, snr_db=self._snr_db, seed=np.array(seeds), rng=each)
 
 
 MODEL = NoModel()

@@ -1,7 +1,8 @@
 """What the runner asks of a model, in three parts.
 
 `ScenarioKeys` checks and records a scenario's keys. `BuiltInMethods` lists and loads methods.
-`Simulation` poses a problem from (keys, SNR, seed) and scores an answer. Checked keys, problems
+`Simulation` poses a problem from (keys, SNR, seed) and scores an answer. The runner reaches
+it through a `Batch` of draws, which a model may hold as arrays instead. Checked keys, problems
 and answers are opaque to the rest of the runner.
 """
 
@@ -16,9 +17,11 @@ from algorithms.method import Method
 from sweep.channels.layout import Layout
 from sweep.channels.source import ChannelSource
 from sweep.metrics import Metric, Value
+from sweep.models.stacking import stacked
 from sweep.usercode.finding import Finder
 
 Arrays = dict[str, np.ndarray]
+Column = Any  # a list or an array, with an entry for each draw
 
 
 class Score(NamedTuple):
@@ -28,6 +31,26 @@ class Score(NamedTuple):
     iterations: int = 0
     stop_reason: str = "returned"
     violation: float | None = None
+    answer: Any = None  # as it was scored, if it was first moved back onto its limits
+
+
+class Scores(NamedTuple):
+    """The fields of `Score` for several draws, as columns."""
+
+    metrics: dict[str, Column]
+    iterations: Column
+    stop_reason: Column
+    violation: Column
+    answers: Column
+
+    def of(self, index: int) -> Score:
+        """One draw's score, with its answer."""
+
+        def entry(column: Column) -> Any:
+            return column[index].tolist() if isinstance(column, np.ndarray) else column[index]
+
+        metrics = {name: entry(column) for name, column in self.metrics.items()}
+        return Score(metrics, *map(entry, self[1:]))
 
 
 class Rehearsal(NamedTuple):
@@ -123,6 +146,10 @@ class BuiltInMethods:
         """A method's `solve(problem, **options)`, compiled."""
         raise LookupError(method)
 
+    def load_batched(self, method: str) -> Callable[..., Any]:
+        """The function for `Batch.solve_all`, of a method that is `batched`."""
+        raise LookupError(method)
+
 
 class Simulation(ABC):
     """One tuple, from its seed to its score. A fault in an answer raises BadAnswerError."""
@@ -165,6 +192,53 @@ class Simulation(ABC):
     def arrays(self, problem: Any, answer: Any) -> Arrays:
         """The arrays that `inspect --save` writes."""
         return self.solution(answer)
+
+    def largest_batch(self, keys: Any) -> int:
+        """How many draws may be posed before the first is solved, and then be scored together."""
+        return 1
+
+    def pose_batch(
+        self, keys: Any, snr_db: float | None, seeds: Sequence[int], channels: Mapping[int, Arrays]
+    ) -> "Batch":
+        """The problems of these seeds. `channels` has their draws from a channel file."""
+        return Batch(self, seeds, [self.pose(keys, snr_db, n, channels.get(n)) for n in seeds])
+
+
+class Batch:
+    """Draws of one scenario at one SNR, known by their index. This one takes them in turn."""
+
+    def __init__(self, model: Simulation, seeds: Sequence[int], problems: Sequence[Any]) -> None:
+        self.seeds, self._model, self._problems = seeds, model, problems
+
+    def problem(self, index: int) -> Any:
+        """As from `Simulation.pose`."""
+        return self._problems[index]
+
+    def lend(self, index: int) -> Any:
+        """What a user's function gets."""
+        return self._model.lend(self.problem(index))
+
+    def lend_all(self, indices: Sequence[int]) -> Any:
+        """What a batched function gets: one problem, with these draws in front of its arrays."""
+        return stacked([self.lend(index) for index in indices])
+
+    def read(self, index: int, returned: Any) -> Any:
+        """The answer in what a user's function returned for one draw."""
+        return self._model.read(self.problem(index), returned)
+
+    def solve_all(self, solve: Callable[..., Any], options: Mapping[str, Any]) -> Column:
+        """The answers of a built-in method that is `batched`."""
+        raise NotImplementedError
+
+    def score(self, indices: Sequence[int], answers: Column) -> Scores:
+        """The scores of these draws. It raises if any answer is bad."""
+        scores = [
+            self._model.score(self.problem(i), a) for i, a in zip(indices, answers, strict=True)
+        ]
+        metrics, iterations, reasons, violations, moved = zip(*scores, strict=True)
+        columns = {name: [values[name] for values in metrics] for name in metrics[0]}
+        scored = [old if new is None else new for old, new in zip(answers, moved, strict=True)]
+        return Scores(columns, iterations, reasons, violations, scored)
 
 
 class Model(ScenarioKeys, BuiltInMethods, Simulation):

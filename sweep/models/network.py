@@ -1,9 +1,8 @@
 """What the built-in networks share: their common keys, and answers made of matrices."""
 
-import copy
 from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from importlib import import_module
 from typing import Annotated, Any, ClassVar
@@ -11,10 +10,12 @@ from typing import Annotated, Any, ClassVar
 import numpy as np
 from pydantic import PlainValidator
 
+from algorithms import batches
 from algorithms.arrays import Complex, Real, copied
 from algorithms.fading.geometry import positions
-from algorithms.fading.links import Fading, link_gains
-from algorithms.loading import is_ready, load
+from algorithms.fading.links import IID, Fading, link_gains
+from algorithms.fading.randomness import Seeds
+from algorithms.loading import is_ready, load, load_batched
 from algorithms.method import Bound, Solution
 from sweep.channels.layout import Layout
 from sweep.channels.source import ChannelSource
@@ -26,12 +27,14 @@ from sweep.models import BUILT_IN, find_model
 from sweep.models.answers import finite
 from sweep.models.fading import check_in_use, with_antennas
 from sweep.models.generator import NO_OPTIONS, Generator, sizes_of
-from sweep.models.interface import Arrays, Model, Score
-from sweep.models.propagation import HOPS, Draw, noise_power, propagate
+from sweep.models.interface import Arrays, Batch, Model, Score
+from sweep.models.propagation import HOPS, Draw, noise_power, propagate, stack_draws
+from sweep.models.scoring import NetworkBatch, judged, with_counters
 from sweep.usercode.finding import Finder
 from sweep.wording import counted, quoted
 
-FEASIBILITY = 1e-6  # the relative breach of a limit that passes as a solver's tolerance
+_BATCH_ENTRIES = 100_000  # of the arrays of a batch, which then stay in the CPU's cache
+_MOST_DRAWS = 1024
 MOST_NODES = 128  # of one kind
 
 RATES = {
@@ -101,6 +104,7 @@ class NetworkModel(Model):
     package: ClassVar[str]  # in `algorithms`
     table: ClassVar[type[Table]]  # its keys, in the order in which names show the varied ones
     problem_type: ClassVar[type]
+    rates: ClassVar[Any]  # its module of that name
     kinds_of_node: ClassVar[tuple[str, str, str]]  # as a geometry names them
 
     @abstractmethod
@@ -120,7 +124,7 @@ class NetworkModel(Model):
         """For each channel, where it is not padding."""
 
     @abstractmethod
-    def draw(self, keys: Any, seed: int) -> Arrays:
+    def draw(self, keys: Any, seed: Seeds) -> Arrays:
         """The seed's channels, before their gains."""
 
     @abstractmethod
@@ -128,7 +132,7 @@ class NetworkModel(Model):
         """For each channel that the scenario has: one gain, or one per link."""
 
     @abstractmethod
-    def problem(self, keys: Any, snr_db: float, seed: int, draw: Draw) -> Any:
+    def problem(self, keys: Any, snr_db: float, seed: Seeds, draw: Draw) -> Any:
         """The problem with exactly these channels, and without a truth."""
 
     @abstractmethod
@@ -136,24 +140,16 @@ class NetworkModel(Model):
         """The U, W and V of what a user's algorithm returned, checked and padded."""
 
     @abstractmethod
-    def violation(self, problem: Any, answer: Solution) -> float:
-        """The largest relative breach of a limit."""
-
-    @abstractmethod
-    def infeasibility(self, problem: Any, answer: Solution) -> str:
+    def infeasibility(self, problem: Any, U: Complex, W: Complex) -> str:
         """Which limit is breached, and how to meet it."""
 
-    @abstractmethod
-    def user_rates(self, problem: Any, answer: Solution) -> Real:
-        """In bit/s/Hz, on the true channels."""
+    def metrics_of(self, problem: Any, U: Complex, W: Complex, rates: Real) -> dict[str, Any]:
+        """The values of `metrics`, with the problem's draws in front if it has any."""
+        return {"sum_rate": rates.sum(axis=-1), "min_rate": rates.min(axis=-1)}
 
-    @abstractmethod
     def decoders(self, problem: Any, answer: Solution) -> Complex:
         """Those that attain the rates."""
-
-    def metrics_of(self, problem: Any, answer: Solution, rates: Real) -> dict[str, float]:
-        """The values of `metrics`."""
-        return {"sum_rate": float(rates.sum()), "min_rate": float(rates.min())}
+        return self.rates.mmse_decoders(self.truth(problem), answer.U, answer.W)
 
     def match_keys(self, written: Mapping[str, Any]) -> dict[str, Any]:
         known = self.table.model_fields
@@ -226,14 +222,51 @@ class NetworkModel(Model):
     def load(self, method: str) -> Callable[..., Any]:
         return load(self.package, method)
 
+    def load_batched(self, method: str) -> Callable[..., Any]:
+        return load_batched(self.package, method)
+
+    def largest_batch(self, keys: Any) -> int:
+        network = self.network(keys)
+        masks = self.all_masks(network)
+        entries = sum(mask.size for mask in masks.values()) + network.users * masks["U"].size // 8
+        return max(1, min(_MOST_DRAWS, _BATCH_ENTRIES // entries))
+
     def pose(self, keys: Any, snr_db: float | None, seed: int, channels: Arrays | None) -> Any:
+        return self.pose_batch(keys, snr_db, [seed], {seed: channels} if channels else {}).problem(
+            0
+        )
+
+    def pose_batch(
+        self, keys: Any, snr_db: float | None, seeds: Sequence[int], channels: Mapping[int, Arrays]
+    ) -> Batch:
         assert snr_db is not None
-        draw = self.propagated(keys, seed, channels) if channels else _drawn(self, keys, seed)
-        problem = self.problem(keys, snr_db, seed, draw)
-        if not (truth := draw.truth):
-            return problem
+        if not channels:
+            return NetworkBatch(self, _posed(self, keys, snr_db, tuple(seeds)))
+        draws = stack_draws([self.propagated(keys, seed, channels[seed]) for seed in seeds])
+        return NetworkBatch(self, self.problems(keys, snr_db, tuple(seeds), draws))
+
+    def problems(self, keys: Any, snr_db: float, seeds: tuple[int, ...], draws: Draw) -> Any:
+        """One problem with the draws in front of its arrays, and with its truth."""
+        problems = self.problem(keys, snr_db, seeds, draws)
+        if not (truth := draws.truth):
+            return problems
         own = {role: np.array(X, np.complex128, order="C") for role, X in truth.channels.items()}
-        return replace(problem, truth=replace(problem, **own, gains=copied(truth.gains)))
+        return batches.changed(problems, truth=batches.changed(problems, **own, gains=truth.gains))
+
+    def draws(self, keys: Any, seeds: tuple[int, ...]) -> Draw:
+        """`propagated` for each seed, stacked. Iid channels are drawn all at once."""
+        if keys.channels or self.fading(keys) != IID:
+            return stack_draws([self.propagated(keys, seed) for seed in seeds])
+        masks = self.masks(self.network(keys))
+        return propagate(
+            self.draw(keys, seeds),
+            gains={role: np.ones((len(seeds), *mask.shape[:2])) for role, mask in masks.items()},
+            positions=None,
+            masks=masks,
+            gains_db=self.gains_db(keys),
+            seed=seeds,
+            error=keys.csi_error,
+        )
 
     def propagated(self, keys: Any, seed: int, channels: Arrays | None = None) -> Draw:
         """All of a problem that is random and the same at every SNR, but for its start."""
@@ -264,25 +297,26 @@ class NetworkModel(Model):
         if problem.truth is None:
             return problem
         true = {role: getattr(problem.truth, role) for role in self.masks(problem.network)}
-        return replace(problem, truth=None, gains=problem.truth.gains, **true)
+        return batches.changed(problem, truth=None, gains=problem.truth.gains, **true)
 
     def lend_to(self, method: str, problem: Any) -> Any:
         # The capacity of an estimate would bound nothing.
         return self.lend(self.truth(problem) if self.methods[method].is_bound else problem)
 
     def lend(self, problem: Any) -> Any:
-        arrays = {name: array.copy() for name, array in _arrays_of(problem).items()}
-        return replace(
+        return batches.changed(
             problem,
-            network=copy.copy(problem.network),
+            network=batches.changed(problem.network),
             positions=copied(problem.positions),
             gains=copied(problem.gains),
             truth=None,
-            **arrays,
+            **{name: array.copy() for name, array in _arrays_of(problem).items()},
         )
 
     def read(self, problem: Any, returned: Any) -> Solution:
         answer = self.matrices(problem, returned)
+        if type(returned) in (np.ndarray, tuple, list):
+            return answer
         # A trace or a determinant of complex matrices is real, but has a complex type.
         objective = np.asarray(getattr(returned, "objective", ()), complex).real.flatten()
         iterations = int(getattr(returned, "iterations", 0)) or len(objective)
@@ -304,18 +338,10 @@ class NetworkModel(Model):
             if answer.weighted_sum_rate is not None:
                 metrics["weighted_sum_rate"] = finite("the bound", answer.weighted_sum_rate)
             return Score(metrics, stop_reason="bound")
-        for name, matrices in self.solution(answer).items():
-            finite(name, matrices)
-        with np.errstate(all="ignore"):
-            breach = self.violation(problem, answer) if final else 0.0
-            if not breach <= FEASIBILITY:
-                raise BadAnswerError(f"infeasible: {self.infeasibility(problem, answer)}")
-            rates = finite("a rate", self.user_rates(problem, answer))
-        metrics = {**self.metrics_of(problem, answer, rates), "user_rates": rates.tolist()}
-        for name in filter(metrics.__contains__, answer.metrics):
-            raise BadAnswerError(f"Solution.metrics has {name}, which sweep scores; rename yours")
-        metrics |= answer.metrics
-        return Score(metrics, int(answer.iterations), answer.stop_reason, breach)
+        values, breach, U, W = judged(self, problem, answer.U, answer.W, final=final)
+        metrics = with_counters({n: value.tolist() for n, value in values.items()}, answer.metrics)
+        scored = replace(answer, U=U, W=W)
+        return Score(metrics, int(answer.iterations), answer.stop_reason, float(breach), scored)
 
     def result(
         self, problem: Any, answer: Solution | Bound, score: Score, seconds: float
@@ -333,6 +359,7 @@ class NetworkModel(Model):
         )
         if isinstance(answer, Bound):
             return result
+        answer = score.answer or answer
         return replace(
             result,
             user_rates=np.array(rates),
@@ -394,14 +421,20 @@ def networks() -> dict[str, NetworkModel]:
     return {name: model for name, model in models.items() if isinstance(model, NetworkModel)}
 
 
-@lru_cache(maxsize=1)  # tuples arrive seed by seed, and scenario by scenario
-def _drawn(model: NetworkModel, keys: Table, seed: int) -> Draw:
-    return model.propagated(keys, seed)
+# A worker takes the same seeds through each SNR and algorithm in turn. At the ends of its task
+# they may differ by one.
+@lru_cache(maxsize=3)
+def _drawn(model: NetworkModel, keys: Table, seeds: tuple[int, ...]) -> Draw:
+    return model.draws(keys, seeds)
+
+
+@lru_cache(maxsize=1)
+def _posed(model: NetworkModel, keys: Table, snr_db: float, seeds: tuple[int, ...]) -> Any:
+    return model.problems(keys, snr_db, seeds, _drawn(model, keys, seeds))
 
 
 def _arrays_of(problem: Any) -> Arrays:
-    values = {field.name: getattr(problem, field.name) for field in fields(problem)}
-    return {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
+    return {name: value for name, value in vars(problem).items() if isinstance(value, np.ndarray)}
 
 
 def _told_apart(sources: list[Any]) -> list[str]:

@@ -9,6 +9,7 @@ from pydantic import StrictBool
 
 from algorithms.arrays import Complex, Real
 from algorithms.fading.links import Fading
+from algorithms.fading.randomness import Seeds
 from algorithms.method import Bound, Solution
 from algorithms.onehop import rates
 from algorithms.onehop.network import Network, Surface, masks
@@ -112,6 +113,7 @@ class OneHop(NetworkModel):
     name, package = "one-hop", "onehop"
     table = Keys
     problem_type = Problem
+    rates = rates
     kinds_of_node = ("transmitters", "surfaces", "users")
     methods = METHODS
 
@@ -153,7 +155,7 @@ class OneHop(NetworkModel):
         sizes = recorded_fields(_network(keys), always=_RECORDED)
         return changed | sizes | {"weights": _weights(keys)} | revisions(keys)
 
-    def draw(self, keys: Keys, seed: int) -> Arrays:
+    def draw(self, keys: Keys, seed: Seeds) -> Arrays:
         return dict(zip(AXES, draw_channels(_network(keys), seed, _fading(keys)), strict=True))
 
     def gains_db(self, keys: Keys) -> Mapping[str, Any]:
@@ -166,11 +168,11 @@ class OneHop(NetworkModel):
         }
         return {role: gains[role] for role in _roles(keys)}
 
-    def problem(self, keys: Keys, snr_db: float, seed: int, draw: Draw) -> Problem:
-        network = _network(keys)
+    def problem(self, keys: Keys, snr_db: float, seed: Seeds, draw: Draw) -> Problem:
+        network, draws = _network(keys), (len(seed),) if isinstance(seed, tuple) else ()
         D, G, H = (
-            draw.channels[role] if role in draw.channels else np.zeros(real.shape, np.complex128)
-            for role, real in self.masks(network).items()
+            draw.channels.get(role, np.zeros((*draws, *mask.shape), np.complex128))
+            for role, mask in self.masks(network).items()
         )
         return pose(
             network,
@@ -190,11 +192,8 @@ class OneHop(NetworkModel):
     def matrices(self, problem: Problem, returned: Any) -> Solution:
         return one_hop_answer(problem.network, returned)
 
-    def violation(self, problem: Problem, answer: Solution) -> float:
-        return rates.violation(problem, answer.U, answer.W)
-
-    def infeasibility(self, problem: Problem, answer: Solution) -> str:
-        sending, reflecting = rates.breaches(problem, answer.U, answer.W)
+    def infeasibility(self, problem: Problem, U: Complex, W: Complex) -> str:
+        sending, reflecting = (breach.max() for breach in rates.breaches(problem, U, W))
         if sending >= reflecting:
             groups = problem.network.power_groups
             limit = "problem.tx_power" + (f" / {groups} in each power group" if groups > 1 else "")
@@ -210,17 +209,11 @@ class OneHop(NetworkModel):
             "Q @ Q.T is both, for any unitary Q",
         }[problem.network.surface]
 
-    def user_rates(self, problem: Problem, answer: Solution) -> Real:
-        return rates.user_rates(self.truth(problem), answer.U, answer.W)
-
-    def decoders(self, problem: Problem, answer: Solution) -> Complex:
-        return rates.mmse_decoders(self.truth(problem), answer.U, answer.W)
-
-    def metrics_of(self, problem: Problem, answer: Solution, bits: Real) -> dict[str, float]:
-        weighted = float(problem.weights @ bits)
-        consumed = rates.consumed_power(self.truth(problem), answer.U, answer.W)
-        more = {"weighted_sum_rate": weighted, "energy_efficiency": weighted / consumed}
-        return super().metrics_of(problem, answer, bits) | more
+    def metrics_of(self, problem: Problem, U: Complex, W: Complex, bits: Real) -> dict[str, Any]:
+        weighted = np.vecdot(bits, problem.weights)
+        efficiency = weighted / rates.consumed_power(problem, U, W)
+        more = {"weighted_sum_rate": weighted, "energy_efficiency": efficiency}
+        return super().metrics_of(problem, U, W, bits) | more
 
     def arrays(self, problem: Problem, answer: Solution | Bound) -> Arrays:
         powers = ["tx_power", "rx_noise"]

@@ -1,6 +1,6 @@
 """From a seed's channels to those of its problem: gains, noise and estimation error."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
@@ -9,6 +9,7 @@ from pydantic import PlainValidator
 from algorithms.arrays import Mask, energy
 from algorithms.fading.geometry import Hop
 from algorithms.fading.links import estimate, per_entry
+from algorithms.fading.randomness import Seeds
 from sweep.keys import limits
 from sweep.keys.fields import number, within
 from sweep.keys.table import Table
@@ -70,13 +71,13 @@ def propagate(
     positions: Arrays | None,
     masks: Mapping[str, Mask],
     gains_db: Mapping[str, Any],
-    seed: int,
+    seed: Seeds,
     error: float,
 ) -> Draw:
     """Apply the scenario's `Gain` keys, and then its estimation error.
 
     `gains` has the links' mean powers before those keys. Where it lacks a channel, as for a file,
-    a link's mean power is that of its entries.
+    a link's mean power is that of its entries. With a tuple of seeds, they are in front.
     """
     true, powers = {}, {}
     for role, gain_db in gains_db.items():
@@ -85,7 +86,7 @@ def propagate(
         true[role] = channels[role] if is_unit else channels[role] * amplitude[..., None, None]
         if role in gains:
             if amplitude.ndim:  # a column for each place of a node
-                amplitude = amplitude.repeat(gains[role].shape[1] // amplitude.shape[1], axis=1)
+                amplitude = amplitude.repeat(gains[role].shape[-1] // amplitude.shape[1], axis=1)
             powers[role] = (np.sqrt(gains[role]) * amplitude) ** 2
 
     def draw_of(links: Arrays, truth: Draw | None = None) -> Draw:
@@ -100,6 +101,16 @@ def propagate(
         for role, links in true.items()
     }
     return draw_of(seen, truth)
+
+
+def stack_draws(draws: Sequence[Draw]) -> Draw:
+    """One draw with all of these in front of its arrays."""
+
+    def stack(each: Sequence[Any]) -> Any:
+        return each[0] and {name: np.stack([arrays[name] for arrays in each]) for name in each[0]}
+
+    channels, gains, positions, truths = zip(*draws, strict=True)
+    return Draw(stack(channels), stack(gains), stack(positions), truths[0] and stack_draws(truths))
 
 
 def _measured(links: np.ndarray, mask: Mask) -> np.ndarray:

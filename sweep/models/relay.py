@@ -7,8 +7,9 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import StrictBool
 
-from algorithms.arrays import Complex, Real
+from algorithms.arrays import Complex
 from algorithms.fading.links import Fading
+from algorithms.fading.randomness import Seeds
 from algorithms.method import Solution
 from algorithms.relay import rates
 from algorithms.relay.network import Network, PowerRule, masks
@@ -89,6 +90,7 @@ class Relay(NetworkModel):
     name = package = "relay"
     table = Keys
     problem_type = Problem
+    rates = rates
     kinds_of_node = ("transmitters", "relays", "users")
     methods = METHODS
 
@@ -128,13 +130,13 @@ class Relay(NetworkModel):
         changed = self.changed_keys(keys, "users", "relays")
         return changed | recorded_fields(_network(keys), always=_RECORDED) | revisions(keys)
 
-    def draw(self, keys: Keys, seed: int) -> Arrays:
+    def draw(self, keys: Keys, seed: Seeds) -> Arrays:
         return dict(zip("GH", draw_channels(_network(keys), seed, _fading(keys)), strict=True))
 
     def gains_db(self, keys: Keys) -> Mapping[str, Any]:
         return {"G": keys.first_hop_gain_db, "H": keys.second_hop_gain_db}
 
-    def problem(self, keys: Keys, snr_db: float, seed: int, draw: Draw) -> Problem:
+    def problem(self, keys: Keys, snr_db: float, seed: Seeds, draw: Draw) -> Problem:
         return pose(
             _network(keys),
             snr_db=snr_db,
@@ -150,20 +152,11 @@ class Relay(NetworkModel):
     def matrices(self, problem: Problem, returned: Any) -> Solution:
         return relay_answer(problem.network, returned)
 
-    def violation(self, problem: Problem, answer: Solution) -> float:
-        return rates.violation(problem, answer.U, answer.W)
-
-    def infeasibility(self, problem: Problem, answer: Solution) -> str:
+    def infeasibility(self, problem: Problem, U: Complex, W: Complex) -> str:
         return (
-            f"a power limit is exceeded by {100 * self.violation(problem, answer):.3g}%; "
+            f"a power limit is exceeded by {100 * rates.violation(problem, U, W).max():.3g}%; "
             "scale U to problem.user_power, and then W to problem.relay_power"
         )
-
-    def user_rates(self, problem: Problem, answer: Solution) -> Real:
-        return rates.user_rates(self.truth(problem), answer.U, answer.W)
-
-    def decoders(self, problem: Problem, answer: Solution) -> Complex:
-        return rates.mmse_decoders(self.truth(problem), answer.U, answer.W)
 
 
 MODEL = Relay()

@@ -2,7 +2,6 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Sequence
 from typing import Literal
 
 from sweep.errors import InputError
@@ -41,16 +40,13 @@ class Batching:
         """Of the tuples so far."""
         return self.worked_s / max(1, self.observed)
 
-    def observe(self, curves: Sequence[int], seconds: Sequence[float]) -> None:
-        """Learn what tuples of these curves took on their worker."""
-        totals = self._seconds
-        for curve, taken in zip(curves, seconds, strict=True):
-            totals[curve] += taken
-        self._tuples.update(curves)
-        for curve in set(curves):
-            self.cost_s[curve] = totals[curve] / self._tuples[curve]
-        self.observed += len(seconds)
-        self.worked_s += sum(seconds)
+    def observe(self, curve: int, tuples: int, seconds: float) -> None:
+        """Learn what so many tuples of a curve took on their worker."""
+        self._seconds[curve] += seconds
+        self._tuples[curve] += tuples
+        self.cost_s[curve] = self._seconds[curve] / self._tuples[curve]
+        self.observed += tuples
+        self.worked_s += seconds
 
     def most_tuples(self, waiting: int, workers: int) -> int:
         """Automatic batches shrink toward the end, so that the workers finish together."""

@@ -13,7 +13,8 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from sweep.grid.values import Grid
-from sweep.metrics import Formula, Value, term_of
+from sweep.metrics import Formula, Value, split_entry, term_of
+from sweep.models.interface import Column
 from sweep.plan.shard import Shard, owners, point_ranks
 from sweep.statistics.columns import numbers_of
 from sweep.statistics.precision import NO_VALUE, decide, is_below_floor
@@ -149,8 +150,8 @@ class Ledger:
     def check_repeat(self, place: int, metrics: Mapping[str, Value]) -> None:
         """Raise ValueError if a tuple that has a row has now given something else."""
         if self.has_row(place):
-            terms = self._terms(place, metrics)
-            for (term, now), before in zip(terms.items(), self._values[place], strict=False):
+            terms = self._terms(place, {name: [value] for name, value in metrics.items()})
+            for (term, (now,)), before in zip(terms.items(), self._values[place], strict=False):
                 if not math.isclose(before, now, rel_tol=_SAME):
                     raise ValueError(
                         f"computed again for `keep`, it gave {term} = {now:.7g}, and its row has "
@@ -158,31 +159,32 @@ class Ledger:
                         "replaces both"
                     )
 
-    def mark(self, place: int, metrics: Mapping[str, Value] | None) -> None:
-        """Record a finished tuple. None is a failure, and no metrics an infeasible draw."""
-        if self.has_row(place):
-            if metrics is not None:
-                self._lacking[place] = 0
-            return
-        self._state[place] = FAILED if metrics is None else DONE
-        if len(self._values):
-            self._values[place] = self._watch(place, metrics) if metrics else np.nan
+    def mark(self, places: Places, metrics: Mapping[str, Column] | None) -> None:
+        """Record finished tuples of one point, with a column for each metric.
 
-    def mark_routine(self, places: list[int], metrics: list[Mapping[str, Value]]) -> None:
-        """`mark`, but faster, for successes of tuples that had no row."""
-        self._state[places] = DONE
+        None stands for failures, and no metrics for infeasible draws. An earlier row stays.
+        """
+        new = self._state[places] == PENDING if self.keep else slice(None)
+        if self.keep and metrics is not None:
+            self._lacking[places] = 0
+        self._state[places[new]] = FAILED if metrics is None else DONE
         if len(self._values):
-            self._values[places] = list(map(self._watch, places, metrics))
+            self._values[places[new]] = NO_VALUE if metrics else np.nan
+            terms = self._terms(int(places[0]), metrics).values() if metrics else ()
+            for index, values in enumerate(terms):
+                self._values[places[new], index] = values[new]
 
-    def _terms(self, place: int, metrics: Mapping[str, Value]) -> dict[str, float]:
+    def _terms(self, place: int, metrics: Mapping[str, Column]) -> dict[str, NDArray[np.float64]]:
+        """The terms of the metric that a tuple's curve watches."""
         curve = self.curve(place)
         name = self.watched[curve] = self.watched[curve] or next(iter(metrics))
-        values = {term: term_of(metrics, term) for term in self.formula(name).terms}
-        return {term: NO_VALUE if math.isnan(value) else value for term, value in values.items()}
-
-    def _watch(self, place: int, metrics: Mapping[str, Value]) -> list[float]:
-        """A row of `_values`."""
-        return [*self._terms(place, metrics).values(), NO_VALUE][: self._values.shape[1]]
+        terms, absent = {}, [()] * len(next(iter(metrics.values())))
+        for term in self.formula(name).terms:
+            values = metrics.get(column := split_entry(term)[0], absent)
+            if column != term or getattr(values, "ndim", None) != 1:
+                values = np.array([term_of({column: value}, term) for value in values])
+            terms[term] = np.where(np.isnan(values), NO_VALUE, values)
+        return terms
 
     def settle(self) -> None:
         """Set every point's horizon from the rows entered."""

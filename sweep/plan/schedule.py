@@ -3,11 +3,12 @@
 import heapq
 import itertools
 from collections import Counter, defaultdict, deque
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 
 import numpy as np
 
-from sweep.plan.ledger import DONE, PENDING, Counts, Ledger
+from sweep.models.interface import Column
+from sweep.plan.ledger import DONE, PENDING, Counts, Ledger, Places
 
 # A curve is stopped when its first so many tuples have failed, on this many draws, and none has
 # succeeded. One bad draw fails at every SNR, and says nothing of the others.
@@ -25,16 +26,19 @@ class _Trial:
         self._failed: set[int] = set()
         self._first: Counter[int] = Counter()  # the unbroken run of failures, by seed
 
-    def fail(self, place: int, points: int) -> bool:
-        """Record a failure. True if the curve is hopeless."""
-        self._failed.add(place)
+    def fail(self, places: list[int], points: int) -> bool:
+        """Record failures. True if the curve is hopeless."""
+        self._failed.update(places)
         while self.sent and self.sent[0] in self._failed:
             self._first[self.sent.popleft() // points] += 1
         return len(self._first) >= _HOPELESS_SEEDS and self._first.total() >= _HOPELESS_TUPLES
 
 
 class Schedule:
-    """Hands out each pending tuple once, lazily, seed by seed."""
+    """Hands out each pending tuple once, lazily, seed by seed.
+
+    The tuples that share a call of a batched function go out in a row, at its first seed.
+    """
 
     def __init__(self, ledger: Ledger) -> None:
         self.grid = ledger.grid
@@ -47,6 +51,7 @@ class Schedule:
         self._unproven = set(np.flatnonzero(~proven).tolist())  # curves without an ok row
         self._trials: defaultdict[int, _Trial] = defaultdict(_Trial)  # of curves not yet proven
         self._returned: deque[int] = deque()
+        self._calls = [algorithm.batch or 1 for _, algorithm in self.grid.curves]
         self._first_pass: Iterator[int] = self._pass_over(range(len(self.grid.curves)))
         self._later_stages: deque[int] = deque()
 
@@ -59,11 +64,6 @@ class Schedule:
         """The index of a tuple's curve."""
         return self._ledger.curve(place)
 
-    def curves(self, places: Iterable[int]) -> list[int]:
-        """`curve` of each."""
-        points, levels = self.grid.points, len(self.grid.snr_db)
-        return [place % points // levels for place in places]
-
     def pending_curves(self) -> set[int]:
         """The curves with work left."""
         return {self.curve(point) for point, count in enumerate(self._open) if count}
@@ -75,75 +75,80 @@ class Schedule:
     def release(self, curves: Collection[int]) -> None:
         """Let held curves catch up."""
         if curves:
-            self._first_pass = heapq.merge(self._first_pass, self._pass_over(curves))
+            passes = self._first_pass, self._pass_over(curves)
+            self._first_pass = heapq.merge(
+                *passes, key=self._turn if max(self._calls) > 1 else None
+            )
 
     def _pass_over(self, curves: Collection[int]) -> Iterator[int]:
-        chosen = np.isin(np.arange(len(self.grid.curves)), list(curves))
+        sizes = sorted({self._calls[curve] for curve in curves})
+        passes = [self._pass_of([c for c in curves if self._calls[c] == n], n) for n in sizes]
+        return passes[0] if len(passes) == 1 else heapq.merge(*passes, key=self._turn)
+
+    def _pass_of(self, curves: list[int], call: int) -> Iterator[int]:
+        chosen = np.isin(np.arange(len(self.grid.curves)), curves)
         blocks = (block[chosen[self._ledger.curve(block)]] for block in self._ledger.pending())
-        return itertools.chain.from_iterable(block.tolist() for block in blocks)
+        places = itertools.chain.from_iterable(block.tolist() for block in blocks)
+        if call == 1:
+            return places
+        calls = itertools.groupby(places, lambda place: place // (call * self.grid.points))
+        return itertools.chain.from_iterable(sorted(group, key=self._turn) for _, group in calls)
 
-    def take(self) -> int | None:
-        """The next tuple. None if there is none until another finishes or is given back."""
-        while True:
-            place = self._returned.popleft() if self._returned else self._fresh()
-            if place is None or not self.stopped or self.curve(place) not in self.stopped:
-                return place
+    def _turn(self, place: int) -> int:
+        """The place of the first tuple of its call."""
+        return place - place // self.grid.points % self._calls[self.curve(place)] * self.grid.points
 
-    def takings(self) -> Iterator[int]:
-        """`take` again and again, but faster. It holds until any other method is called."""
-        plain = not (self._returned or self.stopped or self._unproven)
-        return itertools.chain(self._first_pass if plain else (), iter(self.take, None))
+    def take(self, most: int = 1) -> list[int]:
+        """The next tuples. None at all if there is none until another finishes or is given back."""
+        taken: list[int] = []
+        while len(taken) < most:
+            wanted = most - len(taken)
+            if not (places := _popped(self._returned, wanted) or self._fresh(wanted)):
+                break
+            if self.stopped:
+                places = [place for place in places if self.curve(place) not in self.stopped]
+            taken += places
+        return taken
 
-    def _fresh(self) -> int | None:
-        place = next(self._first_pass, None)
-        if place is None and self._later_stages:
-            place = self._later_stages.popleft()
-        if place is not None and self._unproven:
-            curve = self.curve(place)
-            if curve in self._unproven and curve not in self.stopped:
-                self._trials[curve].sent.append(place)
-        return place
+    def _fresh(self, most: int) -> list[int]:
+        places = list(itertools.islice(self._first_pass, most)) or _popped(self._later_stages, most)
+        if on_trial := self._unproven and self._unproven - self.stopped:
+            for place in places:
+                if (curve := self.curve(place)) in on_trial:
+                    self._trials[curve].sent.append(place)
+        return places
 
-    def give_back(self, places: Iterable[int]) -> None:
+    def give_back(self, places: list[int]) -> None:
         """Put tuples that did not finish at the front."""
-        self._returned.extendleft(reversed(list(places)))
+        self._returned.extendleft(reversed(places))
 
-    def finish(self, place: int, metrics: Mapping[str, float] | None) -> bool:
-        """Record a result, None for a failure. True if this stops its curve."""
-        self._ledger.mark(place, metrics)
-        self._close([place])
-        curve = self.curve(place)
+    def finish(self, places: Places, metrics: Mapping[str, Column] | None) -> bool:
+        """Record results of one point, None for failures. True if this stops their curve."""
+        self._ledger.mark(places, metrics)
+        point = int(places[0]) % self.grid.points
+        self._close(point, len(places))
+        curve = self.curve(point)
         if metrics is not None:
-            self._done += 1
+            self._done += len(places)
             self._unproven.discard(curve)
             self._trials.pop(curve, None)
             return False
-        self._failed += 1
+        self._failed += len(places)
         if curve not in self._unproven or curve in self.stopped:
             return False
-        if self._trials[curve].fail(place, self.grid.points):
+        if self._trials[curve].fail(places.tolist(), self.grid.points):
             self.stopped.add(curve)
         return curve in self.stopped
 
-    def finish_routine(self, places: list[int], metrics: list[Mapping[str, float]]) -> None:
-        """`finish`, but faster, for successes of tuples that had no row."""
-        self._ledger.mark_routine(places, metrics)
-        self._close(places)
-        self._done += len(places)
-        for curve in self._unproven.intersection(self.curves(places)) if self._unproven else ():
-            self._unproven.remove(curve)
-            self._trials.pop(curve, None)
-
-    def _close(self, places: list[int]) -> None:
+    def _close(self, point: int, count: int) -> None:
         """A point's last open tuple may open its next stage, or the next point of its curve."""
-        points, still_open = self.grid.points, self._open
-        self._pending -= len(places)
-        for place in places:
-            point = place % points
-            still_open[point] -= 1
-            if not still_open[point]:
-                stage = self._ledger.extend(point).tolist()
-                self._later_stages.extend(stage)
-                if stage:
-                    still_open[stage[0] % points] += len(stage)
-                self._pending += len(stage)
+        self._pending -= count
+        self._open[point] -= count
+        if not self._open[point] and (stage := self._ledger.extend(point).tolist()):
+            self._later_stages.extend(stage)
+            self._open[stage[0] % self.grid.points] += len(stage)
+            self._pending += len(stage)
+
+
+def _popped(queue: deque[int], most: int) -> list[int]:
+    return [queue.popleft() for _ in range(min(most, len(queue)))]

@@ -15,12 +15,14 @@ from sweep.system.countdown import Countdown
 from sweep.system.memory import Growth
 from sweep.system.parent import Parent
 from sweep.tasks.packing import Parcel, unpack
-from sweep.tasks.solving import run_tuple
+from sweep.tasks.rows import Rows
+from sweep.tasks.solving import run_batch
 from sweep.tasks.values import Outcome
 from sweep.terminal import remark, take_remarks
 from sweep.usercode.clock import CLOCK
 
 _ATTEMPTS = 2
+_PATIENCE_S = 1.0  # with a batch whose tuples turn out slower than those before
 
 
 class InProcess:
@@ -31,18 +33,18 @@ class InProcess:
         self._growth = Growth()
         self._loaded: set[tuple[str, str]] = set()
 
-    def run(self, parcel: Parcel, started: Callable[[], None]) -> Outcome:
-        """The tuple's row. An algorithm's first may take all the memory that it likes."""
-        work = unpack(parcel)
+    def run(self, parcel: Parcel, started: Callable[[], None]) -> list[Rows]:
+        """A batch's rows. An algorithm's first may take all the memory that it likes."""
+        work = unpack(parcel.point)
         if (code := (work.scenario.model.name, work.algorithm.name)) in self._loaded:
-            outcome = run_tuple(work, started)
+            rows = run_batch(work, parcel.seeds, parcel.channels, started, _PATIENCE_S)
             self.overgrown = self.overgrown or self._growth.is_excessive()
         else:
             self._loaded.add(code)
             before = self._growth.size()
-            outcome = run_tuple(work, started)
+            rows = run_batch(work, parcel.seeds, parcel.channels, started, _PATIENCE_S)
             self._growth.allow(before)
-        return outcome
+        return rows
 
 
 class Isolation:
@@ -54,8 +56,25 @@ class Isolation:
         self._closed = False
         self._retirement: threading.Timer | None = None
 
-    def run(self, parcel: Parcel, timeout_s: float | None, started: Callable[[], None]) -> Outcome:
-        """The tuple's row. Loading and compiling the algorithm do not count toward the timeout."""
+    def run(
+        self, parcel: Parcel, timeout_s: float | None, started: Callable[[], None]
+    ) -> list[Rows]:
+        """A batch's rows. Loading and compiling the algorithm do not count toward the timeout.
+
+        If a batch crashes or times out, its tuples run one by one. The draws in one call of a
+        batched function share its fate.
+        """
+        if not isinstance(result := self._run(parcel, timeout_s, started), Outcome):
+            return result
+        if parcel.call or len(parcel.seeds) == 1:
+            return [Rows.alike(parcel.seeds, result)]
+        each = (parcel.part(index, index + 1) for index in range(len(parcel.seeds)))
+        return [rows for one in each for rows in self.run(one, timeout_s, lambda: None)]
+
+    def _run(
+        self, parcel: Parcel, timeout_s: float | None, started: Callable[[], None]
+    ) -> list[Rows] | Outcome:
+        """The rows, or why the child gave none."""
         if self._retirement:
             self._retirement.cancel()
             self._retirement.join()
@@ -66,7 +85,7 @@ class Isolation:
             child = self._child = self._child or Child(f"{__name__}:serve", env=self._variables)
             try:
                 child.send(parcel)
-                outcome, overgrown = _await(child, Countdown(timeout_s or math.inf), started)
+                rows, overgrown = _await(child, Countdown(timeout_s or math.inf), started)
             except TimeoutError:
                 self._discard()
                 return Outcome("timeout", error=f"still running after timeout_s = {timeout_s:g}")
@@ -79,7 +98,7 @@ class Isolation:
                 raise
             if overgrown:
                 self._discard()
-            return outcome
+            return rows
         return Outcome("failed", error=f"crashed every time: its process {cause}")
 
     def retire_in(self, seconds: float) -> None:
@@ -99,8 +118,10 @@ class Isolation:
             child.close()
 
 
-def _await(child: Child, countdown: Countdown, started: Callable[[], None]) -> tuple[Outcome, bool]:
-    """Before its row, the child sends whether its clock runs, each time that changes."""
+def _await(
+    child: Child, countdown: Countdown, started: Callable[[], None]
+) -> tuple[list[Rows] | Outcome, bool]:
+    """Before its rows, the child sends whether its clock runs, each time that changes."""
     running = begun = False
     while isinstance(message := child.receive(countdown if running else math.inf), bool):
         if countdown.left <= 0:
@@ -108,14 +129,14 @@ def _await(child: Child, countdown: Countdown, started: Callable[[], None]) -> t
         if (running := message) and not begun:
             begun = True
             started()
-    outcome, overgrown, remarks = message
+    rows, overgrown, remarks = message
     for topic, text in remarks.items():
         remark(text, topic)
-    return outcome, overgrown
+    return rows, overgrown
 
 
 def serve(parent: Parent) -> None:
-    """The child: for each tuple its row, and whether this process should be replaced."""
+    """The child: for each batch its rows, and whether this process should be replaced."""
     child, here = os.getpid(), InProcess()
 
     def report(running: bool) -> None:
@@ -128,10 +149,11 @@ def serve(parent: Parent) -> None:
 
     while True:
         parcel = parent.receive()
+        rows: list[Rows] | Outcome
         try:
-            outcome = here.run(parcel, start)
+            rows = here.run(parcel, start)
         except BaseException as error:
-            outcome = Outcome("failed", error=f"it raised {error!a}"[:1000])
+            rows = Outcome("failed", error=f"it raised {error!a}"[:1000])
         CLOCK.on_change = lambda running: None
         sys.stdout.flush()
-        parent.send((outcome, here.overgrown, take_remarks()))
+        parent.send((rows, here.overgrown, take_remarks()))

@@ -23,11 +23,13 @@ class MatlabAnswer(NamedTuple):
     with_info: Callable[[Score], Score]  # adds what the function said in its `info`
 
 
-def call_algorithm(code: MatlabFunction, work: Work, problem: Any, longest: int) -> MatlabAnswer:
-    """Solve the problem, and keep up to `longest` iterates."""
+def call_algorithm(
+    code: MatlabFunction, work: Work, problem: Any, own: Any, longest: int
+) -> MatlabAnswer:
+    """Solve `own`, the problem as it is lent, and keep up to `longest` iterates."""
     model = work.scenario.model
     answers = len(output_names(model, work.scenario.keys))
-    struct = to_struct(model, model.lend(problem), work.seed, work.snr_db)
+    struct = to_struct(model, own, work.seed, work.snr_db)
     reply, info = code.solve(struct, work.algorithm.options, work.seed, answers, longest)
 
     def later(outputs: Sequence[Any]) -> Callable[[], Any]:

@@ -6,31 +6,62 @@ point share one packed `Work`, whose fields are each pickled once and unpickled 
 
 import functools
 import pickle
-from collections.abc import Iterator
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from sweep.models.interface import Arrays
-from sweep.tasks.values import Work
+from sweep.tasks.rows import Rows
+from sweep.tasks.values import Work, call_of, channels_of
 
 Packed = tuple[bytes, ...]  # a point: the fields of its `Work`, with no seed or channels
-Parcel = tuple[Packed, int, Arrays | None]  # a tuple: its point, seed and channels
+
+_SCENARIO, _ALGORITHM = map(Work._fields.index, ("scenario", "algorithm"))
+
+
+class Parcel(NamedTuple):
+    """Tuples of one point."""
+
+    point: Packed
+    seeds: list[int]  # ascending
+    channels: Mapping[int, Arrays]  # by seed, if the scenario has a channel file
+    call: int = 0  # the draws in each call of a batched function
+    most: int = 1  # how many tuples may be solved together otherwise
+
+    @property
+    def scenario(self) -> bytes:
+        """Equal for the parcels of one scenario."""
+        return self.point[_SCENARIO]
+
+    @property
+    def curve(self) -> tuple[bytes, bytes]:
+        """Equal for the parcels of one curve."""
+        return self.point[_SCENARIO], self.point[_ALGORITHM]
+
+    def part(self, start: int, end: int) -> "Parcel":
+        """Some of its tuples, with only the channels that they need."""
+        seeds, channels = self.seeds[start:end], self.channels
+        if channels:
+            needed = call_of(seeds[0], self.call) if self.call else seeds
+            channels = {seed: channels[seed] for seed in needed if seed in channels}
+        return Parcel(self.point, seeds, channels, self.call, self.most)
 
 
 class Task(NamedTuple):
     """One or more tuples. Isolated ones run in a child process, which may be killed or crash."""
 
-    points: list[Packed]  # of each tuple
-    seeds: list[int]
-    channels: dict[int, Arrays]  # by index, of those that have them
+    parcels: list[Parcel]  # by scenario, and then by SNR
     isolated: bool
     timeout_s: float | None
     threads: int = 1
     hides_gpus: bool = False  # all but those that it was given
 
-    def parcels(self) -> Iterator[Parcel]:
-        """Its tuples."""
-        for index, (point, seed) in enumerate(zip(self.points, self.seeds, strict=True)):
-            yield point, seed, self.channels.get(index)
+
+class Report(NamedTuple):
+    """A task's result. Tuples that have no row in it are still pending."""
+
+    rows: list[list[Rows]]  # of each parcel
+    seconds: list[float]  # that the worker spent on each parcel
+    remarks: Mapping[str, str] = {}  # for the driver to say, by topic
 
 
 class Packer:
@@ -42,7 +73,11 @@ class Packer:
 
     def pack(self, work: Work) -> Packed:
         """The point of this tuple."""
-        return tuple(map(self._pickled, work._replace(seed=0, channels=None)))
+        return tuple(map(self._pickled, work._replace(seed=0, channels=None, call_channels=None)))
+
+    def parcel(self, work: Work) -> Parcel:
+        """This tuple alone."""
+        return Parcel(self.pack(work), [work.seed], channels_of(work), work.algorithm.batch)
 
     def _pickled(self, value: object) -> bytes:
         if id(value) not in self._by_identity:
@@ -51,10 +86,9 @@ class Packer:
         return self._by_identity[id(value)][1]
 
 
-def unpack(parcel: Parcel) -> Work:
-    """The tuple."""
-    point, seed, channels = parcel
-    return Work._make(map(_unpickled, point))._replace(seed=seed, channels=channels)
+def unpack(point: Packed) -> Work:
+    """The point's work, without a seed or channels."""
+    return Work._make(map(_unpickled, point))
 
 
 @functools.lru_cache(maxsize=512)

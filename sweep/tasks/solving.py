@@ -1,24 +1,22 @@
-"""One tuple: pose it, solve it, score it, and trace its way there."""
+"""Pose, solve and score tuples of one point together. A single tuple is a batch of one.
 
-import contextlib
-import copy
-import inspect
+A step that fails for several draws at once is tried again on fewer, so a bad tuple fails alone.
+"""
+
 import math
-from collections.abc import Callable, Generator
+import time
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from sweep.errors import BadAnswerError, Infeasible
-from sweep.matlab.function import MatlabFunction
-from sweep.metrics import Formula, Value, check_metric_names, read_metrics
-from sweep.models.interface import Score
-from sweep.tasks.mfunctions import MatlabAnswer, call_algorithm, call_measure
-from sweep.tasks.values import Outcome, Trace, Work
-from sweep.usercode.calling import describe_failure, kept_globals, seeded_globals, storable
-from sweep.usercode.clock import CLOCK, Clock
-
-LONGEST_TRACE = 10_000  # points; a longer one keeps every second iteration, then every fourth
+from sweep.models.interface import Arrays, Batch, Score
+from sweep.tasks.calls import Attempt, attempt, call_batched, load
+from sweep.tasks.measures import with_measures
+from sweep.tasks.rows import Rows
+from sweep.tasks.tracing import Tracer
+from sweep.tasks.values import Outcome, Work, call_of, channels_of
+from sweep.usercode.calling import describe_failure, storable
+from sweep.usercode.clock import CLOCK
 
 
 class Solved(NamedTuple):
@@ -29,205 +27,230 @@ class Solved(NamedTuple):
     outcome: Outcome
 
 
-def run_tuple(work: Work, started: Callable[[], None] = lambda: None) -> Outcome:
-    """The tuple's row. `started` is called once imports and compilation are over.
+def run_batch(
+    work: Work,
+    seeds: list[int],
+    channels: Mapping[int, Arrays],
+    started: Callable[[], None] = lambda: None,
+    patience_s: float = math.inf,
+) -> list[Rows]:
+    """The rows of these seeds, or of the first of them if solving outlasts `patience_s`.
 
-    SystemExit is not a failure here: it is also how a worker is told to end.
+    The seeds are at most the model's `largest_batch`, or share a call of a batched function.
+    `started` is called once imports and compilation are over. SystemExit is not a failure here:
+    it is also how a worker is told to end.
     """
-    try:
-        return solve_tuple(work, started).outcome
-    except Infeasible as reason:
-        return Outcome("infeasible", error=storable(str(reason)) or None)
-    except Exception as error:
-        return Outcome("failed", error=describe_failure(error, work.code))
+    return _Run(work, seeds, channels).rows(started, patience_s)
+
+
+def run_tuple(work: Work, started: Callable[[], None] = lambda: None) -> Outcome:
+    """The row of one tuple."""
+    return run_batch(work, [work.seed], channels_of(work), started)[0].outcome(0)
 
 
 def solve_tuple(work: Work, started: Callable[[], None] = lambda: None) -> Solved:
     """As `run_tuple`, but a failure is raised."""
-    model = work.scenario.model
-    model.prepare()
-    for measure in work.measures:
-        measure.load()
-    function = work.code.load() if work.code else model.load(work.algorithm.name)
-    started()
-
-    problem = model.pose(work.scenario.keys, work.snr_db, work.seed, work.channels)
-    tracer = _Tracer(work, problem)
-    call = _call_plugin if work.code else _call_method
-    call = _call_matlab if work.algorithm.is_matlab else call
-    answer, seconds = call(function, work, problem, tracer)
-    score = tracer.with_info(model.score(problem, answer))
-    metrics = _with_measures(work, problem, answer, score, seconds)
-    outcome = Outcome(
-        "ok",
-        metrics=metrics,
-        iterations=score.iterations or tracer.iterations,
-        stop_reason=storable(score.stop_reason),
-        seconds=seconds,
-        violation=score.violation,
-        trace=tracer.finish(metrics, seconds) if "trace" in work.keep else None,
-        solution=model.solution(answer) if "solution" in work.keep else None,
-    )
-    return Solved(problem, answer, outcome)
+    run = _Inspected(work, [work.seed], channels_of(work))
+    run.rows(started, math.inf)
+    return run.solved
 
 
-def _call_method(
-    method: Callable[..., Any], work: Work, problem: Any, tracer: "_Tracer"
-) -> tuple[Any, float]:
-    model, options = work.scenario.model, dict(work.algorithm.options)
-    entry, own = model.methods[work.algorithm.name], model.lend_to(work.algorithm.name, problem)
-    traced = "trace" in work.keep and entry.objective
-    again = copy.deepcopy(own) if traced and entry.compiled else None
-    if traced and again is None:
-        options["watch"] = tracer.watch
-    tracer.start()
-    answer, seconds = method(own, **options), tracer.seconds()
-    if again is not None:
-        tracer.replay(lambda: method(again, **options, watch=tracer.watch), seconds)
-        if not entry.timed_iterates:
-            tracer.spread(seconds)
-    return answer, seconds
+class _Found(NamedTuple):
+    """Answers for some draws of a batch, as columns."""
+
+    indices: Sequence[int]
+    answers: Any
+    seconds: Sequence[float]
+    tracers: Sequence[Tracer]  # none if they were found together
+
+    def part(self, part: slice) -> "_Found":
+        return _Found(
+            self.indices[part], self.answers[part], self.seconds[part], self.tracers[part]
+        )
 
 
-def _call_plugin(
-    function: Callable[..., Any], work: Work, problem: Any, tracer: "_Tracer"
-) -> tuple[Any, float]:
-    assert work.code is not None
-    own, options = work.scenario.model.lend(problem), copy.deepcopy(dict(work.algorithm.options))
-    with work.code.surroundings(), seeded_globals(work.seed):
-        tracer.start()
-        returned = function(own, **options)
-        if inspect.isgenerator(returned):
-            returned = _last_answer(returned, tracer)
-        seconds = tracer.seconds()
-    return work.scenario.model.read(problem, returned), seconds
+class _Run:
+    """One batch on its way to rows."""
 
+    def __init__(self, work: Work, seeds: list[int], channels: Mapping[int, Arrays]) -> None:
+        self._work, self._model = work, work.scenario.model
+        self._seeds, self._channels = seeds, channels
+        self._rows: list[Rows] = []
+        self._open = set(seeds)
+        # Measures and traces need all that a method says of each draw, and .m functions their own.
+        self._is_detailed = bool(work.measures or "trace" in work.keep or work.algorithm.is_matlab)
 
-def _call_matlab(
-    function: Callable[..., Any], work: Work, problem: Any, tracer: "_Tracer"
-) -> tuple[Any, float]:
-    assert isinstance(function, MatlabFunction)
-    solved = call_algorithm(function, work, problem, LONGEST_TRACE * ("trace" in work.keep))
-    tracer.adopt(solved)
-    return work.scenario.model.read(problem, solved.returned), solved.seconds
-
-
-def _last_answer(answers: Generator[Any, Any, Any], tracer: "_Tracer") -> Any:
-    """What the generator yields last, unless it goes on to return something."""
-    last = None
-    while True:
+    def rows(self, started: Callable[[], None], patience_s: float) -> list[Rows]:
+        work = self._work
         try:
-            last = next(answers)
-        except StopIteration as end:
-            if end.value is None and not tracer.iterations:
-                raise BadAnswerError("it yielded nothing; yield an answer at least once") from None
-            return last if end.value is None else end.value
-        tracer.note(last)
-
-
-def _with_measures(
-    work: Work, problem: Any, answer: Any, score: Score, seconds: float
-) -> dict[str, Value]:
-    metrics = dict(score.metrics)
-    for name, measure in zip(work.scenario.measure, work.measures, strict=True):
-        if not (arguments := work.scenario.model.measured(problem, answer, score, seconds)):
-            break
-        try:
-            with measure.surroundings(), seeded_globals(work.seed, purpose="measure"):
-                if isinstance(measure, MatlabFunction):
-                    returned = call_measure(measure, work, *arguments)
-                else:
-                    returned = measure.load()(*arguments)
-        except Infeasible:
-            raise
+            function = load(work)
+            started()
+            if size := work.algorithm.batch:
+                seeds = call_of(self._seeds[0], size)
+                batch = self._pose([s for s in seeds if s in self._channels or not self._channels])
+                if batch:
+                    self._call(function, batch, range(len(batch.seeds)))
+            elif (batch := self._pose(self._seeds)) and not self._solve_together(batch):
+                self._solve_each(function, batch, time.perf_counter() + patience_s)
         except Exception as error:
-            raise BadAnswerError(f"{name} raised {describe_failure(error, measure)}") from error
-        more = read_metrics(returned, name)
-        for taken in filter(metrics.__contains__, more):
-            raise BadAnswerError(f"{name} returned {taken}, which the row has already; rename it")
-        metrics |= more
-    try:
-        check_metric_names(metrics)
-    except ValueError as error:
-        raise BadAnswerError(str(error)) from None
-    return metrics
+            self._fail(self._seeds, error)
+        return self._rows
 
+    def _pose(self, seeds: list[int]) -> Batch | None:
+        """The batch of those seeds that can be posed."""
+        keys, snr_db = self._work.scenario.keys, self._work.snr_db
+        try:
+            return self._model.pose_batch(keys, snr_db, seeds, self._channels)
+        except Exception as error:
+            if len(seeds) == 1:
+                self._fail(seeds, error)
+                return None
+        good = [seed for seed in seeds if self._pose([seed])]
+        return self._model.pose_batch(keys, snr_db, good, self._channels) if good else None
 
-class _Tracer:
-    """Times the solver, counts its iterations, and scores them if the grid keeps traces."""
+    def _solve_together(self, batch: Batch) -> bool:
+        """Run a method that takes whole batches. False if the draws must go one by one."""
+        name = self._work.algorithm.name
+        if self._work.code or self._is_detailed or not self._model.methods[name].batched:
+            return False
+        solve, draws = self._model.load_batched(name), len(batch.seeds)
+        try:
+            begun = CLOCK.now()
+            answers = batch.solve_all(solve, self._work.algorithm.options)
+            each_s = (CLOCK.now() - begun) / draws
+        except Exception:
+            return False
+        self._score(batch, _Found(range(draws), answers, [each_s] * draws, ()))
+        return True
 
-    def __init__(self, work: Work, problem: Any) -> None:
-        self.iterations = 0
-        self.with_info: Callable[[Score], Score] = lambda score: score
-        self._work, self._problem = work, problem
-        self._points: list[tuple[int, float, float]] = []
-        self._stride = 1 if "trace" in work.keep else 0
-        self._clock, self._started = CLOCK, 0.0
+    def _solve_each(self, function: Callable[..., Any], batch: Batch, deadline: float) -> None:
+        indices: list[int] = []
+        attempts: list[Attempt] = []
+        for index, seed in enumerate(batch.seeds):
+            try:
+                attempts.append(attempt(function, self._tuple(seed), batch, index))
+                indices.append(index)
+            except Exception as error:
+                self._fail([seed], error)
+            if time.perf_counter() > deadline:
+                break
+        if attempts:
+            self._score(batch, _Found(indices, *zip(*attempts, strict=True)))
 
-    def start(self) -> None:
-        self._started = self._clock.now()
-
-    def seconds(self) -> float:
-        return self._clock.now() - self._started
-
-    def replay(self, solve: Callable[[], object], seconds: float) -> None:
-        """Trace a second solve, off the clock, and scale its times to the first one's `seconds`.
-
-        To stop a compiled loop after each iteration can cost ten times as much as the iteration.
-        """
-        self._clock = Clock()
-        with CLOCK.paused():
-            self.start()
-            solve()
-            scale = seconds / self.seconds()
-        self._points = [(count, scale * time, value) for count, time, value in self._points]
-
-    def adopt(self, solved: MatlabAnswer) -> None:
-        """Take over what a .m function counted and kept, and score its iterates off the clock."""
-        self.iterations, self.with_info = solved.iterations, solved.with_info
-        with CLOCK.paused():
-            for count, seconds, returned in solved.iterates:
-                with contextlib.suppress(Exception):
-                    self._points.append((count, seconds, self._value(returned())))
-
-    def spread(self, seconds: float) -> None:
-        """Give every iteration an equal share of `seconds`."""
-        self._points = [(n, seconds * n / self.iterations, value) for n, _, value in self._points]
-
-    def watch(self, *iterate: Any) -> None:
-        self.note(iterate if len(iterate) > 1 else iterate[0])
-
-    def note(self, returned: Any) -> None:
-        self.iterations += 1
-        if not self._stride or (self.iterations - 1) % self._stride:
+    def _call(self, function: Callable[..., Any], batch: Batch, indices: Sequence[int]) -> None:
+        """Call a batched function. If it raises, call it for each half."""
+        seeds = [batch.seeds[index] for index in indices]
+        if self._open.isdisjoint(seeds):
             return
-        # An iterate that cannot be scored is left out: keeping a trace changes no row.
-        # Nor may a user's score shift the random numbers of a user's algorithm.
-        generators = kept_globals() if self._work.code else contextlib.nullcontext()
-        with self._clock.paused(), generators, contextlib.suppress(Exception):
-            self._points.append((self.iterations, self.seconds(), self._value(returned)))
-        if len(self._points) >= LONGEST_TRACE:
-            self._stride *= 2
-            self._points = [p for p in self._points if (p[0] - 1) % self._stride == 0]
+        try:
+            parts, seconds = call_batched(function, self._work, batch, indices)
+        except Exception as error:
+            if len(seeds) == 1 or isinstance(error, BadAnswerError):
+                self._fail(seeds, error)
+            else:
+                self._call(function, batch, indices[: len(seeds) // 2])
+                self._call(function, batch, indices[len(seeds) // 2 :])
+            return
+        answers = {}
+        for index, seed, part in zip(indices, seeds, parts, strict=True):
+            try:
+                if seed in self._open:
+                    answers[index] = batch.read(index, part)
+            except Exception as error:
+                self._fail([seed], error)
+        found = _Found(
+            list(answers), list(answers.values()), [seconds / len(seeds)] * len(answers), ()
+        )
+        step = self._model.largest_batch(self._work.scenario.keys)
+        for start in range(0, len(answers), step):
+            self._score(batch, found.part(slice(start, start + step)))
 
-    def finish(self, metrics: dict[str, Value], seconds: float) -> Trace:
-        """The last point is the row's. A bound that lacks the headline has no point at all."""
-        last = max(1, self.iterations)
-        points = [point for point in self._points if point[0] < last and not math.isnan(point[2])]
-        if not math.isnan(value := self._headline(metrics).of(metrics)):
-            points.append((last, seconds, value))
-        iterations, times, values = np.array(points).reshape(-1, 3).T.copy()
-        return Trace(iterations.astype(np.int64), times, values)
+    def _score(self, batch: Batch, found: _Found) -> None:
+        seeds = [batch.seeds[index] for index in found.indices]
+        try:
+            scores = batch.score(found.indices, found.answers)
+        except Exception as error:
+            if len(seeds) == 1:
+                self._fail(seeds, error)
+            else:
+                self._score(batch, found.part(slice(len(seeds) // 2)))
+                self._score(batch, found.part(slice(len(seeds) // 2, None)))
+            return
+        if found.tracers:
+            counts = zip(scores.iterations, found.tracers, strict=True)
+            scores = scores._replace(
+                iterations=[count or tracer.iterations for count, tracer in counts],
+                stop_reason=list(map(storable, scores.stop_reason)),
+            )
+        if not self._is_detailed:
+            details = {
+                name: getattr(scores, name) for name in ("iterations", "stop_reason", "violation")
+            }
+            details["seconds"] = found.seconds
+            if "solution" in self._work.keep:
+                details["solution"] = [
+                    self._model.solution(scores.answers[n]) for n in range(len(seeds))
+                ]
+            self._add(Rows(seeds, "ok", scores.metrics, details))
+            return
+        for n, (index, seed) in enumerate(zip(found.indices, seeds, strict=True)):
+            tracer = found.tracers[n] if found.tracers else Tracer(self._tuple(seed), batch, index)
+            try:
+                self._finish(seed, batch.problem(index), scores.of(n), found.seconds[n], tracer)
+            except Exception as error:
+                self._fail([seed], error)
 
-    def _value(self, returned: Any) -> float:
-        model = self._work.scenario.model
-        answer = model.read(self._problem, returned)
-        score = model.score(self._problem, answer, final=False)
-        metrics = score.metrics
-        if (headline := self._headline(metrics)).absent(metrics):
-            metrics = _with_measures(self._work, self._problem, answer, score, self.seconds())
-        return headline.of(metrics)
+    def _finish(
+        self, seed: int, problem: Any, score: Score, seconds: float, tracer: Tracer
+    ) -> Outcome:
+        """Add a row with its measures and its trace."""
+        work, score = self._tuple(seed), tracer.with_info(score)
+        metrics = with_measures(work, problem, score.answer, score, seconds)
+        outcome = Outcome(
+            "ok",
+            metrics=metrics,
+            iterations=score.iterations,
+            stop_reason=storable(score.stop_reason),
+            seconds=seconds,
+            violation=score.violation,
+            solution=self._model.solution(score.answer) if "solution" in work.keep else None,
+            trace=tracer.finish(metrics, seconds) if "trace" in work.keep else None,
+        )
+        self._add(Rows.alike([seed], outcome))
+        return outcome
 
-    def _headline(self, metrics: dict[str, Value]) -> Formula:
-        scenario = self._work.scenario
-        return Formula(scenario.headline or next(iter(metrics)), scenario.ratio)
+    def _tuple(self, seed: int) -> Work:
+        return self._work._replace(seed=seed, channels=self._channels.get(seed))
+
+    def _add(self, rows: Rows) -> None:
+        self._rows.append(rows)
+        self._open.difference_update(rows.seeds)
+
+    def _fail(self, seeds: list[int], error: Exception) -> None:
+        if isinstance(error, Infeasible):
+            outcome = Outcome("infeasible", error=storable(str(error)) or None)
+        else:
+            outcome = Outcome("failed", error=describe_failure(error, self._work.code))
+        if seeds := [seed for seed in seeds if seed in self._open]:
+            self._add(Rows.alike(seeds, outcome))
+
+
+class _Inspected(_Run):
+    """One tuple, whose problem and answer are wanted too."""
+
+    solved: Solved
+
+    def __init__(self, work: Work, seeds: list[int], channels: Mapping[int, Arrays]) -> None:
+        super().__init__(work, seeds, channels)
+        self._is_detailed = True
+
+    def _finish(
+        self, seed: int, problem: Any, score: Score, seconds: float, tracer: Tracer
+    ) -> Outcome:
+        outcome = super()._finish(seed, problem, score, seconds, tracer)
+        self.solved = Solved(problem, score.answer, outcome)
+        return outcome
+
+    def _fail(self, seeds: list[int], error: Exception) -> None:
+        if not self._open.isdisjoint(seeds):
+            raise error

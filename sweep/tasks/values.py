@@ -1,7 +1,7 @@
 """What travels to a worker and back. Workers need neither the grid nor the run folder."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,6 +22,18 @@ class Work(NamedTuple):
     measures: tuple[Code, ...] = ()  # for the names in the scenario's `measure`
     channels: Arrays | None = None  # this seed's draw from a channel file
     keep: tuple[str, ...] = ()
+    call_channels: Mapping[int, Arrays] | None = None  # a batched function's other draws, by seed
+
+
+def call_of(seed: int, size: int) -> range:
+    """The seeds that share a call of a batched function. They depend on no other part of a run."""
+    first = seed - seed % size
+    return range(first, first + size)
+
+
+def channels_of(work: Work) -> Mapping[int, Arrays]:
+    """By seed, all the draws from a channel file that a tuple needs."""
+    return work.call_channels or ({work.seed: work.channels} if work.channels else {})
 
 
 class Trace(NamedTuple):
@@ -49,11 +61,3 @@ class Outcome(NamedTuple):
     def is_result(self) -> bool:
         """False for a failure or a timeout, which --retry-failed computes again."""
         return self.status in ("ok", "infeasible")
-
-
-class Report(NamedTuple):
-    """A task's result, for its first tuples."""
-
-    rows: list[tuple[Any, ...]]  # the fields of each `Outcome`: plain tuples unpickle faster
-    seconds: list[float]  # that the worker spent on each
-    remarks: Mapping[str, str] = {}  # for the driver to say, by topic

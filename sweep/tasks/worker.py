@@ -1,20 +1,25 @@
 """The function that executors run."""
 
 import contextlib
+import itertools
+import math
 import pickle
 import time
-from collections.abc import Sequence
+from bisect import bisect_left
+from collections.abc import Iterator, Sequence
 
 from sweep.matlab.interpreter import close_interpreters
 from sweep.system.cpus import thread_limits
 from sweep.system.gpus import showing_only
 from sweep.tasks.isolation import InProcess, Isolation
-from sweep.tasks.packing import Task
-from sweep.tasks.values import Report
+from sweep.tasks.packing import Parcel, Report, Task
+from sweep.tasks.rows import merged
+from sweep.tasks.values import call_of
 from sweep.terminal import take_remarks
 
-# A batch reports after this long and hands back the rest, so a kill loses little finished work.
+# A task reports after this long and hands back the rest, so a kill loses little finished work.
 _REPORT_AFTER_S = 2.0
+_ROUND_S = 0.5  # for some seeds at all the points of a scenario
 _IDLE_ON_GPU_S = 5.0
 
 
@@ -23,7 +28,7 @@ class Stop(BaseException):
 
 
 class Worker:
-    """Runs a tuple in this process if it may, and otherwise in a child with the right variables.
+    """Runs tuples in this process if it may, and otherwise in a child with the right variables.
 
     This process cannot be replaced without losing a task. So once a leak has made it too large,
     every tuple goes to a child, which can.
@@ -33,12 +38,13 @@ class Worker:
         self._here = InProcess()
         self._here.overgrown = only_children
         self._children: dict[tuple[str, ...], Isolation] = {}
+        self._cost_s: dict[tuple[bytes, bytes], float] = {}  # of each curve's latest tuples
         self._closed = False
 
     def run(self, payload: bytes, gpus: Sequence[str] = ()) -> bytes:
         """From a pickled `Task` to its pickled `Report`."""
         task: Task = pickle.loads(payload)
-        report = Report([], [])
+        report = Report([[] for _ in task.parcels], [0.0] * len(task.parcels))
         begun = start = time.perf_counter()
 
         def started() -> None:
@@ -46,29 +52,55 @@ class Worker:
             start = time.perf_counter()
 
         with contextlib.suppress(Stop):
-            for parcel in task.parcels():
+            for index, batch in self._batches(task.parcels):
                 started()  # and again after loading, which is no part of a tuple's cost
                 if task.isolated or self._here.overgrown:
                     close_interpreters()  # the child starts its own, and each may hold a licence
-                    outcome = self._child(task, gpus).run(parcel, task.timeout_s, started)
+                    blocks = self._child(task, gpus).run(batch, task.timeout_s, started)
                 else:
-                    outcome = self._here.run(parcel, started)
-                if self._closed:  # the tuple may have caught `Stop`, and gone on wrongly
+                    blocks = self._here.run(batch, started)
+                if self._closed:  # a tuple may have caught `Stop`, and gone on wrongly
                     break
                 now = time.perf_counter()
-                report.seconds.append(now - start)
-                report.rows.append(tuple(outcome))
+                report.rows[index] += blocks
+                report.seconds[index] += now - start
+                self._cost_s[batch.curve] = (now - start) / sum(len(b.seeds) for b in blocks)
                 if now - begun > _REPORT_AFTER_S:
                     break
         if gpus:
             self._child(task, gpus).retire_in(_IDLE_ON_GPU_S)
-        return pickle.dumps(report._replace(remarks=take_remarks()))
+        rows = [blocks if len(blocks) < 2 else merged(blocks) for blocks in report.rows]
+        return pickle.dumps(Report(rows, report.seconds, take_remarks()))
 
     def close(self) -> None:
         """End the children for good. Another thread may be in `run`."""
         self._closed = True
         for child in list(self._children.values()):
             child.close()
+
+    def _batches(self, parcels: list[Parcel]) -> Iterator[tuple[int, Parcel]]:
+        """Cut parcels into batches, each with the index of its parcel.
+
+        A round takes the same seeds through every point of a scenario, so they are drawn once.
+        It has one seed until the costs are known.
+        """
+        for _, group in itertools.groupby(range(len(parcels)), lambda i: parcels[i].scenario):
+            starts = dict.fromkeys(group, 0)
+            while starts:
+                cost_s = sum(self._cost_s.get(parcels[i].curve, math.inf) for i in starts)
+                most = min(parcels[i].most for i in starts)
+                width = max(1, int(min(most, _ROUND_S / max(cost_s, 1e-9))))
+                beyond = (parcels[i].seeds[n + width : n + width + 1] for i, n in starts.items())
+                limit = min(itertools.chain.from_iterable(beyond), default=math.inf)
+                for index, start in list(starts.items()):
+                    parcel = parcels[index]
+                    if (seed := parcel.seeds[start]) >= limit:
+                        continue
+                    stop = call_of(seed, parcel.call).stop if parcel.call else limit
+                    starts[index] = end = bisect_left(parcel.seeds, stop, start)
+                    if end == len(parcel.seeds):
+                        del starts[index]
+                    yield index, parcel.part(start, end)
 
     def _child(self, task: Task, gpus: Sequence[str]) -> Isolation:
         if (key := (str(task.threads), str(task.hides_gpus), *gpus)) not in self._children:

@@ -17,7 +17,7 @@ def advice(monkeypatch, batch, workers, tuple_s, busy, driver_cpu=0.5):
     watch, said = bottleneck.Bottleneck(batching), []
     while (second := second + 1) < 60:
         count = round(busy * workers / tuple_s)
-        batching.observe([0] * count, [tuple_s] * count)
+        batching.observe(0, count, tuple_s * count)
         said.append(watch.advice(workers, waiting=10**6))
     return list(filter(None, said))
 

@@ -67,7 +67,7 @@ def test_iterates_make_a_trace_and_keeping_it_changes_no_row(study):
 
 
 def test_a_long_trace_is_thinned_as_a_python_functions_is(study, monkeypatch):
-    monkeypatch.setattr("sweep.tasks.solving.LONGEST_TRACE", 4)
+    monkeypatch.setattr("sweep.tasks.calls.LONGEST_TRACE", 4)
     function(study, f"{ZF}\nfor n = 1:10, sweep_iterate(U); end")
     grid(study, top='keep = ["trace"]')
     study.submit()

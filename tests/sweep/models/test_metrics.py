@@ -73,7 +73,7 @@ def test_an_algorithms_counters_never_replace_a_scored_metric(study):
 
 
 def test_a_long_trace_is_thinned_and_still_ends_on_its_row(study, monkeypatch):
-    for module in ("driver.forecast", "tasks.solving"):  # the first imports it from the second
+    for module in ("driver.forecast", "tasks.tracing"):  # the first imports it from the second
         monkeypatch.setattr(f"sweep.{module}.LONGEST_TRACE", 8)
     study.write(
         "mine.py",

@@ -8,7 +8,7 @@ from sweep.grid.values import Seeds
 from sweep.plan.ledger import Ledger
 from sweep.plan.schedule import Schedule
 from sweep.plan.shard import Shard
-from tests.sweep.plan.test_schedule import make_grid
+from tests.sweep.plan.test_schedule import finish, make_grid, one_by_one
 
 SEEDS = Seeds(minimum=4, maximum=50, errors=12, floor=0.01)
 STAGES = [4, 5, 7, 9, 12, 15, 19, 24, 30, 38, 48, 50]
@@ -59,10 +59,10 @@ def computed(stored, seeds, rng, shard=None, kill=0.0):
     """The tuples that a run adds, when they finish in any order, until it ends or is killed."""
     ledger = ledger_over(stored, seeds, shard)
     schedule, running, added = Schedule(ledger), [], []
-    while rng.random() >= kill and (running := running + list(iter(schedule.take, None))):
+    while rng.random() >= kill and (running := running + list(one_by_one(schedule))):
         place = running.pop(rng.randrange(len(running)))
         added.append(divmod(place, ledger.grid.points)[::-1])
-        schedule.finish(place, metrics_of(*added[-1]))
+        finish(schedule, place, metrics_of(*added[-1]))
     assert len(set(added)) == len(added) and not set(added) & set(stored)
     assert kill or schedule.counts.pending == 0
     return set(added)

@@ -27,9 +27,18 @@ def make_grid(labels, snrs, seeds):
     )
 
 
+def one_by_one(schedule):
+    while places := schedule.take():
+        yield from places
+
+
+def finish(schedule, place, metrics):
+    schedule.finish(np.array([place]), metrics and {name: [v] for name, v in metrics.items()})
+
+
 def tuples_of(grid, shard=None):
     found = []
-    for place in iter(Schedule(Ledger(grid, shard)).take, None):
+    for place in one_by_one(Schedule(Ledger(grid, shard))):
         seed, point = divmod(place, grid.points)
         _, snr_db, method = grid.point(point)
         found.append((seed, method.label, snr_db))
@@ -73,9 +82,9 @@ def test_a_precision_stop_does_not_depend_on_the_order_of_finishing():
     def finished(order):
         ledger = Ledger(grid)
         schedule, running, done = Schedule(ledger), [], []
-        while running := running + list(iter(schedule.take, None)):
+        while running := running + list(one_by_one(schedule)):
             done.append(running.pop(order.randrange(len(running))))
-            schedule.finish(done[-1], {"rate": rates.flat[done[-1]]})
+            finish(schedule, done[-1], {"rate": rates.flat[done[-1]]})
         assert schedule.counts == ledger.counts() == (0, len(done), 0)
         return sorted(done), ledger.horizon.tolist(), ledger.capped.tolist()
 
@@ -89,9 +98,9 @@ def test_a_precision_stop_does_not_depend_on_the_order_of_finishing():
 def test_one_bad_draw_stops_nothing_but_a_curve_that_always_fails_is_stopped():
     grid = make_grid("ab", 10, 20)
     schedule = Schedule(Ledger(grid))
-    for place in iter(schedule.take, None):
+    for place in one_by_one(schedule):
         fails = place < grid.points or schedule.curve(place) == 1
-        schedule.finish(place, None if fails else {"rate": 1.0})
+        finish(schedule, place, None if fails else {"rate": 1.0})
     assert schedule.stopped == {1}
     assert schedule.counts == (179, 190, 31)
 
@@ -99,19 +108,19 @@ def test_one_bad_draw_stops_nothing_but_a_curve_that_always_fails_is_stopped():
 def test_quick_failures_do_not_stop_a_curve_whose_first_tuples_still_run():
     grid = make_grid("a", 4, 10)
     schedule = Schedule(Ledger(grid))
-    running = [schedule.take() for _ in range(32)]
+    running = schedule.take(32)
     for place in running:
         if place % grid.points:
-            schedule.finish(place, None)
+            finish(schedule, place, None)
     assert not schedule.stopped
     for place in running[:: grid.points]:
-        schedule.finish(place, None)
+        finish(schedule, place, None)
     assert schedule.stopped == {0}
 
 
 def test_automatic_batches_start_with_one_tuple_and_shrink_toward_the_end():
     batching = Batching("auto")
-    batching.observe([0, 0], [0.002, 0.004])
+    batching.observe(0, 2, 0.006)
     assert batching.task_s(workers=2) / batching.cost_s[0] == pytest.approx(200)
     assert 1 not in batching.cost_s
     assert batching.most_tuples(waiting=10_000, workers=2) > 100
@@ -131,13 +140,13 @@ def test_stored_shards_keep_their_tuples():
 def test_taking_many_at_once_gives_the_tuples_of_taking_one_by_one(seed):
     rng = random.Random(seed)
     single, many = (Schedule(Ledger(make_grid("abc", 2, 40))) for _ in range(2))
-    while places := list(itertools.islice(iter(single.take, None), count := rng.randint(1, 7))):
-        assert list(itertools.islice(many.takings(), count)) == places
+    while places := list(itertools.islice(one_by_one(single), count := rng.randint(1, 7))):
+        assert many.take(count) == places
         finished = rng.randint(1, len(places))
         for schedule in (single, many):
             for place in places[:finished]:
                 fails = seed % 2 and schedule.curve(place) == 1
-                schedule.finish(place, None if fails else {"x": 1.0})
+                finish(schedule, place, None if fails else {"x": 1.0})
             schedule.give_back(places[finished:])
-    assert list(many.takings()) == []
+    assert many.take() == []
     assert (many.counts, many.stopped) == (single.counts, {1} if seed % 2 else set())

@@ -17,6 +17,7 @@ from sweep.driver.requests import from_grid
 from sweep.metrics import Metric
 from sweep.store import reader
 from sweep.store.reader import open_results
+from sweep.tasks.rows import Rows
 from sweep.tasks.values import Outcome
 from tests.sweep.store.kills import kill_states, restore
 from tests.sweep.store.simulations import write_functions, write_grid
@@ -218,7 +219,7 @@ def test_a_reader_that_a_new_column_overtakes_reads_again_however_busy_the_run(t
     def overtaken(view):
         monkeypatch.setattr(reader, "read_segments", read)
         checkpoints = Checkpoints(ledger, writer)
-        checkpoints.add(0, Outcome("ok", {"new": 1}))
+        list(checkpoints.add(0, Rows.alike([0], Outcome("ok", {"new": 1}))))
         checkpoints.save()
         return read(view)
 

@@ -1,0 +1,90 @@
+"""For a batched function: many problems as one, and its one answer as many."""
+
+import copy
+import dataclasses
+from collections.abc import Mapping, Sequence
+from numbers import Number
+from typing import Any
+
+import numpy as np
+
+from sweep.errors import BadAnswerError
+
+
+def stacked(values: Sequence[Any]) -> Any:
+    """One value of the same build, with the draws in front of each array.
+
+    A number or a text that all draws share stays as it is. What cannot be stacked becomes a list.
+    """
+    first = values[0]
+    if isinstance(first, Number | np.generic | str | None):
+        if all(isinstance(value, type(first)) and value == first for value in values):
+            return first
+        is_numeric = all(isinstance(value, Number | np.bool_) for value in values)
+        return np.array(values) if is_numeric else list(values)
+    if hasattr(first, "__array__"):
+        return np.stack(values) if len({np.shape(v) for v in values}) == 1 else list(values)
+    parts = [_parts(value) for value in values]
+    if not parts[0] or any(part.keys() != parts[0].keys() for part in parts):
+        return list(values)
+    return _rebuilt(first, {key: stacked([part[key] for part in parts]) for key in parts[0]})
+
+
+def split(
+    answer: Any, draws: int, name: str = "its answer", *, is_field: bool = False
+) -> list[Any]:
+    """Each draw's part of an answer. Raises BadAnswerError unless the draws are in front.
+
+    A list has an entry for each draw. A field of an object may also be one number for all draws,
+    as `iterations` is.
+    """
+    if hasattr(answer, "detach"):  # a tensor may be on a GPU, or carry a gradient
+        answer = answer.detach().cpu().resolve_conj()
+    if hasattr(answer, "__array__") or isinstance(answer, Number):
+        array = np.asanyarray(answer)
+        if array.shape[:1] == (draws,):
+            return list(array)
+        if (array.ndim or not is_field) and array.size:
+            what = f"has shape {array.shape}" if array.ndim else "is one number"
+            raise BadAnswerError(
+                f"{name} {what}, and the call had {draws} draws; with `batch`, return arrays that "
+                "have the draws in front, and leave the mean to sweep"
+            )
+    elif isinstance(answer, list):
+        if len(answer) != draws:
+            raise BadAnswerError(
+                f"{name} is a list of {len(answer)}, and the call had {draws} draws; with `batch`, "
+                "a list has an entry for each draw, and a tuple holds several arrays"
+            )
+        return answer
+    elif parts := _parts(answer):
+        is_object = not isinstance(answer, Mapping | tuple)
+        each = {
+            key: split(part, draws, key if isinstance(key, str) else name, is_field=is_object)
+            for key, part in parts.items()
+        }
+        draws_parts = zip(*each.values(), strict=True)
+        return [_rebuilt(answer, dict(zip(each, own, strict=True))) for own in draws_parts]
+    return [answer] * draws
+
+
+def _parts(value: Any) -> Mapping[Any, Any]:
+    """What a container or a plain object holds."""
+    if isinstance(value, Mapping):
+        return value
+    if isinstance(value, tuple | list):
+        return dict(enumerate(value))
+    if dataclasses.is_dataclass(value) and not isinstance(value, type):
+        return {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+    return {} if callable(value) else getattr(value, "__dict__", {})
+
+
+def _rebuilt(like: Any, parts: dict[Any, Any]) -> Any:
+    if isinstance(like, Mapping):
+        return parts
+    if isinstance(like, tuple | list):
+        return getattr(like, "_make", type(like))(parts.values())
+    rebuilt = copy.copy(like)
+    for name, part in parts.items():
+        object.__setattr__(rebuilt, name, part)
+    return rebuilt

@@ -1,0 +1,126 @@
+"""Load and call an algorithm of each kind, and time it."""
+
+import copy
+import inspect
+from collections.abc import Callable, Generator, Sequence
+from typing import Any, NamedTuple
+
+from sweep.errors import BadAnswerError
+from sweep.matlab.function import MatlabFunction
+from sweep.models.interface import Batch
+from sweep.models.stacking import split
+from sweep.tasks.mfunctions import call_algorithm
+from sweep.tasks.tracing import LONGEST_TRACE, Tracer
+from sweep.tasks.values import Work
+from sweep.usercode.calling import seeded_globals
+from sweep.usercode.clock import CLOCK
+
+
+class Attempt(NamedTuple):
+    """What an algorithm made of one draw."""
+
+    answer: Any
+    seconds: float
+    tracer: Tracer
+
+
+def load(work: Work) -> Callable[..., Any]:
+    """Import and compile all that a tuple runs. Returns its algorithm."""
+    work.scenario.model.prepare()
+    for measure in work.measures:
+        measure.load()
+    return work.code.load() if work.code else work.scenario.model.load(work.algorithm.name)
+
+
+def attempt(function: Callable[..., Any], work: Work, batch: Batch, index: int) -> Attempt:
+    """Solve one draw of a batch."""
+    call = _call_plugin if work.code else _call_method
+    call = _call_matlab if work.algorithm.is_matlab else call
+    tracer = Tracer(work, batch, index)
+    return Attempt(*call(function, work, batch, index, tracer), tracer)
+
+
+def call_batched(
+    function: Callable[..., Any], work: Work, batch: Batch, indices: Sequence[int]
+) -> tuple[list[Any], float]:
+    """Call a batched function once. Returns each draw's part of its answer, and the seconds."""
+    assert work.code is not None
+    own, options = batch.lend_all(indices), _options(work)
+    with work.code.surroundings(), seeded_globals(batch.seeds[indices[0]]):
+        begun = CLOCK.now()
+        returned = function(own, **options)
+        if inspect.isgenerator(returned):
+            raise BadAnswerError("it yields, which a function with `batch` cannot; return instead")
+        _wait_for(returned)
+        seconds = CLOCK.now() - begun
+        return split(returned, len(indices)), seconds
+
+
+def _call_method(
+    method: Callable[..., Any], work: Work, batch: Batch, index: int, tracer: Tracer
+) -> tuple[Any, float]:
+    model, options = work.scenario.model, dict(work.algorithm.options)
+    entry = model.methods[work.algorithm.name]
+    own = model.lend_to(work.algorithm.name, batch.problem(index))
+    traced = "trace" in work.keep and entry.objective
+    again = copy.deepcopy(own) if traced and entry.compiled else None
+    if traced and again is None:
+        options["watch"] = tracer.watch
+    tracer.start()
+    answer, seconds = method(own, **options), tracer.seconds()
+    if again is not None:
+        tracer.replay(lambda: method(again, **options, watch=tracer.watch), seconds)
+    if not entry.timed_iterates:
+        tracer.spread(seconds)
+    return answer, seconds
+
+
+def _call_plugin(
+    function: Callable[..., Any], work: Work, batch: Batch, index: int, tracer: Tracer
+) -> tuple[Any, float]:
+    assert work.code is not None
+    own, options = batch.lend(index), _options(work)
+    with work.code.surroundings(), seeded_globals(work.seed):
+        tracer.start()
+        returned = function(own, **options)
+        if inspect.isgenerator(returned):
+            returned = _last_answer(returned, tracer)
+        _wait_for(returned)
+        seconds = tracer.seconds()
+    return batch.read(index, returned), seconds
+
+
+def _call_matlab(
+    function: Callable[..., Any], work: Work, batch: Batch, index: int, tracer: Tracer
+) -> tuple[Any, float]:
+    assert isinstance(function, MatlabFunction)
+    longest = LONGEST_TRACE * ("trace" in work.keep)
+    solved = call_algorithm(function, work, batch.problem(index), batch.lend(index), longest)
+    tracer.adopt(solved)
+    return batch.read(index, solved.returned), solved.seconds
+
+
+def _options(work: Work) -> dict[str, Any]:
+    """A copy, since a function may change a list in them."""
+    return copy.deepcopy(dict(work.algorithm.options)) if work.algorithm.options else {}
+
+
+def _wait_for(returned: Any) -> None:
+    """JAX returns its arrays before it has computed them, and that time is the algorithm's."""
+    parts = returned.values() if type(returned) is dict else returned
+    for part in parts if type(returned) in (dict, tuple) else [getattr(returned, "U", returned)]:
+        if hasattr(type(part), "block_until_ready"):
+            part.block_until_ready()
+
+
+def _last_answer(answers: Generator[Any, Any, Any], tracer: Tracer) -> Any:
+    """What the generator yields last, unless it goes on to return something."""
+    last = None
+    while True:
+        try:
+            last = next(answers)
+        except StopIteration as end:
+            if end.value is None and not tracer.iterations:
+                raise BadAnswerError("it yielded nothing; yield an answer at least once") from None
+            return last if end.value is None else end.value
+        tracer.note(last)

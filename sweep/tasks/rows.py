@@ -1,0 +1,79 @@
+"""The rows of many tuples of one point, held as columns."""
+
+import itertools
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from sweep.models.interface import Column
+from sweep.tasks.values import Outcome
+
+_DETAILS = Outcome._fields[2:]
+
+
+class Rows(NamedTuple):
+    """Tuples with one status and the same metrics. A vector's column may be a 2-D array."""
+
+    seeds: list[int]
+    status: str
+    metrics: Mapping[str, Column]
+    details: Mapping[str, Column]  # the other fields of `Outcome`; one that is absent is null
+
+    @classmethod
+    def alike(cls, seeds: list[int], outcome: Outcome) -> "Rows":
+        """The same outcome for each seed."""
+        count, details = len(seeds), zip(_DETAILS, outcome[2:], strict=True)
+        return cls(
+            seeds,
+            outcome.status,
+            {name: [value] * count for name, value in outcome.metrics.items()},
+            {name: [value] * count for name, value in details if value is not None},
+        )
+
+    @property
+    def is_result(self) -> bool:
+        """As `Outcome.is_result`."""
+        return Outcome(self.status).is_result
+
+    @property
+    def kind(self) -> Hashable:
+        """Rows of one kind can be `joined`."""
+        columns = (*self.metrics.values(), *self.details.values())
+        shapes = [column.shape[1:] if type(column) is np.ndarray else None for column in columns]
+        return self.status, *self.metrics, *self.details, *shapes
+
+    def outcome(self, index: int) -> Outcome:
+        """One of the rows."""
+        metrics, details = (
+            {n: c[index].tolist() if type(c) is np.ndarray else c[index] for n, c in part.items()}
+            for part in (self.metrics, self.details)
+        )
+        return Outcome(self.status, metrics, **details)
+
+
+def joined(blocks: Sequence[Rows]) -> Rows:
+    """Rows of one kind, one block after another."""
+    if len(blocks) == 1:
+        return blocks[0]
+    first = blocks[0]
+    return Rows(
+        _chained([block.seeds for block in blocks]),
+        first.status,
+        {name: _chained([block.metrics[name] for block in blocks]) for name in first.metrics},
+        {name: _chained([block.details[name] for block in blocks]) for name in first.details},
+    )
+
+
+def merged(blocks: Iterable[Rows]) -> list[Rows]:
+    """The same rows in as few blocks as can be."""
+    kinds: dict[Hashable, list[Rows]] = {}
+    for block in blocks:
+        kinds.setdefault(block.kind, []).append(block)
+    return list(map(joined, kinds.values()))
+
+
+def _chained(columns: list[Column]) -> Column:
+    if type(columns[0]) is np.ndarray:
+        return np.concatenate(columns)
+    return list(itertools.chain.from_iterable(columns))

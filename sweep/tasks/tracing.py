@@ -1,0 +1,141 @@
+"""Time one tuple's solver, count its iterations, and score them if the grid keeps traces."""
+
+import contextlib
+import copy
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from sweep.metrics import Formula, Value
+from sweep.models.interface import Batch, Score
+from sweep.tasks.measures import with_measures
+from sweep.tasks.mfunctions import MatlabAnswer
+from sweep.tasks.values import Trace, Work
+from sweep.usercode.clock import CLOCK, Clock
+
+LONGEST_TRACE = 10_000  # points; a longer one keeps every second iteration, then every fourth
+_MOST_HELD_BYTES = 256_000_000  # of iterates that wait for their score; more are thinned likewise
+
+
+class Tracer:
+    """Keeping a trace changes no row.
+
+    So an iterate that cannot be scored is left out. And where scoring runs the user's code, which
+    may share any state with the algorithm, iterates are copied, and are scored only once the row
+    is complete, on a problem of their own.
+    """
+
+    def __init__(self, work: Work, batch: Batch, index: int) -> None:
+        self.iterations = 0
+        self.with_info: Callable[[Score], Score] = _unchanged
+        self._work, self._batch, self._index = work, batch, index
+        self._problem: Any = None
+        # An iteration, its time, and its value or else a function that gives the iterate.
+        self._points: list[tuple[int, float, float | Callable[[], Any]]] = []
+        self._held_bytes = 0
+        self._stride = 1 if "trace" in work.keep else 0
+        self._clock, self._started = CLOCK, 0.0
+
+    def start(self) -> None:
+        """Start the solver's time."""
+        self._started = self._clock.now()
+
+    def seconds(self) -> float:
+        """The solver's time so far."""
+        return self._clock.now() - self._started
+
+    def replay(self, solve: Callable[[], object], seconds: float) -> None:
+        """Trace a second solve, off the clock, and scale its times to the first one's `seconds`.
+
+        To stop a compiled loop after each iteration can cost ten times as much as the iteration.
+        """
+        self._clock = Clock()
+        with CLOCK.paused():
+            self.start()
+            solve()
+            scale = seconds / self.seconds()
+        self._points = [(count, scale * time, value) for count, time, value in self._points]
+
+    def spread(self, seconds: float) -> None:
+        """Give every iteration an equal share of `seconds`."""
+        self._points = [(n, seconds * n / self.iterations, value) for n, _, value in self._points]
+
+    def adopt(self, solved: MatlabAnswer) -> None:
+        """Take over what a .m function counted and kept."""
+        self.iterations, self.with_info = solved.iterations, solved.with_info
+        self._points += solved.iterates
+
+    def watch(self, *iterate: Any) -> None:
+        """Note a built-in method's iterate."""
+        self.note(iterate if len(iterate) > 1 else iterate[0])
+
+    def note(self, returned: Any) -> None:
+        """Count an iteration, which has reached this answer."""
+        self.iterations += 1
+        if not self._stride or (self.iterations - 1) % self._stride:
+            return
+        with self._clock.paused(), contextlib.suppress(Exception):
+            seconds = self.seconds()
+            if self._work.scenario.model.is_open or self._work.measures:
+                held = copy.deepcopy(returned)
+                self._held_bytes += _bytes_in(held)
+                self._points.append((self.iterations, seconds, lambda: held))
+            else:
+                self._problem = self._problem or self._batch.problem(self._index)
+                self._points.append((self.iterations, seconds, self._value(returned, seconds)))
+        if len(self._points) >= LONGEST_TRACE or self._held_bytes > _MOST_HELD_BYTES:
+            self._stride *= 2
+            self._held_bytes //= 2
+            self._points = [p for p in self._points if (p[0] - 1) % self._stride == 0]
+
+    def finish(self, metrics: dict[str, Value], seconds: float) -> Trace:
+        """The last point is the row's. A bound that lacks the headline has no point at all."""
+        last = max(1, self.iterations)
+        with CLOCK.paused():
+            points = [(n, time, self._scored(v, time)) for n, time, v in self._points if n < last]
+        points.append((last, seconds, self._headline(metrics).of(metrics)))
+        known = [point for point in points if not math.isnan(point[2])]
+        iterations, times, values = np.array(known).reshape(-1, 3).T.copy()
+        return Trace(iterations.astype(np.int64), times, values)
+
+    def _scored(self, value: float | Callable[[], Any], seconds: float) -> float:
+        if not callable(value):
+            return value
+        work = self._work
+        try:
+            if self._problem is None:
+                keys = work.scenario.keys
+                self._problem = work.scenario.model.pose(
+                    keys, work.snr_db, work.seed, work.channels
+                )
+            return self._value(value(), seconds)
+        except Exception:
+            return math.nan
+
+    def _value(self, returned: Any, seconds: float) -> float:
+        model = self._work.scenario.model
+        answer = model.read(self._problem, returned)
+        score = model.score(self._problem, answer, final=False)
+        metrics = score.metrics
+        if (headline := self._headline(metrics)).absent(metrics):
+            metrics = with_measures(self._work, self._problem, answer, score, seconds)
+        return headline.of(metrics)
+
+    def _headline(self, metrics: dict[str, Value]) -> Formula:
+        scenario = self._work.scenario
+        return Formula(scenario.headline or next(iter(metrics)), scenario.ratio)
+
+
+def _unchanged(score: Score) -> Score:
+    return score
+
+
+def _bytes_in(value: Any, depth: int = 3) -> int:
+    """Of the arrays near the top of an answer."""
+    if hasattr(value, "nbytes") or not depth:
+        return getattr(value, "nbytes", 0)
+    parts = getattr(value, "__dict__", value)
+    parts = list(parts.values()) if isinstance(parts, Mapping) else parts
+    return sum(_bytes_in(p, depth - 1) for p in parts) if isinstance(parts, list | tuple) else 0
