@@ -6,13 +6,16 @@ import textwrap
 def algorithms() -> None:
     """List the built-in algorithms and their options."""
     from sweep.models import BUILT_IN, find_model
+    from sweep.models.stated.method import OPTIMIZE
 
-    models = [model for model in map(find_model, BUILT_IN) if model.methods]
-    methods = [method for model in models for method in model.methods.values()]
+    groups = {f'model = "{name}"': find_model(name).methods for name in BUILT_IN}
+    groups = {title: group for title, group in groups.items() if group}
+    groups["A model of your own with `variables`"] = {OPTIMIZE.name: OPTIMIZE}
+    methods = [method for group in groups.values() for method in group.values()]
     indent = " " * (max(len(method.name) for method in methods) + 2)
-    for model in models:
-        print(f'model = "{model.name}"\n')
-        for name, method in model.methods.items():
+    for title, group in groups.items():
+        print(f"{title}\n")
+        for name, method in group.items():
             line = name.ljust(len(indent)) + method.summary
             print(textwrap.fill(line, 80, subsequent_indent=indent))
             if defaults := [f"{key} = {_spelled(v)}" for key, v in method.defaults.items()]:
@@ -26,7 +29,9 @@ def algorithms() -> None:
     print('\nYour own is "module:function"; `sweep init --example plugin` writes one.')
 
 
-def _spelled(value: float | str) -> str:
+def _spelled(value: float | str | dict[str, str]) -> str:
+    if isinstance(value, dict):
+        return "{}"
     if isinstance(value, str):
         return f'"{value}"'
     return str(value).lower() if isinstance(value, bool) else f"{value:g}"

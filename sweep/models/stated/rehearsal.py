@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from algorithms.stated import Optimizer, StatementError, structure
+from algorithms.stated import Optimizer, StatementError, packing, structure
 from sweep.errors import Infeasible
 from sweep.models.interface import Arrays, Rehearsal
 from sweep.models.stated.mistakes import place_of
@@ -85,10 +85,7 @@ class Rehearser:
     def _structure(self, posed: Posed) -> Hashable:
         with self._model.running("variables", posed.seed):
             variables = self._statement.variables(posed.problem)
-        try:
-            return structure(posed.problem), *((n, v.shape) for n, v in variables.items())
-        except StatementError as error:
-            self._statement.refuse("pose", f"returns a problem that JAX cannot take: {error}")
+        return structure(posed.problem), *((n, v.shape) for n, v in variables.items())
 
     def _trace(self, posed: Posed) -> _Traced:
         p, statement, rng = posed.problem, self._statement, np.random.default_rng(0)
@@ -114,9 +111,11 @@ class Rehearser:
     def _program(self, name: str, p: Any, x: Arrays, seed: int) -> str:
         import jax
 
-        function = getattr(self._statement, name)
+        def function(numbers: list[Any]) -> Any:
+            return getattr(self._statement, name)(*packing.rebuild((p, x), iter(numbers)))
+
         with self._model.running("score", seed):
-            program = jax.make_jaxpr(lambda x: function(p, x))(x)
+            program = jax.make_jaxpr(function)(packing.split((p, x))[1])
         digest = hashlib.sha256()
         _hash_program(program, digest)
         return digest.hexdigest()
@@ -125,9 +124,9 @@ class Rehearser:
         if not self._warned:
             self._warned = True
             say(
-                f"warning: the problem of {self._model.name} has other shapes, whole numbers or "
-                "text from one draw or SNR to the next, and each variant takes seconds to compile. "
-                "Make a number that changes a float or an array."
+                f"warning: the problem of {self._model.name} has other shapes, whole numbers, "
+                "text or functions from one draw or SNR to the next, and each variant takes "
+                "seconds to compile. Make a number that changes a float or an array."
             )
 
 
