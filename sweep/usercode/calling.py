@@ -146,6 +146,11 @@ def with_frames(error: str | None) -> str:
     return f"{error}\nIn your code (most recent call last):\n{frames}" if frames else str(error)
 
 
+def own_file(path: str, code: object) -> str | None:
+    """The short name of a file in a traceback, unless that file is a library's."""
+    return _short_name(path, code) if _is_users(path) else None
+
+
 def _is_users(file: str) -> bool:
     """Compiled libraries give their frames relative names, such as numpy/random/mtrand.pyx."""
     return not is_library(file) and not file.endswith((".pyx", ".pxd", ".pxi", ".c", ".cpp"))

@@ -31,7 +31,7 @@ def _fixed(value: Any) -> dict[str, Any]:
 
 OPTIMIZE = Method(
     name="optimize",
-    summary="A local search from several seeded starts, for any stated problem.",
+    summary="a local search from several seeded starts, with gradients from JAX",
     objective="Optimized metric",
     revision=REVISION,
     timed_iterates=False,
@@ -42,7 +42,7 @@ OPTIMIZE = Method(
         "fixed": Option(
             default={}, read=_fixed, summary='variables to leave alone, each a number or "random"'
         ),
-        "effort": replace(SEARCHING["effort"], summary="more tries more starts"),
+        "effort": SEARCHING["effort"],
         "max_iterations": replace(SEARCHING["max_iterations"], default=MAX_ITERATIONS),
         "tolerance": replace(SEARCHING["tolerance"], default=TOLERANCE),
     },

@@ -6,6 +6,7 @@ import traceback
 from collections.abc import Callable, Iterator
 from typing import Any
 
+from sweep.usercode.calling import own_file
 from sweep.usercode.modules import Module
 
 _TRACED = "a variable, or on a float or an array of the problem"
@@ -58,13 +59,13 @@ def explained(error: BaseException, module: Module, function: Callable[..., Any]
 def place_of(function: Callable[..., Any], module: Module) -> str:
     """The file and line where a function of the user's begins."""
     code = getattr(inspect.unwrap(function), "__code__", None)
-    file = code and module.own_file(code.co_filename)
+    file = code and own_file(code.co_filename, module)
     return f"{file}, line {code.co_firstlineno}" if code and file else module.name
 
 
 def _last_line(error: BaseException, module: Module) -> str | None:
     for frame, line in reversed(list(traceback.walk_tb(error.__traceback__))):
-        if file := module.own_file(frame.f_code.co_filename):
+        if file := own_file(frame.f_code.co_filename, module):
             return f"{file}, line {line}"
     return None
 
