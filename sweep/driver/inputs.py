@@ -91,7 +91,9 @@ class Inputs:
             meaning = algorithms.setdefault(algorithm.label, {"name": _lasting(algorithm.name)})
             if algorithm.is_plugin:
                 digests = dict(self._code_of(algorithm).digests)
-                meaning |= {"options": dict(algorithm.options), "source": digests}
+                # JSON has no infinity.
+                options = json.loads(json.dumps(dict(algorithm.options)), parse_constant=str)
+                meaning |= {"options": options, "source": digests}
                 meaning |= {"batch": algorithm.batch} if algorithm.batch else {}
             else:
                 of_method(meaning, scenario.model, algorithm)

@@ -140,7 +140,12 @@ def _plain(options: dict[str, Any]) -> dict[str, Any]:
     """Options go into the manifest, which is JSON."""
     for key, value in options.items():
         try:
-            json.dumps(value, allow_nan=False)
+            json.loads(json.dumps(value), parse_constant=_unless_nan)
         except (TypeError, ValueError):
-            raise ValueError(f"options.{key}: write a date, inf or nan in quotes") from None
+            raise ValueError(f"options.{key}: write a date or nan in quotes") from None
     return options
+
+
+def _unless_nan(constant: str) -> None:
+    if constant == "NaN":  # it would not equal itself in the next run
+        raise ValueError(constant)

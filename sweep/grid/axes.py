@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 from sweep.keys import limits
-from sweep.keys.ranges import number_axis, refuse_duplicates
+from sweep.keys.ranges import geometric_axis, is_geometric, number_axis, refuse_duplicates
 from sweep.keys.table import at
 from sweep.wording import counted, quoted
 
@@ -88,7 +88,8 @@ def joined_axes(first: Mapping[str, Any], second: Mapping[str, Any]) -> dict[str
 def _flattened(vary: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
     for key, value in vary.items():
         # A table that names one file is a single value, and not a path to further axes.
-        if isinstance(value, Mapping) and not isinstance(value.get("file"), str):
+        is_path = isinstance(value, Mapping) and not isinstance(value.get("file"), str)
+        if is_path and not is_geometric(value):
             yield from _flattened(value, f"{prefix}{key}.")
         else:
             yield ",".join(prefix + part for part in key.split(",")), value
@@ -121,8 +122,9 @@ def _axis(keys: list[str], values: Any, show: Show) -> dict[str, list[tuple[Any,
 def _with_ranges_expanded(key: str, items: list[Any], show: Show) -> list[Any]:
     values: list[Any] = []
     for item in items:
-        if isinstance(item, str) and _NUMBERS.fullmatch(item) and not _is_text(key, item, show):
-            numbers = number_axis(item)
+        is_range = isinstance(item, str) and _NUMBERS.fullmatch(item)
+        if is_geometric(item) or (is_range and not _is_text(key, item, show)):
+            numbers = number_axis(item) if is_range else geometric_axis(item)
             whole = all(float(number).is_integer() for number in numbers)
             values += [int(number) for number in numbers] if whole else numbers
         else:

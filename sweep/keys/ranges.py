@@ -3,7 +3,7 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping
 from fractions import Fraction
 from typing import Any
 
@@ -49,6 +49,37 @@ def number_axis(value: Any) -> list[float]:
         else:
             numbers.append(item)
         _check_length(len(numbers))
+    return numbers
+
+
+def is_geometric(value: Any) -> bool:
+    """Whether it is meant as { log = [first, last], count = 7 }, and not as further keys."""
+    if not isinstance(value, Mapping) or not value.keys() <= {"log", "count"}:
+        return False
+    ends, count = value.get("log"), value.get("count")
+    is_pair = isinstance(ends, list) and len(ends) == 2 and not any(type(e) is bool for e in ends)
+    return "log" in value and (is_pair if count is None else not isinstance(count, list))
+
+
+def geometric_axis(table: Mapping[str, Any]) -> list[float]:
+    """Numbers with a constant ratio, rounded to three digits. A whole one, such as 1024, stays."""
+    ends = table["log"] if isinstance(table["log"], list) else []
+    if len(ends) != 2 or not all(type(e) in (int, float) and 0 < e < 1e300 for e in ends):
+        raise ValueError(
+            f"log: needs the first and the last value, both positive, such as [1e-4, 1e-1], not "
+            f"{quoted(table['log'])}"
+        )
+    if type(count := table.get("count")) is not int or count < 2:
+        raise ValueError("count: needs the number of values, 2 or more, such as count = 7")
+    _check_length(count)
+    first, last = map(math.log10, ends)
+    numbers = []
+    for index in range(count):
+        exact = 10 ** (first + (last - first) * index / (count - 1))
+        is_whole = exact < 1e6 and math.isclose(exact, round(exact), rel_tol=1e-12)
+        numbers.append(float(round(exact) if is_whole else f"{exact:.3g}"))
+    if len(set(numbers)) < count:
+        raise ValueError(f"{count} values are too close for three digits; lower count")
     return numbers
 
 

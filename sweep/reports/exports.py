@@ -31,6 +31,7 @@ _MOST_LISTED_CELLS = 2_000_000
 # A cell also begins after a semicolon, for spreadsheets in regions with a decimal comma.
 _FORMULA = re.compile(r"(^|;)(?=\s*[=+\-@])")
 
+_NOT_IN_JSON = {"Infinity": "inf", "-Infinity": "-inf", "NaN": None}
 _MATLAB_NAME = re.compile(  # no keyword, nor a name that a table keeps for itself
     r"(?!(break|case|catch|classdef|continue|else|elseif|end|for|function|global|if|otherwise"
     r"|parfor|persistent|return|spmd|switch|try|while|Properties|Row|RowNames|VariableNames"
@@ -86,7 +87,16 @@ def _parts(table: pa.Table) -> Iterator[pa.Table]:
 
 
 def _json(table: pa.Table) -> bytes:
-    parts = (",\n".join(map(json.dumps, part.to_pylist())).encode() for part in _parts(table))
+    """An array of objects. JSON has no infinity, so that is the text "inf" or "-inf"."""
+
+    def line(row: dict[str, Any]) -> str:
+        try:
+            return encode_json(row)
+        except ValueError:
+            return encode_json(json.loads(json.dumps(row), parse_constant=_NOT_IN_JSON.get))
+
+    encode_json = json.JSONEncoder(allow_nan=False).encode
+    parts = (",\n".join(map(line, part.to_pylist())).encode() for part in _parts(table))
     return b"[\n" + b",\n".join(parts) + b"\n]\n"
 
 

@@ -1,7 +1,10 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 
 import sweep
+from sweep.grid.reading import parse_grid
 
 OPTIONS = '[{{ name = "mine:solve", label = "mine", options = {{ a = 0 }}, vary.share = {} }}]'
 
@@ -32,6 +35,37 @@ def test_an_option_is_an_axis_that_grows_and_is_redone_as_a_family(study):
     assert all(row in study.rows() for row in before)
     assert sweep.load_aggregate("grid.toml")["share"].to_pylist() == [0, 0, 0.5, 0.5, 1, 1]
     assert "Computed 6 tuples" in study.submit("--redo", "mine").err
+
+
+def varied(axis):
+    text = f'seeds = 1\nalgorithms = "a:b"\n[[scenarios]]\nname = "s"\nmodel = "none"\n{axis}'
+    return [s.varied["q"] for s in parse_grid(text, Path("grid.toml")).grid.scenarios]
+
+
+@pytest.mark.parametrize(
+    ("axis", "values"),
+    [
+        ("{ log = [1e-4, 1e-2], count = 5 }", [1e-4, 3.16e-4, 1e-3, 3.16e-3, 1e-2]),
+        ("{ log = [4096, 16], count = 5 }", [4096, 1024, 256, 64, 16]),
+        ("[0, { log = [1, 10], count = 3 }, inf]", [0, 1.0, 3.16, 10.0, np.inf]),
+    ],
+)
+def test_values_can_be_spaced_geometrically(axis, values):
+    assert repr(varied(f"vary.q = {axis}")) == repr(values)
+
+
+@pytest.mark.parametrize(
+    ("axis", "message"),
+    [
+        ("{ log = [0, 1], count = 3 }", "q: log: needs the first and the last value"),
+        ("{ log = [1, 10] }", "q: count: needs the number of values"),
+        ("{ log = [1, 1.01], count = 9 }", "too close"),
+        ("{ log = [1, 10], count = 1000000000000 }", "past the limit"),
+    ],
+)
+def test_a_bad_geometric_axis_is_refused(axis, message):
+    with pytest.raises(sweep.InputError, match=message):
+        varied(f"vary.q = {axis}")
 
 
 @pytest.mark.parametrize(
