@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from algorithms.fading.geometry import Geometry, Hop, PathLoss, Place, positions
+from algorithms.fading.geometry import Geometry, Hop, PathLoss, Place, paths, positions
 from algorithms.fading.links import Fading, estimate, mean_power
 from algorithms.onehop.network import masks
 from algorithms.onehop.problem import draw_channels
@@ -112,3 +112,43 @@ def test_an_estimate_keeps_the_mean_power_and_has_an_independent_error(error):
     np.testing.assert_allclose(gains_db(seen), [[-30], [-70]], atol=0.08)
     correlation = np.mean(seen * D.conj() / power, axis=(1, 2, 3))
     np.testing.assert_allclose(correlation, np.sqrt(1 - error), atol=0.02)
+
+
+def test_each_paths_common_phase_is_uniform():
+    sighted = fading((Place(x=3, y=4),) * 2000, law=replace(LAW, rician_factor=1e16))
+    phases = np.angle(draw_channels(network(K=2000, T=1), 0, sighted)[0][:, 0, 0, 0])
+    assert stats.kstest(phases / (2 * np.pi) + 0.5, "uniform").pvalue > 1e-3
+
+
+def test_the_shadowing_of_one_hop_is_independent_of_anothers():
+    law, nodes = PathLoss(loss_db=0, exponent=0, shadowing_db=8), (ORIGIN,) * 40
+    geometry = Geometry(transmitters=nodes, relays=nodes, users=nodes, laws=(law,) * 3)
+    decibels = [np.log10(paths(geometry, hop, 0).gain).ravel() for hop in Hop]
+    np.testing.assert_allclose(np.corrcoef(decibels), np.eye(3), atol=0.1)
+
+
+def test_nodes_are_uniform_in_the_rectangle_around_their_place():
+    geometry = fading((Place(x=5, y=-3, z=2, width=10, height=4),) * 5000).geometry
+    x, y, z = positions(geometry, 0)[2].T
+    assert stats.kstest(x, "uniform", (0, 10)).pvalue > 1e-3
+    assert stats.kstest(y, "uniform", (-5, 4)).pvalue > 1e-3
+    assert abs(np.corrcoef(x, y)[0, 1]) < 0.05 and (z == 2).all()
+
+
+def test_on_a_torus_a_link_is_that_to_the_nearest_copy_of_its_sender():
+    area = Place(x=50, y=20, width=100, height=40)
+    plane = fading((area,) * 30, (replace(area, z=90),) * 20).geometry
+    senders, _, users = positions(plane, 0)
+    shifts = np.array([(100 * i, 40 * j, 0) for i in (-1, 0, 1) for j in (-1, 0, 1)])
+    copies = (users[:, None] - senders)[:, :, None] + shifts
+    nearest = np.linalg.norm(copies, axis=3).argmin(axis=2)[..., None, None]
+    expected = np.take_along_axis(copies, nearest, axis=2)[:, :, 0]
+    wrapped = paths(replace(plane, wrap_around=(100, 40)), Hop.DIRECT, 0)
+    np.testing.assert_allclose(wrapped.apart, expected, atol=1e-12)
+    np.testing.assert_allclose(wrapped.gain, 1e-3 / (expected**2).sum(axis=2))
+
+
+def test_several_slopes_join_at_their_breakpoints():
+    law = PathLoss(loss_db=80, exponent=(0, 2, 3.5), breakpoints=(10, 100))
+    distances = np.array([0.1, 5, 10, 10 + 1e-9, 10**1.5, 100 - 1e-9, 100 + 1e-9, 1000])
+    np.testing.assert_allclose(law.decibels(distances), [80, 80, 80, 80, 90, 100, 100, 135])

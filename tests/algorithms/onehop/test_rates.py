@@ -74,3 +74,9 @@ def test_scenarios_with_and_without_a_surface_are_paired():
 
 def test_users_are_dealt_to_the_transmitters_in_runs():
     assert network(K=7, T=3).serving == (0, 0, 0, 1, 1, 2, 2)
+
+
+@pytest.mark.parametrize("scales", [(1.1, 0.5), (0.5, 1.1)])
+def test_each_active_surface_has_its_own_limit(scales):
+    p = posed(5, "active")
+    assert rates.violation(p, p.U0, np.array(scales)[:, None] * p.W0) == pytest.approx(0.21)

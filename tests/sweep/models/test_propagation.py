@@ -156,3 +156,51 @@ def test_a_bad_geometry_is_refused_with_the_key_and_the_fix(model, changes, mess
     with pytest.raises(InputError) as refusal:
         posed(model, geometry=geometry(model, **changes))
     assert re.search(message, str(refusal.value))
+
+
+SHADOWED = {"loss_db": 30, "exponent": 2.2, "shadowing_db": 4}
+PINNED = {
+    "transmitters": [{"x": 0, "y": 1, "z": 10, "radius": 3}, {"x": 5, "y": -8}],
+    "surfaces": {"x": 20, "y": 5, "z": 2},
+    "users": {"x": 50, "y": 9, "radius": 10},
+    "direct": SHADOWED,
+    "first_hop": SHADOWED | {"rician_factor": 3},
+    "second_hop": SHADOWED,
+}
+
+
+@pytest.mark.parametrize(
+    ("keys", "last_entries"),
+    [
+        (
+            {"seed": 0, "geometry": PINNED},
+            [
+                1.9965335477766006e-05 + 0.0008512123533402396j,
+                -0.0030639075831451795 - 0.001360271155632807j,
+                0.00033665190800214704 + 0.0005213630876924165j,
+            ],
+        ),
+        (
+            {"seed": 99, "geometry": PINNED, "csi_error": 0.2},
+            [
+                0.00015388122520300612 + 3.800705755070132e-05j,
+                -0.0001238023001074531 - 0.00013785583653025909j,
+                -0.0008470817653706766 - 0.0008733563107155782j,
+            ],
+        ),
+        (
+            {"seed": 5},
+            [
+                -0.5506079411273869 + 0.8286890703727414j,
+                -1.112048750282353 - 0.17285659407283901j,
+                -0.09102634902358397 + 1.0052144795203501j,
+            ],
+        ),
+    ],
+)
+def test_draws_are_pinned_to_those_of_release_1_1(keys, last_entries):
+    sizes = {"transmitters": 1, "power_groups": 2, "tx_antennas": 4, "surface_elements": 3}
+    fading = {"rician_factor": 1, "tx_correlation": 0.5, "rx_correlation": 0.3}
+    problem = sweep.pose(model="one-hop", snr_db=0, **SIZES | sizes, **fading, **keys)
+    drawn = [X.flat[-1] for X in (problem.D, problem.G, problem.H)]
+    np.testing.assert_allclose(drawn, last_entries, rtol=1e-12)
