@@ -1,12 +1,14 @@
 """The one-hop `wmmse` and `sumrate` beside what a researcher would write instead.
 
-Run `python -m benchmarks.peers`, with the `bench` dependency group installed. The peers are WMMSE
-in JAX, batched over all draws, and pymanopt's conjugate gradient over precoders and surface.
+Run `python -m benchmarks.peers` for `wmmse` beside WMMSE in JAX, batched over all draws, in the
+textbook's form and the rescaled one. `--all` takes minutes and needs the `bench` dependency group:
+it adds `sumrate`, and pymanopt's conjugate gradient over precoders and surface.
 
 Each peer sets its own target: 99.5% of the mean rate that it has after 1,000 iterations from the
-shared start. It is timed for the fewest iterations that reach that mean. So is our `wmmse`, and
-`sumrate` with the cheapest of five settings that reaches it. Ours are called draw by draw. All work
-in double precision, on the same draws. Times are CPU times, without compiling.
+shared start. It is timed for the fewest iterations that reach that mean. So is our `wmmse`, in the
+peer's form and on the whole batch, and `sumrate` with the cheapest of five settings that reaches
+it. All work in double precision, on the same draws. Times are CPU times, without compiling; those
+of either WMMSE are the least of three.
 """
 
 import argparse
@@ -14,16 +16,19 @@ import os
 import time
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-import pymanopt
 from threadpoolctl import threadpool_limits
 
 from algorithms.arrays import Real, adjoint
+from algorithms.batches import picked
+from algorithms.loading import load_batched
 from algorithms.onehop.problem import Problem, pose
 from algorithms.onehop.rates import user_rates, violation
+from algorithms.onehop.registry import METHODS
 from benchmarks.sumrate_quality import row, table
 from tests.algorithms.onehop.networks import network, solve
 
@@ -69,6 +74,16 @@ def _wmmse_step(D, U, rescaled):
     return X.reshape(T, M, -1, d).swapaxes(1, 2).reshape(K, M, d), rate
 
 
+def _least_time(call: Callable[[], Any]) -> tuple[float, Any]:
+    """The least CPU time of three calls, and what they return."""
+    times = []
+    for _ in range(3):
+        begun = time.process_time()
+        result = call()
+        times.append(time.process_time() - begun)
+    return min(times), result
+
+
 def batched_wmmse(problems: list[Problem], rescaled: bool) -> tuple[float, float]:
     root = problems[0].tx_power ** 0.5
     D, U0 = jnp.array([p.D * root for p in problems]), jnp.array([p.U0 / root for p in problems])
@@ -77,9 +92,7 @@ def batched_wmmse(problems: list[Problem], rescaled: bool) -> tuple[float, float
     target = CLOSE * means[-1]
     count = int(np.argmax(means >= target))
     _precoders_after(D, U0, 1, rescaled).block_until_ready()
-    begun = time.process_time()
-    U = np.asarray(_precoders_after(D, U0, count, rescaled))
-    seconds = time.process_time() - begun
+    seconds, U = _least_time(lambda: np.asarray(_precoders_after(D, U0, count, rescaled)))
     answers = list(zip(problems, root * U, strict=True))
     assert max(violation(*answer) for answer in answers) < 1e-6
     assert np.isclose(np.mean([user_rates(*answer).sum() for answer in answers]), means[count])
@@ -99,7 +112,7 @@ def _precoders_after(D, U0, count, rescaled):
 
 
 def conjugate_gradient(problems: list[Problem]) -> tuple[float, float]:
-    histories = [_climb_manifold(problem) for problem in problems]
+    histories = [_ascend_manifold(problem) for problem in problems]
     longest = max(map(len, histories))
     padded = [
         np.pad(history, ((0, longest - len(history)), (0, 0)), "edge") for history in histories
@@ -110,8 +123,10 @@ def conjugate_gradient(problems: list[Problem]) -> tuple[float, float]:
     return target, seconds[:, np.argmax(means >= target)].sum()
 
 
-def _climb_manifold(problem: Problem) -> Real:
+def _ascend_manifold(problem: Problem) -> Real:
     """The time and the rate at each iterate, in a downlink to single antennas with one surface."""
+    import pymanopt
+
     root = problem.tx_power**0.5
     D, G, H = problem.D[:, 0, 0] * root, problem.G[0, 0] * root, problem.H[:, 0, 0]
     (K, M), history = D.shape, []
@@ -152,21 +167,26 @@ def _climb_manifold(problem: Problem) -> Real:
     return np.array(history)
 
 
-def ours(name: str, draw: Callable[[], list[Problem]], target: float) -> float | None:
+def our_wmmse(batch: Problem, target: float, rescaled: bool) -> float | None:
+    """The seconds for the fewest iterations that reach the target."""
+    options = METHODS["wmmse"].defaults | {"tolerance": 0, "rescaled": rescaled}
+    for most in (ITERATIONS, 10 * ITERATIONS):
+        options["max_iterations"] = most
+        traces = [solve("wmmse", problem, **options).objective for problem in _each(batch)]
+        if (means := np.mean(traces, axis=0))[-1] >= target:
+            break
+    options["max_iterations"] = 1 + int(np.argmax(means >= target))
+    seconds, found = _least_time(lambda: load_batched("onehop", "wmmse")(batch, **options))
+    return seconds if user_rates(batch, found.U, found.W).sum(axis=1).mean() >= target else None
+
+
+def our_sumrate(batch: Problem, target: float) -> float | None:
     """The seconds under the cheapest options that reach the target."""
-    solve(name, draw()[0], max_iterations=1)
-    choices = SEARCHES
-    if name == "wmmse":
-        for most in (ITERATIONS, 10 * ITERATIONS):
-            traces = [solve(name, p, max_iterations=most, tolerance=0).objective for p in draw()]
-            if (means := np.mean(traces, axis=0))[-1] >= target:
-                break
-        count = 1 + int(np.argmax(means >= target))
-        choices = [{"max_iterations": count, "tolerance": 0}]
-    for options in choices:
-        problems = draw()
+    solve("sumrate", picked(batch, 0), max_iterations=1)
+    for options in SEARCHES:
+        problems = _each(batch)
         begun = time.process_time()
-        answers = [solve(name, problem, **options) for problem in problems]
+        answers = [solve("sumrate", problem, **options) for problem in problems]
         seconds = time.process_time() - begun
         scored = zip(problems, answers, strict=True)
         if np.mean([user_rates(p, answer.U, answer.W).sum() for p, answer in scored]) >= target:
@@ -174,43 +194,52 @@ def ours(name: str, draw: Callable[[], list[Problem]], target: float) -> float |
     return None
 
 
-JAX, RESCALED = (partial(batched_wmmse, rescaled=rescaled) for rescaled in (False, True))
-DOWNLINK, CELLS = network(8, 1, M=8), network(6, 3, M=4, N=2, d=2)
-CASES = [  # (title, network, SNRs, draws, peer's name, peer)
-    ("downlink, 8×8", DOWNLINK, (10, 30), 100, "JAX", JAX),
-    ("downlink, 8×8", DOWNLINK, (10, 30), 100, "JAX, rescaled", RESCALED),
-    ("three cells", CELLS, (10, 30), 100, "JAX", JAX),
-    ("surface of 100", network(4, 1, M=4, L=100), (-20, 0, 20), 8, "pymanopt", conjugate_gradient),
+def _each(batch: Problem) -> list[Problem]:
+    return [picked(batch, draw) for draw in range(len(batch.D))]
+
+
+PEERS = {
+    "JAX": partial(batched_wmmse, rescaled=False),
+    "JAX, rescaled": partial(batched_wmmse, rescaled=True),
+    "pymanopt": conjugate_gradient,
+}
+DOWNLINK = network(8, 1, M=8)
+CASES = [  # (title, network, SNRs, draws, peer)
+    ("downlink, 8×8", DOWNLINK, (10, 30), 100, "JAX"),
+    ("downlink, 8×8", DOWNLINK, (10, 30), 100, "JAX, rescaled"),
+    ("downlink, two-antenna users", network(4, 1, M=8, N=2, d=2), (10, 30), 100, "JAX, rescaled"),
+    ("three cells", network(6, 3, M=4, N=2, d=2), (10, 30), 100, "JAX"),
 ]
+SURFACE = ("surface of 100", network(4, 1, M=4, L=100), (-20, 0, 20), 8, "pymanopt")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="a smoke run on a tenth of the draws")
-    fewer = 10 if parser.parse_args().quick else 1
+    parser.add_argument("--all", action="store_true", help="also time sumrate and pymanopt")
+    arguments = parser.parse_args()
     jax.config.update("jax_platforms", "cpu")
     jax.config.update("jax_enable_x64", True)
     if hasattr(os, "sched_setaffinity"):  # on more cores, XLA's idle threads would count against it
         os.sched_setaffinity(0, [max(os.sched_getaffinity(0))])
-    columns = ("network", "SNR (dB)", "peer", "mean rate", "peer (ms)")
-    title = "Time for a draw to the same mean rate (target: a ratio of 5)"
-    table(title, *columns, "`wmmse` (ms)", "ratio", "`sumrate` (ms)", "ratio")
+    columns = ["network", "SNR (dB)", "peer", "mean rate", "peer (ms)", "`wmmse` (ms)", "ratio"]
+    title = "Time for a draw to the same mean rate (target for `wmmse`: a ratio of 3)"
+    table(title, *columns, *["`sumrate` (ms)", "ratio"] * arguments.all)
     with threadpool_limits(1):
-        for title, net, snrs, draws, label, peer in CASES:
-            seeds = range(1000, 1000 + max(draws // fewer, 1))
+        for title, net, snrs, draws, peer in CASES + [SURFACE] * arguments.all:
+            seeds = tuple(range(1000, 1000 + (max(draws // 10, 1) if arguments.quick else draws)))
             for snr_db in snrs:
-
-                def draw(net=net, snr_db=snr_db, seeds=seeds):
-                    return [pose(net, snr_db=snr_db, seed=seed) for seed in seeds]
-
-                target, theirs = peer(draw())
-                cells = [f"{target:.2f}", f"{1e3 * theirs / len(seeds):.2f}"]
-                for name in ("wmmse", "sumrate"):
-                    if (seconds := ours(name, draw, target)) is None:
+                batch = pose(net, snr_db=snr_db, seed=seeds)
+                target, theirs = PEERS[peer](_each(batch))
+                ours = [our_wmmse(batch, target, rescaled=peer == "JAX, rescaled")]
+                ours += [our_sumrate(batch, target)] if arguments.all else []
+                cells = [f"{target:.2f}", f"{1e3 * theirs / len(seeds):.3f}"]
+                for seconds in ours:
+                    if seconds is None:
                         cells += ["falls short", ""]
                     else:
-                        cells += [f"{1e3 * seconds / len(seeds):.2f}", f"{theirs / seconds:.1f}"]
-                row(title, snr_db, label, *cells)
+                        cells += [f"{1e3 * seconds / len(seeds):.3f}", f"{theirs / seconds:.1f}"]
+                row(title, snr_db, peer, *cells)
 
 
 if __name__ == "__main__":

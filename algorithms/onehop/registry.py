@@ -14,6 +14,14 @@ def _whole_transmitters_only(network: Network) -> str | None:
     return "its beams cannot follow the limits of power_groups; use wmmse or sumrate"
 
 
+def _one_power_limit_only(network: Network) -> str | None:
+    if network.transmitters == network.power_groups == 1:
+        return None
+    return (
+        "rescaled needs a single power limit; remove it, or set transmitters and power_groups to 1"
+    )
+
+
 def _too_few_antennas_to_null(network: Network) -> str | None:
     for t, M in enumerate(network.tx_antennas):
         own = network.served_by(t)
@@ -112,7 +120,13 @@ _BUILT_IN: list[Method] = [
         options={
             **_ALTERNATING,
             "fixed_surface": Option(default=False, summary="keep the surface's random phases"),
+            "rescaled": Option(
+                default=False,
+                summary="for one transmitter: scale to full power, with no multiplier to search",
+                refusal=_one_power_limit_only,
+            ),
         },
+        batched=True,
     ),
     Method(
         name="max-sinr",
@@ -162,3 +176,4 @@ def small_problems() -> Iterator[Problem]:
     """Problems whose solving compiles all that a method may need."""
     downlink = Network(tx_antennas=(2,), rx_antennas=(1, 1), streams=(1, 1))
     yield pose(downlink, snr_db=0, seed=0)
+    yield pose(Network(tx_antennas=(2,), rx_antennas=(2,), streams=(1,)), snr_db=0, seed=0)

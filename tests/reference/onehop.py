@@ -54,7 +54,7 @@ def within_power(A, B, power):
     return vectors @ (B * inverse[:, None])
 
 
-def wmmse(p, iterations, moves_surface=False):
+def wmmse(p, iterations, moves_surface=False, rescaled=False):
     """U and W after so many iterations, under total power limits."""
     U, W = p.U0.copy(), p.W0.copy()
     _, M, d = U.shape
@@ -69,7 +69,14 @@ def wmmse(p, iterations, moves_surface=False):
             own = np.flatnonzero(p.serving == t)
             X = back[:, own[0]]
             A, B = (X @ weights @ adjoint(X)).sum(axis=0), np.hstack((X @ weights)[own])
-            U[own] = within_power(A, B, p.tx_power).reshape(M, -1, d).swapaxes(0, 1)
+            if rescaled:
+                ridge = np.einsum("kab,kba->", weights, adjoint(V) @ quiet @ V).real / p.tx_power
+                beams = np.linalg.solve(A + ridge * np.eye(M), B)
+                factor = p.tx_power**0.5 / np.linalg.norm(beams)
+                beams, V = beams * factor, V / factor
+            else:
+                beams = within_power(A, B, p.tx_power)
+            U[own] = beams.reshape(M, -1, d).swapaxes(0, 1)
         if moves_surface:
             _turn_elements(p, U, W, V, weights)
             C = channels(p, W)

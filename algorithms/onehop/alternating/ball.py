@@ -1,6 +1,7 @@
 """Least squares within a ball: the least ‖X U − Y‖² with ‖U‖² ≤ limit."""
 
 import math
+from typing import Any
 
 from algorithms.numerics.compiler import routine
 from algorithms.numerics.linalg.arithmetic import (
@@ -15,18 +16,22 @@ from algorithms.numerics.linalg.arithmetic import (
     set_identity,
     squared,
 )
+from algorithms.numerics.linalg.lanes import if_above, sqrt
 from algorithms.numerics.linalg.matrix import Matrix, block
 from algorithms.numerics.linalg.scratch import Scratch, complexes, frame
 from algorithms.numerics.linalg.simd import fused
 
-_FLOOR = 1e-13  # the least multiplier, over tr XᴴX. It stands for 0, where XᴴX may be singular.
-_LAST_STEP = 1e-5  # a relative step of the multiplier so small that U is linear in it
+FLOOR = 1e-13  # the least multiplier, over tr XᴴX. It stands for 0, where XᴴX may be singular.
+LAST_STEP = 1e-5  # a relative step of the multiplier so small that U is linear in it
 _DEPENDENT = 1e-16  # the share of a row's energy that is left of it if earlier rows span it
 
 
 @routine
 def fit(U: Matrix, X: Matrix, Y: Matrix, limit: float, guess: float, work: Scratch) -> float:
-    """Set U, and return the limit's multiplier, of which `guess` is an estimate."""
+    """Set U, and return the limit's multiplier, of which `guess` is an estimate.
+
+    Without a limit, `guess` is the multiplier: U is the ridge regression (XᴴX + guess)⁻¹ XᴴY.
+    """
     work = frame(work)
     if X.cols <= X.rows:
         multiplier = _newton(U, X, Y, limit, guess, work)
@@ -54,19 +59,19 @@ def _newton(U: Matrix, X: Matrix, Y: Matrix, limit: float, mu: float, work: Scra
     adjoint_multiply(right, X, Y)
     floor = 1e-150
     for i in range(n):
-        floor += _FLOOR * gram[i, i].real
+        floor += FLOOR * gram[i, i].real
     mu = max(mu, floor)
     for _ in range(100):
-        _inverse_root(whitener, gram, mu)
+        inverse_root(whitener, gram, mu)
         multiply(half, whitener, right)
         adjoint_multiply(U, whitener, half)
         power = energy(U)
-        if power < 1e-200 or (mu == floor and power <= limit):
+        if limit == math.inf or power < 1e-200 or (mu == floor and power <= limit):
             break
         multiply(half, whitener, U)
         step = max((math.sqrt(power / limit) - 1.0) * power / energy(half), -mu)
         mu = max(mu + step, floor)
-        if abs(step) <= _LAST_STEP * mu:
+        if abs(step) <= LAST_STEP * mu:
             adjoint_multiply(right, whitener, half)  # −dU/dμ
             add_scaled(U, -step, right)
             break
@@ -74,22 +79,23 @@ def _newton(U: Matrix, X: Matrix, Y: Matrix, limit: float, mu: float, work: Scra
 
 
 @routine
-def _inverse_root(Z: Matrix, A: Matrix, shift: float) -> None:
+def inverse_root(Z: Matrix, A: Matrix, shift: Any) -> None:
     """The lower triangular Z with Z (A + shift·I) Zᴴ = I, for A ⪰ 0, row by row.
 
     Products with Z run in vector registers, which substitutions with a Cholesky factor do not.
+    It takes lanes too.
     """
     set_identity(Z, 0.0)
     for i in range(A.rows):
         pivot = A[i, i].real
         for j in range(i):
-            overlap = 0j  # the conjugate of the Cholesky factor's entry (i, j)
+            entry = 0j  # the Cholesky factor's entry (i, j)
             for k in range(j + 1):
-                overlap = fused(Z[j, k], A[k, i], overlap)
-            pivot -= squared(overlap)
+                entry = fused(Z.H[k, j], A.H[i, k], entry)
+            pivot -= squared(entry)
             for k in range(j + 1):
-                Z[i, k] = fused(-overlap.conjugate(), Z[j, k], Z[i, k])
-        inverse = 1.0 / math.sqrt(max(pivot, 0.0) + shift)
+                Z[i, k] = fused(-entry, Z[j, k], Z[i, k])
+        inverse = 1.0 / sqrt(if_above(0.0, pivot, 0.0, pivot) + shift)
         for k in range(i):
             Z[i, k] = fused(inverse, Z[i, k], 0.0)
         Z[i, i] = inverse

@@ -27,7 +27,7 @@ from algorithms.numerics.linalg.scratch import Scratch, complexes, frame
 from algorithms.onehop.alternating.ball import fit
 from algorithms.onehop.alternating.links import Links, Reflection, decode, send, span, streams_of
 
-_DEAD = 1e-100  # a fading user is silenced at this SINR, before its numbers underflow
+DEAD = 1e-100  # a fading user is silenced at this SINR, before its numbers underflow
 # Power groups are fitted in turn, until a round gains this share of the first one's gain.
 _SETTLED = 1e-3
 _MOST_ROUNDS = 20
@@ -50,7 +50,7 @@ def update_decoders(s: Links[Matrix], Y: Matrix, weights: Matrix, work: Scratch)
             signal, own[stream] = own[stream], 0j
             rest = 1.0 + energy(own) + energy(forwarded)
             sinr = squared(signal) / rest
-            if sinr < _DEAD:
+            if sinr < DEAD:
                 signal, sinr = 0j, 0.0
             root = math.sqrt(weights[k] * (1.0 + sinr))
             V[0], target[0] = signal * (root / (rest + squared(signal))), root
@@ -80,7 +80,7 @@ def _decoder(
     whitener = whiten(terms, complexes(work, N, N), 1.0)
     signal, gains, R = complexes(work, N, d), complexes(work, d, N + d), complexes(work, d, d)
     multiply(signal, whitener, block(heard, 0, stream, N, d))
-    if energy(signal) < _DEAD:
+    if energy(signal) < DEAD:
         set_identity(signal, 0.0)
     adjoint(block(gains, 0, 0, d, N), signal)
     whiten(gains, R, 1.0)
@@ -111,6 +111,28 @@ def update_precoders(s: Links[Matrix], Y: Matrix, multipliers: Matrix, work: Scr
             multipliers[t, 0] = fit(U, X, target, 1.0, multipliers[t, 0], own)
         else:
             _fit_groups(U, X, target, row(multipliers, t), own)
+
+
+@routine
+def update_rescaled_precoders(s: Links[Matrix], Y: Matrix, work: Scratch) -> None:
+    """The best U of a lone transmitter, together with the best common factor of the decoders.
+
+    Rates stay the same if the noise is multiplied by ‖U‖² and U may have any power. The noise
+    behind the decoders is then a ridge on U, in place of the multiplier.
+    """
+    work = frame(work)
+    Q = s.U.cols
+    X, forwarded = complexes(work, Q, s.U.rows), complexes(work, Q, s.forwarded.cols)
+    decode(X, s.C, s)
+    noise = energy(s.V)
+    if forwarded.cols:
+        decode(forwarded, s.forwarded, s)
+        noise += energy(forwarded)
+    fit(s.U, X, Y, math.inf, noise, work)
+    norm = math.sqrt(energy(s.U))
+    if norm > 1e-100:
+        scale(s.U, 1.0 / norm, s.U)
+        scale(s.V, norm, s.V)
 
 
 @routine

@@ -16,7 +16,7 @@ from algorithms.onehop.problem import Problem
 from algorithms.onehop.rates import effective_channels, fitted_surface, forwarded_noise
 
 # Multiply-adds in one call of a loop, roughly. Python sees signals between the calls.
-_STRETCH = 2**26
+STRETCH = 2**26
 
 
 class Numbering(NamedTuple):
@@ -32,12 +32,10 @@ class Packed:
     """A problem at the point (U, W), in the layout and the units of `Links`."""
 
     def __init__(self, problem: Problem, U: Complex, W: Complex, moves_surface: bool) -> None:
-        if not min(problem.tx_power, problem.rx_noise) > 0:
-            raise ValueError("the noise power and the power limit must be above zero")
         self.problem, self.W = problem, np.array(W, np.complex128, order="C")
         network = problem.network
-        self.numbering = _numbering(network)
-        self.gain = math.sqrt(problem.tx_power / problem.rx_noise)
+        self.numbering = numbering_of(network)
+        self.gain = root_snr(problem)
         C = self._by_transmitter(effective_channels(problem, W))
         _, P, M = C.shape
         tx_antennas, self.basis = np.array(network.tx_antennas, np.intp), None
@@ -106,6 +104,22 @@ class Packed:
 Loop = Callable[[Packed, float, Real], tuple[int, bool]]
 
 
+def root_snr(problem: Problem) -> float:
+    """The factor on the channels that makes the power and the noise 1."""
+    if not min(problem.tx_power, problem.rx_noise) > 0:
+        raise ValueError("the noise power and the power limit must be above zero")
+    return math.sqrt(problem.tx_power / problem.rx_noise)
+
+
+def check_finite(value: float, iteration: int) -> None:
+    """Raise FloatingPointError if a loop has ended at an objective that is not finite."""
+    if not math.isfinite(value):
+        raise FloatingPointError(
+            f"the objective is {value} after iteration {iteration}: "
+            "channels, powers and noise must be finite and within the range of doubles"
+        )
+
+
 def starting_point(problem: Problem, start: str) -> tuple[Complex, Complex]:
     """The U and W that the option `start` names."""
     if start == "random":
@@ -132,7 +146,7 @@ def alternate(
     packed = Packed(problem, *starting_point(problem, start), moves_surface)
     active = problem.network.surface == "active"
     cost = packed.space.size * packed.links.U.shape[1] * problem.network.transmitters
-    stretch = 1 if watch or active else min(max(_STRETCH // cost, 1), 4096)
+    stretch = 1 if watch or active else min(max(STRETCH // cost, 1), 4096)
     traces: list[Real] = []
     value, left, converged = math.nan, max_iterations, False
     while left and not converged:
@@ -142,11 +156,7 @@ def alternate(
         count, converged = loop(packed, value, trace)
         traces.append(trace[:count])
         value, left = trace[count - 1], left - count
-        if not math.isfinite(value):
-            raise FloatingPointError(
-                f"the objective is {value} after iteration {max_iterations - left}: "
-                "channels, powers and noise must be finite and within the range of doubles"
-            )
+        check_finite(value, max_iterations - left)
         if watch:
             watch(*packed.answer())
     U, W = packed.answer()
@@ -161,7 +171,8 @@ def alternate(
 
 
 @lru_cache(maxsize=64)
-def _numbering(network: Network) -> Numbering:
+def numbering_of(network: Network) -> Numbering:
+    """The order in which `Links` has a network's users, antennas and streams."""
     users = np.argsort(network.serving, kind="stable")
 
     def numbered(counts: tuple[int, ...]) -> tuple[Indices, Indices]:

@@ -1,16 +1,26 @@
 """`wmmse`: the weighted MMSE algorithm of Shi, Razaviyayn, Luo and He (2011)."""
 
+from typing import Any
+
 import numpy as np
 
 from algorithms.arrays import Complex, Real
-from algorithms.method import Solution, Watch
+from algorithms.batches import picked
+from algorithms.method import Solution, Solutions, Watch
 from algorithms.numerics.compiler import kernel
 from algorithms.numerics.linalg.arithmetic import set_identity
 from algorithms.numerics.linalg.matrix import view
 from algorithms.numerics.linalg.scratch import complexes, scratch
 from algorithms.onehop.alternating.links import Links, Reflection, has_settled, viewed
-from algorithms.onehop.alternating.mse import update_decoders, update_precoders, update_surface
+from algorithms.onehop.alternating.mse import (
+    update_decoders,
+    update_precoders,
+    update_rescaled_precoders,
+    update_surface,
+)
 from algorithms.onehop.alternating.solver import Packed, alternate
+from algorithms.onehop.miso.solver import Batch, fits
+from algorithms.onehop.network import Network
 from algorithms.onehop.problem import Problem
 
 
@@ -20,20 +30,54 @@ def solve(
     max_iterations: int,
     tolerance: float,
     start: str,
+    rescaled: bool,
     fixed_surface: bool,
     watch: Watch | None = None,
 ) -> Solution:
     """Raise the weighted sum rate over U, and over the phases of a passive surface."""
     network = problem.network
+    _check_form(network, rescaled)
+    if _runs_in_lanes(network, fixed_surface):
+        return Batch(problem, start, rescaled, max_iterations, tolerance).solution(watch)
     multipliers = np.zeros((network.transmitters, network.power_groups))
 
     def loop(packed: Packed, value: float, trace: Real) -> tuple[int, bool]:
         weights = np.asarray(problem.weights, np.float64)[packed.numbering.users]
         arrays = packed.links, packed.reflection, weights, multipliers
-        return _iterate(*arrays, float(tolerance), value, trace, packed.space)
+        return _iterate(*arrays, bool(rescaled), float(tolerance), value, trace, packed.space)
 
-    moves_surface = network.surfaces > 0 and network.surface == "passive" and not fixed_surface
+    moves_surface = _moves_surface(network, fixed_surface)
     return alternate(problem, loop, start, max_iterations, watch, moves_surface=moves_surface)
+
+
+def solve_batch(problems: Problem, *, fixed_surface: bool, **options: Any) -> Solutions:
+    """The same for many draws. With single-antenna users, eight of them iterate at once."""
+    _check_form(problems.network, options["rescaled"])
+    if _runs_in_lanes(problems.network, fixed_surface):
+        return Batch(problems, **options).solutions()
+    each = [
+        solve(picked(problems, draw, with_truth=False), fixed_surface=fixed_surface, **options)
+        for draw in range(len(problems.D))
+    ]
+    return Solutions(
+        U=np.array([solution.U for solution in each]),
+        W=np.array([solution.W for solution in each]),
+        iterations=np.array([solution.iterations for solution in each]),
+        stop_reason=[solution.stop_reason for solution in each],
+    )
+
+
+def _check_form(network: Network, rescaled: bool) -> None:
+    if rescaled and network.transmitters * network.power_groups > 1:
+        raise ValueError("rescaled needs a single power limit")
+
+
+def _moves_surface(network: Network, fixed_surface: bool) -> bool:
+    return network.surfaces > 0 and network.surface == "passive" and not fixed_surface
+
+
+def _runs_in_lanes(network: Network, fixed_surface: bool) -> bool:
+    return fits(network) and not _moves_surface(network, fixed_surface)
 
 
 @kernel
@@ -42,6 +86,7 @@ def _iterate(
     parts: Reflection,
     weights: Real,
     multipliers: Real,
+    rescaled: bool,
     tolerance: float,
     value: float,
     trace: Real,
@@ -53,7 +98,10 @@ def _iterate(
     set_identity(Y, 0.0)
     update_decoders(s, Y, view(weights), work)
     for iteration in range(len(trace)):
-        update_precoders(s, Y, view(multipliers), work)
+        if rescaled:
+            update_rescaled_precoders(s, Y, work)
+        else:
+            update_precoders(s, Y, view(multipliers), work)
         if reflection.w.cols:
             update_surface(s, reflection, Y, work)
         previous, value = value, update_decoders(s, Y, view(weights), work)

@@ -34,6 +34,30 @@ def test_the_iterates_are_those_of_plain_numpy(sizes, snr_db):
     assert found.objective[-1] == pytest.approx(p.weights @ reference.rates(p, U, W))
 
 
+@pytest.mark.parametrize(
+    "sizes",
+    [
+        network(K=4, T=1, M=4),
+        network(K=6, T=1, M=3),
+        network(K=3, T=1, M=12, N=3, d=2),
+        network(K=2, T=1, M=9, L=4),
+        network(K=3, T=1, M=4, N=2, L=4, surface="active"),
+    ],
+)
+@pytest.mark.parametrize("snr_db", [0, 25])
+def test_the_rescaled_iterates_are_those_of_plain_numpy_and_never_fall(sizes, snr_db):
+    p = pose(sizes, snr_db=snr_db, seed=2, weights=1 + np.arange(sizes.users), rx_noise=0.5)
+    active = sizes.surface == "active"  # the reference does not fit its gain anew
+    count = 1 if active else 8
+    U, W = reference.wmmse(p, count, sizes.surfaces > 0 and not active, rescaled=True)
+    found = solve("wmmse", p, max_iterations=count, tolerance=0, rescaled=True)
+    np.testing.assert_allclose(found.U, U, atol=1e-6 * p.tx_power**0.5)
+    if not active:
+        np.testing.assert_allclose(found.W, W, atol=1e-6)
+        trace = solve("wmmse", p, max_iterations=200, tolerance=0, rescaled=True).objective
+        assert np.diff(trace).min() > -1e-9 * trace[-1]
+
+
 @pytest.mark.parametrize("M", [4, 9])
 def test_the_numpy_that_is_timed_does_the_same_work(M):
     p = pose(network(K=4, T=1, M=M), snr_db=10, seed=0, weights=[1, 2, 3, 4])
