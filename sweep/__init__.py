@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from algorithms.relay.problem import Problem
     from algorithms.stated import Complex, Integer, Phases, Real, Unitary, at_least, at_most
     from sweep.api.kept import load_solution, load_traces
-    from sweep.api.networks import pose, solve, user_rates
+    from sweep.api.networks import pose, sample, solve, user_rates
     from sweep.api.reports import load_aggregate, load_results, plot
     from sweep.api.runs import submit
     from sweep.metrics import Metric
@@ -46,6 +46,7 @@ __all__ = [
     "optimize",
     "plot",
     "pose",
+    "sample",
     "solve",
     "steering",
     "submit",
@@ -61,7 +62,7 @@ _HOMES = {
     "sweep.models.relay": ("Problem",),
     "sweep.models.steering": ("steering",),
     "sweep.api.kept": ("load_solution", "load_traces"),
-    "sweep.api.networks": ("pose", "solve", "user_rates"),
+    "sweep.api.networks": ("pose", "sample", "solve", "user_rates"),
     "sweep.api.reports": ("load_aggregate", "load_results", "plot"),
     "sweep.api.runs": ("submit",),
 }

@@ -1,5 +1,6 @@
 """Check what an algorithm returned for a built-in network. Faults raise BadAnswerError."""
 
+import cmath
 from collections.abc import Mapping
 from typing import Any
 
@@ -11,6 +12,22 @@ from algorithms.onehop import network as onehop
 from algorithms.relay import network as relay
 from sweep.errors import BadAnswerError
 from sweep.terminal import remark
+
+_COMPLEX = np.dtype(np.complex128)
+
+
+def are_ready(problem: Any, U: Any, W: Any) -> bool:
+    """Whether U and W are finite arrays like U0 and W0, in a network without padding."""
+    for given, start in ((U, problem.U0), (W, problem.W0)):
+        if given is None and not start.size:
+            continue
+        if type(given) is not np.ndarray or given.shape != start.shape or given.dtype != _COMPLEX:
+            return False
+        if not cmath.isfinite(np.vdot(given, given)):
+            return False
+    network = problem.network
+    sizes = network.tx_antennas, network.streams, getattr(network, "relay_antennas", (1,))
+    return len(set(sizes[0])) == len(set(sizes[1])) == len(set(sizes[2])) == 1
 
 
 def one_hop_answer(network: onehop.Network, returned: Any) -> Solution:
@@ -24,12 +41,11 @@ def one_hop_answer(network: onehop.Network, returned: Any) -> Solution:
         wanted = "U, W: the precoders and the surfaces" if network.surfaces else "the precoders U"
         raise BadAnswerError(f"it returned {type(returned).__name__}; return {wanted}")
     antennas = [network.tx_antennas[t] for t in network.serving]
-    decoders = list(zip(network.rx_antennas, network.streams, strict=True))
     V = getattr(returned, "V", None)
     return Solution(
         U=_precoders(U, list(zip(antennas, network.streams, strict=True))),
         W=_surfaces(W, network),
-        V=None if V is None else padded("V", V, decoders, "user"),
+        V=None if V is None else _decoders(V, network),
     )
 
 
@@ -42,12 +58,11 @@ def relay_answer(network: relay.Network, returned: Any) -> Solution:
         what = f"{len(returned)} values" if is_tuple else type(returned).__name__
         raise BadAnswerError(f"it returned {what}; return U, W: the precoders and relay matrices")
     precoders = list(zip(network.tx_antennas, network.streams, strict=True))
-    decoders = list(zip(network.rx_antennas, network.streams, strict=True))
     V = getattr(returned, "V", None)
     return Solution(
         U=_precoders(returned.U, precoders),
         W=padded("W", returned.W, [(L, L) for L in network.relay_antennas], "relay"),
-        V=None if V is None else padded("V", V, decoders, "user"),
+        V=None if V is None else _decoders(V, network),
     )
 
 
@@ -66,8 +81,16 @@ def _precoders(U: Any, shapes: list[tuple[int, int]]) -> Complex:
     return padded("U", U, shapes, "user")
 
 
+def _decoders(V: Any, network: onehop.Network | relay.Network) -> Complex:
+    return padded("V", V, list(zip(network.rx_antennas, network.streams, strict=True)), "user")
+
+
 def padded(name: str, matrices: Any, shapes: list[tuple[int, int]], node: str) -> Complex:
     """From one matrix per node, each of its own size or already padded."""
+    if type(matrices) is np.ndarray and matrices.dtype.kind in "fc" and len(set(shapes)) == 1:
+        full = (len(shapes), *shapes[0])
+        if full in (matrices.shape, (*matrices.shape, 1)):
+            return np.array(matrices, np.complex128, order="C").reshape(full)
     stack = np.zeros((len(shapes), *np.max(shapes, axis=0)), np.complex128)
     wanted = f"return shape {stack.shape}, or a list with one matrix per {node}"
     try:
@@ -105,11 +128,11 @@ def _is_nothing(W: Any) -> bool:
 
 def _surfaces(W: Any, network: onehop.Network) -> Complex:
     """Also from diagonal matrices, and from a lone surface without the axis of surfaces."""
-    shape = onehop.masks(network).W.shape
     if not network.surfaces:
         if not _is_nothing(W):
             raise BadAnswerError("it returned a W, but the network has no surface; return U alone")
-        return np.empty(shape, np.complex128)
+        return np.empty((0, 0), np.complex128)
+    shape = onehop.masks(network).W.shape
     try:
         given = np.array(W, np.complex128).squeeze()
     except (TypeError, ValueError):

@@ -33,7 +33,7 @@ from sweep.models.scoring import NetworkBatch, judged, with_counters
 from sweep.usercode.finding import Finder
 from sweep.wording import counted, quoted
 
-_BATCH_ENTRIES = 100_000  # of the arrays of a batch, which then stay in the CPU's cache
+_BATCH_BYTES = 1_000_000  # of the problems in a batch, which then stay in the CPU's cache
 _MOST_DRAWS = 1024
 MOST_NODES = 128  # of one kind
 
@@ -225,11 +225,12 @@ class NetworkModel(Model):
     def load_batched(self, method: str) -> Callable[..., Any]:
         return load_batched(self.package, method)
 
+    def problem_bytes(self, keys: Any) -> int:
+        """The size of one draw's arrays."""
+        return 16 * sum(mask.size for mask in self.all_masks(self.network(keys)).values())
+
     def largest_batch(self, keys: Any) -> int:
-        network = self.network(keys)
-        masks = self.all_masks(network)
-        entries = sum(mask.size for mask in masks.values()) + network.users * masks["U"].size // 8
-        return max(1, min(_MOST_DRAWS, _BATCH_ENTRIES // entries))
+        return max(1, min(_MOST_DRAWS, _BATCH_BYTES // self.problem_bytes(keys)))
 
     def pose(self, keys: Any, snr_db: float | None, seed: int, channels: Arrays | None) -> Any:
         return self.pose_batch(keys, snr_db, [seed], {seed: channels} if channels else {}).problem(
@@ -244,6 +245,10 @@ class NetworkModel(Model):
             return NetworkBatch(self, _posed(self, keys, snr_db, tuple(seeds)))
         draws = stack_draws([self.propagated(keys, seed, channels[seed]) for seed in seeds])
         return NetworkBatch(self, self.problems(keys, snr_db, tuple(seeds), draws))
+
+    def sample(self, keys: Any, snr_db: float, seeds: tuple[int, ...]) -> Any:
+        """A batch as users get it, but with its truth."""
+        return batches.spread(self.problems(keys, snr_db, seeds, self.draws(keys, seeds)))
 
     def problems(self, keys: Any, snr_db: float, seeds: tuple[int, ...], draws: Draw) -> Any:
         """One problem with the draws in front of its arrays, and with its truth."""
