@@ -14,7 +14,7 @@ _EXAMPLES = Path(__file__).parent.parent / "examples"
 _COMPANIONS = {
     "plugin": ["my_method.py"],
     "matlab": ["my_wmmse.m"],
-    "ber": ["link.py"],
+    "ber": ["link.py", "diversity.py"],
     "detection": ["detection.py", "detectors.py"],
     "rate-splitting": ["splitting.py"],
     "least-power": ["least_power.py"],

@@ -86,7 +86,7 @@ weights = [1, 2, 0.5]
 
 def test_the_example_agrees_with_the_built_in_wmmse_from_the_same_start(study):
     study.sweep("init", "--example", "matlab")
-    text = (study.path / "matlab.toml").read_text(encoding="utf-8")
+    text = (study.path / "matlab.toml").read_text(encoding="utf-8").partition("[figures.")[0]
     study.write("grid.toml", text.replace("seeds = 20", "seeds = 2") + CELLS + "csi_error = 0.1")
     study.submit()
     mine, ours = (

@@ -227,8 +227,8 @@ def test_a_researcher_compares_a_plugin_on_a_mat_file_edits_it_and_redoes_it(stu
     G, H = rng.normal(size=(2, 20, 2, 2, 2, 2, 2)) @ [1, 1j]
     scipy.io.savemat(study.path / "measured.mat", {"G": G, "H": H})
     study.sweep("init", "--example", "plugin")
-    with open(study.path / "plugin.toml", "a") as grid:
-        grid.write('channels = "measured.mat"\n')
+    text = (study.path / "plugin.toml").read_text().partition("[figures.")[0]
+    study.write("plugin.toml", text + 'channels = "measured.mat"\n')
     study.sweep("submit", "plugin.toml", "--batch", "auto")
     assert "mine" in study.sweep("aggregate", "plugin.toml", "--baseline", "tstinr").out
     inspect = ["inspect", "plugin.toml", "--snr", 10, "--seed", 7, "--algorithm", "mine"]
