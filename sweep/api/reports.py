@@ -11,6 +11,7 @@ import pyarrow as pa
 from sweep.errors import InputError
 from sweep.reports.plots import run_plot, save_plot
 from sweep.reports.runs import Choice, run_summary
+from sweep.statistics.draws import draws_table
 from sweep.store.reader import open_results
 from sweep.wording import quoted
 
@@ -22,8 +23,11 @@ Location = str | os.PathLike[str]
 
 
 def load_results(run: Location) -> pa.Table:
-    """The rows of the run's current grid, failed ones included: by curve, SNR and seed."""
-    return open_results(as_path(run), None).rows
+    """The rows of the run's current grid, failed ones included: by curve, SNR and seed.
+
+    Each varied key and option is a column, and so is each ratio, taken within its draw.
+    """
+    return draws_table(open_results(as_path(run), None))
 
 
 def load_aggregate(
@@ -33,18 +37,23 @@ def load_aggregate(
     baseline: str | None = None,
     percentiles: Sequence[float] = (),
     outage: float | None = None,
+    target: float | None = None,
     per_user: bool = False,
     fairness: bool = False,
     scenario: str | Sequence[str] = (),
     algorithm: str | Sequence[str] = (),
     snr: float | Sequence[float] = (),
 ) -> pa.Table:
-    """The table of `sweep aggregate`: one row per scenario, algorithm and SNR."""
+    """The table of `sweep aggregate`: one row per scenario, algorithm and SNR.
+
+    A vector has a row for each entry. With a `target`, each curve has one row, with its crossing.
+    """
     return run_summary(
         as_path(run),
         _choice(metric, baseline, scenario, algorithm, snr),
         percentiles=[_number("percentiles", percent) for percent in _listed(percentiles)],
         outage=None if outage is None else _number("outage", outage),
+        target=None if target is None else _number("target", target),
         per_user=per_user,
         fairness=fairness,
     ).table

@@ -1,5 +1,6 @@
 """Run a grid."""
 
+import contextlib
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal
@@ -12,8 +13,12 @@ from sweep.errors import InputError
 from sweep.grid.dicts import grid_of_dict
 from sweep.plan.batching import parse_batch
 from sweep.reports.figures.checks import check_before_run
+from sweep.reports.runs import constant_headline, warn
 from sweep.store.folder import is_run
+from sweep.store.reader import open_results
 from sweep.usercode.calling import kept_globals
+
+_MOST_CHECKED_ROWS = 100_000  # more would take long to read again
 
 
 class RunFolder(type(Path())):  # type: ignore[misc]
@@ -55,5 +60,9 @@ def submit(
         )
         check_before_run(request.inputs.grid, request.inputs.metrics)
         with admitted(request) as (ledger, writer):
-            run_missing(request.inputs, ledger, writer, execution)
+            before = ledger.counts()
+            after = run_missing(request.inputs, ledger, writer, execution)
+    if before.pending and after.total <= _MOST_CHECKED_ROWS:
+        with contextlib.suppress(InputError):  # the reports will say what is wrong
+            warn([constant_headline(open_results(request.folder))])
     return RunFolder(request.folder)

@@ -18,6 +18,7 @@ from sweep.wording import counted
 if TYPE_CHECKING:
     from sweep.plan.ledger import Counts
     from sweep.reports.runs import Choice
+    from sweep.results import Results
 
 Scenarios = Annotated[
     list[str] | None,
@@ -42,7 +43,7 @@ MetricName = Annotated[
     typer.Option(
         "--metric",
         metavar="NAME",
-        help="Show this metric, or seconds or iterations, and not the headline.",
+        help="Show this metric and not the headline: also NAME[3], feasible, seconds, iterations.",
     ),
 ]
 Outage = Annotated[
@@ -77,6 +78,13 @@ def aggregate(
             help="Add this percentile of the metric, such as 5. Repeatable.",
         ),
     ] = None,
+    target: Annotated[
+        float | None,
+        typer.Option(metavar="VALUE", help="Give the SNR at which each curve reaches this value."),
+    ] = None,
+    per_draw: Annotated[
+        bool, typer.Option("--per-draw", help="Write the rows themselves, and not their means.")
+    ] = False,
     per_user: Annotated[bool, typer.Option("--per-user", help="Add each user's rate.")] = False,
     fairness: Annotated[bool, typer.Option("--fairness", help="Add Jain's index.")] = False,
     scenarios: Scenarios = None,
@@ -86,26 +94,41 @@ def aggregate(
     """Print or export the means, with 95% intervals."""
     from sweep.reports.destination import spare_inputs, write_report
     from sweep.reports.exports import choose_format
-    from sweep.reports.runs import run_summary
-    from sweep.reports.terminal import print_summary
+    from sweep.reports.runs import run_draws, run_summary
+    from sweep.reports.terminal import print_summary, print_text
 
     chosen = choose_format(format_name, output)
-    summary = run_summary(
-        run,
-        _choice(metric, baseline, scenarios, algorithms, snr_db),
-        percentiles=percentiles or (),
-        outage=outage,
-        per_user=per_user,
-        fairness=fairness,
-    )
+    choice = _choice(metric, baseline, scenarios, algorithms, snr_db)
+    if per_draw:
+        if (baseline, outage, target) != (None, None, None) or percentiles or per_user or fairness:
+            raise InputError(
+                "--per-draw writes rows and no statistics; leave out --baseline, --outage, "
+                "--percentile, --target, --per-user and --fairness"
+            )
+        rows, grid = run_draws(run, choice)
+        content = chosen.of_table(rows)
+    else:
+        summary = run_summary(
+            run,
+            choice,
+            percentiles=percentiles or (),
+            outage=outage,
+            target=target,
+            per_user=per_user,
+            fairness=fairness,
+        )
+        if output is None and chosen.name == "table":
+            print_summary(summary)
+            return
+        content, grid = chosen.render(summary), summary.grid
     if output is not None:
-        spare_inputs(output, summary.grid)
-        write_report(output, chosen.render(summary))
+        spare_inputs(output, grid)
+        write_report(output, content)
         say(f"Wrote {output}")
     elif chosen.name == "table":
-        print_summary(summary)
+        print_text(content.decode())
     else:
-        sys.stdout.buffer.write(chosen.render(summary))
+        sys.stdout.buffer.write(content)
         sys.stdout.buffer.flush()
 
 
@@ -229,26 +252,19 @@ def prepare_report() -> None:
 def report_run(folder: Path, counts: "Counts") -> None:
     """The rows are safe by now, so a table or figure that cannot be made is only a warning."""
     from sweep.reports import figures
-    from sweep.reports.tables import MOST_POINTS
-    from sweep.reports.terminal import print_summary
-    from sweep.statistics import summary
+    from sweep.reports.runs import warn
+    from sweep.statistics.summary import needed_columns
     from sweep.store.folder import FIGURE_NAME, RESULTS_NAME
+    from sweep.store.metrics import unknown_terms
     from sweep.store.reader import results_of
     from sweep.store.restyling import read_restyled
 
     run = shlex.quote(str(folder))
-    results = read_restyled(folder, lambda stored: results_of(stored, summary.needed_columns()))
-    if results.grid.points <= MOST_POINTS:
-        try:
-            print_summary(summary.summarize(results))
-        except OSError as error:
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # for the flush at exit
-            if not isinstance(error, BrokenPipeError):
-                say(f"warning: no table: {error.strerror}")
-        except InputError as error:  # a label that was edited during the run
-            say(f"warning: no table: {error}")
-    else:
-        say(f"The table is long. To see it: sweep aggregate {run}")
+    results, manifest = read_restyled(
+        folder, lambda stored: (results_of(stored, needed_columns()), stored.manifest)
+    )
+    _report_table(results, run)
+    warn([unknown_terms(results.grid, manifest)])
     say(f"Rows:   {folder / RESULTS_NAME}")
     try:
         (folder / FIGURE_NAME).unlink(missing_ok=True)  # it may show rows that were replaced
@@ -265,6 +281,27 @@ def report_run(folder: Path, counts: "Counts") -> None:
             f"  The causes:   sweep status {run}\n"
             f"  To try again: sweep resume {run} --retry-failed"
         )
+
+
+def _report_table(results: "Results", run: str) -> None:
+    from sweep.reports.runs import constant_headline, warn
+    from sweep.reports.tables import MOST_POINTS
+    from sweep.reports.terminal import print_summary
+    from sweep.statistics.summary import summarize
+
+    try:
+        summary = summarize(results) if results.grid.points <= MOST_POINTS else None
+        if summary is None or len(summary.table) > MOST_POINTS:
+            say(f"The table is long. To see it: sweep aggregate {run}")
+        else:
+            print_summary(summary)
+        warn([*(summary.warnings if summary else ()), constant_headline(results)])
+    except OSError as error:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # for the flush at exit
+        if not isinstance(error, BrokenPipeError):
+            say(f"warning: no table: {error.strerror}")
+    except InputError as error:
+        say(f"warning: no table: {error}")
 
 
 def _report_named(folder: Path) -> None:

@@ -12,7 +12,7 @@ from sweep.reports.tables import (
     Row,
     Sheet,
     best_in_words,
-    legend_of,
+    marks_of,
     sheets_of,
     stop_in_words,
 )
@@ -85,13 +85,13 @@ def _tabular(sheet: Sheet, stop: str) -> Iterator[str]:
     if totals := sheet.totals():
         yield from (r"\midrule", *map(_row, totals))
     yield r"\bottomrule"
-    legend = legend_of(cells)
+    used = marks_of(cells)
     bold = f" Bold: {best}." if (best := best_in_words([sheet])) else ""
-    marks = " and ".join([r"$\pm$"] * legend.spread + [r"[\,]"] * legend.ends)
+    marks = " and ".join([r"$\pm$"] * used.spread + [r"[\,]"] * used.ends)
     yield across(rf"\footnotesize {marks}: 95\% confidence interval.{bold}")
-    if legend.capped:
+    if used.capped:
         yield across(rf"\footnotesize $^\dagger$Ran out of draws short of {stop}.")
-    yield from (across(rf"\footnotesize {_text(note)}.") for note in legend.notes)
+    yield from (across(rf"\footnotesize {_text(note)}.") for note in used.notes)
     yield r"\end{tabular}"
 
 

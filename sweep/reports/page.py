@@ -9,7 +9,6 @@ from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from sweep.errors import InputError
 from sweep.grid.presentation import View
@@ -17,15 +16,26 @@ from sweep.reports.figures import figure_of
 from sweep.reports.figures.references import legend_of
 from sweep.reports.notation import one_line
 from sweep.reports.plots import checked_presentation, results_for
-from sweep.reports.runs import Choice, run_summary
-from sweep.reports.tables import MOST_POINTS, Cell, Row, Sheet, best_in_words, left_out, sheets_of
+from sweep.reports.runs import Choice, constant_headline, run_summary
+from sweep.reports.tables import (
+    MOST_POINTS,
+    Cell,
+    Row,
+    Sheet,
+    best_in_words,
+    left_out,
+    marks_of,
+    sheets_of,
+    stop_in_words,
+)
 from sweep.results import Results
 from sweep.statistics.axes import level
 from sweep.statistics.samples import losses
-from sweep.statistics.selection import COSTS, with_headline
+from sweep.statistics.selection import COSTS, shown_metrics, with_headline
 from sweep.statistics.summary import Summary, summarize
 from sweep.store.reader import StoredRun, results_of
 from sweep.store.restyling import read_restyled
+from sweep.store.schema import is_failure
 from sweep.terminal import say
 from sweep.wording import counted, joined, printable
 
@@ -66,17 +76,19 @@ def run_tables_html(run: Path) -> str:
 
 def summary_html(summary: Summary) -> str:
     """A table for each sheet, and what its marks mean."""
-    if summary.grid.points > MOST_POINTS:
+    if len(summary.table) > MOST_POINTS:
         return (
-            f"<p>The table has {summary.grid.points:,} points, too many to show. "
+            f"<p>The table has {len(summary.table):,} points, too many to show. "
             "<code>sweep aggregate</code> exports it, or shows a part.</p>"
         )
     sheets = list(sheets_of(summary))
-    notes = ["± half-width of the 95% interval"]
+    rows = [row for sheet in sheets for section in sheet.sections() for row in section.rows]
+    marks = marks_of([cell for row in rows for cell in row.cells])
+    notes = ["± half-width of the 95% interval"] * marks.spread + ["[ ] 95% interval"] * marks.ends
     notes += [f"Bold: {best}" for best in [best_in_words(sheets)] if best]
-    if True in summary.table["capped"].unique().to_pylist():
-        notes.append("† reached seeds.max short of the precision")
-    note = ". ".join(filter(None, [*notes, left_out(summary)]))
+    notes += [f"† reached seeds.max short of {stop_in_words(summary)}"] * marks.capped
+    notes += [*marks.notes, left_out(summary), *(text.rstrip(".") for text in summary.warnings)]
+    note = ". ".join(filter(None, notes))
     tables = [line for sheet in sheets for line in _table(sheet)]
     return "\n".join([*tables, f"<p><small>{_text(note)}.</small></p>"])
 
@@ -117,9 +129,10 @@ def _page(stored: StoredRun, choice: Choice) -> str:
 
 
 def _progress(results: Results, shard: str | None, choice: Choice) -> str:
-    failed, missing = (int(counts.sum()) for counts in losses(results))
+    failed, missing, infeasible = (int(counts.sum()) for counts in losses(results))
     done = len(results.rows) - failed
     text = f"{counted(done, 'tuple')} done, {failed:,} failed, {missing:,} missing."
+    text += f" Of those done, {infeasible:,} are infeasible." * bool(infeasible)
     text += " The run is not finished." * bool(missing)
     text += f" This is shard {shard} of the grid." * bool(shard)
     narrowed = choice.scenarios or choice.algorithms or choice.snr_db
@@ -151,6 +164,7 @@ def _repeats(results: Results) -> dict[str, str]:
         name: np.asarray(results.rows[name], np.float64)
         for name in dict.fromkeys([*headlines, *results.metrics])
         if name in results.rows.column_names and pa.types.is_floating(results.rows[name].type)
+        if not results.metrics[name].ratio
     }
     repeats: dict[str, str] = {}
     for earlier, name in combinations(columns, 2):
@@ -167,15 +181,21 @@ def _metrics(
 ) -> Iterator[tuple[str, str]]:
     """The headlines first, and the time last. A metric that no chosen row has is left out."""
     headlines = [results.headlines.get(scenario.name) for scenario in results.grid.scenarios]
-    numbers = [name for name in results.metrics if name != "user_rates"]
-    for name in filter(None, dict.fromkeys([*headlines, *numbers, "seconds"])):
-        if name in repeats:
+    shares = ["feasible"] * bool(losses(results).infeasible.any())
+    for name in filter(None, dict.fromkeys([*headlines, *shares, *results.metrics, "seconds"])):
+        own = with_headline(results, name)
+        is_given = name in headlines or own.metrics[name].ratio
+        if name in repeats or not (is_given or own.rows[name].null_count < len(own.rows)):
             continue
-        if name in headlines or results.rows[name].null_count < len(results.rows):
-            own = with_headline(results, name)
-            title = results.grid.presentation.label(name, own.metrics[name].label or name)
-            table = summary_html(summarize(own, baseline=None if name in COSTS else baseline))
-            yield title, _figure(own, View(), title) + table
+        title = next(iter(shown_metrics(own).values())).label
+        try:
+            summary = summarize(own, baseline=None if name in COSTS else baseline)
+            warning = constant_headline(own) if name in headlines else ""
+        except InputError as error:
+            yield title, f"<p>Not shown: {_text(str(error))}</p>"
+        else:
+            content = _figure(own, View(), title) + summary_html(summary)
+            yield title, content + f"<p>Warning: {_text(warning)}</p>" * bool(warning)
 
 
 def _figure(results: Results, view: View, title: str) -> str:
@@ -206,14 +226,14 @@ def _table(sheet: Sheet) -> Iterator[str]:
 def _row(row: Row) -> str:
     def cell(cell: Cell) -> str:
         value = f"<strong>{_text(cell.value)}</strong>" if cell.best else _text(cell.value)
-        return f"<td>{value}{_text(cell.tail)}{'†' * cell.capped}</td>"
+        return f"<td>{value}{_text(cell.tail)}{cell.marks('', '†')}</td>"
 
     return f'<tr><th scope="row">{_text(row.heading)}</th>{"".join(map(cell, row.cells))}</tr>'
 
 
 def _failures(results: Results) -> str:
     """The commonest causes, each with one tuple that shows it."""
-    failed = np.flatnonzero(np.asarray(pc.not_equal(results.rows["status"], "ok"), bool))
+    failed = np.flatnonzero(is_failure(results.rows))
     if not len(failed):
         return "<p>None.</p>"
     columns = results.rows.select(["algorithm", "status", "error"]).take(failed).to_pydict()

@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from sweep.errors import InputError, SweepError
 from sweep.grid.presentation import ALL, Presentation, View, key_of, refusing
+from sweep.metrics import split_entry
 from sweep.reports.destination import FIGURE_EXTENSIONS, check_report, write_report
 from sweep.reports.figures import draw_figure, figure_of
 from sweep.reports.figures.charts import axes_of
 from sweep.reports.figures.checks import checked_styles, unknown_labels
 from sweep.reports.runs import Choice, chosen_results
 from sweep.results import Results
-from sweep.statistics.selection import COSTS, find_name
+from sweep.statistics.selection import DERIVED, find_name
 from sweep.store.metrics import shown
 from sweep.store.reader import StoredRun
 from sweep.store.restyling import read_restyled
@@ -101,8 +102,9 @@ def _named(stored: StoredRun, figure: str) -> Iterator[tuple[dict[Path, bytes], 
 
 def results_for(stored: StoredRun, view: View) -> tuple[Results, Sequence[str]]:
     """The rows that the view shows, and words for how it differs from the default figure."""
-    metrics = [*shown(stored.source.grid, stored.manifest), *COSTS]
-    across = [name for name in metrics if name.casefold() == (view.x or "").strip().casefold()]
+    metrics = [*shown(stored.source.grid, stored.manifest), *DERIVED]
+    written = split_entry(view.x or "")[0].strip().casefold()
+    across = [name for name in metrics if name.casefold() == written]
     choice = Choice(
         view.metric, view.baseline, view.scenario, view.algorithm, view.snr + view.power
     )
@@ -119,7 +121,7 @@ def results_for(stored: StoredRun, view: View) -> tuple[Results, Sequence[str]]:
         moment: moment,
         f"against-{against}": against,
     }
-    return results, [word for word, given in kinds.items() if given]
+    return results, [word.replace("[", "-").rstrip("]") for word, given in kinds.items() if given]
 
 
 def checked_presentation(stored: StoredRun, *, needs_figures: bool) -> Presentation:
@@ -130,7 +132,7 @@ def checked_presentation(stored: StoredRun, *, needs_figures: bool) -> Presentat
     if presentation.unreadable:
         say(f"warning: the styles and labels are as last submitted: {presentation.unreadable}")
     checked_styles(presentation)
-    metrics = [*shown(stored.source.grid, stored.manifest), *COSTS]
+    metrics = [*shown(stored.source.grid, stored.manifest), *DERIVED]
     for message in unknown_labels(presentation, metrics):
         say(f"warning: {message}")
     return presentation

@@ -1,15 +1,25 @@
 """From a run folder and the reader's choices to its rows, or their summary."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import pyarrow as pa
+
+from sweep.errors import InputError
+from sweep.grid.values import Grid
 from sweep.results import Results
-from sweep.statistics.selection import COSTS, find_name, select, with_headline
+from sweep.statistics.cautions import identical_draws
+from sweep.statistics.draws import draws_table
+from sweep.statistics.headlines import headlines_of
+from sweep.statistics.selection import find_metric, select, with_headline
 from sweep.statistics.summary import Summary, needed_columns, summarize
+from sweep.statistics.targets import at_target
 from sweep.store.metrics import shown
 from sweep.store.reader import StoredRun, results_of
 from sweep.store.restyling import read_restyled
+from sweep.store.schema import DETAILS
+from sweep.terminal import say
 
 
 class Choice(NamedTuple):
@@ -27,14 +37,54 @@ class Choice(NamedTuple):
 
 
 def run_summary(
-    run: Path, choice: Choice, *, per_user: bool = False, fairness: bool = False, **statistics: Any
+    run: Path,
+    choice: Choice,
+    *,
+    target: float | None = None,
+    per_user: bool = False,
+    fairness: bool = False,
+    **statistics: Any,
 ) -> Summary:
-    """The aggregate. `statistics` are further keywords of `summarize`."""
+    """The aggregate, after its warnings. `statistics` are further keywords of `summarize`."""
+    if target is not None and (per_user or fairness or statistics.get("percentiles")):
+        raise InputError(
+            "--target follows the mean or the outage; leave out --percentile, --per-user and "
+            "--fairness"
+        )
     columns = needed_columns(per_user=per_user, fairness=fairness)
-    results, _ = read_restyled(run, lambda stored: chosen_results(stored, choice, columns))
-    return summarize(
+    results, other = read_restyled(run, lambda stored: chosen_results(stored, choice, columns))
+    summary = summarize(
         results, baseline=choice.baseline, per_user=per_user, fairness=fairness, **statistics
     )
+    if target is not None:
+        summary = at_target(summary, target, choice.baseline)
+    # Another metric, such as a block's length, may well be constant.
+    warn([*summary.warnings, "" if other else constant_headline(results)])
+    return summary
+
+
+def constant_headline(results: Results) -> str:
+    """A warning if the draws of a curve are all the same. Mostly empty."""
+    return identical_draws(results, headlines_of(results).sample())
+
+
+def warn(warnings: Iterable[str | None]) -> None:
+    """Print those that are not empty."""
+    for warning in filter(None, warnings):
+        say(f"warning: {warning}")
+
+
+def run_draws(run: Path, choice: Choice) -> tuple[pa.Table, Grid]:
+    """The chosen rows themselves, and their grid. A chosen metric leaves the others out."""
+
+    def read(stored: StoredRun) -> tuple[pa.Table, Grid]:
+        if choice.metric is None:
+            results = choice.narrow(results_of(stored, None))
+            return draws_table(results), results.grid
+        results, _ = chosen_results(stored, choice, DETAILS)
+        return draws_table(results, only=next(iter(results.headlines.values()))), results.grid
+
+    return read_restyled(run, read)
 
 
 def chosen_results(
@@ -43,7 +93,7 @@ def chosen_results(
     """The chosen rows, and the name of the chosen metric if it replaced a headline."""
     if choice.metric is None:
         return choice.narrow(results_of(stored, columns)), ""
-    name = find_name(choice.metric, [*shown(stored.source.grid, stored.manifest), *COSTS], "metric")
+    name = find_metric(choice.metric, shown(stored.source.grid, stored.manifest))
     results = choice.narrow(results_of(stored, [*columns, name]))
     replaced = any(results.headlines.get(s.name) != name for s in results.grid.scenarios)
     return with_headline(results, name), name * replaced

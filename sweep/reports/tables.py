@@ -16,7 +16,7 @@ from sweep.statistics.axes import axis_label, level, spelled
 from sweep.statistics.ratios import FEWEST_ERROR_DRAWS, has_few_bursts
 from sweep.statistics.summary import Summary
 
-Point = dict[str, Any]  # a line of the summary, with its `_due` draws and its `_shared` mean
+Point = dict[str, Any]  # a line of the summary, with its `Notes` under names such as `_due`
 MOST_POINTS = 2000  # in a table that nobody asked for
 
 
@@ -191,7 +191,7 @@ class Sheet:
             cell = Cell(self._estimate(mean, mean + half).value, ends=tuple(texts))
         errors = point.get("error_draws")
         return cell._replace(
-            remark=_share_of_draws(point["draws"], point),
+            remark=_share_of_draws(point["draws"], point["_due"]),
             doubtful=errors is not None
             and bool(has_few_bursts(errors, point["denominator"], point["draws"])),
         )
@@ -200,13 +200,13 @@ class Sheet:
         if point["difference"] is None:
             return Cell()
         cell = self._estimate(point["difference"], point["difference_high"], sign="+")
-        return cell._replace(remark=_share_of_draws(point["pairs"], point))
+        return cell._replace(remark=_share_of_draws(point["pairs"], point["_pairs_due"]))
 
     def _percentile(self, key: str, point: Point) -> Cell:
         if point[key] is None:
             return Cell()
         return self._estimate(point[key], None)._replace(
-            remark=_share_of_draws(point["draws"], point)
+            remark=_share_of_draws(point["draws"], point["_due"])
         )
 
     def _estimate(self, value: float, high: float | None, sign: str = "") -> Cell:
@@ -226,10 +226,10 @@ def fit_together(scenarios: int, curves: int) -> bool:
 def lines_of(summary: Summary) -> list[list[Point]]:
     """The summary's lines, by curve."""
     curves: list[list[Point]] = [[] for _ in summary.grid.curves]
-    own = summary.point.tolist(), summary.due.tolist(), summary.shared.tolist()
-    for line, point, due, shared in zip(summary.table.to_pylist(), *own, strict=True):
-        line |= {"_point": point, "_due": due, "_shared": shared}
-        curves[point // len(summary.grid.snr_db)].append(line)
+    notes = {f"_{name}": values.tolist() for name, values in summary.notes._asdict().items()}
+    for line, *own in zip(summary.table.to_pylist(), *notes.values(), strict=True):
+        line |= zip(notes, own, strict=True)
+        curves[line["_point"] // len(summary.grid.snr_db)].append(line)
     return curves
 
 
@@ -313,7 +313,7 @@ def _side_by_side(curves: list[Column]) -> list[tuple[str, list[Column]]]:
     return list(by_title.items())
 
 
-class Legend(NamedTuple):
+class Marks(NamedTuple):
     """Which of the marks some cells have."""
 
     spread: bool
@@ -322,7 +322,7 @@ class Legend(NamedTuple):
     notes: list[str]  # on the marks that every format writes alike
 
 
-def legend_of(cells: list[Cell]) -> Legend:
+def marks_of(cells: list[Cell]) -> Marks:
     """What a reader of these cells must be told."""
     notes = {
         "(n/N) over n of N draws; the others are infeasible, failed or missing": any(
@@ -333,7 +333,7 @@ def legend_of(cells: list[Cell]) -> Legend:
         "skipped: the curve fell below seeds.floor": any(c.value == "skipped" for c in cells),
     }
     ends = any(cell.ends for cell in cells)
-    return Legend(
+    return Marks(
         spread=not ends or any(cell.spread for cell in cells),
         ends=ends,
         capped=any(cell.capped for cell in cells),
@@ -410,15 +410,15 @@ def _crossing(point: Point) -> Cell:
         return Cell()
     value, *ends = (point[f"crossing{end}"] for end in ("", "_low", "_high"))
     texts = tuple("-" if end is None else f"{end:.2f}" for end in ends)
-    return Cell(f"{value:.2f}", ends=texts, remark=_share_of_draws(point["draws"], point))
+    return Cell(f"{value:.2f}", ends=texts, remark=_share_of_draws(point["draws"], point["_due"]))
 
 
 def _gain(point: Point) -> Cell:
     return Cell() if point["gain_db"] is None else Cell(f"{point['gain_db']:+.2f}")
 
 
-def _share_of_draws(draws: int, point: Point) -> str:
-    return f"({draws:,}/{point['_due']:,})" if draws < point["_due"] else ""
+def _share_of_draws(draws: int, due: int) -> str:
+    return f"({draws:,}/{due:,})" if draws < due else ""
 
 
 def _total(key: str, points: list[Point]) -> str:

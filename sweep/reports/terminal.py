@@ -13,7 +13,7 @@ from sweep.reports.tables import (
     Sheet,
     best_in_words,
     left_out,
-    legend_of,
+    marks_of,
     sheets_of,
     stop_in_words,
 )
@@ -46,11 +46,11 @@ def summary_text(summary: Summary, width: int = _WIDTH_OF_A_FILE) -> str:
             lines.append(one_line(f"{title}: {sheet.title}" if sheet.title else title))
             lines += _table(sheet, rows, [] if index else sheet.totals(), width)
             cells += [cell for row in rows for cell in row.cells]
-    legend, best = legend_of(cells), best_in_words(sheets)
-    marks = ["± half-width of the 95% interval"] * legend.spread
-    lines.append(_GAP.join(marks + ["[ ] 95% interval"] * legend.ends + [f"* {best}"] * bool(best)))
-    lines += [f"! reached seeds.max short of {stop_in_words(summary)}"] * legend.capped
-    lines += legend.notes
+    used, best = marks_of(cells), best_in_words(sheets)
+    marks = ["± half-width of the 95% interval"] * used.spread
+    lines.append(_GAP.join(marks + ["[ ] 95% interval"] * used.ends + [f"* {best}"] * bool(best)))
+    lines += [f"! reached seeds.max short of {stop_in_words(summary)}"] * used.capped
+    lines += used.notes
     if note := left_out(summary):
         lines.append(one_line(note))
     return "\n".join(lines) + "\n"

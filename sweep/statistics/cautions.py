@@ -5,7 +5,7 @@ import numpy as np
 from sweep.errors import InputError
 from sweep.results import Results
 from sweep.statistics.axes import point_in_words
-from sweep.statistics.sampled import Sample, losses
+from sweep.statistics.samples import Sample, losses
 from sweep.wording import counted, quoted
 
 _FEWEST_EQUAL_COUNTS = 10  # whole numbers may well be equal in a few draws

@@ -12,7 +12,7 @@ from sweep.grid.values import Grid
 from sweep.results import Real, Results
 from sweep.statistics.columns import has_status
 from sweep.statistics.intervals import Estimate
-from sweep.statistics.sampled import Sample, Whole, directions, shown, student
+from sweep.statistics.samples import Sample, Whole, directions, shown, student
 
 
 def paired_difference(sample: Sample, grid: Grid, baseline: str) -> tuple[Estimate, Whole]:
@@ -28,6 +28,15 @@ def paired_difference(sample: Sample, grid: Grid, baseline: str) -> tuple[Estima
     # Two curves without an event are not known to be equal.
     unknown = np.where(ours.is_unresolved & theirs.is_unresolved, np.nan, 0.0)
     return estimate._replace(low=estimate.low + unknown, high=estimate.high + unknown), ours.draws
+
+
+def pairs_due(results: Results, baseline: str) -> Whole:
+    """Per point, the pairs that it would have if no draw were lost. Either side may stop early."""
+    points = np.arange(results.grid.points)
+    own, partner = _pairs(points, np.zeros_like(points), results.grid, baseline)
+    due = results.wanted.copy()
+    due[own] = np.minimum(due[own], due[partner])
+    return due
 
 
 def _linearized(sample: Sample) -> Real:

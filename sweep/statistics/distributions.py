@@ -11,7 +11,7 @@ from sweep.statistics.columns import has_status
 from sweep.statistics.headlines import Headlines
 from sweep.statistics.intervals import Estimate
 from sweep.statistics.ratios import Ratios
-from sweep.statistics.sampled import Whole, directions, losses, means, share_of, shown
+from sweep.statistics.samples import Whole, directions, losses, means, share_of, shown
 
 
 class Distribution:
@@ -74,7 +74,8 @@ def outage_of(headlines: Headlines, threshold: float) -> Estimate:
     outages = np.where(has_values, values.counts(is_worse), sizes)
     known = has_values | lost
     draws, failed = np.bincount(point[known], minlength=points), losses(results).failed
-    outage = share_of(np.bincount(point[known], outages[known], points), draws, failed)
+    counts = np.bincount(point[known], outages[known], points)
+    outage = share_of(np.where(headlines.is_vector, np.nan, counts), draws, failed)
     if not headlines.is_vector.any():
         return outage
 

@@ -6,13 +6,19 @@ import numpy as np
 import pyarrow as pa
 
 from sweep.errors import InputError
+from sweep.metrics import split_entry
 from sweep.results import Results
 from sweep.statistics.axes import varied_axes
+from sweep.statistics.columns import numbers_of
 from sweep.statistics.headlines import ratios_per_draw
+from sweep.statistics.selection import COSTS
 
 
-def draws_table(results: Results) -> pa.Table:
-    """The rows, with each ratio taken within its draw, and a column for all that is varied."""
+def draws_table(results: Results, only: str | None = None) -> pa.Table:
+    """The rows, with each ratio taken within its draw, and a column for all that is varied.
+
+    With `only`, the metrics are that one and, for a ratio, its terms.
+    """
     rows = results.rows
     for name in rows.column_names:
         is_ratio = name in results.metrics and results.metrics[name].ratio
@@ -20,6 +26,12 @@ def draws_table(results: Results) -> pa.Table:
             with contextlib.suppress(InputError):  # a bad ratio must not hide the rows
                 column = _ratio_column(results, name)
                 rows = rows.set_column(rows.column_names.index(name), name, column)
+    if only is not None:
+        if split_entry(only)[1] is not None:
+            rows = rows.append_column(only, pa.array(numbers_of(rows, only), from_pandas=True))
+        terms = results.metrics[only].ratio if only in results.metrics else None
+        kept = {only, *COSTS, *(split_entry(term)[0] for term in terms or ())}
+        rows = rows.select([n for n in rows.column_names if n in kept or n not in results.metrics])
     axes, curve = varied_axes(results.grid), results.point // len(results.grid.snr_db)
     taken = {name.casefold() for name in rows.column_names}
     for key, axis in axes.items():

@@ -12,7 +12,7 @@ from sweep.metrics import split_entry
 from sweep.results import Real, Results
 from sweep.statistics.axes import point_in_words
 from sweep.statistics.columns import Vectors, has_status, is_vector, numbers_of, vectors_of
-from sweep.statistics.sampled import Kinds, Sample, Whole
+from sweep.statistics.samples import Kinds, Sample, Whole
 from sweep.statistics.selection import COSTS, FEASIBLE, shown_metrics
 from sweep.wording import counted, quoted, suggest
 

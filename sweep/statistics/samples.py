@@ -1,40 +1,44 @@
-"""One number per successful draw, grouped by point, and what follows from such numbers."""
+"""One value per draw, grouped by point, and the means that follow."""
 
-import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from sweep.errors import InputError
-from sweep.grid.values import Grid
 from sweep.results import Real, Results
-from sweep.statistics.intervals import half_width, wilson
+from sweep.statistics.columns import has_status
+from sweep.statistics.intervals import Estimate, half_width, wilson
+from sweep.statistics.ratios import Ratios
 from sweep.statistics.selection import shown_metrics
 
 Whole = NDArray[np.int64]
 
 
-class Estimate(NamedTuple):
-    """Per point, a statistic with the ends of its 95% interval. NaN where draws are too few."""
+class Kinds(NamedTuple):
+    """Per point, what its values are."""
 
-    value: Real
-    low: Real
-    high: Real
+    is_ratio: NDArray[np.bool_]  # numerators, each with a denominator
+    is_share: NDArray[np.bool_]  # 1 for a feasible draw and 0 for an infeasible one
+    is_cost: NDArray[np.bool_]  # seconds or iterations
+    in_db: NDArray[np.bool_]  # to be shown in dB, once the mean is taken
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Sample:
     """Values in order of point, then seed. Each statistic has an entry per point, NaN if empty."""
 
-    points: int
     point: Whole
     seed: Whole
     value: Real
+    denominator: Real | None = None  # 1 at the points that are no ratio
+    kinds: Kinds
+
+    @property
+    def points(self) -> int:
+        """The grid's points, or a multiple of them for the entries of a vector."""
+        return len(self.kinds.is_ratio)
 
     @cached_property
     def draws(self) -> Whole:
@@ -42,97 +46,111 @@ class Sample:
         return np.bincount(self.point, minlength=self.points)
 
     @cached_property
+    def ratios(self) -> Ratios:
+        """The sums of the values and of their denominators."""
+        ones = np.ones(len(self.value)) if self.denominator is None else self.denominator
+        return Ratios(self.point, self.points, self.value, ones)
+
+    @cached_property
     def mean(self) -> Real:
-        """The mean."""
-        return self._average(self.value, self.draws)
-
-    def estimate(self) -> Estimate:
-        """The mean in Student's interval."""
-        # Squares of a diverged 1e200, or of 1e-200, leave the range. A power of two is exact.
-        deviation, filled = self.value - self.mean[self.point], self.draws > 0
-        largest = np.zeros(self.points)
-        largest[filled] = np.maximum.reduceat(np.abs(deviation), self._first[filled])
-        exponent = np.frexp(largest)[1]
-        variance = self._average(np.ldexp(deviation, -exponent[self.point]) ** 2, self.draws - 1)
-        half = np.ldexp(half_width(variance, self.draws), exponent)
-        return Estimate(self.mean, self.mean - half, self.mean + half)
-
-    def share(self, chosen: NDArray[np.bool_]) -> Estimate:
-        """The share of the values that are chosen, in Wilson's interval."""
-        share = self._average(chosen.astype(np.float64), self.draws)
-        return Estimate(share, *wilson(share, self.draws))
-
-    def percentile(self, percent: float) -> Real:
-        """Linear between the order statistics, as in `numpy.percentile`."""
-        filled = self.draws > 0
-        rank = (self.draws[filled] - 1) * (percent / 100)
-        below = self._ascending[self._first[filled] + np.floor(rank).astype(np.int64)]
-        above = self._ascending[self._first[filled] + np.ceil(rank).astype(np.int64)]
-        percentile = np.full(self.points, np.nan)
-        percentile[filled] = below + (above - below) * (rank % 1)
-        return percentile
-
-    def ascending(self, point: int) -> Real:
-        """The values of one point, sorted."""
-        return self._ascending[self._first[point] :][: self.draws[point]]
+        """In the unit of the rows."""
+        if self.denominator is None:
+            return means(self.point, self.value, self.points)
+        return self.ratios.value
 
     @cached_property
-    def _ascending(self) -> Real:
-        return self.value[np.lexsort((self.value, self.point))]
+    def is_unresolved(self) -> NDArray[np.bool_]:
+        """Per point, whether all draws are 0 or all are 1: an event that has not happened yet."""
+        ones = 1 if self.denominator is None else self.denominator
+        others = [np.bincount(self.point, self.value != x, self.points) for x in (0, ones)]
+        return (np.minimum(*others) == 0) & (self.draws > 1) & ~self.kinds.is_cost
 
-    @cached_property
-    def _first(self) -> Whole:
-        return np.cumsum(self.draws) - self.draws
+    def estimate(self, failed: Whole | int = 0) -> Estimate:
+        """The mean in its interval, as it is shown. Failed draws widen that of a share."""
+        kinds, estimate = self.kinds, student(self.point, self.value, self.points)
+        if (bare := self.is_unresolved).any():
+            share = np.clip(estimate.value, 0, 1)
+            estimate = estimate.where(bare, Estimate(share, *wilson(share, self.draws)))
+        if kinds.is_ratio.any():
+            estimate = estimate.where(kinds.is_ratio, self.ratios.estimate())
+        if kinds.is_share.any():
+            shares = share_of(self.ratios.numerator, self.draws, failed)
+            estimate = estimate.where(kinds.is_share, shares)
+        return Estimate._make(shown(part, kinds.in_db) for part in estimate)
 
-    def _average(self, values: Real, count: Whole) -> Real:
-        total = np.bincount(self.point, values, minlength=self.points)
-        return total / np.where(count > 0, count, np.nan)
+    def chosen(self, which: Whole | NDArray[np.bool_]) -> "Sample":
+        """The sample of some values, which must stay in order."""
+        return Sample(
+            point=self.point[which],
+            seed=self.seed[which],
+            value=self.value[which],
+            denominator=None if self.denominator is None else self.denominator[which],
+            kinds=self.kinds,
+        )
+
+    def per_draw(self) -> Real:
+        """Each value over its denominator; NaN where that is zero."""
+        if self.denominator is None:
+            return self.value
+        return self.value / np.where(self.denominator != 0, self.denominator, np.nan)
+
+
+def means(point: Whole, value: Real, points: int) -> Real:
+    """Per point, the mean of its values that are not NaN."""
+    present = ~np.isnan(value)
+    count = np.bincount(point, present, points)
+    return np.bincount(point[present], value[present], points) / np.where(count > 0, count, np.nan)
+
+
+def student(point: Whole, value: Real, points: int) -> Estimate:
+    """Per point, the mean in Student's interval. The values are in order of point."""
+    draws, mean = np.bincount(point, minlength=points), means(point, value, points)
+    # Squares of a diverged 1e200, or of 1e-200, leave the range. A power of two is exact.
+    deviation, filled = value - mean[point], draws > 0
+    largest = np.zeros(points)
+    largest[filled] = np.maximum.reduceat(np.abs(deviation), (np.cumsum(draws) - draws)[filled])
+    exponent = np.frexp(largest)[1]
+    squares = np.bincount(point, np.ldexp(deviation, -exponent[point]) ** 2, points)
+    half = np.ldexp(half_width(squares / np.where(draws > 1, draws - 1, np.nan), draws), exponent)
+    return Estimate(mean, mean - half, mean + half)
+
+
+def share_of(count: Real, draws: Whole, unknown: Whole | int) -> Estimate:
+    """Wilson's interval, from none of the `unknown` further draws counting to all of them."""
+    known, total = (np.where(draws > 0, n, np.nan) for n in (draws, draws + unknown))
+    low, high = wilson(count / total, total)[0], wilson((count + unknown) / total, total)[1]
+    return Estimate(count / known, low, high)
+
+
+def shown(values: Real, in_db: NDArray[np.bool_] | bool) -> Real:
+    """In dB where that is asked for. What is not positive has no such value, and is NaN."""
+    if not np.any(in_db):
+        return values
+    return np.where(in_db, 10 * np.log10(np.where(values > 0, values, np.nan)), values)
 
 
 class Losses(NamedTuple):
-    """Per point, the draws that are due but enter no statistic."""
+    """Per point, the draws that are due but enter no mean."""
 
     failed: Whole  # timeouts included
     missing: Whole
+    infeasible: Whole
 
 
 def losses(results: Results) -> Losses:
-    """Count the failed and the missing draws."""
-    points = results.grid.points
-    failed = np.bincount(results.point[~_succeeded(results)], minlength=points)
-    return Losses(failed, results.wanted - np.bincount(results.point, minlength=points))
-
-
-def sample_of(results: Results, values: pa.ChunkedArray | Real) -> Sample:
-    """From one value per row, without failed rows and rows that have no such value."""
-    value = np.asarray(values, np.float64)
-    kept = _succeeded(results) & ~np.isnan(value)
-    return Sample(
-        points=results.grid.points,
-        point=results.point[kept],
-        seed=np.asarray(results.rows["seed"], np.int64)[kept],
-        value=value[kept],
+    """Count them."""
+    ok, infeasible, stored = (
+        np.bincount(results.point[chosen], minlength=results.grid.points)
+        for chosen in (has_status(results.rows, "ok"), has_status(results.rows, "infeasible"), ...)
     )
-
-
-def headline_sample(results: Results) -> Sample:
-    """Of each scenario's own headline."""
-    headlines = [results.headlines.get(scenario.name) for scenario, _ in results.grid.curves]
-    curve = results.point // len(results.grid.snr_db)
-    values = np.full(len(curve), np.nan)
-    for name in set(headlines).intersection(results.rows.column_names):
-        own = np.array([headline == name for headline in headlines])[curve]
-        values[own] = np.asarray(results.rows[name], np.float64)[own]
-    return sample_of(results, values)
+    return Losses(stored - ok - infeasible, results.wanted - stored, infeasible)
 
 
 def lacking(results: Results, sample: Sample) -> NDArray[np.bool_]:
     """Per curve, whether it has successful draws, but none with a value in the sample."""
-    succeeded = np.bincount(results.point[_succeeded(results)], minlength=sample.points)
-    shape = (len(results.grid.curves), -1)
-    return (succeeded.reshape(shape).sum(axis=1) > 0) & (
-        sample.draws.reshape(shape).sum(axis=1) == 0
-    )
+    curves, levels = len(results.grid.curves), len(results.grid.snr_db)
+    succeeded = np.bincount(results.point[has_status(results.rows, "ok")] // levels, None, curves)
+    return (succeeded > 0) & (sample.draws.reshape(curves, levels).sum(axis=1) == 0)
 
 
 def directions(results: Results) -> Real:
@@ -140,35 +158,3 @@ def directions(results: Results) -> Real:
     metrics = shown_metrics(results)
     lower = [metrics[scenario.name].better == "lower" for scenario, _ in results.grid.curves]
     return np.repeat(np.where(lower, -1.0, 1.0), len(results.grid.snr_db))
-
-
-def outage_of(results: Results, sample: Sample, threshold: float) -> Estimate:
-    """The share of draws that are strictly worse than the threshold."""
-    if not math.isfinite(threshold):
-        raise InputError(f"--outage needs a finite value of the metric, such as 2, not {threshold}")
-    return sample.share(directions(results)[sample.point] * (sample.value - threshold) < 0)
-
-
-def paired_differences(sample: Sample, grid: Grid, baseline: str) -> Sample:
-    """Each value minus the baseline's for the same scenario, SNR and seed, where it has one."""
-    curve_of = {
-        s.name: i for i, (s, algorithm) in enumerate(grid.curves) if algorithm.label == baseline
-    }
-    partner_curve = np.array([curve_of.get(scenario.name, -1) for scenario, _ in grid.curves])
-    curve, snr = np.divmod(sample.point, len(grid.snr_db))
-    stride = sample.seed.max(initial=0) + 1
-    keys = sample.point * stride + sample.seed
-    # Curve −1, for a scenario without the baseline, gives negative keys, which match nothing.
-    partner_keys = (partner_curve[curve] * len(grid.snr_db) + snr) * stride + sample.seed
-    partner = np.minimum(np.searchsorted(keys, partner_keys), len(keys) - 1)
-    paired = keys[partner] == partner_keys
-    return replace(
-        sample,
-        point=sample.point[paired],
-        seed=sample.seed[paired],
-        value=sample.value[paired] - sample.value[partner[paired]],
-    )
-
-
-def _succeeded(results: Results) -> NDArray[np.bool_]:
-    return np.asarray(pc.equal(results.rows["status"], "ok"), bool)

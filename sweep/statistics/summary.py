@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -12,20 +12,28 @@ from sweep.errors import InputError
 from sweep.grid.values import Grid
 from sweep.metrics import Metric
 from sweep.results import Real, Results
-from sweep.statistics import cautions, comparisons
-from sweep.statistics import sampled as samples
+from sweep.statistics import cautions, comparisons, samples
 from sweep.statistics.axes import varied_axes
 from sweep.statistics.columns import numbers_of, vectors_of
 from sweep.statistics.distributions import distribution_of, outage_of
 from sweep.statistics.headlines import Headlines, headlines_of
 from sweep.statistics.intervals import Estimate
-from sweep.statistics.sampled import Sample, Whole
+from sweep.statistics.samples import Sample, Whole
 from sweep.statistics.selection import COSTS, find_name, shown_metrics
 
 Columns = dict[str, NDArray[Any]]
 
 _VALUES_AT_ONCE = 250_000  # of vectors; each takes some tens of temporary numbers
 _COUNTS = ("pairs", "contests", "error_draws")  # whole numbers that may be null
+
+
+class Notes(NamedTuple):
+    """Per line of the aggregate, what a table's marks rest on."""
+
+    point: Whole
+    due: Whole  # the draws that its mean would have if none were lost
+    pairs_due: Whole  # the same for its difference from the baseline
+    shared: Real  # its mean on the draws that it shares with its rivals
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -37,9 +45,7 @@ class Summary:
     metrics: Mapping[str, Metric]  # by scenario: what its means are of
     lacking: NDArray[np.bool_]  # per curve: it does not give that metric
     outage: float | None  # the threshold
-    point: Whole  # per line
-    due: Whole  # per line: the draws that its mean would have if none were lost
-    shared: Real  # per line: its mean on the draws that it shares with its rivals
+    notes: Notes
     target: float | None = None  # if so, the table has a line per curve, with its crossing
     warnings: Sequence[str] = ()
 
@@ -83,6 +89,7 @@ def summarize(
     def per_point(columns: Columns) -> dict[str, pa.Array]:
         return {name: _nullable(values[point], name) for name, values in columns.items()}
 
+    pairs_due = results.wanted if baseline is None else comparisons.pairs_due(results, baseline)
     curve = np.arange(grid.points) // len(grid.snr_db)
     costs = {name: _mean(results, numbers_of(results.rows, name)) for name in COSTS}
     bound = np.array([algorithm.is_bound for _, algorithm in grid.curves])[curve]
@@ -106,9 +113,7 @@ def summarize(
         metrics=shown_metrics(results),
         lacking=samples.lacking(results, sample),
         outage=outage,
-        point=point,
-        due=results.wanted[point],
-        shared=shared,
+        notes=Notes(point, results.wanted[point], pairs_due[point], shared),
         warnings=list(filter(None, warnings)),
     )
 

@@ -10,7 +10,7 @@ from sweep.errors import InputError
 from sweep.statistics.crossings import crossing
 from sweep.statistics.intervals import Estimate
 from sweep.statistics.selection import find_name
-from sweep.statistics.summary import Summary, keys_of
+from sweep.statistics.summary import Notes, Summary, keys_of
 from sweep.wording import counted
 
 
@@ -53,15 +53,9 @@ def at_target(summary: Summary, target: float, baseline: str | None) -> Summary:
     warnings = list(summary.warnings)
     if count := np.count_nonzero(unreached & ~summary.lacking):
         warnings.append(f"no crossing for {counted(count, 'curve')}, as sweep never extrapolates")
-    return replace(
-        summary,
-        table=pa.table(columns),
-        target=target,
-        point=first,
-        due=(summary.due.reshape(-1, levels) * between).sum(axis=1),
-        shared=np.full(len(first), np.nan),
-        warnings=warnings,
-    )
+    due = (summary.notes.due.reshape(-1, levels) * between).sum(axis=1)
+    notes = Notes(first, due, due, np.full(len(first), np.nan))
+    return replace(summary, table=pa.table(columns), target=target, notes=notes, warnings=warnings)
 
 
 def _check(summary: Summary, target: float) -> None:

@@ -58,6 +58,7 @@ def _prepared(results: Results, view: View, *, quiet: bool) -> tuple[Sequence[Ch
     with refusing():
         check_view(view)
     charts = with_references(charts_of(results, view), view, presentation.path.parent)
-    if not quiet and (note := not_drawn(results, charts)):
+    notes = [not_drawn(results, charts), *(note for chart in charts for note in chart.warnings)]
+    for note in filter(None, () if quiet else notes):
         say(f"warning: {note}")
     return charts, styles

@@ -1,5 +1,6 @@
 """The numbers that a figure shows, before any choice of panels or styles."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
@@ -9,16 +10,27 @@ from numpy.typing import NDArray
 from sweep.errors import InputError
 from sweep.grid.presentation import Style, View
 from sweep.grid.values import Algorithm, Grid
-from sweep.metrics import Metric
+from sweep.metrics import Metric, split_entry
 from sweep.reports.figures import places
 from sweep.reports.figures.places import Key, Ruler, default_key, find_key, place
 from sweep.reports.figures.styles import names_of
 from sweep.reports.notation import name_and_unit, outage_in_words
 from sweep.results import Real, Results
-from sweep.statistics import samples
+from sweep.statistics import cautions, comparisons, samples
 from sweep.statistics.axes import Axis, level, varied_axes
+from sweep.statistics.distributions import Distribution, distribution_of, outage_of
+from sweep.statistics.headlines import Headlines, headlines_of
 from sweep.statistics.samples import Sample
-from sweep.statistics.selection import COSTS, by_headline, find_name, shown_metrics, with_headline
+from sweep.statistics.selection import (
+    COSTS,
+    DERIVED,
+    by_headline,
+    find_metric,
+    find_name,
+    shown_metrics,
+    with_headline,
+)
+from sweep.statistics.summary import means_by_entry
 from sweep.statistics.traces import MOMENTS, mean_traces
 
 _MOST_TRACED_POINTS = 10_000
@@ -40,8 +52,10 @@ class Line:
     low: Real
     high: Real
     capped: NDArray[np.bool_]
+    partial: NDArray[np.bool_]  # the mean leaves out draws that are due
     failed: int
     missing: int
+    infeasible: int
     x_ends: tuple[Real, Real] | None = None  # the interval of x, if that is a mean too
 
 
@@ -66,12 +80,18 @@ class Chart:
     kind: str = "means"  # or "differences", "outage", "cdf" or "traces"
     references: tuple[ReferenceLine, ...] = ()
     grid: Grid | None = None  # which numbers the points of its lines
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def stop(self) -> str:
+        """What a capped point is short of."""
+        return "errors" if self.grid and self.grid.seeds.errors else "precision"
 
 
 def charts_of(results: Results, view: View) -> list[Chart]:
     """One for each headline among the scenarios."""
     grid = results.grid
-    moment, across, keys = axes_of(grid, view, [*results.metrics, *COSTS])
+    moment, across, keys = axes_of(grid, view, [*results.metrics, *DERIVED])
     if view.baseline is not None:
         view = view.but({"baseline": find_name(view.baseline, grid.algorithms, "baseline")})
 
@@ -79,16 +99,18 @@ def charts_of(results: Results, view: View) -> list[Chart]:
     for metric, part in by_headline(results).items():
         if any(isinstance(k, Axis) and k not in varied_axes(part.grid).values() for k in keys):
             continue
-        sample = samples.headline_sample(part)
+        headlines = headlines_of(part)
         if moment:
-            charts.append(_convergence(part, sample, metric, moment))
+            charts.append(_convergence(headlines, metric, moment))
         elif view.cdf:
-            charts.append(_distributions(part, sample, metric, view))
+            charts.append(_distributions(headlines, metric, view))
         elif across:
             along = keys or places.tracing_key(part.grid)
-            charts.append(_trade_off(part, _chart(part, sample, metric, view, along), across))
+            charts.append(_trade_off(part, _chart(headlines, metric, view, along), across))
+        elif headlines.is_vector.any() and not keys and view.outage is None:
+            charts.append(_along_entries(headlines, metric, view))
         else:
-            charts.append(_chart(part, sample, metric, view, keys or [default_key(part.grid)]))
+            charts.append(_chart(headlines, metric, view, keys or [default_key(part.grid)]))
         charts[-1] = replace(charts[-1], grid=part.grid)
     charts = [chart for chart in charts if chart.lines]
     if not charts and moment:
@@ -134,6 +156,8 @@ def axes_of(grid: Grid, view: View, metrics: Iterable[str]) -> tuple[str, str, l
         # A key of the grid goes before a metric of its name, and so does a kept trace.
         taken = {places.SCENARIO, *varied_axes(grid), *(moments * ("trace" in grid.keep))}
         means = [name for name in metrics if name not in taken]
+        if split_entry(view.x)[1] is not None:
+            means.append(find_metric(view.x, means))
         x = find_key(grid, view.x, "x axis", [*moments, *means])
         if x in means:
             across = str(x)
@@ -178,28 +202,42 @@ def _check(view: View, grid: Grid, *, traced: bool) -> None:
         )
 
 
-def _chart(results: Results, sample: Sample, metric: Metric, view: View, keys: list[Key]) -> Chart:
-    """The means along these axes: of the metric, of its paired difference, or of its outage."""
-    grid = results.grid
-    drawn = np.repeat(_drawn_curves(results, sample, view.baseline), len(grid.snr_db))
-    if view.baseline is not None:
-        name, unit = name_and_unit(metric)
-        estimate = samples.paired_differences(sample, grid, view.baseline).estimate()
-        kind, label, logarithmic = "differences", f"{name} minus {view.baseline}{unit}", False
-    elif view.outage is not None:
-        estimate = samples.outage_of(results, sample, view.outage)
-        kind, label, logarithmic = "outage", f"Outage: {outage_in_words(metric, view.outage)}", True
-    else:
-        estimate = sample.estimate()
-        kind, label, logarithmic = "means", metric.label, metric.scale == "log"
+def _chart(headlines: Headlines, metric: Metric, view: View, keys: list[Key]) -> Chart:
+    """The means along these axes: of the metric, of its paired difference, or of its outage.
 
-    failed, missing = samples.losses(results)
+    The entries of a vector are pooled.
+    """
+    results, sample = headlines.results, headlines.sample()
+    grid, lost, draws, due = results.grid, samples.losses(results), sample.draws, results.wanted
+    drawn = np.repeat(_drawn_curves(results, sample, view.baseline), len(grid.snr_db))
+    if len(keys) == 1:  # a line ends at its floor, but a heat map keeps its cells
+        drawn &= ~results.skipped
+    name, unit = name_and_unit(metric)
+    name += ", mean of entries" * bool(keys and headlines.is_vector.any())
+    warnings = [cautions.undefined_means(results, sample)]
+    if view.baseline is not None:
+        estimate, draws = comparisons.paired_difference(sample, grid, view.baseline)
+        unit = " (dB)" if metric.scale == "db" else unit
+        kind, label, logarithmic = "differences", f"{name} minus {view.baseline}{unit}", False
+        due = comparisons.pairs_due(results, view.baseline)
+    elif view.outage is not None:
+        estimate, draws = outage_of(headlines, view.outage), draws + lost.infeasible
+        kind, label, logarithmic = "outage", f"Outage: {outage_in_words(metric, view.outage)}", True
+        warnings.append(cautions.failures_in_share(results, "in outage"))
+    else:
+        estimate = sample.estimate(lost.failed)
+        kind, label, logarithmic = "means", name + unit, metric.scale == "log"
+
+    partial = (draws < due) & ~np.isnan(estimate.value)
+    is_counted = sample.kinds.is_share | (view.outage is not None)  # and so it is no loss
+    lost = lost._replace(infeasible=np.where(is_counted, 0, lost.infeasible))
     rulers, tracks = place(grid, keys, view.xscale)
     lines = []
     for track in tracks:
         points = [point for _, point in track.places if drawn[point]]
         if points:
             where = np.array([where or (0.0,) for where, point in track.places if drawn[point]])
+            failed, missing, infeasible = (int(n[list(set(points))].sum()) for n in lost)
             line = Line(
                 case=track.case,
                 algorithm=track.algorithm,
@@ -212,20 +250,57 @@ def _chart(results: Results, sample: Sample, metric: Metric, view: View, keys: l
                 low=estimate.low[points],
                 high=estimate.high[points],
                 capped=results.capped[points],
-                failed=int(failed[list(set(points))].sum()),
-                missing=int(missing[list(set(points))].sum()),
+                partial=partial[points],
+                failed=failed,
+                missing=missing,
+                infeasible=infeasible,
             )
             lines.append(line)
     y = Ruler(label, logarithmic=logarithmic and _suits_logarithms(line.y for line in lines))
     x, *rows = rulers or [Ruler("")]
-    return Chart(lines=lines, x=x, y=y, rows=rows[0] if rows else None, kind=kind)
+    return Chart(
+        lines=lines,
+        x=x,
+        y=y,
+        rows=rows[0] if rows else None,
+        kind=kind,
+        warnings=tuple(filter(None, warnings)),
+    )
+
+
+def _along_entries(headlines: Headlines, metric: Metric, view: View) -> Chart:
+    """A line for each point: the means of its vector's entries, against their positions."""
+    chart, means = _chart(headlines, metric, view, []), means_by_entry(headlines, view.baseline)
+    names = ("mean", "ci_low", "ci_high")
+    if view.baseline is not None:
+        names = ("difference", "difference_low", "difference_high")
+    lines = []
+    for line in chart.lines:
+        own = np.arange(*np.searchsorted(means["point"], [line.points[0], line.points[0] + 1]))
+        own = own[~np.isnan(means["entry"][own])]
+        own = own[np.argsort(means["entry"][own], kind="stable")]
+        x, (y, low, high) = means["entry"][own], (means[name][own] for name in names)
+        if line.algorithm.label == view.baseline:  # the line at zero
+            y = low = high = np.zeros(len(x))
+        marked = np.arange(len(x)) % max(1, math.ceil(len(x) / 8)) == 0  # all share their draws
+        marks = {"capped": marked & line.capped[0], "partial": marked & line.partial[0]}
+        lines.append(replace(line, x=x, row=x, y=y, low=low, high=high, **marks))
+    if not any(len(line.x) for line in lines):
+        return chart
+    logarithmic = chart.kind == "means" and metric.scale == "log"
+    return replace(
+        chart,
+        lines=lines,
+        x=Ruler(places.at_its_snr(metric.over or "Entry", headlines.results.grid)),
+        y=chart.y._replace(logarithmic=logarithmic and _suits_logarithms(s.y for s in lines)),
+    )
 
 
 def _trade_off(results: Results, chart: Chart, across: str) -> Chart:
     """The chart's lines, with the mean of another metric as each point's x."""
     other = with_headline(results, across)
     metric = next(iter(shown_metrics(other).values()))
-    means = _chart(other, samples.headline_sample(other), metric, View(), [])
+    means = _chart(headlines_of(other), metric, View(), [])
     of_point = {line.points[0]: line for line in means.lines}
     lines = []
     for line in chart.lines:
@@ -235,7 +310,10 @@ def _trade_off(results: Results, chart: Chart, across: str) -> Chart:
             points = [line.points[index] for index in kept]
             others = [of_point[point] for point in points]
             x, low, high = np.hstack([[mean.y, mean.low, mean.high] for mean in others])
-            own = {name: getattr(line, name)[kept] for name in ("y", "low", "high", "capped")}
+            own = {
+                name: getattr(line, name)[kept]
+                for name in ("y", "low", "high", "capped", "partial")
+            }
             lines.append(replace(line, points=points, x=x, x_ends=(low, high), **own))
     logarithmic = means.y.logarithmic and not any((line.x <= 0).any() for line in lines)
     ruler = Ruler(places.at_its_snr(means.y.label, results.grid), logarithmic=logarithmic)
@@ -289,32 +367,41 @@ def _suits_logarithms(parts: Iterable[Real]) -> bool:
     return bool((values > 0).any() and not (values < 0).any())
 
 
-def _distributions(results: Results, sample: Sample, metric: Metric, view: View) -> Chart:
-    """The corners of each empirical CDF. Past 1,000 draws, its steps are thinned to that many."""
-    grid = results.grid
-    means = _chart(results, sample, metric, view, [])
-    if view.baseline is not None:
-        sample = samples.paired_differences(sample, grid, view.baseline)
+def _distributions(headlines: Headlines, metric: Metric, view: View) -> Chart:
+    """The corners of each empirical CDF. Past 1,000 values, its steps are thinned to that many."""
+    grid = headlines.results.grid
+    means = _chart(headlines, metric, view, [])
+    if view.baseline is None:
+        distribution = distribution_of(headlines)
+    elif headlines.is_vector.any():
+        raise InputError(
+            "--cdf with --baseline takes one number a draw; choose an entry, as NAME[1]"
+        )
+    else:
+        point, gains = comparisons.differences_per_draw(headlines.sample(), grid, view.baseline)
+        sizes = np.bincount(point, minlength=grid.points)
+        distribution = Distribution(gains, sizes, np.zeros(grid.points, bool))
     lines = []
     for line in means.lines:
-        values = sample.ascending(line.points[0])
+        values = distribution.ascending(line.points[0])
         draws = len(values)
         ranks = np.unique(np.linspace(0, draws, min(draws, 1000) + 1).round().astype(int))
         ranks = ranks[: 2 * draws]
         capped = np.zeros(len(ranks), bool)
         capped[len(ranks) // 2 :][:1] = line.capped[0]
         y, x = ranks / max(draws, 1), values[np.maximum(ranks - 1, 0)]
-        lines.append(replace(line, x=x, y=y, low=y, high=y, capped=capped))
+        x = np.maximum(x, x[np.isfinite(x)].min(initial=np.inf))  # zero, in dB
+        lines.append(replace(line, x=x, y=y, low=y, high=y, capped=capped, partial=capped & False))
     logarithmic = means.y.logarithmic and _suits_logarithms(line.x for line in lines)
     at = f" at {level(grid, grid.snr_db[0])}" * grid.has_snr
     x_ruler = Ruler(means.y.label, logarithmic=logarithmic)
     return Chart(lines=lines, x=x_ruler, y=Ruler(f"Empirical CDF{at}"), kind="cdf")
 
 
-def _convergence(results: Results, sample: Sample, metric: Metric, along: str) -> Chart:
+def _convergence(headlines: Headlines, metric: Metric, along: str) -> Chart:
     """Each point's mean trace, up to the end of the longest. A bound is a level, as is no trace."""
-    grid = results.grid
-    means = mean_traces(results, along)
+    grid, sample = headlines.results.grid, headlines.sample()
+    means = mean_traces(headlines.results, along)
     if not means:
         return Chart(lines=[], x=Ruler(""), y=Ruler(""))
     means = {p: mean for p, mean in means.items() if not grid.point(p)[2].is_bound} or means
@@ -324,15 +411,19 @@ def _convergence(results: Results, sample: Sample, metric: Metric, along: str) -
     x = np.minimum(MOMENTS[along][shown], end)
 
     lines = []
-    for line in _chart(results, sample, metric, View(), []).lines:
+    for line in _chart(headlines, metric, View(), []).lines:
         mean = means.get(line.points[0])
         if mean is None:
             y, low, high = (part.repeat(len(x)) for part in (line.y, line.low, line.high))
         else:
-            y, low, high = (part[shown] for part in mean.estimate())
+            y, low, high = (
+                samples.shown(part[shown], metric.scale == "db") for part in mean.estimate()
+            )
             line = replace(line, missing=line.missing + sample.draws[line.points[0]] - mean.draws)
         capped = np.append(np.zeros(len(x) - 1, bool), line.capped)
-        lines.append(replace(line, x=x, y=y, low=low, high=high, capped=capped))
+        lines.append(
+            replace(line, x=x, y=y, low=low, high=high, capped=capped, partial=capped & False)
+        )
     label = grid.presentation.label(along, "Iteration" if along == "iteration" else "Time (s)")
     logarithmic = metric.scale == "log" and _suits_logarithms(line.y for line in lines)
     return Chart(

@@ -11,13 +11,14 @@ from sweep.grid.formulas import formulas_in
 from sweep.grid.presentation import Presentation, Style, View, key_of, refusing
 from sweep.grid.values import Grid
 from sweep.keys.table import at
+from sweep.metrics import split_entry
 from sweep.reports.figures import references
 from sweep.reports.figures.charts import axes_of
 from sweep.reports.figures.places import SCENARIO, SNR, default_key, place
 from sweep.reports.figures.styles import Styles
 from sweep.results import Results
 from sweep.statistics.axes import varied_axes
-from sweep.statistics.selection import COSTS, find_name, select
+from sweep.statistics.selection import DERIVED, find_metric, find_name, select
 from sweep.statistics.traces import MOMENTS
 from sweep.wording import quoted, suggest
 
@@ -30,7 +31,7 @@ def check_before_run(grid: Grid, declared: Mapping[str, Collection[str]]) -> Non
     checked_styles(presentation)
     # The user's code may give metrics of any name, which only its rows will tell.
     is_open = any(s.measure or s.model.is_open or a.is_plugin for s, a in grid.curves)
-    metrics = [*dict.fromkeys(chain(*declared.values())), *grid.metrics, *COSTS]
+    metrics = [*dict.fromkeys(chain(*declared.values())), *grid.metrics, *DERIVED]
     if not is_open and (unknown := unknown_labels(presentation, metrics)):
         with refusing():
             raise ValueError(unknown[0])
@@ -60,7 +61,7 @@ def unknown_labels(presentation: Presentation, metrics: Collection[str]) -> list
         f"{presentation.path}: {key_of('labels', name)}: no varied key, option or metric has this "
         f"name; {suggest(name, known)}"
         for name in presentation.labels
-        if name not in folded
+        if name.partition("[")[0] not in folded
     ]
 
 
@@ -118,7 +119,7 @@ def _check_against(grid: Grid, view: View, metrics: list[str], *, is_open: bool)
         with at("output"):
             check_report(directory / view.output, FIGURE_EXTENSIONS)
     if view.metric is not None and not is_open:
-        find_name(view.metric, metrics, "metric")
+        find_metric(view.metric, metrics)
     if view.baseline is not None:
         find_name(view.baseline, grid.algorithms, "baseline")
     chosen = _narrowed(grid, view)
@@ -127,7 +128,7 @@ def _check_against(grid: Grid, view: View, metrics: list[str], *, is_open: bool)
     except ValueError:
         if not is_open or view.x is None:
             raise
-        moment, across, keys = axes_of(chosen, view, [*metrics, view.x])
+        moment, across, keys = axes_of(chosen, view, [*metrics, split_entry(view.x)[0]])
     if moment and "trace" not in grid.keep:
         raise ValueError(f'x: {moment} needs traces; add keep = ["trace"] at the top of the grid')
 

@@ -26,6 +26,7 @@ _CAPPED: Look = {
     "color": "black",
     "linestyle": "none",
 }
+_PARTIAL: Look = {**_CAPPED, "marker": "s", "markersize": 7.5, "color": "#777777"}
 _ZERO: Look = {"marker": 7, "markersize": 6, "linestyle": "none"}  # points down at its place
 
 
@@ -110,7 +111,9 @@ def _draw_lines(
         _drop_marks_outside(axes)
 
     capped = any(line.capped.any() for panel in layout.panels for line, _ in panel.lines)
-    marks = [{**_CAPPED, "label": "short of the precision"}] * capped
+    partial = any(line.partial.any() for panel in layout.panels for line, _ in panel.lines)
+    marks = [{**_CAPPED, "label": f"short of the {charts[0].stop}"}] * capped
+    marks += [{**_PARTIAL, "label": "over fewer draws"}] * partial
     zero = {"marker": "v", "markersize": 4.5, "color": "black", "label": "zero"}
     canvas.add_legend(panels, layout.legend + marks + [_ZERO | zero] * zeros, view.legend)
     return layout.left_out
@@ -148,9 +151,10 @@ def _draw_panel(
                 _draw_joined(
                     axes, line, look, (0.16 * turn, 0.16) if chart.kind == "traces" else every
                 )
-        if line.capped.any():
-            y = np.nan_to_num(line.y, nan=limits[0]) if limits else line.y
-            axes.plot(line.x[line.capped], y[line.capped], clip_on=False, **_CAPPED)
+        for chosen, mark in ((line.capped, _CAPPED), (line.partial, _PARTIAL)):
+            if chosen.any():
+                y = np.nan_to_num(line.y, nan=limits[0]) if limits else line.y
+                axes.plot(line.x[chosen], y[chosen], clip_on=False, **mark)
     for reference, look in panel.references:
         x = np.where(chart.x.logarithmic & (reference.x <= 0), np.nan, reference.x)
         y = np.where(chart.y.logarithmic & (reference.y <= 0), np.nan, reference.y)

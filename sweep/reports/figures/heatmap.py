@@ -65,8 +65,10 @@ def draw(figure: Figure, given: Axes | None, chart: Chart, view: View, styles: S
     bar.set_label(wrapped(chart.y.label, down * height - 0.4))
     if chart.y.logarithmic:
         canvas.mark_decades(bar.ax.yaxis)
-    if any(line.capped.any() for line in lines):
-        figure.supxlabel("† short of the precision", fontsize="small")
+    notes = [f"† short of the {chart.stop}"] * any(line.capped.any() for line in lines)
+    notes += ["‡ over fewer draws"] * any(line.partial.any() for line in lines)
+    if notes:
+        figure.supxlabel("   ".join(notes), fontsize="small")
     return left_out
 
 
@@ -103,8 +105,9 @@ def _draw_cells(
 
     texts = [_short(value) for value in line.y]
     fits = max(map(len, texts)) * len(xs) <= 17 * inches and len(ys) <= _MOST_ROWS_WRITTEN
-    for i, j, value, text, capped in zip(column, row, line.y, texts, line.capped, strict=True):
-        if written := text * fits + "†" * bool(capped):
+    marks = np.char.add(np.where(line.capped, "†", ""), np.where(line.partial, "‡", ""))
+    for i, j, value, text, mark in zip(column, row, line.y, texts, marks.tolist(), strict=True):
+        if written := text * fits + mark:
             dark = np.dot(scale.to_rgba(np.array([value]))[0], _LUMINANCE) < 0.5
             colour = "white" if dark else "black"
             axes.text(i, j, written, ha="center", va="center_baseline", size=7, color=colour)

@@ -112,8 +112,9 @@ def _legend_text(case: str, lines: list[Line], styles: Styles, *, alone: bool) -
 
 
 def losses_of(lines: Iterable[Line]) -> str:
-    """Their failed and missing draws, to follow a name."""
-    return losses_in_words(*map(sum, zip(*((s.failed, s.missing) for s in lines), strict=True)))
+    """Their failed, missing and infeasible draws, to follow a name."""
+    losses = ((line.failed, line.missing, line.infeasible) for line in lines)
+    return losses_in_words(*map(sum, zip(*losses, strict=True)))
 
 
 def _groups(

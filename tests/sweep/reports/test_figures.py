@@ -63,12 +63,17 @@ def test_the_extension_sets_the_format_and_user_settings_change_nothing(tmp_path
 def test_curves_and_bands_are_the_means_and_intervals_with_losses_in_the_legend():
     results = results_of(rate=patchy, capped=[2])
     figure, summary = drawn(results), summarize(results).slice(3).to_pydict()
-    _, ring, tlin = figure.axes[0].lines
+    _, ring, tlin, square = figure.axes[0].lines
     np.testing.assert_array_equal(tlin.get_data(), [summary["snr_db"], summary["mean"]])
     band = figure.axes[0].collections[2].get_paths()[0].vertices[:, 1]
     assert set(band) == {*summary["ci_low"], *summary["ci_high"]}
-    assert list(ring.get_xdata()) == [20]
-    assert labels_of(figure) == ["tstinr", "tlin (2 failed, 1 missing)", "short of the precision"]
+    assert list(ring.get_xdata()) == [20] and list(square.get_xdata()) == [10]
+    assert labels_of(figure) == [
+        "tstinr",
+        "tlin (2 failed, 1 missing)",
+        "short of the precision",
+        "over fewer draws",
+    ]
     assert figure.get_figwidth() == 3.5
 
 
@@ -137,7 +142,7 @@ def test_the_cdf_steps_through_the_sorted_rates():
 
 def test_the_paired_difference_is_drawn_around_the_baseline():
     results = results_of(rate=patchy)
-    tstinr, tlin = drawn(results, baseline="tlin").axes[0].lines
+    tstinr, _, tlin, _ = drawn(results, baseline="tlin").axes[0].lines
     expected = summarize(results, baseline="tlin")["difference"].to_pylist()[:3]
     assert (list(tstinr.get_ydata()), list(tlin.get_ydata())) == (expected, [0, 0, 0])
 
@@ -209,11 +214,13 @@ def test_a_log_axis_marks_zero_at_its_foot_and_runs_a_deep_interval_down_to_ther
     figure = drawn(results)
     (axes,), (zero, line) = figure.axes, figure.axes[0].lines
     foot, top = axes.get_ylim()
-    assert axes.get_yscale() == "log" and 1e-8 < foot < 1e-6 and 0.13 < top < 1
+    assert axes.get_yscale() == "log" and 1e-8 < foot < 1e-6 and 0.56 < top < 2
     np.testing.assert_allclose(line.get_ydata(), [0.11, 1e-6, np.nan])
     np.testing.assert_array_equal(zero.get_data(), [[20], [foot]])
     high = stats.ttest_1samp(draws[10], 0).confidence_interval().high
-    np.testing.assert_allclose(axes.collections[0].get_segments(), [[[10, foot], [10, high]]])
+    unseen = stats.binomtest(0, 3).proportion_ci(method="wilson").high
+    np.testing.assert_allclose(axes.collections[0].get_segments(), [[[20, foot], [20, unseen]]])
+    np.testing.assert_allclose(axes.collections[1].get_segments(), [[[10, foot], [10, high]]])
     assert labels_of(figure) == ["a", "zero"] and not capsys.readouterr().err
 
 
@@ -277,10 +284,10 @@ def test_a_varied_option_is_an_axis_on_which_other_algorithms_are_level():
         scenario(labels=labels), snr_db=[0.0], rate=lambda _, x, a, k: len(a) if k else "failed"
     )
     figure = drawn(results)
-    varied, fixed = figure.axes[0].lines
+    varied, _, fixed, _ = figure.axes[0].lines
     np.testing.assert_array_equal(varied.get_data(), [[10, 100, 1000], [11, 12, 13]])
     np.testing.assert_array_equal(fixed.get_data(), [[10, 100, 1000], [5, 5, 5]])
-    assert labels_of(figure) == ["a (3 failed)", "fixed (1 failed)"]
+    assert labels_of(figure) == ["a (3 failed)", "fixed (1 failed)", "over fewer draws"]
     assert figure.axes[0].get_xscale() == "log"
 
 
