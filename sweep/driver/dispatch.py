@@ -18,6 +18,7 @@ from sweep.tasks.packing import Packed, Packer, Parcel, Report, Task
 from sweep.tasks.rows import Rows
 from sweep.tasks.values import Outcome, call_of
 from sweep.terminal import say
+from sweep.usercode.calling import with_frames
 from sweep.wording import quoted
 
 _MOST_LOSSES = 5  # of one tuple that takes its worker down even from a child process
@@ -52,12 +53,14 @@ class Dispatch:
         executor: Executor,
         checkpoints: Checkpoints,
         batching: Batching,
+        shows_frames: bool = False,
     ) -> None:
         self._inputs, self._grid = inputs, inputs.grid
         self._schedule = schedule
         self._executor = executor
         self._checkpoints = checkpoints
         self._batching = batching
+        self._shown = with_frames if shows_frames else str
         self._packer = Packer()
         self._points: dict[int, _Point] = {}
         self._uses_gpus = any(algorithm.gpus for _, algorithm in self._grid.curves)
@@ -92,6 +95,7 @@ class Dispatch:
         if isinstance(event, Finished):
             flight = self._land(event.ticket)
             report: Report = pickle.loads(event.result)
+            self._inputs.watch.note(report.seen)
             for topic in report.remarks.keys() - self._said:
                 self._said.add(topic)
                 say(f"warning: {report.remarks[topic]}")
@@ -106,6 +110,7 @@ class Dispatch:
         for event in events:
             if isinstance(event, Finished):
                 report: Report = pickle.loads(event.result)
+                self._inputs.watch.note(report.seen)
                 for point, blocks in zip(self._land(event.ticket).points, report.rows, strict=True):
                     for rows in blocks:
                         if rows.is_result:
@@ -243,6 +248,6 @@ class Dispatch:
         for seed, error in zip(failures.seeds[: len(errors) - stopped], errors, strict=False):
             self._failures[algorithm.label] += 1
             if self._failures[algorithm.label] <= _FAILURES_SHOWN:
-                say(f"Failed: {curve}{level}, seed {seed}: {error}")
+                say(f"Failed: {curve}{level}, seed {seed}: {self._shown(error)}")
         if stopped:
-            say(f"Stopped {curve}, as its first tuples all failed: {errors[-1]}")
+            say(f"Stopped {curve}, as its first tuples all failed: {self._shown(errors[-1])}")

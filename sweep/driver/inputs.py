@@ -1,13 +1,13 @@
 """What a grid names outside itself, code and channel files, loaded and checked once."""
 
 import json
-from collections.abc import Mapping
 from dataclasses import replace
 from numbers import Number
 from typing import Any
 
 from sweep.channels.loading import ChannelData, load_channels
 from sweep.driver.methods import admitted
+from sweep.driver.watching import Watch
 from sweep.errors import InputError
 from sweep.grid.reading import GridFile
 from sweep.grid.values import Algorithm, Curve, Scenario
@@ -16,12 +16,14 @@ from sweep.matlab.function import MatlabFinder, MatlabFunction
 from sweep.models.interface import Arrays, Model
 from sweep.models.structs import output_names
 from sweep.store.manifest import Manifest, Meaning
-from sweep.store.meanings import of_channels, of_method
+from sweep.store.meanings import OBSERVED, Name, meaning_of, of_channels, of_method, with_meanings
 from sweep.store.metrics import overridden
 from sweep.tasks.values import Work, call_of
+from sweep.usercode import observing
 from sweep.usercode.calling import Code, check_arguments
 from sweep.usercode.finding import Finder
-from sweep.usercode.notebook import NOTEBOOK
+from sweep.usercode.modules import Function
+from sweep.usercode.notebook import NOTEBOOK, NotebookFunction
 from sweep.wording import quoted
 
 
@@ -31,6 +33,8 @@ class Inputs:
     def __init__(self, source: GridFile) -> None:
         self.source, self.grid = source, source.grid
         self._directory = source.path.parent
+        observing.restart()
+        self.watch = Watch(source.path)
         matlab = MatlabFinder(self.grid.matlab, self._directory)
         self.finder = Finder(self._directory, source.functions, matlab)
         self._code = self.finder.function
@@ -40,9 +44,14 @@ class Inputs:
         self._algorithms: dict[str, dict[str, Algorithm]] = {}  # by scenario and label
         try:
             with at(str(source.path)):
-                for algorithm in self.grid.algorithms.values():
-                    self._check(algorithm)
+                for scenario in self.grid.scenarios:  # first, for algorithms to share its classes
+                    self._find_model(scenario)
+                self._meanings: dict[Name, Meaning] = {}
+                for algorithm in filter(lambda a: a.is_plugin, self.grid.algorithms.values()):
+                    self._add_algorithm(algorithm)
                 self._scenarios = {s.name: self._with_code(s) for s in self.grid.scenarios}
+                for scenario in self._scenarios.values():
+                    self._add_scenario(scenario)
         except ValueError as error:
             raise InputError(str(error)) from None
         # As the grid's, but with the code of a user's model, and the options that it completes.
@@ -50,6 +59,8 @@ class Inputs:
             Curve(self._scenarios[s.name], self._algorithms[s.name][a.label])
             for s, a in self.grid.curves
         )
+        if seen := observing.drain():
+            self.watch.note(seen._replace(owners=set()))  # imports alone compute no row
         # By scenario: the metrics that its model declares, now a user's model too.
         self.metrics = {name: scenario.metrics for name, scenario in self._scenarios.items()}
 
@@ -82,41 +93,53 @@ class Inputs:
 
     def meanings(self, stored: Manifest | None = None) -> Manifest:
         """A manifest of the grid's names alone, which can be compared with the `stored` one."""
-        scenarios = {
-            name: self._of_scenario(scenario, stored.scenarios.get(name, {}) if stored else {})
-            for name, scenario in self._scenarios.items()
-        }
-        algorithms: dict[str, Meaning] = {}
+        before, meanings = stored or Manifest(), {}
+        for name, meaning in self._meanings.items():
+            meanings[name] = meaning = dict(meaning)
+            known = meaning_of(before, name)
+            if name.column == "scenario" and (data := self._channels.get(name.text)):
+                used = self.grid.seeds.maximum
+                meaning["channels"] = of_channels(data, used, (known or {}).get("channels"))
+            if name in self.watch.codes:
+                meaning[OBSERVED] = self.watch.now(name, known)
         for scenario, algorithm in self.curves:
-            meaning = algorithms.setdefault(algorithm.label, {"name": _lasting(algorithm.name)})
-            if algorithm.is_plugin:
-                digests = dict(self._code_of(algorithm).digests)
-                # JSON has no infinity.
-                options = json.loads(json.dumps(dict(algorithm.options)), parse_constant=str)
-                meaning |= {"options": options, "source": digests}
-                meaning |= {"batch": algorithm.batch} if algorithm.batch else {}
-            else:
+            if not algorithm.is_plugin:
+                name = Name("algorithm", algorithm.label)
+                meaning = meanings.setdefault(name, {"name": algorithm.name})
                 of_method(meaning, scenario.model, algorithm)
+        order = [Name("scenario", s.name) for s in self.grid.scenarios]
+        order += [Name("algorithm", label) for label in self.grid.algorithms]
         # Through JSON, so that they compare equal to stored ones.
-        return Manifest(
-            **json.loads(json.dumps({"scenarios": scenarios, "algorithms": algorithms}))
-        )
+        return with_meanings(Manifest(), {n: json.loads(json.dumps(meanings[n])) for n in order})
 
-    def _of_scenario(self, scenario: Scenario, stored: Mapping[str, Any]) -> Meaning:
+    def _add_scenario(self, scenario: Scenario) -> None:
         meaning = scenario.model.meaning(scenario.keys)
         if scenario.measure:
             meaning["measure"] = {name: self._code(name).digests for name in scenario.measure}
-        if data := self._channels.get(scenario.name):
-            meaning["channels"] = of_channels(data, self.grid.seeds.maximum, stored.get("channels"))
-        return meaning
+        self._meanings[name := Name("scenario", scenario.name)] = meaning
+        self.watch.add(name, meaning)
 
-    def _check(self, algorithm: Algorithm) -> None:
-        if algorithm.is_plugin and not algorithm.is_matlab:
-            with at(f"algorithms: {quoted(algorithm.name)}"):
-                check_arguments(self._code(algorithm.name).load(), ("problem",), algorithm.options)
+    def _add_algorithm(self, algorithm: Algorithm) -> None:
+        with at(f"algorithms: {quoted(algorithm.name)}"):
+            code = self._code_of(algorithm)
+            if isinstance(code, Function | NotebookFunction):
+                check_arguments(code.load(setup=False), ("problem",), algorithm.options)
+            # JSON has no infinity.
+            options = json.loads(json.dumps(dict(algorithm.options)), parse_constant=str)
+            meaning = {"name": _lasting(algorithm.name), "options": options, "source": code.digests}
+            meaning |= {"batch": algorithm.batch} if algorithm.batch else {}
+            meaning |= {"setup": algorithm.setup} if algorithm.setup else {}
+            self._meanings[name := Name("algorithm", algorithm.label)] = meaning
+            self.watch.add(name, meaning, algorithm.files)
 
     def _code_of(self, algorithm: Algorithm) -> Code:
-        return self._matlab(algorithm) if algorithm.is_matlab else self._code(algorithm.name)
+        if algorithm.is_matlab:
+            return self._matlab(algorithm)
+        code = self._code(algorithm.name)
+        if not algorithm.setup:
+            return code
+        with at("setup"):
+            return self.finder.with_setup(algorithm.name, algorithm.setup)
 
     def _matlab(self, algorithm: Algorithm) -> MatlabFunction:
         texts = frozenset(str(v) for v in algorithm.options.values() if not isinstance(v, Number))
@@ -124,13 +147,15 @@ class Inputs:
         assert isinstance(code, MatlabFunction)
         return replace(code, threads=algorithm.cpus)
 
+    def _find_model(self, scenario: Scenario) -> None:
+        if (name := scenario.model.name) not in self._models:
+            with at(f"scenario {quoted(scenario.name)}"), at(f"model {quoted(name)}"):
+                self._models[name] = scenario.model.with_code(self.finder)
+
     def _with_code(self, scenario: Scenario) -> Scenario:
         """The scenario as workers get it."""
         with at(f"scenario {quoted(scenario.name)}"):
-            if (name := scenario.model.name) not in self._models:
-                with at(f"model {quoted(name)}"):
-                    self._models[name] = scenario.model.with_code(self.finder)
-            model = self._models[name]
+            model = self._models[scenario.model.name]
             axis = self.grid.snr_key if self.grid.has_snr else None
             keys = model.keys_with_code(model.keys_for_code(scenario.keys, axis), self.finder)
             scenario = replace(scenario, model=model, keys=keys)

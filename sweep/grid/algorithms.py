@@ -22,6 +22,8 @@ class _Entry(Table):
     vary: dict[str, Any] = {}  # noqa: RUF012
     cpus: Annotated[int, fields.within(fields.whole, 1, 1024)] = 1
     gpus: Annotated[float, fields.within(fields.number, 0, 64)] = 0.0
+    setup: fields.Name | None = None
+    files: str | list[str] = []  # noqa: RUF012
     batch: Annotated[int, fields.within(fields.whole, 1, limits.BATCH)] = 0
 
 
@@ -106,6 +108,14 @@ def _variants(entry: _Entry, model: Model) -> Iterator[Algorithm]:
         method = None if ":" in entry.name else find_method(entry.name, model)
         name = method.name if method else function_name(entry.name)
     family = entry.label or name
+    files = (entry.files,) if isinstance(entry.files, str) else tuple(entry.files)
+    if method and (entry.setup or files):
+        key = "setup" if entry.setup else "files"
+        raise ValueError(f"{key}: is for a function of your own; remove it")
+    if entry.setup and (name.endswith(".m") or entry.setup.endswith(".m")):
+        raise ValueError('setup: is for Python; for .m files write setup = "..." under [matlab]')
+    with at("setup"):
+        setup = entry.setup and function_name(entry.setup)
     is_plugin = method is None
     if model.is_open:  # only its code tells whose method this is, and so which options it has
         method = None
@@ -130,6 +140,8 @@ def _variants(entry: _Entry, model: Model) -> Iterator[Algorithm]:
             varied=varied,
             cpus=entry.cpus,
             gpus=entry.gpus,
+            setup=setup,
+            files=files,
             batch=entry.batch,
             is_plugin=is_plugin,
             is_bound=method is not None and method.is_bound,

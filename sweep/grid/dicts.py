@@ -2,6 +2,7 @@
 
 import inspect
 import os
+import secrets
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -55,17 +56,18 @@ class _Functions:
 
     def __init__(self) -> None:
         self.codes: dict[str, Code] = {}
-        self._names: dict[int, str] = {}
+        self._names: dict[tuple[int, int], str] = {}
+        self._run = secrets.token_hex(8)
 
-    def name(self, function: Callable[..., Any]) -> str:
-        if id(function) not in self._names:
+    def name(self, function: Callable[..., Any], setup: Callable[..., Any] | None = None) -> str:
+        if (key := (id(function), id(setup))) not in self._names:
             name = stem = NOTEBOOK + (_own_name(function) or "function")
             while name in self.codes:
                 name = f"{stem}_{len(self.codes)}" if name == stem else name + "_"
             with at(name.removeprefix(NOTEBOOK)):
-                self.codes[name] = NotebookFunction.of(function)
-            self._names[id(function)] = name
-        return self._names[id(function)]
+                self.codes[name] = NotebookFunction.of(function, setup, self._run)
+            self._names[key] = name
+        return self._names[key]
 
 
 def _with_nones_spelled(table: Any, noun: str = "grid") -> Any:
@@ -117,7 +119,7 @@ def _without_default_nones(options: Mapping[str, Any], function: Any) -> dict[st
 def _as_toml(value: Any, functions: _Functions, key: str) -> Any:
     if key == "algorithms":
         entries = value if isinstance(value, list | tuple) else [value]
-        return [_as_toml(_labelled(entry), functions, "") for entry in entries]
+        return [_as_toml(_with_setup(_labelled(e), functions), functions, "") for e in entries]
     if callable(value) and key in ("name", "measure", "channels"):
         return functions.name(value)
     if isinstance(value, Mapping):
@@ -150,6 +152,17 @@ def _labelled(entry: Any) -> Any:
     if not (label := _own_name(entry["name"])):
         raise ValueError('a function without a name needs one: {"name": function, "label": "..."}')
     return {**entry, "label": label}
+
+
+def _with_setup(entry: Any, functions: _Functions) -> Any:
+    """A function's `setup` becomes a part of it, since they must share their globals."""
+    if not isinstance(entry, Mapping) or entry.get("setup") is None:
+        return entry
+    if callable(entry["setup"]) != callable(entry.get("name")):
+        raise ValueError('setup: give it as `name` is given: a function, or "module:function"')
+    if not callable(entry["setup"]):
+        return entry
+    return {**entry, "name": functions.name(entry["name"], entry["setup"]), "setup": None}
 
 
 def _own_name(function: Callable[..., Any]) -> str | None:

@@ -28,6 +28,8 @@ class Algorithm:
     varied: Mapping[str, Any] = field(default_factory=dict)  # numbers, text or tuples
     cpus: int = 1  # what one tuple needs
     gpus: float = 0.0
+    setup: str | None = None  # a function that each worker calls first
+    files: tuple[str, ...] = ()  # what it loads unseen: files, folders and patterns
     batch: int = 0  # the draws in each call, if it is a batched function
     is_plugin: bool = False  # whether it is a function of the user's
     is_bound: bool = False  # reports never rank an upper bound

@@ -15,6 +15,7 @@ from sweep.matlab.interpreter import MatlabError, Reply, command_of, interpreter
 from sweep.matlab.settings import Settings
 from sweep.matlab.values import encode
 from sweep.terminal import remark
+from sweep.usercode.digests import Digests
 from sweep.usercode.mfiles import Snapshot, check_function, take_snapshot
 
 _MOST_OUTPUTS = 3  # [U, W, info]
@@ -36,16 +37,15 @@ class MatlabFunction:
     threads: int = 1
 
     @property
-    def digests(self) -> Mapping[str, str]:
+    def digests(self) -> Digests:
         """Of its files, and of the settings that may change its results.
 
         MATLAB draws other random numbers than Octave, so changing between them is an edit.
         """
         interpreter, packages = self.settings.interpreter, self.settings.packages
         other = {} if interpreter == "octave" else {"interpreter": interpreter}
-        return (
-            self.snapshot.digests | other | ({"packages": " ".join(packages)} if packages else {})
-        )
+        other |= {"packages": " ".join(packages)} if packages else {}
+        return Digests(self.snapshot.digests | other, [self.snapshot.owner])
 
     def check(
         self,
@@ -95,9 +95,6 @@ class MatlabFunction:
     def surroundings(self) -> contextlib.AbstractContextManager[None]:
         """It runs in another process."""
         return contextlib.nullcontext()
-
-    def own_file(self, path: str) -> None:
-        """No Python traceback passes through it."""
 
     def _call(self, arguments: Sequence[Any], **how: Any) -> Reply:
         if named := self.snapshot.named_by(_texts(arguments)):

@@ -1,7 +1,7 @@
 """What a name in the rows means: all that those rows depend on. Two meanings must never mix."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -26,6 +26,13 @@ _HASH = 16  # hexadecimal digits
 _MOST_SEARCHED_BYTES = 4 * 10**9
 
 
+class Name(NamedTuple):
+    """A scenario's name, or an algorithm's label."""
+
+    column: str  # "scenario" or "algorithm"
+    text: str
+
+
 class Change(NamedTuple):
     """A name with two meanings."""
 
@@ -33,9 +40,32 @@ class Change(NamedTuple):
     name: str
     differences: list[str]
 
+    @property
+    def key(self) -> Name:
+        """Its column and name."""
+        return Name(self.column, self.name)
+
     def __str__(self) -> str:
         lines = [f"  {self.column} {quoted(self.name)}"]
         return "\n".join(lines + [f"    {difference}" for difference in self.differences])
+
+
+def meaning_of(manifest: Manifest, name: Name) -> Meaning | None:
+    """None if the manifest does not know it."""
+    return (manifest.scenarios if name.column == "scenario" else manifest.algorithms).get(name.text)
+
+
+def with_meanings(manifest: Manifest, meanings: Mapping[Name, Meaning]) -> Manifest:
+    """These replace what it has under their names."""
+    scenarios, algorithms = (
+        {name.text: meaning for name, meaning in meanings.items() if name.column == column}
+        for column in ("scenario", "algorithm")
+    )
+    return replace(
+        manifest,
+        scenarios=manifest.scenarios | scenarios,
+        algorithms=manifest.algorithms | algorithms,
+    )
 
 
 def changes(old: Manifest, new: Manifest) -> Iterator[Change]:

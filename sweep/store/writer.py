@@ -5,7 +5,7 @@ pile up, and since compaction is the same single rename as a checkpoint, no read
 find a row twice or not at all.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from operator import attrgetter
 
@@ -74,8 +74,16 @@ class Tail:
 class Writer:
     """For the holder of the folder's lock."""
 
-    def __init__(self, lock: Lock, manifest: Manifest, tails: Mapping[str, Tail]) -> None:
+    def __init__(
+        self,
+        lock: Lock,
+        manifest: Manifest,
+        tails: Mapping[str, Tail],
+        amend: Callable[[Manifest], Manifest] = lambda manifest: manifest,
+    ) -> None:
+        """`amend` adds to a manifest what has been learnt about the rows that it is saved with."""
         self.manifest = manifest
+        self._amend = amend
         self._lock = lock
         self._tails = tails
 
@@ -85,6 +93,7 @@ class Writer:
 
     def append(self, parts: Mapping[str, pa.Table], manifest: Manifest) -> None:
         """Return once rows and entries are on disk, together with the manifest that they need."""
+        manifest = self._amend(manifest)
         with transaction(self._lock) as change:
             if manifest is not self.manifest:
                 if not manifest.schema.equals(self.manifest.schema):

@@ -19,6 +19,7 @@ from sweep.tasks.rows import Rows
 from sweep.tasks.solving import run_batch
 from sweep.tasks.values import Outcome
 from sweep.terminal import remark, take_remarks
+from sweep.usercode import observing
 from sweep.usercode.clock import CLOCK
 
 _ATTEMPTS = 2
@@ -129,7 +130,8 @@ def _await(
         if (running := message) and not begun:
             begun = True
             started()
-    rows, overgrown, remarks = message
+    rows, overgrown, remarks, seen = message
+    observing.absorb(seen)
     for topic, text in remarks.items():
         remark(text, topic)
     return rows, overgrown
@@ -156,4 +158,4 @@ def serve(parent: Parent) -> None:
             rows = Outcome("failed", error=f"it raised {error!a}"[:1000])
         CLOCK.on_change = lambda running: None
         sys.stdout.flush()
-        parent.send((rows, here.overgrown, take_remarks()))
+        parent.send((rows, here.overgrown, take_remarks(), observing.drain()))

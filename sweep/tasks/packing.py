@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 from sweep.models.interface import Arrays
 from sweep.tasks.rows import Rows
 from sweep.tasks.values import Work, call_of, channels_of
+from sweep.usercode.observing import Seen
 
 Packed = tuple[bytes, ...]  # a point: the fields of its `Work`, with no seed or channels
 
@@ -62,6 +63,7 @@ class Report(NamedTuple):
     rows: list[list[Rows]]  # of each parcel
     seconds: list[float]  # that the worker spent on each parcel
     remarks: Mapping[str, str] = {}  # for the driver to say, by topic
+    seen: Seen | None = None  # what the user's code loaded
 
 
 class Packer:

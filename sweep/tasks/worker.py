@@ -6,16 +6,18 @@ import math
 import pickle
 import time
 from bisect import bisect_left
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 from sweep.matlab.interpreter import close_interpreters
 from sweep.system.cpus import thread_limits
 from sweep.system.gpus import showing_only
 from sweep.tasks.isolation import InProcess, Isolation
 from sweep.tasks.packing import Parcel, Report, Task
-from sweep.tasks.rows import merged
+from sweep.tasks.rows import Rows, merged
 from sweep.tasks.values import call_of
 from sweep.terminal import take_remarks
+from sweep.usercode import observing
+from sweep.usercode.calling import needs_main_thread
 
 # A task reports after this long and hands back the rest, so a kill loses little finished work.
 _REPORT_AFTER_S = 2.0
@@ -54,11 +56,7 @@ class Worker:
         with contextlib.suppress(Stop):
             for index, batch in self._batches(task.parcels):
                 started()  # and again after loading, which is no part of a tuple's cost
-                if task.isolated or self._here.overgrown:
-                    close_interpreters()  # the child starts its own, and each may hold a licence
-                    blocks = self._child(task, gpus).run(batch, task.timeout_s, started)
-                else:
-                    blocks = self._here.run(batch, started)
+                blocks = self._solve(task, batch, gpus, started)
                 if self._closed:  # a tuple may have caught `Stop`, and gone on wrongly
                     break
                 now = time.perf_counter()
@@ -70,13 +68,25 @@ class Worker:
         if gpus:
             self._child(task, gpus).retire_in(_IDLE_ON_GPU_S)
         rows = [blocks if len(blocks) < 2 else merged(blocks) for blocks in report.rows]
-        return pickle.dumps(Report(rows, report.seconds, take_remarks()))
+        return pickle.dumps(Report(rows, report.seconds, take_remarks(), observing.drain()))
 
     def close(self) -> None:
         """End the children for good. Another thread may be in `run`."""
         self._closed = True
         for child in list(self._children.values()):
             child.close()
+
+    def _solve(
+        self, task: Task, batch: Parcel, gpus: Sequence[str], started: Callable[[], None]
+    ) -> list[Rows]:
+        if not (task.isolated or self._here.overgrown):
+            blocks = self._here.run(batch, started)
+            errors = (error for rows in blocks for error in rows.details.get("error", ()))
+            if not any(map(needs_main_thread, errors)):
+                return blocks
+            self._here.overgrown = True  # a child has a main thread to give
+        close_interpreters()  # the child starts its own, and each may hold a licence
+        return self._child(task, gpus).run(batch, task.timeout_s, started)
 
     def _batches(self, parcels: list[Parcel]) -> Iterator[tuple[int, Parcel]]:
         """Cut parcels into batches, each with the index of its parcel.

@@ -65,6 +65,15 @@ def seeded_globals(seed: int, purpose: str = "") -> contextlib.AbstractContextMa
     return np.errstate()
 
 
+def check_setup(setup: Callable[..., Any]) -> None:
+    """Raise ValueError with the fix unless it can be called without arguments."""
+    try:
+        with contextlib.suppress(ValueError):  # compiled functions may not tell
+            inspect.signature(setup).bind()
+    except TypeError as error:
+        raise ValueError(f"it is called without arguments, but is {error}") from None
+
+
 def run_setup(
     space: Space,
     name: str,
@@ -138,6 +147,11 @@ def describe_failure(error: BaseException, code: object = None) -> Failure:
         lines = traceback.StackSummary.from_list(frames).format()
         failure.frames = storable("".join(lines)[-2 * _LONGEST :]).rstrip()
     return failure
+
+
+def needs_main_thread(error: str | None) -> bool:
+    """Whether a call failed for setting a signal handler, in the thread of a serial run."""
+    return "only works in main thread" in (error or "")
 
 
 def with_frames(error: str | None) -> str:

@@ -35,7 +35,10 @@ def edited_parts(before: Mapping[str, Any], after: Mapping[str, Any]) -> list[st
         {key: kept for key, value in table.items() if (kept := _half(value, half)) is not _NONE}
         for table in (before, after)
     )
-    return [key for key in {**a, **b} if a.get(key, _NONE) != b.get(key, _NONE)]
+    # An older release knew nothing of the parts that only a later one watches.
+    unknown = {key for key in a.keys() ^ b.keys() if _halves(before.get(key) or after.get(key))}
+    keys = [key for key in {**a, **b} if half or key not in unknown]
+    return [key for key in keys if a.get(key, _NONE) != b.get(key, _NONE)]
 
 
 def has_digests(table: Mapping[str, Any]) -> bool:

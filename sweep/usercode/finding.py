@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 
 from sweep.usercode import pyfiles
-from sweep.usercode.calling import Code
+from sweep.usercode.calling import Code, check_setup
 from sweep.usercode.modules import Function, Module
 from sweep.usercode.notebook import NOTEBOOK
 
@@ -47,6 +47,15 @@ class Finder:
         key = (name, frozenset(texts if name.endswith(".m") else ()))
         if key not in self._functions:
             self._functions[key] = self._find(*key)
+        return self._functions[key]
+
+    def with_setup(self, name: str, setup: str) -> Code:
+        """A "module:function" whose `load` first calls another. Raises ValueError with the fix."""
+        if (key := (name, frozenset([setup]))) not in self._functions:
+            function, prepare = self.function(name), self.function(setup)
+            assert isinstance(function, Function) and isinstance(prepare, Function)
+            check_setup(prepare.load())
+            self._functions[key] = function.with_setup(prepare)
         return self._functions[key]
 
     def _find(self, name: str, texts: Iterable[str]) -> Code:

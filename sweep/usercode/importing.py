@@ -15,7 +15,6 @@ import itertools
 import os
 import sys
 from collections.abc import Sequence
-from functools import lru_cache
 from types import ModuleType
 from typing import Any
 
@@ -23,6 +22,8 @@ from sweep.usercode import libraries, observing
 from sweep.usercode.pyfiles import Snapshot
 
 ALIAS = "_sweep_own_"  # before the name of a user's module that a library has taken
+_KEPT_RUNS = 3
+_spaces: dict[str, dict[str, "Space"]] = {}  # by run and name, the latest run last
 
 
 class Space(importlib.abc.MetaPathFinder, importlib.abc.Loader):
@@ -184,15 +185,14 @@ class Space(importlib.abc.MetaPathFinder, importlib.abc.Loader):
         return type(None), ()
 
 
-@lru_cache(maxsize=4)
-def _spaces_of(run: str) -> dict[str, Space]:
-    return {}
-
-
 def space_named(run: str, name: str) -> Space:
-    """This process's own. Those of earlier runs are dropped."""
-    spaces = _spaces_of(run)
-    return spaces.get(name) or spaces.setdefault(name, Space(name))
+    """This process's own. Only the latest few runs keep theirs, and one that is under way."""
+    if run not in _spaces:
+        idle = [key for key, own in _spaces.items() if Surroundings.current not in own.values()]
+        for key in idle[:-_KEPT_RUNS]:
+            del _spaces[key]
+    own = _spaces[run] = _spaces.pop(run, {})
+    return own.get(name) or own.setdefault(name, Space(name))
 
 
 class Surroundings:

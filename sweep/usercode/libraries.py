@@ -1,5 +1,7 @@
 """Tell installed libraries from the user's files, and adapt those with state of their own."""
 
+import contextlib
+import ctypes.util
 import os
 import sys
 import sysconfig
@@ -11,9 +13,11 @@ from typing import Any
 from sweep.usercode.clock import CLOCK
 
 SENT = "__sweep_sent__"  # among the globals of a module that was loaded from a snapshot
-# With this variable a process seeds only what releases before 1.2 did, to check their rows.
+# With this variable a process rounds upward, and seeds only what releases before 1.2 did. What
+# then comes out differently cannot be compared with the rows of another release or machine.
 UNSEEDED = "SWEEP_UNSEEDED"
 
+_IS_UNSEEDED = UNSEEDED in os.environ
 _call: tuple[int, str] = (0, "")  # the seed and purpose of the call under way
 
 
@@ -37,6 +41,8 @@ def seed_libraries(seed: int, purpose: str) -> None:
     """Seed the global generators of numba and PyTorch, now or once the call imports them."""
     global _call
     _call = seed, purpose
+    if _IS_UNSEEDED:
+        _round_upward()
     for name in ADAPTED:
         if name in sys.modules:
             adapt(name)
@@ -47,6 +53,15 @@ def adapt(name: str) -> None:
     seed, purpose = _call
     # Not NumPy's seed: they run the same generator, and would repeat its draws.
     ADAPTED[name]()((seed + zlib.crc32(f"{name} {purpose}".encode())) % 2**32)
+
+
+@cache
+def _round_upward() -> None:
+    with contextlib.suppress(OSError, AttributeError):
+        name = "ucrtbase" if sys.platform == "win32" else ctypes.util.find_library("m")
+        library = ctypes.CDLL(name)
+        # FE_UPWARD of x86, of ARM and of Windows. A system refuses the others.
+        any(library.fesetround(mode) == 0 for mode in (0x800, 0x400000, 0x200))
 
 
 @cache
@@ -75,7 +90,7 @@ def _numba() -> Callable[[int], object]:
 
     event.register("numba:compiler_lock", OffTheClock())
     caching.Cache.__new__ = staticmethod(cache_for)
-    return (lambda value: None) if UNSEEDED in os.environ else seed
+    return (lambda value: None) if _IS_UNSEEDED else seed
 
 
 @cache
@@ -88,7 +103,7 @@ def _torch() -> Callable[[int], object]:
             torch.cuda.manual_seed_all(value)
 
     # It may be a user's module of that name.
-    usable = hasattr(torch, "default_generator") and UNSEEDED not in os.environ
+    usable = hasattr(torch, "default_generator") and not _IS_UNSEEDED
     return seed if usable else lambda value: None
 
 

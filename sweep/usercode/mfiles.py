@@ -2,7 +2,6 @@
 
 import codecs
 import functools
-import hashlib
 import os
 import pickle
 import re
@@ -11,7 +10,9 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
+from sweep.usercode import observing
 from sweep.usercode.mneighbours import MOST_LEVELS, named_in, neighbours
+from sweep.usercode.syntax import source_digest
 from sweep.wording import quoted, suggest
 
 MOST_SOURCE_BYTES = 5_000_000  # the source travels with every task
@@ -60,8 +61,25 @@ class Snapshot:
         )
         return _reached_in_folders(self.archive, others) if others else []
 
+    @property
+    def owner(self) -> str:
+        """See `Digests.owners`."""
+        return os.path.join(self.root, self.function)
+
     def report(self, read: Iterable[str], written: Iterable[str] = ()) -> None:
         """Have the files watched that a call loaded, by absolute path or by path under `root`."""
+        on_disk = []
+        for file in read:
+            if digest := _digests_in(self.archive).get(file):
+                observing.note_source(self.owner, os.path.abspath(Path(self.root, file)), digest)
+            else:
+                on_disk.append(os.path.join(self.root, file))
+        observing.note(self.owner, self.root, on_disk, written)
+
+
+@functools.lru_cache(maxsize=16)
+def _digests_in(archive: bytes) -> dict[str, str]:
+    return {file: _digest(text) for file, text in pickle.loads(zlib.decompress(archive)).items()}
 
 
 def take_snapshot(
@@ -188,7 +206,7 @@ def _header(source: bytes) -> tuple[tuple[str, ...], tuple[str, ...]]:
 
 
 def _digest(source: bytes) -> str:
-    return hashlib.sha256(source).hexdigest()[:16]
+    return source_digest(".m", source)
 
 
 def _relative(path: Path, root: Path) -> str:

@@ -20,7 +20,8 @@ from typing import Any, NamedTuple
 import cloudpickle
 import numpy as np
 
-from sweep.usercode.calling import run_setup, warn_of_generators
+from sweep.keys.table import at
+from sweep.usercode.calling import check_setup, run_setup, warn_of_generators
 from sweep.usercode.digests import Digests, short_hash
 from sweep.usercode.importing import Space, Surroundings, space_named
 from sweep.usercode.libraries import is_library
@@ -46,6 +47,9 @@ class NotebookFunction(NamedTuple):
         cls, function: Callable[..., Any], setup: Callable[..., Any] | None = None, run: str = ""
     ) -> "NotebookFunction":
         """A `setup` travels with it, so that they share globals. Raises ValueError with the fix."""
+        if setup:
+            with at("setup"):
+                check_setup(setup)
         survey, former = Survey(), FormerSurvey()
         try:
             new = {"function": survey.digest(function)}

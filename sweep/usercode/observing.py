@@ -51,6 +51,7 @@ class Seen(NamedTuple):
     read: set[tuple[str, str, str]]  # owner, absolute path, digest
     relative: set[str]  # those paths that the code reached from its own or the working folder
     written: set[str]
+    owners: set[str]  # that ran
     arithmetic: str
 
 
@@ -68,7 +69,7 @@ class _Observer:
         self.since = time.time_ns()
 
     def seen(self) -> Seen:
-        self.news = self.news or Seen(set(), set(), set(), "")
+        self.news = self.news or Seen(set(), set(), set(), set(), "")
         return self.news
 
 
@@ -79,7 +80,8 @@ def observe(owner: Owner | None) -> Owner | None:
     """Record what is opened from now on for this owner. Returns the one before."""
     _install_hook()
     before, _STATE.owner, _STATE.thread = _STATE.owner, owner, threading.get_ident()
-    _STATE.seen()
+    if owner:
+        _STATE.seen().owners.add(owner.function)
     return before
 
 
@@ -94,9 +96,16 @@ def drain() -> Seen | None:
     return news and news._replace(arithmetic=arithmetic())
 
 
+def absorb(seen: Seen | None) -> None:
+    """Take over what a child process has seen."""
+    for ours, theirs in zip(_STATE.seen()[:-1], seen[:-1], strict=True) if seen else ():
+        ours.update(theirs)  # type: ignore[attr-defined]
+
+
 def note(owner: str, root: str, read: Iterable[str], written: Iterable[str] = ()) -> None:
     """Record files by their paths. One that this run has written is not an input."""
     seen = _STATE.seen()
+    seen.owners.add(owner)
     for path in map(os.path.abspath, written):
         if path not in _STATE.written and _is_users(path, root):
             _STATE.written.add(path)
