@@ -6,12 +6,12 @@ the signal back until they are saved.
 
 import contextlib
 import os
-import shlex
 import signal
 import sys
 from collections.abc import Sequence
 from types import FrameType
 
+from sweep.system.shell import typed
 from sweep.system.signals import stop_signals
 from sweep.wording import printable
 
@@ -28,7 +28,7 @@ def install() -> None:
 
 def resume_with(arguments: Sequence[str]) -> str:
     """Set, and return, the command that continues from here."""
-    _resume[:] = [printable(shlex.join(["sweep", *arguments]))]
+    _resume[:] = [printable(typed("sweep", *arguments))]
     return _resume[0]
 
 

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from sweep.system.shell import expanded
 from sweep.terminal import say
 from sweep.wording import counted
 
@@ -17,7 +18,7 @@ def merge(
     from sweep.store.merging import merge_runs
     from sweep.store.reader import run_status
 
-    merged = merge_runs(runs, out)
+    merged = merge_runs([run for pattern in runs for run in expanded(pattern)], out)
     state = run_status(out)
     say(
         f"Added {counted(merged.added, 'row')} to {out}, "

@@ -1,7 +1,6 @@
 """`sweep status`."""
 
 import json
-import shlex
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any
@@ -9,6 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from sweep.cli.arguments import Run
+from sweep.system.shell import typed
 from sweep.wording import printable, quoted
 
 _COUNTS = ("total", "done", "failed", "pending")
@@ -55,4 +55,4 @@ def _lines(state: dict[str, Any]) -> Iterator[str]:
     queued = job and job["state"] in ("PENDING", "CONFIGURING", "RUNNING", "REQUEUED")
     if (state["pending"] or state["failed"]) and not state["writer"] and not queued:
         retry = " --retry-failed" if state["failed"] else ""
-        yield f"\nTo go on: sweep resume {shlex.quote(state['folder'])}{retry}"
+        yield f"\nTo go on: sweep resume {typed(state['folder'])}{retry}"

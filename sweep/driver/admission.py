@@ -1,7 +1,6 @@
 """Admit a grid to a run folder: refuse changed meanings, and find what is left to do."""
 
 import contextlib
-import shlex
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
@@ -31,6 +30,7 @@ from sweep.store.schema import KEPT, PARTS, RESULTS, is_failure
 from sweep.store.segments import Mask, read_segments, sift
 from sweep.store.transaction import Transaction, View, transaction
 from sweep.store.writer import Tail, Writer
+from sweep.system.shell import typed
 from sweep.terminal import say
 from sweep.wording import counted, quoted, suggest
 
@@ -70,7 +70,7 @@ def admitted(request: Request) -> Iterator[tuple[Ledger, Writer]]:
         if request.shard and not manifest.shard:
             say(
                 f"{folder} is for more than shard {request.shard}, so what the other shards lack "
-                f"counts as missing there. To compute it: sweep resume {shlex.quote(str(folder))}"
+                f"counts as missing there. To compute it: sweep resume {typed(folder)}"
             )
         yield admission.ledger, Writer(lock, manifest, admission.tails)
 
@@ -267,7 +267,7 @@ def _check_error_stop(request: Request, manifest: Manifest) -> None:
 def _refuse(request: Request, changed: Sequence[Change]) -> None:
     if not changed:
         return
-    flags = " ".join(f"--redo {shlex.quote(change.name)}" for change in changed[:10])
+    flags = " ".join(f"--redo {typed(change.name)}" for change in changed[:10])
     more = [f"  and {len(changed) - 10:,} more"] if len(changed) > 10 else []
     raise InputError(
         "\n".join(

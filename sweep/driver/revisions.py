@@ -1,6 +1,5 @@
 """Let a run grow with the revisions of the built-in methods that computed its stored rows."""
 
-import shlex
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -8,6 +7,7 @@ from sweep.grid.reading import GridFile
 from sweep.grid.values import Algorithm, Scenario
 from sweep.store.manifest import Manifest
 from sweep.store.meanings import stored_revision
+from sweep.system.shell import typed
 from sweep.terminal import say
 from sweep.wording import quoted
 
@@ -37,7 +37,7 @@ def with_stored_revisions(
         notes[algorithm.family] = (
             f"{quoted(algorithm.family)} stays at revision {revision}, as its stored rows are. "
             f"To compute them with the better revision {method.revision}, "
-            f"add --redo {shlex.quote(algorithm.family)}"
+            f"add --redo {typed(algorithm.family)}"
         )
         return replace(algorithm, options={**algorithm.options, "revision": revision})
 

@@ -3,7 +3,6 @@
 import contextlib
 import glob
 import os
-import shlex
 import shutil
 from collections.abc import Iterator
 from dataclasses import replace
@@ -24,6 +23,7 @@ from sweep.store.transaction import (
     write_atomically,
 )
 from sweep.system import files
+from sweep.system.shell import typed
 
 GRID_NAME = "grid.toml"
 RESULTS_NAME = RESULTS
@@ -69,8 +69,8 @@ def locate(run: Path) -> Path:
     if not is_run(folder):
         fix = "Start one with `sweep submit`, or give the run's folder."
         if glob.glob(f"{glob.escape(str(folder))}-shard-*-of-*"):
-            name = shlex.quote(str(folder))
-            fix = f"Give a shard's folder, or join them: sweep merge {name}-shard-* --out {name}"
+            command = typed("sweep", "merge", f"{folder}-shard-*", "--out", folder)
+            fix = f"Give a shard's folder, or join them: {command}"
         raise InputError(f"{run} stands for {folder}, where there is no run. {fix}")
     return folder
 

@@ -1,6 +1,5 @@
 """Read a run. This takes no lock, writes nothing, and works while a writer is at it."""
 
-import shlex
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -29,6 +28,7 @@ from sweep.store.manifest import Manifest
 from sweep.store.schema import KEY, conformed, is_failure, schema_of
 from sweep.store.segments import read_segments
 from sweep.store.transaction import View
+from sweep.system.shell import typed
 from sweep.terminal import say
 
 Value = TypeVar("Value")
@@ -84,7 +84,7 @@ def read_run(run: Path, read: Callable[[StoredRun], Value]) -> Value:
             if run.is_file() and _differs(run, stored.source):
                 say(
                     f"warning: {run} is not the grid that was last submitted to {folder}, which "
-                    f"is used here. To use yours: sweep submit {shlex.quote(str(run))}"
+                    f"is used here. To use yours: sweep submit {typed(run)}"
                 )
             return value
     raise SweepError(f"{folder} changes faster than it can be read. Try again later.")
