@@ -19,7 +19,7 @@ from typing import BinaryIO, NamedTuple, TypeVar
 from sweep.errors import SweepError
 from sweep.store.lock import Lock
 from sweep.store.manifest import MANIFEST_NAME, decode_manifest
-from sweep.system.files import remove, replace, sync_folder
+from sweep.system.files import remove, replace, sync_file, sync_folder
 from sweep.terminal import say
 
 UNFINISHED_NAME = "unfinished-change"
@@ -158,7 +158,7 @@ def write_durably(path: Path, data: Data) -> None:
     with open(path, "wb") as file:
         file.write(data)
         file.flush()
-        os.fsync(file.fileno())
+        sync_file(file.fileno())
 
 
 def write_atomically(path: Path, data: Data) -> None:

@@ -90,12 +90,24 @@ def remove(path: Path) -> None:
     _patiently(lambda: path.unlink(missing_ok=True))
 
 
+def sync_file(descriptor: int) -> None:
+    """Wait until a file would survive a power cut.
+
+    On macOS `fsync` stops at the drive's cache. Not every file system there can do better.
+    """
+    if sys.platform != "win32" and (flush_drive := getattr(fcntl, "F_FULLFSYNC", None)):
+        with contextlib.suppress(OSError):
+            fcntl.fcntl(descriptor, flush_drive)
+            return
+    os.fsync(descriptor)
+
+
 def sync_folder(folder: Path) -> None:
     """Make the folder's renames durable, where that can be asked for. Windows opens no folder."""
     with contextlib.suppress(OSError):
         descriptor = os.open(folder, os.O_RDONLY)
         try:
-            os.fsync(descriptor)
+            sync_file(descriptor)
         finally:
             os.close(descriptor)
 

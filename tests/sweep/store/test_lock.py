@@ -2,6 +2,7 @@
 
 import os
 import signal
+import socket
 import subprocess
 import sys
 import time
@@ -63,7 +64,7 @@ def test_a_live_writer_keeps_a_second_out_and_one_that_slept_can_write_no_more(
 def test_the_desk_of_a_dead_writer_costs_no_wait(study, monkeypatch, host, age):
     study.grid()
     study.submit()
-    study.write("runs/grid/.sweep-desk-0/note", f"{host or os.uname().nodename}\nprocess 1")
+    study.write("runs/grid/.sweep-desk-0/note", f"{host or socket.gethostname()}\nprocess 1")
     os.utime(study.run / ".sweep-desk-0/note", (time.time() - age,) * 2)
     monkeypatch.setattr("sweep.store.lock._SILENCE_S", None)
     assert study.status()["writer"] is None

@@ -5,6 +5,7 @@ import sys
 import pytest
 
 from sweep.system.cpus import cpu_quotas
+from tests.requirements import LINUX
 
 V1 = "3:cpuset:/other\n2:cpu,cpuacct:/job"
 
@@ -28,6 +29,7 @@ def test_the_quota_of_every_enclosing_group_counts(tmp_path, groups, files, quot
     assert list(cpu_quotas(tmp_path)) == quotas
 
 
+@LINUX
 def test_affinity_limits_the_count():
     program = (
         f"import os; os.sched_setaffinity(0, [{min(os.sched_getaffinity(0))}]);"
