@@ -24,6 +24,7 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
         "python",
         "one-hop",
         "fading",
+        "figures",
     ],
 )
 def test_the_examples_of_a_page_run_in_order(study, page):
