@@ -9,7 +9,7 @@ import typer
 
 from sweep.cli.arguments import Run
 from sweep.system.shell import typed
-from sweep.wording import printable, quoted
+from sweep.wording import counted, printable, quoted
 
 _COUNTS = ("total", "done", "failed", "pending")
 
@@ -47,6 +47,10 @@ def _lines(state: dict[str, Any]) -> Iterator[str]:
     yield ""
     for label, *cells in table:
         yield "  ".join([set_cell_size(label, first), *map(str.rjust, cells, widths)])
+    if state["infeasible"]:
+        yield f"\nInfeasible: {state['infeasible']:,} of those done."
+    if state["skipped_points"]:
+        yield f"\nSkipped below the floor: {counted(state['skipped_points'], 'point')}."
 
     for error in state["errors"]:
         yield f"\n{error['count']:,} x {error['algorithm']}: {error['error']}"

@@ -8,7 +8,6 @@ from typing import Any, TypeVar
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
@@ -20,6 +19,7 @@ from sweep.metrics import split_entry
 from sweep.plan.ledger import Counts, Ledger
 from sweep.plan.shard import Shard, parse_shard
 from sweep.results import Results
+from sweep.statistics.columns import has_status
 from sweep.store import metrics
 from sweep.store.folder import GRID_NAME, locate
 from sweep.store.kept import read_traces, take_stock
@@ -128,7 +128,7 @@ def results_of(stored: StoredRun, columns: Sequence[str] | None = ()) -> Results
     rows = _gathered(tables, chosen[order])
 
     def traces() -> Iterator[pa.Table]:
-        ok = pc.equal(rows["status"], "ok").to_numpy()
+        ok = has_status(rows, "ok")
         return read_traces(stored.view, ledger, place[ok], headlines)
 
     return Results(
@@ -220,9 +220,10 @@ def _differs(path: Path, stored: GridFile) -> bool:
 def _status(stored: StoredRun) -> dict[str, Any]:
     grid = stored.source.grid
     ledger = stored.ledger(grid.keep)
-    failures = []
+    failures, infeasible = [], [np.empty(0, np.int64)]
     for _, rows, _ in read_segments(stored.view):
         places = ledger.enter(rows)
+        infeasible.append(places[has_status(rows, "infeasible")])
         failed = (places >= 0) & is_failure(rows)
         if failed.any():
             columns = rows.select(["algorithm", "error", "scenario", "snr_db", "seed"])
@@ -238,6 +239,8 @@ def _status(stored: StoredRun) -> dict[str, Any]:
     return {
         "folder": str(stored.folder),
         **_named(per_curve.sum(axis=0)),
+        "infeasible": int(ledger.is_due(np.concatenate(infeasible)).sum()),
+        "skipped_points": int(ledger.skipped.sum()),
         "shard": stored.manifest.shard,
         "writer": holder(stored.folder),
         "algorithms": {label: _named(counts) for label, counts in per_label.items()},
