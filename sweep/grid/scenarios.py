@@ -50,7 +50,7 @@ class Family:
                 keys = self.model.check_keys(written, has_snr)
                 for algorithm in self.algorithms:
                     if not algorithm.is_plugin and (
-                        why := self.model.refusal(algorithm.name, keys)
+                        why := self.model.refusal(algorithm.name, keys, algorithm.options)
                     ):
                         raise ValueError(
                             f"algorithms: {quoted(algorithm.label)} does not apply: "

@@ -120,8 +120,8 @@ class BuiltInMethods:
 
     methods: Mapping[str, Method] = MappingProxyType({})
 
-    def refusal(self, method: str, keys: Any) -> str | None:
-        """Why a method does not apply."""
+    def refusal(self, method: str, keys: Any, options: Mapping[str, Any]) -> str | None:
+        """Why a method does not apply with these options."""
         return None
 
     def caution(self, method: str, keys: Any) -> str | None:

@@ -191,8 +191,8 @@ class NetworkModel(Model):
     def metrics(self, keys: Any) -> Mapping[str, Metric]:
         return RATES
 
-    def refusal(self, method: str, keys: Any) -> str | None:
-        return self.methods[method].refusal(self.network(keys))
+    def refusal(self, method: str, keys: Any, options: Mapping[str, Any]) -> str | None:
+        return self.methods[method].refusal_with(self.network(keys), options)
 
     def caution(self, method: str, keys: Any) -> str | None:
         return self.methods[method].caution(self.network(keys))

@@ -1,6 +1,7 @@
 """The iterative baselines, which update decoders, precoders and surface in turn.
 
-solver      from a `Problem` to a method's compiled loop, and back to a `Solution`
+solver      runs a method's compiled loop until it settles
+packing     from problems to the loop's arrays, and back
 links       the arrays that the loops work on
 mse         the steps of `wmmse`: decoders, precoders and a passive surface
 ball        least squares within a power limit, which is the precoders' step

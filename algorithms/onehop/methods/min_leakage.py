@@ -5,8 +5,9 @@ from algorithms.method import Solution, Watch
 from algorithms.numerics.compiler import kernel
 from algorithms.numerics.linalg.scratch import scratch
 from algorithms.onehop.alternating.links import Links, has_settled, viewed
+from algorithms.onehop.alternating.packing import Packed
 from algorithms.onehop.alternating.reciprocal import min_leakage_decoders, min_leakage_precoders
-from algorithms.onehop.alternating.solver import Packed, alternate
+from algorithms.onehop.alternating.solver import alternate
 from algorithms.onehop.problem import Problem
 
 
@@ -20,8 +21,8 @@ def solve(
 ) -> Solution:
     """Lower the interference that the decoders let through, measured in noise powers."""
 
-    def loop(packed: Packed, value: float, trace: Real) -> tuple[int, bool]:
-        return _iterate(packed.links, float(tolerance), value, trace, packed.space)
+    def loop(packed: Packed, draw: int, value: float, trace: Real) -> tuple[int, bool]:
+        return _iterate(packed.links(draw), float(tolerance), value, trace, packed.space)
 
     return alternate(problem, loop, start, max_iterations, watch, gives_decoders=True)
 

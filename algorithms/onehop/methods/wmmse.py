@@ -1,5 +1,6 @@
 """`wmmse`: the weighted MMSE algorithm of Shi, Razaviyayn, Luo and He (2011)."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -9,16 +10,17 @@ from algorithms.batches import picked
 from algorithms.method import Solution, Solutions, Watch
 from algorithms.numerics.compiler import kernel
 from algorithms.numerics.linalg.arithmetic import set_identity
-from algorithms.numerics.linalg.matrix import view
+from algorithms.numerics.linalg.matrix import view, views
 from algorithms.numerics.linalg.scratch import complexes, scratch
-from algorithms.onehop.alternating.links import Links, Reflection, has_settled, viewed
+from algorithms.onehop.alternating.links import Links, Reflection, has_settled
 from algorithms.onehop.alternating.mse import (
     update_decoders,
     update_precoders,
     update_rescaled_precoders,
     update_surface,
 )
-from algorithms.onehop.alternating.solver import Packed, alternate
+from algorithms.onehop.alternating.packing import Packed
+from algorithms.onehop.alternating.solver import Loop, alternate, alternate_batch
 from algorithms.onehop.miso.solver import Batch, fits
 from algorithms.onehop.network import Network
 from algorithms.onehop.problem import Problem
@@ -39,32 +41,53 @@ def solve(
     _check_form(network, rescaled)
     if _runs_in_lanes(network, fixed_surface):
         return Batch(problem, start, rescaled, max_iterations, tolerance).solution(watch)
-    multipliers = np.zeros((network.transmitters, network.power_groups))
-
-    def loop(packed: Packed, value: float, trace: Real) -> tuple[int, bool]:
-        weights = np.asarray(problem.weights, np.float64)[packed.numbering.users]
-        arrays = packed.links, packed.reflection, weights, multipliers
-        return _iterate(*arrays, bool(rescaled), float(tolerance), value, trace, packed.space)
-
-    moves_surface = _moves_surface(network, fixed_surface)
+    loop, moves_surface = (
+        _loop(problem, rescaled, tolerance),
+        _moves_surface(network, fixed_surface),
+    )
     return alternate(problem, loop, start, max_iterations, watch, moves_surface=moves_surface)
 
 
-def solve_batch(problems: Problem, *, fixed_surface: bool, **options: Any) -> Solutions:
+def solve_batch(
+    problems: Problem,
+    *,
+    max_iterations: int,
+    tolerance: float,
+    start: str,
+    rescaled: bool,
+    fixed_surface: bool,
+) -> Solutions:
     """The same for many draws. With single-antenna users, eight of them iterate at once."""
-    _check_form(problems.network, options["rescaled"])
-    if _runs_in_lanes(problems.network, fixed_surface):
-        return Batch(problems, **options).solutions()
-    each = [
-        solve(picked(problems, draw, with_truth=False), fixed_surface=fixed_surface, **options)
-        for draw in range(len(problems.D))
-    ]
+    network = problems.network
+    _check_form(network, rescaled)
+    if _runs_in_lanes(network, fixed_surface):
+        return Batch(problems, start, rescaled, max_iterations, tolerance).solutions()
+    if network.surface != "active":
+        loop, moves = _loop(problems, rescaled, tolerance), _moves_surface(network, fixed_surface)
+        return alternate_batch(problems, loop, start, max_iterations, moves_surface=moves)
+    draws = (picked(problems, draw, with_truth=False) for draw in range(len(problems.D)))
+    each = [alternate(p, _loop(p, rescaled, tolerance), start, max_iterations, None) for p in draws]
     return Solutions(
         U=np.array([solution.U for solution in each]),
         W=np.array([solution.W for solution in each]),
         iterations=np.array([solution.iterations for solution in each]),
         stop_reason=[solution.stop_reason for solution in each],
     )
+
+
+def _loop(problem: Problem, rescaled: bool, tolerance: float) -> Loop:
+    """The general solver's loop. It keeps each draw's multipliers from call to call."""
+    network, draws = problem.network, math.prod(problem.D.shape[:-4])
+    multipliers = np.zeros((draws, network.transmitters, network.power_groups))
+    settings = bool(rescaled), float(tolerance)
+
+    def loop(packed: Packed, draw: int, value: float, trace: Real) -> tuple[int, bool]:
+        weights = np.asarray(problem.weights, np.float64)[packed.numbering.users]
+        # numba recognizes plain tuples much faster than named ones.
+        arrays = tuple(packed.links(draw)), tuple(packed.reflection(draw))
+        return _iterate(*arrays, weights, multipliers[draw], *settings, value, trace, packed.space)
+
+    return loop
 
 
 def _check_form(network: Network, rescaled: bool) -> None:
@@ -82,8 +105,8 @@ def _runs_in_lanes(network: Network, fixed_surface: bool) -> bool:
 
 @kernel
 def _iterate(
-    links: Links,
-    parts: Reflection,
+    links: tuple[Any, ...],
+    parts: tuple[Complex, ...],
     weights: Real,
     multipliers: Real,
     rescaled: bool,
@@ -92,8 +115,8 @@ def _iterate(
     trace: Real,
     space: Complex,
 ) -> tuple[int, bool]:
-    work, s = scratch(space), viewed(links)
-    reflection = Reflection(view(parts.D), view(parts.G), view(parts.H_adjoint), view(parts.w))
+    work, s = scratch(space), Links(*views(links))
+    reflection = Reflection(*views(parts))
     Y = complexes(work, s.U.cols, s.U.cols)
     set_identity(Y, 0.0)
     update_decoders(s, Y, view(weights), work)

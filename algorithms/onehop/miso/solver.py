@@ -5,16 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from algorithms.arrays import Complex, Real, adjoint
+from algorithms.arrays import Real
 from algorithms.method import Solution, Solutions, Watch
 from algorithms.numerics.linalg.lanes import LANES, allocate
-from algorithms.onehop.alternating.solver import (
-    STRETCH,
-    check_finite,
-    numbering_of,
-    root_snr,
-    starting_point,
-)
+from algorithms.onehop.alternating.packing import Packed
+from algorithms.onehop.alternating.solver import STRETCH, check_finite, starting_point
 from algorithms.onehop.miso.kernel import (
     FEWEST_IN_LANES,
     RUNNING,
@@ -26,9 +21,8 @@ from algorithms.onehop.miso.kernel import (
 from algorithms.onehop.miso.steps import term_shapes
 from algorithms.onehop.network import Network
 from algorithms.onehop.problem import Problem
-from algorithms.onehop.rates import effective_channels
 
-_MOST_ENTRIES = 4096  # of C. Lanes of more leave the cache, and `alternating` is faster.
+_MOST_ENTRIES = 4096  # roughly, in the kernel's storage. That keeps eight lanes within 512 kB.
 
 
 def fits(network: Network) -> bool:
@@ -45,31 +39,18 @@ class Batch:
     def __init__(
         self, problem: Problem, start: str, rescaled: bool, max_iterations: int, tolerance: float
     ) -> None:
-        self._problem, gain = problem, root_snr(problem)
-        K, T, _, M = problem.D.shape[-4:]
-        numbering = numbering_of(problem.network)
-        self._users = numbering.users
-        U, self._W = starting_point(problem, start)
-        C = effective_channels(problem, self._W).reshape(-1, K, T, M)
-        C = np.ascontiguousarray(C[:, self._users].swapaxes(1, 2)) * gain
-        U = np.ascontiguousarray(U).reshape(-1, K, M, 1) / math.sqrt(problem.tx_power)
-        self._basis = None
-        if M > K:  # what lies outside the span of a transmitter's channels reaches nobody
-            basis, upper = np.linalg.qr(adjoint(C))
-            self._basis = np.ascontiguousarray(basis[:, problem.serving])
-            C, U, M = adjoint(upper), adjoint(self._basis) @ U, K
-        count = len(C)
+        self._packed = packed = Packed(problem, *starting_point(problem, start), False)
+        count, T, K, M = packed.C.shape
         self._draws = Draws(
-            _as_rows(C),
-            _as_rows(U[..., 0][:, self._users].swapaxes(1, 2)),
-            np.zeros((count, 2 * T)),
+            *(matrices.reshape(count, -1).view(np.float64) for matrices in (packed.C, packed.U)),
+            np.zeros((count, 4 * T)),
             np.full((count, 1), math.nan),
             np.zeros((count, 1), np.intp),
             np.full((count, 1), RUNNING, np.intp),
         )
-        weights = np.asarray(problem.weights, np.float64)[self._users]
+        weights = np.asarray(problem.weights, np.float64)[packed.numbering.users]
         limits = bool(rescaled), int(max_iterations), float(tolerance)
-        self._settings = tuple(Settings(numbering.firsts[0], weights, *limits))
+        self._settings = tuple(Settings(packed.numbering.firsts[0], weights, *limits))
         shapes = term_shapes(K, T, M)
         in_lanes = allocate(shapes) if count >= FEWEST_IN_LANES else _NO_LANES
         alone = tuple(np.zeros(shape, np.complex128) for shape in shapes)
@@ -88,7 +69,7 @@ class Batch:
         while self._draws.states[0] == RUNNING:
             traces.append(self._advance(1 if watch else self._stretch))
             if watch and self._draws.states[0] == RUNNING:
-                watch(self._precoders(), self._W)
+                watch(*self._packed.answer())
         found = self._results()
         return Solution(
             U=found.U,
@@ -107,24 +88,8 @@ class Batch:
         worst = np.isfinite(values).argmin()
         check_finite(values[worst], iterations[worst])
         reasons = np.where(self._draws.states[:, 0] == SETTLED, "converged", "max_iterations")
-        return Solutions(
-            U=self._precoders(),
-            W=self._W.copy(),
-            iterations=iterations,
-            stop_reason=reasons.tolist(),
-        )
-
-    def _precoders(self) -> Complex:
-        columns = self._draws.U.view(np.complex128).reshape(
-            len(self._draws.U), -1, len(self._users)
-        )
-        U = np.empty((len(columns), *columns.shape[:0:-1], 1), np.complex128)
-        U[..., 0][:, self._users] = columns.swapaxes(1, 2) * math.sqrt(self._problem.tx_power)
-        return (U if self._basis is None else self._basis @ U).reshape(self._problem.U0.shape)
-
-
-def _as_rows(matrices: Complex) -> Real:
-    return np.array(matrices, np.complex128, order="C").reshape(len(matrices), -1).view(np.float64)
+        U, W = self._packed.answer()
+        return Solutions(U=U, W=W, iterations=iterations, stop_reason=reasons.tolist())
 
 
 def _with_raw(terms: tuple[Any, ...], lanes: int) -> tuple[Any, ...]:

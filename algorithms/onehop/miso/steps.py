@@ -24,7 +24,7 @@ class Terms(NamedTuple):
 
     C: Stored  # row t·K + k is the channel from transmitter t to user k
     U: Stored  # column k is user k's precoder
-    multipliers: Stored  # μ of each transmitter's limit
+    multipliers: Stored  # μ of each transmitter's limit: in the last iteration, and the one before
     value: Stored  # the weighted sum rate, in bit/s/Hz
     v: Stored  # each user's MMSE decoder, times the root of its weight in the mean square error
     roots: Stored  # those roots
@@ -42,7 +42,7 @@ _DENSE, _LOWER, _UPPER, _HERMITIAN = range(4)
 
 def term_shapes(K: int, T: int, M: int) -> list[tuple[int, int]]:
     """The shapes of the fields of `Terms`."""
-    kept = [(T * K, M), (M, K), (1, T), (1, 1), (1, K), (1, K)]
+    kept = [(T * K, M), (M, K), (2, T), (1, 1), (1, K), (1, K)]
     return [*kept, (K, K), (K, M), (M, M), (M, K), (M, M), (M, K)]
 
 
@@ -87,7 +87,12 @@ def update_precoders(s: Terms, first_user: Matrix, rescaled: bool) -> None:
         if rescaled:
             _solve(s, U, right, _larger(dot(s.v, s.v), floor))
         else:
-            s.multipliers[0, t] = _newton(s, U, right, s.multipliers[0, t].real, floor)
+            # μ drifts steadily, so a guess that follows its trend often saves a Newton step.
+            last, before = s.multipliers[0, t].real, s.multipliers[1, t].real
+            guess = if_above(
+                0.1 * last, _larger(last - before, before - last), 2.0 * last - before, last
+            )
+            s.multipliers[0, t], s.multipliers[1, t] = _newton(s, U, right, guess, floor), last
         power = dot(U, U)
         scale(U, if_above(power, 1e-200 if rescaled else 1.0, sqrt(1.0 / power), 1.0), U)
 

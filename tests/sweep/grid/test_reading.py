@@ -204,3 +204,11 @@ def test_a_stated_start_or_a_low_snr_gets_no_advice(read, text):
 def test_an_unknown_start_is_refused_with_the_choices(read, start):
     with pytest.raises(InputError, match=r'options\.start: needs one of "rzf", "mrt", "random"'):
         read(downlink(f'{{ name = "wmmse", options.start = {start} }}'))
+
+
+@pytest.mark.parametrize("sizes", ["transmitters = 2", "transmitters = 1\npower_groups = 2"])
+def test_rescaled_is_refused_under_several_power_limits(read, sizes):
+    text = downlink('{ name = "wmmse", options.rescaled = true }')
+    assert read(text).algorithms["wmmse"].options["rescaled"]
+    with pytest.raises(InputError, match="rescaled needs a single power limit"):
+        read(text.replace("transmitters = 1", sizes))

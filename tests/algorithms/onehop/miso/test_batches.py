@@ -11,7 +11,7 @@ from algorithms.onehop.network import Network
 from algorithms.onehop.problem import pose
 from algorithms.onehop.rates import user_rates, violation
 from algorithms.onehop.registry import METHODS
-from tests.algorithms.onehop.networks import network, solve
+from tests.algorithms.onehop.networks import network, solve, uneven_network
 
 pytestmark = pytest.mark.filterwarnings("error")
 # Users out of order, transmitters of unequal sizes, and one without a user.
@@ -27,6 +27,12 @@ CASES = [
     (UNEVEN, {"start": "rzf"}),
     (network(3, 1, M=3, L=4), {"fixed_surface": True}),
 ]
+GENERAL = [  # these do not run in lanes
+    (network(2, 1, M=4, N=2, L=3), {"rescaled": True}),
+    (network(2, 1, M=2, L=3, surface="active"), {"max_iterations": 2}),
+    (network(4, 2, M=12, N=2, d=2, L=2, surface="connected"), {"start": "rzf"}),
+    (uneven_network(L=3, power_groups=2), {"start": "mrt", "max_iterations": 20}),
+]
 
 
 def solve_batch(problems, **options):
@@ -38,10 +44,10 @@ def batch(net, snr_db, draws):
     return pose(net, snr_db=snr_db, seed=tuple(range(draws)), weights=weights, rx_noise=0.5)
 
 
-@pytest.mark.parametrize(("net", "options"), [*CASES, (network(2, 1, M=4, N=2, L=3), {})])
+@pytest.mark.parametrize(("net", "options"), CASES + GENERAL)
 @pytest.mark.parametrize("snr_db", [-30, 15, 120])
 def test_a_draw_gets_the_same_bits_alone_and_in_any_batch(net, options, snr_db):
-    problems, options = batch(net, snr_db, 19), options | {"max_iterations": 150}
+    problems, options = batch(net, snr_db, 19), {"max_iterations": 150} | options
     problems.D[4], problems.D[6, 0] = 0, 0
     whole = solve_batch(problems, **options)
     for draws in ([11], [18, 2], [9, 4, 0, 7, 6]):
