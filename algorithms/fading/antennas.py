@@ -68,6 +68,12 @@ class Array:
 
 def _powers(phase: Real, count: int) -> Complex:
     """(..., count, rays): exp(j n phase) for n below `count`. A product is cheaper than exp."""
-    powers = np.ones((*phase.shape[:-1], count, phase.shape[-1]), np.complex128)
-    powers[..., 1:, :] = np.exp(1j * phase)[..., None, :]
-    return np.cumprod(powers, axis=-2, out=powers)
+    powers = np.empty((*phase.shape[:-1], count, phase.shape[-1]), np.complex128)
+    powers[..., 0, :] = 1
+    known, leap = 1, np.exp(1j * phase)[..., None, :]
+    while known < count:
+        np.multiply(
+            powers[..., : min(known, count - known), :], leap, out=powers[..., known : 2 * known, :]
+        )
+        known, leap = 2 * known, leap * leap
+    return powers
