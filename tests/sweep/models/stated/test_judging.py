@@ -1,0 +1,125 @@
+"""No algorithm wins by breaking the statement."""
+
+import numpy as np
+import pytest
+
+from algorithms.stated import Complex, Integer, Phases, Real, at_least, at_most
+from sweep.errors import BadAnswerError
+from sweep.models.stated.judging import judge, read_answer
+from tests.requirements import require_programs
+from tests.sweep.statements import by_algorithm, problem_of, write
+
+VARIABLES = {"U": Complex((3, 2), power=1), "on": Integer(2, 0, 1), "share": Real((), low=0)}
+ANSWER = {"U": np.full((3, 2), 0.1), "on": [True, False], "share": 1}
+
+RIVALS = """
+import numpy as np
+
+def even(p, factor=1.0):
+    return {"powers": np.full(3, p["power"] * factor / 3)}
+
+def negative(p):
+    return {"powers": np.array([-0.01, 0.5, 0.5]) * p["power"]}
+
+def meddling(p):
+    p["power"] *= 2
+    return even(p)
+"""
+
+
+def test_an_answer_may_have_matlabs_shapes_and_further_entries():
+    written = {"U": ANSWER["U"], "on": [[1.0], [0.0]], "share": [[1 + 1e-17j]], "note": "mine"}
+    x = read_answer(written, VARIABLES)
+    assert {name: (a.shape, a.dtype.kind) for name, a in x.items()} == {
+        "U": ((3, 2), "c"),
+        "on": ((2,), "i"),
+        "share": ((), "f"),
+    }
+
+
+@pytest.mark.parametrize(
+    ("returned", "words"),
+    [
+        (ANSWER | {"U": np.zeros((2, 3))}, r"U has the shape \(2, 3\), not \(3, 2\)"),
+        (ANSWER | {"U": np.zeros(6)}, r"U has the shape \(6,\)"),
+        (ANSWER | {"U": None}, "U is no array of numbers"),
+        (ANSWER | {"on": [0.5, 1]}, "on is not whole"),
+        (ANSWER | {"share": 1j}, "share is complex"),
+        (ANSWER | {"share": np.nan}, "share holds NaN"),
+        ({"U": ANSWER["U"]}, "its answer has no on"),
+        (tuple(ANSWER.values()), "it returned tuple; return a dict or a struct with U, on and"),
+    ],
+)
+def test_a_malformed_answer_is_refused(returned, words):
+    with pytest.raises(BadAnswerError, match=words):
+        read_answer(returned, VARIABLES)
+
+
+def breach(value, constraint, variable=None):
+    variables = {"x": variable or Real(np.shape(value), low=0, high=1)}
+    answer = read_answer(value, variables)
+    _, margins = judge(answer, variables, lambda x: {"c": constraint(x["x"])}, 1e-4)
+    return max(margin.breach for margin in margins)
+
+
+@pytest.mark.parametrize("unit", [1e-12, 1e-6, 1, 1e6])
+def test_a_breach_is_one_in_any_units(unit):
+    assert breach(0.0, lambda x: at_least(unit * x, unit * 0.5)) == 1
+    assert breach(0.49, lambda x: at_least(unit * x, unit * 0.5)) == pytest.approx(0.02)
+    assert breach(0.49, lambda x: at_least(unit * (x - 0.5), 0)) > 1e-2
+    assert breach(2e-6, lambda x: at_most(unit * x, unit * 1e-6)) == pytest.approx(0.5)
+
+
+def test_a_solvers_rounding_of_zero_is_no_breach():
+    assert breach([1e-9, 1e-12], lambda x: at_most(x[0], x[1])) < 1e-4
+    assert breach(0.5 - 1e-9, lambda x: at_least(x - 0.5, 0)) < 1e-4
+
+
+def test_nan_in_a_constraint_and_a_phase_off_its_values_are_breaches():
+    assert breach(0.5, lambda x: at_least(x * np.nan, 0)) == 1
+    assert breach([1j], lambda x: at_least(1, 0), Phases(1, bits=1)) > 1e-4
+
+
+@pytest.mark.parametrize("unit", [1.0, 1e-12])
+def test_a_row_that_breaks_the_statement_fails_and_names_what_it_breaks(study, unit):
+    study.write("rivals.py", RIVALS)
+    algorithms = """[
+        { name = "rivals:even", label = "even", vary.factor = [1, 1.00005, 1.001] },
+        "rivals:negative", "rivals:meddling"]"""
+    write(study, algorithms, keys=f"unit = {unit}", seeds=1)
+    study.submit(expect=1)
+    errors, violations = by_algorithm(study, "error"), by_algorithm(study, "violation")
+    exact = np.log2(1 + problem_of(0, 10)["gains"] * 10 / 3).sum()
+    assert by_algorithm(study, "sum_rate")["even, factor=1"] == [pytest.approx(exact, rel=1e-14)]
+    assert violations["even, factor=1.00005"] == [pytest.approx(5e-5, rel=1e-3)]
+    assert "the constraint budget is broken by 0.0999%" in errors["even, factor=1.001"][0]
+    assert "the constraint budget is broken by 50%" in errors["rivals:meddling"][0]
+    # In tiny units the negative power passes for rounding, and is then cut off at 0.
+    assert (
+        errors["rivals:negative"][0] or by_algorithm(study, "rates")["rivals:negative"][0][0] == 0
+    )
+
+
+def test_the_feasibility_tolerance_is_part_of_a_scenario(study):
+    study.write("rivals.py", RIVALS)
+    algorithms = '[{ name = "rivals:even", options.factor = 1.001 }]'
+    write(study, algorithms, keys="feasibility_tolerance = 0.01")
+    study.submit()
+    write(study, algorithms)
+    assert "feasibility_tolerance: 0.01 -> (not set)" in study.submit(expect=2).err
+    write(study, algorithms, keys="feasibility_tolerance = 5")
+    assert "feasibility_tolerance: " in study.submit(expect=2).err
+
+
+def test_a_matlab_function_is_judged_as_a_python_one(study):
+    require_programs("octave-cli")
+    study.write("rivals.py", RIVALS)
+    study.write(
+        "even.m",
+        "function x = even(p, options)\nx.powers = ones(1, 3) * p.power * options.factor / 3;\n",
+    )
+    write(study, '["rivals:even", { name = "even.m", vary.factor = [1, 2] }]')
+    study.submit(expect=1)
+    rates = by_algorithm(study, "sum_rate")
+    assert rates["even.m, factor=1"] == pytest.approx(rates["rivals:even"], rel=1e-14)
+    assert "budget is broken by 50%" in by_algorithm(study, "error")["even.m, factor=2"][0]

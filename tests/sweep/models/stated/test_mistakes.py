@@ -1,0 +1,108 @@
+"""A statement's mistakes are refused before the run, with their file and line."""
+
+import pytest
+
+from tests.sweep.statements import FILLING, write
+
+RATES = 'rates = jnp.log2(1 + p["gains"] * x["powers"])'
+RETURN = 'return {"sum_rate": rates.sum(), "rates": rates}'
+BUDGET = 'sweep.at_most(x["powers"].sum(), p["power"])'
+POWERS = "sweep.Real(3, low=0)"
+
+
+def refusal(study, **choices):
+    write(study, **choices)
+    error = study.submit(expect=2).err
+    assert not study.run.exists()
+    assert not any(word in error for word in ("Traceback", "Tracer", "jax.errors", "https:"))
+    assert len(error.splitlines()) == 1
+    return error
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "words", "line"),
+    [
+        ("jnp.log2", "np.log2", "score uses numpy or scipy on a variable", 16),
+        ("rates.sum()", "math.fsum(rates)", "score needs a plain number", 17),
+        ("rates.sum()", "min(rates)", "score has an if", 17),
+        ("rates.sum()", "rates.sum() if rates[0] > 1 else 0", "use jnp.where", 17),
+        ("rates.sum()", 'rates.sum() if p["power"] > 1 else 0', "a float or an array", 17),
+        ("rates.sum()", "rates[rates > 1].sum()", "with a mask", 17),
+        ("rates.sum()", "rates[3]", "IndexError", 17),
+        ("rates.sum()", "rates.sum() + 0j", "complex number for the metric sum_rate", 15),
+        ("rates.sum()", "jnp.outer(rates, rates)", "the shape (3, 3)", 15),
+        ("rates.sum()", 'p["gains"].sum()', "does not depend on", 15),
+        ("rates.sum()", 'x["power"].sum()', "KeyError: 'power'", 17),
+        ("rates.sum()", "(rates * jnp.ones(2)).sum()", "(3,), (2,)", 17),
+        ("rates.sum()", "rates.sum() * np.random.rand()", "such as random numbers", 15),
+        ("rates.sum()", "rates @ np.random.default_rng().random(3)", "such as random numbers", 15),
+        (RATES, RATES + "; rates[0] = 0", "a.at[i].set(value)", 16),
+        (RATES, 'rates = np.zeros(3); rates[0] = x["powers"][0]', "jnp.stack", 16),
+        (RETURN, "return rates.sum()", "score returns no dict", 15),
+        (BUDGET, 'x["powers"].sum() <= p["power"]', "write sweep.at_least(a, b)", 12),
+        (BUDGET, 'sweep.at_most(x["powers"], jnp.ones(2))', "compares the shapes", 12),
+        (BUDGET, 'sweep.at_most(1j * x["powers"], 1)', "complex number for a side of budget", 12),
+        (BUDGET, 'sweep.at_most(np.abs(x["powers"]), 1)', "constraints uses numpy", 13),
+        (POWERS, "sweep.Real(3, low=1, high=0)", "variables has a mistake", 10),
+        (POWERS, POWERS + ', "U": (4, 2)', "gives tuple for U", 9),
+        ("size=3", "size=three", "pose raised NameError", 7),
+    ],
+)
+def test_a_mistake_is_named_with_its_line(study, old, new, words, line):
+    assert FILLING.count(old) == 1
+    error = refusal(study, model=FILLING.replace(old, new))
+    assert words in error
+    assert f"mine.py, line {line}" in error
+
+
+@pytest.mark.parametrize(
+    ("value", "grid"),
+    [
+        ("snr_db", {"snr": "[0, 10]"}),
+        ("rng.random()", {}),
+        ("unit", {"keys": "vary.unit = [1.0, 2.0]"}),
+    ],
+)
+def test_a_global_that_pose_sets_is_refused_since_compiled_code_would_keep_it(study, value, grid):
+    model = FILLING.replace("unit=1.0):", f"unit=1.0):\n    global scale; scale = 1 + {value}")
+    model = model.replace("rates.sum()", "scale * rates.sum()")
+    assert "a global that pose sets" in refusal(study, model=model, **grid)
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ('metric = "sumrate"', 'did you mean "sum_rate"'),
+        ('metric = "rates[4]"', 'has no "rates[4]"'),
+        ("fixed = { power = 1 }", "is no variable"),
+        ("fixed = { powers = -1 }", "outside its set"),
+        ('fixed = { powers = "rand" }', 'options.fixed: powers: needs a number or "random"'),
+        ("efort = 2", 'did you mean "effort"'),
+    ],
+)
+def test_a_bad_option_of_optimize_is_refused(study, options, words):
+    error = refusal(study, algorithms=f'[{{ name = "optimize", options = {{ {options} }} }}]')
+    assert words in error
+
+
+def test_a_statement_past_the_limits_is_refused_at_once(study):
+    model = FILLING.replace(POWERS, POWERS + ', "more": sweep.Real(50_000)')
+    assert "50,003 real unknowns" in refusal(study, model=model)
+
+
+def test_constraints_under_another_name_are_not_ignored(study):
+    model = FILLING.replace("def constraints", "def constraint")
+    assert "write def constraints(p, x)" in refusal(study, model=model)
+
+
+def test_a_problem_that_would_compile_for_each_draw_gets_a_warning(study):
+    write(study)
+    assert "warning" not in study.submit("--dry-run").err
+    write(study, model=FILLING.replace('{"gains"', '{"n": int(rng.integers(10**6)), "gains"'))
+    assert "each variant takes seconds to compile" in study.submit("--dry-run").err
+
+
+def test_an_integer_variable_may_index_an_array_of_the_problem(study):
+    model = FILLING.replace(POWERS, POWERS + ', "pick": sweep.Integer((), 0, 2)')
+    write(study, model=model.replace('p["gains"] *', 'p["gains"][x["pick"]] *'))
+    study.submit("--dry-run")
