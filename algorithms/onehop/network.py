@@ -98,7 +98,7 @@ class Network:
 
 
 class Masks(NamedTuple):
-    """For each array, True where an entry is real and False where it is padding."""
+    """For each array, False where an entry is padding, and True elsewhere."""
 
     D: Mask
     G: Mask

@@ -38,7 +38,11 @@ def at_least_closed_forms(optimizer: SumRate, found: LocalMaximum, horizon: floa
 
 def _closed_forms(optimizer: SumRate, problem: Problem) -> list[Solution]:
     """The answers of those that fit the network, without the users that must stay silent."""
-    methods = [mrt, rzf] if METHODS["zf"].refusal(problem.network) else [mrt, rzf, zf]
+    network = problem.network
+    methods = [mrt, rzf] if METHODS["zf"].refusal(network) else [mrt, rzf, zf]
+    lone_streams = len(set(network.serving)) == sum(network.streams)
+    if lone_streams and network.power_groups == 1 and problem.weights.all():
+        methods = [mrt]  # the three agree on a transmitter's only stream
     served = optimizer.useful_U.any(axis=(1, 2))[:, None, None]
     answers = (method.solve(problem) for method in methods)
     return [replace(answer, U=answer.U * served) for answer in answers]
