@@ -23,7 +23,7 @@ from sweep.store.reader import open_run, stored_row
 from sweep.tasks.solving import solve_tuple
 from sweep.tasks.values import Outcome
 from sweep.terminal import say
-from sweep.usercode.calling import describe_failure
+from sweep.usercode.calling import describe_failure, with_frames
 from sweep.wording import quoted, suggest
 
 Named = TypeVar("Named")
@@ -68,7 +68,7 @@ def inspect_tuple(
         with threadpool_limits(1):
             problem, answer, outcome = solve_tuple(work)
     except (Exception, SystemExit) as error:
-        raise SweepError(f"{title}: {describe_failure(error, work.code)}") from None
+        raise SweepError(f"{title}: {with_frames(describe_failure(error, work.code))}") from None
     finally:
         close_interpreters()
 

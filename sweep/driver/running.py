@@ -83,7 +83,7 @@ def run_missing(
     watched = not execution.serial and all(a.cpus == 1 and not a.gpus for a in algorithms)
     bottleneck = Bottleneck(batching)
     with deferred_signals() as signals, contextlib.ExitStack() as stack:
-        executor = _start(execution, algorithms, most_tuples, str(inputs.source.path))
+        executor = _start(execution, algorithms, most_tuples, inputs)
         stack.callback(executor.close)
         compilation = Compilation(curves)
         stack.callback(compilation.close)
@@ -92,7 +92,7 @@ def run_missing(
         stack.callback(checkpoints.save)  # first on the way out
 
         schedule.hold(compilation.waiting)
-        dispatch = Dispatch(inputs, schedule, executor, checkpoints, batching)
+        dispatch = Dispatch(inputs, schedule, executor, checkpoints, batching, execution.serial)
         if not execution.serial:
             # Rows form no cycles, and searching them for some would take a fifth of the time.
             stack.callback(gc.set_threshold, *gc.get_threshold())
@@ -136,7 +136,7 @@ def run_missing(
 
 
 def _start(
-    execution: Execution, algorithms: Sequence[Algorithm], most_tuples: int | None, grid: str
+    execution: Execution, algorithms: Sequence[Algorithm], most_tuples: int | None, inputs: Inputs
 ) -> Executor:
     """Raises InputError if this machine is too small for an algorithm."""
     from sweep.execution.local import LocalExecutor
@@ -147,7 +147,7 @@ def _start(
     cpus = usable_cpus() if execution.serial else execution.workers or usable_cpus()
     gpus = usable_gpus() if any(algorithm.gpus for algorithm in algorithms) else []
     for algorithm in algorithms:
-        needs = f"{grid}: algorithms: {quoted(algorithm.label)} needs"
+        needs = f"{inputs.source.path}: algorithms: {quoted(algorithm.label)} needs"
         if algorithm.cpus > cpus:
             limit = f"--workers {cpus} allows" if cpus == execution.workers else "this machine has"
             raise InputError(
@@ -163,7 +163,7 @@ def _start(
     if execution.serial:
         from sweep.execution.serial import SerialExecutor
 
-        return SerialExecutor(gpus)
+        return SerialExecutor(gpus, only_children=inputs.finder.sets_signal_handlers)
     if most_tuples and not execution.workers:
         cpus = min(cpus, most_tuples * max(algorithm.cpus for algorithm in algorithms))
     return LocalExecutor(_ENTRY, workers=cpus, gpus=gpus)

@@ -24,7 +24,7 @@ class SerialExecutor:
 
     workers = 1
 
-    def __init__(self, gpus: Sequence[str] = ()) -> None:
+    def __init__(self, gpus: Sequence[str] = (), *, only_children: bool = False) -> None:
         import scipy.linalg  # noqa: F401 (it has a BLAS of its own, to be limited too)
 
         self._gpus = gpus
@@ -33,7 +33,7 @@ class SerialExecutor:
         self._events: Inbox[Event] = Inbox()
         # The tuple of an interrupted run that has yet to wake would share the global generators.
         haunted = any(thread.name == _THREAD for thread in threading.enumerate())
-        self._worker = Worker(only_children=haunted)
+        self._worker = Worker(only_children=only_children or haunted)
         self._busy = self._closed = False
         self._thread = threading.Thread(target=self._work, name=_THREAD, daemon=True)
         self._thread.start()

@@ -20,6 +20,7 @@ from typing import IO, Any, Self, TypeVar
 
 from sweep.system.countdown import Countdown
 from sweep.system.cpus import thread_limits
+from sweep.system.hashing import hash_seed
 from sweep.system.inbox import Inbox
 from sweep.system.keeper import KEEPER, end_family, remove_folder
 from sweep.system.parent import GREETING
@@ -100,7 +101,7 @@ class Program:
                 stack.callback(remove_folder, scratch)
             self._process = subprocess.Popen(
                 command,
-                env={**os.environ, **thread_limits(1), **(env or {})},
+                env={**os.environ, **thread_limits(1), **hash_seed(), **(env or {})},
                 cwd=cwd,
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,

@@ -6,6 +6,7 @@ from threadpoolctl import threadpool_limits
 
 from sweep.matlab.interpreter import close_interpreters
 from sweep.system.cpus import thread_limits
+from sweep.system.signals import kept_stop_handlers
 from sweep.tasks.isolation import InProcess, Isolation
 from sweep.tasks.packing import Packer
 from sweep.tasks.values import Outcome, Work
@@ -23,7 +24,7 @@ class Computer:
         parcel, cpus = Packer().parcel(work), work.algorithm.cpus
         if self._variables is None:
             try:
-                with threadpool_limits(1):
+                with threadpool_limits(1), kept_stop_handlers():
                     return InProcess().run(parcel, lambda: None)[0].outcome(0)
             except SystemExit:
                 return Outcome("failed", error="it raised SystemExit")

@@ -4,6 +4,7 @@ import secrets
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 
+from sweep.system.signals import kept_stop_handlers
 from sweep.usercode import pyfiles
 from sweep.usercode.calling import Code, check_setup
 from sweep.usercode.modules import Function, Module
@@ -24,6 +25,7 @@ class Finder:
         matlab: Callable[[str, Iterable[str]], Code] | None = None,
     ) -> None:
         self.directory = directory
+        self.sets_signal_handlers = False  # if so, calls need the main thread of their process
         self._matlab = matlab
         self._run = secrets.token_hex(8)  # no module of an earlier run is used again
         self._modules: dict[str, Module] = {}
@@ -80,6 +82,8 @@ class Finder:
         if name not in self._modules:
             snapshot = pyfiles.take_snapshot(name, self.directory)
             module = Module.of(name, snapshot, self._run, self._models.values())
-            module.check()
+            with kept_stop_handlers() as signals:
+                module.check()
+            self.sets_signal_handlers |= bool(signals)
             self._modules[name] = module
         return self._modules[name]

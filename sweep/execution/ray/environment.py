@@ -10,6 +10,7 @@ from pathlib import Path
 
 from sweep.errors import SweepError
 from sweep.system.cpus import thread_limits
+from sweep.system.hashing import hash_seed
 
 # A socket's path has at most 107 bytes, and 103 on macOS. Ray adds 69 to our folder's, and the
 # folder's name 15.
@@ -46,7 +47,7 @@ _ALONE = {
 
 def prepare_to_join() -> None:
     """For a process that connects to a cluster: use the user's token, if there is one."""
-    os.environ.update(_DISCREET | thread_limits(1))
+    os.environ.update(_DISCREET | thread_limits(1) | hash_seed())
     os.environ.pop("RAY_REDIS_ADDRESS", None)
     if has_token():
         os.environ.setdefault("RAY_AUTH_MODE", "token")
