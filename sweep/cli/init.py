@@ -17,7 +17,7 @@ _COMPANIONS = {
     "ber": ["link.py", "diversity.py"],
     "detection": ["detection.py", "detectors.py"],
     "rate-splitting": ["splitting.py"],
-    "least-power": ["least_power.py"],
+    "least-power": ["least_power.py", "least_power_rivals.py"],
     "sensing": ["sensing.py", "sensing_rivals.py"],
     "hybrid": ["hybrid.py", "hybrid_rivals.py"],
     "star-surface": ["star.py"],

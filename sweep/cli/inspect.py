@@ -62,6 +62,8 @@ def inspect(
     if len(progress) > 1:
         print(f"\n{convergence_text(progress, ylabel=ylabel)}")
     if save:
+        if inspection.outcome.status == "infeasible":
+            raise InputError(f"--save: {inspection.title} has no answer to save")
         spare_inputs(save, inspection.grid)
         save_arrays(inspection.arrays, save)
         say(f"Saved {', '.join(inspection.arrays)} in {save}")
@@ -85,9 +87,11 @@ def _lines(inspection: "Inspection") -> Iterator[str]:
     if outcome.violation is not None:
         facts.append(("violation", f"{outcome.violation:.2g}"))
     facts += inspection.remarks
-    facts.append(
-        ("iterations", f"{outcome.iterations} ({outcome.stop_reason}), in {outcome.seconds:.3g} s")
-    )
+    if outcome.status == "infeasible":
+        facts.append(("infeasible", outcome.error or "no reason is given"))
+    else:
+        ended = f"{outcome.iterations} ({outcome.stop_reason}), in {outcome.seconds:.3g} s"
+        facts.append(("iterations", ended))
     facts.append(("stored row", _comparison(inspection)))
     width = max(len(name) for name, _ in facts)
     yield inspection.title
@@ -106,6 +110,8 @@ def _comparison(inspection: "Inspection") -> str:
         return "none yet"
     if stored["status"] != "ok":
         return f"{stored['status']}: {stored['error']}"
+    if inspection.outcome.status != "ok":
+        return "has an answer"
     import numpy as np
 
     others = []

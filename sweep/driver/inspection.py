@@ -1,7 +1,7 @@
 """Compute one tuple of a run again, keeping what its row leaves out."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 from sweep.driver.compiling import Compilation
 from sweep.driver.inputs import Inputs
 from sweep.driver.revisions import with_stored_revisions
-from sweep.errors import InputError, SweepError
+from sweep.errors import Infeasible, InputError, SweepError
 from sweep.grid.reading import read_grid
 from sweep.grid.values import Grid, Seeds
 from sweep.keys.ranges import snr_key
@@ -36,11 +36,13 @@ class Inspection:
     grid: Grid
     title: str
     outcome: Outcome
-    arrays: Arrays  # of the problem and the answer
-    remarks: list[tuple[str, str]]  # such as each constraint's slack
-    progress: np.ndarray  # by iteration: the algorithm's own objective, or else the headline
-    progress_label: str
     stored: Mapping[str, Any] | None  # its row in the run, if it has one
+    # An infeasible tuple has none of the rest.
+    arrays: Arrays = field(default_factory=dict)  # of the problem and the answer
+    remarks: Sequence[tuple[str, str]] = ()  # such as each constraint's slack
+    # By iteration: the algorithm's own objective, or else the headline.
+    progress: np.ndarray = field(default_factory=lambda: np.empty(0))
+    progress_label: str = ""
 
 
 def inspect_tuple(
@@ -67,6 +69,9 @@ def inspect_tuple(
     try:
         with threadpool_limits(1):
             problem, answer, outcome = solve_tuple(work)
+    except Infeasible as reason:
+        outcome = Outcome("infeasible", error=str(reason))
+        return Inspection(grid=source.grid, title=title, outcome=outcome, stored=row)
     except (Exception, SystemExit) as error:
         raise SweepError(f"{title}: {with_frames(describe_failure(error, work.code))}") from None
     finally:

@@ -42,6 +42,6 @@ def adopt(p, result):
     if not np.diag(gains).all():
         raise sweep.Infeasible("a user has no beam")
     powers = np.linalg.solve(own / p["target"] - (gains - own), np.ones(len(gains)))
-    if powers.min() < 0 or powers @ (abs(beams) ** 2).sum(0) > p["budget"]:
+    if powers.min() <= 0 or powers @ (abs(beams) ** 2).sum(0) > p["budget"]:
         raise sweep.Infeasible("these directions cannot meet the targets within the budget")
     return {"U": beams * np.sqrt(powers)}

@@ -126,6 +126,9 @@ def test_the_network_may_have_a_channel_file_or_a_generator_which_is_watched(stu
     write(study, ["zf"], DOWNLINK, keys=f"{KEYS}channels = {source}")
     study.submit()
     assert by_algorithm(study, "rate")["zf"] == pytest.approx([2 * np.log2(6)] * 2)
+    if "npz" in source:
+        saving = study.sweep("inspect", "grid.toml", "--save", "h.npz", expect=2)
+        assert "looks like an input" in saving.err
     save(2)
     assert 'scenario "s"' in study.submit(expect=2).err
 

@@ -101,9 +101,9 @@ def test_inspect_shows_the_slack_of_each_constraint(study):
 def test_shards_growth_and_ray_give_the_rows_of_one_serial_run(study):
     write(study, seeds=6)
     study.submit("--out", "whole")
-    for shard in (1, 2):
+    for shard in (0, 1):
         study.submit("--out", f"part{shard}", "--shard", f"{shard}/2")
-    study.sweep("merge", "part1", "part2", "--out", "merged")
+    study.sweep("merge", "part0", "part1", "--out", "merged")
     write(study, seeds=2)
     study.submit()
     write(study, seeds=6)
