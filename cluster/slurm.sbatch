@@ -7,6 +7,8 @@
 #SBATCH --nodes=2
 #SBATCH --ntasks-per-node=1
 #SBATCH --exclusive
+# All of each node's memory. Where the site refuses that, name an amount.
+#SBATCH --mem=0
 #SBATCH --time=2:00:00
 # A failed node does not end the job. If it is the first, the others requeue it.
 #SBATCH --no-kill

@@ -52,6 +52,18 @@ class Job:
         which = ["--noheader", f"--jobs={self.id}", *self._where]
         return _in_queue(which, timeout) or _in_accounts(which, timeout)
 
+    def is_past_a_limit(self) -> bool:
+        """Whether it was accepted, but will wait for ever, perhaps for asking too much memory."""
+        try:
+            reason = ask("squeue", "--noheader", f"--jobs={self.id}", "--format=%r", *self._where)
+        except SweepError:
+            return False
+        return bool(re.search(r"PartitionConfig|MaxMem", reason))
+
+    def cancel(self) -> None:
+        """Raises SweepError if Slurm does not."""
+        ask("scancel", *self._where, self.id)
+
     @property
     def _where(self) -> list[str]:
         return [f"--clusters={self.cluster}"] if self.cluster else []

@@ -62,7 +62,16 @@ def submit_job(folder: Path, options: SlurmOptions, arguments: Sequence[str]) ->
             f"wait for it to end, or stop it: {last.cancel_command}"
         )
     _write(files.script, script)
-    job = _sbatch(files.script, folder, options)
+    wanted = _wants_all_memory(options)
+    job = _try_all_memory(files.script, folder, options) if wanted else None
+    if job is None:
+        _write(files.script, job_script(folder, options, arguments, all_memory=False))
+        job = _sbatch(files.script, folder, options, all_memory=False)
+        if wanted and not job.is_past_a_limit():
+            say(
+                "warning: the site refuses --mem=0, so the job has its default memory. Each "
+                "worker needs 156 MB or more; if that is too little, give --memory."
+            )
     print(f"Submitted Slurm job {job.id}", flush=True)
     _write(files.receipt, job.receipt + "\n")
     asked = [counted(options.nodes or 1, "node") + (f" of {job.cluster}" if job.cluster else "")]
@@ -77,7 +86,9 @@ def submit_job(folder: Path, options: SlurmOptions, arguments: Sequence[str]) ->
     say(f"  stop:      {job.cancel_command}")
 
 
-def job_script(folder: Path, options: SlurmOptions, arguments: Sequence[str]) -> str:
+def job_script(
+    folder: Path, options: SlurmOptions, arguments: Sequence[str], all_memory: bool = True
+) -> str:
     """A script that resumes the run in `folder`, with `arguments` as further flags."""
     folder = folder.absolute()
     if re.search(r"[\\\x00-\x1f\ud800-\udfff]", folder.as_posix()):
@@ -86,7 +97,7 @@ def job_script(folder: Path, options: SlurmOptions, arguments: Sequence[str]) ->
             "a character that is not text; choose another folder with --out"
         )
     command = [sys.executable, "-P", "-m", "sweep.slurm.job", "resume", str(folder), *arguments]
-    directives = [[f"--job-name=sweep-{folder.name}"], *_requests(folder, options)]
+    directives = [[f"--job-name=sweep-{folder.name}"], *_requests(folder, options, all_memory)]
     lines = [
         "#!/bin/bash -l" if options.setup else "#!/bin/bash",  # a login shell defines `module`
         *(f"#SBATCH {' '.join(map(_quote, words))}" for words in directives),
@@ -100,7 +111,7 @@ def job_script(folder: Path, options: SlurmOptions, arguments: Sequence[str]) ->
     return "\n".join(lines) + "\n"
 
 
-def _requests(folder: Path, options: SlurmOptions) -> list[list[str]]:
+def _requests(folder: Path, options: SlurmOptions, all_memory: bool) -> list[list[str]]:
     """The words of each sbatch option. The user's own come last, so that they win."""
     warning = min(_WARNING_S, (limit_seconds(options.time) or sys.maxsize) // 4)
     values = {
@@ -108,7 +119,7 @@ def _requests(folder: Path, options: SlurmOptions) -> list[list[str]]:
         "ntasks-per-node": 1,
         "cpus-per-task": options.cpus,
         "gpus-per-node": options.gpus or None,  # not --gres, which a user's own would replace
-        "mem": options.memory,
+        "mem": 0 if all_memory and _wants_all_memory(options) else options.memory,
         "time": options.time,
         "partition": options.partition,
         "account": options.account,
@@ -121,6 +132,17 @@ def _requests(folder: Path, options: SlurmOptions) -> list[list[str]]:
     if not _shares_nodes(options):
         words.append("--exclusive")
     return [[word] for word in words] + [sbatch_words(line) for line in options.sbatch]
+
+
+def _wants_all_memory(options: SlurmOptions) -> bool:
+    """--exclusive gives a node's CPUs, but only the site's default of its memory."""
+    kinds = ("CPU", "GPU", "NODE")
+    return not (
+        options.memory
+        or _shares_nodes(options)
+        or gives(options, "--mem", "--mem-per-cpu", "--mem-per-gpu")
+        or any(f"SBATCH_MEM_PER_{kind}" in os.environ for kind in kinds)
+    )
 
 
 def _shares_nodes(options: SlurmOptions) -> bool:
@@ -147,9 +169,21 @@ def _quote(word: str) -> str:
     return name + '"' + re.sub(r'(["\\])', r"\\\1", value) + '"'
 
 
-def _sbatch(script: Path, folder: Path, options: SlurmOptions) -> Job:
+def _try_all_memory(script: Path, folder: Path, options: SlurmOptions) -> Job | None:
+    """The job with --mem=0, unless the site refuses that or would never start it."""
+    try:
+        job = _sbatch(script, folder, options, all_memory=True)
+    except InputError:
+        return None
+    if not job.is_past_a_limit():
+        return job
+    job.cancel()
+    return None
+
+
+def _sbatch(script: Path, folder: Path, options: SlurmOptions, all_memory: bool) -> Job:
     """SBATCH_ variables beat the script and the command line beats them, so it repeats each."""
-    words = [word for request in _requests(folder, options) for word in request]
+    words = [word for request in _requests(folder, options, all_memory) for word in request]
     words = [word for word in words if word not in ("-Q", "--quiet")]  # there, it hides the id
     command = ["sbatch", "--parsable", *words, str(script.absolute())]
     try:

@@ -40,7 +40,7 @@ JobAcctGatherType=jobacct_gather/none
 MpiDefault=none
 SelectType=select/cons_tres
 SelectTypeParameters=CR_CPU_Memory
-DefMemPerCPU=500
+DefMemPerNode=100
 SlurmdParameters=config_overrides
 SchedulerParameters=batch_sched_delay=0,sched_interval=1,sched_min_interval=0
 PreemptType=preempt/partition_prio
@@ -48,6 +48,7 @@ PreemptMode=CANCEL
 NodeName=n1 NodeHostname=localhost NodeAddr={first} Port=17001 {hardware} Gres=gpu:2
 NodeName=n2 NodeHostname=localhost NodeAddr={second} Port=17002 {hardware} Gres=gpu:3
 PartitionName=normal Nodes=n1,n2 Default=YES PriorityTier=1
+PartitionName=capped Nodes=n1,n2 MaxMemPerNode=1000 PriorityTier=1
 PartitionName=urgent Nodes=n1,n2 PriorityTier=2
 """
 # Slurm hands out any character device as a GPU.

@@ -223,6 +223,17 @@ def test_a_second_job_is_refused_until_the_first_has_ended(site):
     assert sweep.status()["job"] == {"id": str(int(job) + 1), "state": "PENDING"}
 
 
+@pytest.mark.parametrize(
+    ("flags", "memory"),
+    [("", "4000M"), ("--memory 1G", "1G"), ("--cpus 1", "100M"), ("--partition capped", "100M")],
+)
+def test_a_job_on_whole_nodes_gets_all_the_memory_that_it_may_have(site, flags, memory):
+    sweep = site.sweep()
+    job = submit(sweep, *flags.split())
+    reaches(sweep, job, "RUNNING")
+    assert f"mem={memory}," in job_field(job, "tres-alloc")
+
+
 def test_what_slurm_refuses_is_bad_input(site):
     done = site.sweep().sweep("submit", "grid.toml", "--slurm", "--partition=no", code=2)
     assert "invalid partition" in done.stderr

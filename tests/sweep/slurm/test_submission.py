@@ -140,6 +140,14 @@ def test_a_job_believes_slurm_rather_than_inherited_variables(install, monkeypat
     assert not has_gpus_in_total()
 
 
+def test_a_site_that_refuses_all_the_memory_gets_the_job_without_it(tmp_path, install, capsys):
+    install(sbatch='case "$*" in *--mem=0*) echo not allowed >&2; exit 1;; esac; echo 42')
+    submit_job(tmp_path, SlurmOptions(), [])
+    assert "refuses --mem=0" in capsys.readouterr().err
+    assert not any("--mem" in script.read_text() for script in tmp_path.glob("slurm/*.s*"))
+    assert job_state(tmp_path)["id"] == "42"
+
+
 def test_without_sbatch_the_error_says_where_to_go(tmp_path, install):
     with pytest.raises(SweepError, match="login node"):
         submit_job(tmp_path, SlurmOptions(), [])
