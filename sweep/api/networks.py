@@ -20,7 +20,7 @@ from sweep.keys import fields, limits
 from sweep.keys.ranges import snr_key
 from sweep.keys.table import at
 from sweep.models import DEFAULT, find_model
-from sweep.models.answers import are_ready
+from sweep.models.answers import ready_precoders
 from sweep.models.interface import Model
 from sweep.models.network import NetworkModel, Result, networks
 from sweep.models.stacking import split
@@ -140,13 +140,13 @@ def user_rates(problem: Any, U: ArrayLike, W: ArrayLike | None = None) -> NDArra
     """
     # This runs in the inner loops of users' methods, so matrices that need no reading get none.
     model = _networks_by_problem().get(type(problem))
-    if model is None or not are_ready(problem, U, W):
+    if model is None or (precoders := ready_precoders(problem, U, W)) is None:
         try:
             model = _model_of(problem)
-            U, W = _matrices(model, problem, U if W is None else (U, W))
+            precoders, W = _matrices(model, problem, U if W is None else (U, W))
         except ValueError as error:
             raise InputError(f"user_rates: {error}") from None
-    return model.rates.user_rates(model.truth(problem), U, W)
+    return model.rates.user_rates(model.truth(problem), precoders, W)
 
 
 def _matrices(model: NetworkModel, problem: Any, given: Any) -> tuple[Any, Any]:

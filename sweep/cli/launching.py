@@ -27,7 +27,7 @@ def launch(request: Request, flags: Mapping[str, Any]) -> None:
         workers=flags["workers"],
         address=flags["address"],
         serial=flags["serial"],
-        batch=parse_batch(flags["batch"]),
+        batch=parse_batch(flags["batch"], request.inputs.grid.batch),
     )
     slurm = {key: flags[key] for key in SlurmOptions.model_fields if flags.get(key) is not None}
     if flags["slurm"]:
@@ -104,7 +104,8 @@ def _arguments(request: Request, execution: Execution) -> list[str]:
     arguments = ["--serial"] if execution.serial else []
     if request.shard:  # a folder that is for more than this shard does not remember it
         arguments += ["--shard", str(request.shard)]
-    for name, default in (("workers", None), ("address", None), ("batch", 1)):
+    defaults = {"workers": None, "address": None, "batch": request.inputs.grid.batch}
+    for name, default in defaults.items():
         if (value := getattr(execution, name)) != default:
             arguments += [f"--{name}", str(value)]
     return arguments

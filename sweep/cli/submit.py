@@ -20,7 +20,7 @@ Workers = Annotated[int | None, _option("Worker processes; by default one per us
 Address = Annotated[str | None, _option("Join this Ray cluster; also RAY_ADDRESS.", "HOST:PORT")]
 Serial = Annotated[bool, _switch("--serial", "Run in this process, without Ray, for debuggers.")]
 DryRun = Annotated[bool, _switch("--dry-run", "Count the tuples, and write nothing.")]
-Batch = Annotated[str, _option("Tuples per task; by default 1.", "N|auto")]
+Batch = Annotated[str | None, _option("Tuples per task; by default the grid's, or 1.", "N|auto")]
 Shard = Annotated[str | None, _option("Run only part I of N, counted from 0.", "I/N")]
 Redo = Annotated[list[str] | None, _option("Recompute this scenario or label; repeatable.", "NAME")]
 RetryFailed = Annotated[bool, _switch("--retry-failed", "Recompute failed and timed-out tuples.")]
@@ -45,7 +45,7 @@ def submit(
     address: Address = None,
     serial: Serial = False,
     dry_run: DryRun = False,
-    batch: Batch = "1",
+    batch: Batch = None,
     shard: Shard = None,
     redo: Redo = None,
     retry_failed: RetryFailed = False,
@@ -79,7 +79,7 @@ def resume(
     address: Address = None,
     serial: Serial = False,
     dry_run: DryRun = False,
-    batch: Batch = "1",
+    batch: Batch = None,
     shard: Shard = None,
     redo: Redo = None,
     retry_failed: RetryFailed = False,

@@ -125,6 +125,17 @@ class _Metric(Table):
         return self
 
 
+def _batch(value: Any) -> int | str:
+    if isinstance(value, str) and value.strip().casefold() == "auto":
+        return "auto"
+    try:
+        return whole(value, 1, limits.BATCH)
+    except ValueError:
+        raise ValueError(
+            f'give "auto", or 1 to {limits.BATCH:,} tuples, not {quoted(value)}'
+        ) from None
+
+
 class _File(Table):
     snr_db: Annotated[tuple[float, ...], PlainValidator(snr_axis)] = ()
     power_dbm: Annotated[tuple[float, ...], PlainValidator(snr_axis)] = ()
@@ -137,6 +148,7 @@ class _File(Table):
     interpreter: Annotated[str, one_of("known interpreter", "octave", "matlab")] = "octave"
     matlab: MatlabTable = MatlabTable()
     timeout_s: Annotated[float, within(number, 0.001, 1_000_000)] | None = None
+    batch: Annotated[Any, PlainValidator(_batch)] = 1
     slurm: SlurmOptions | None = None
     figures: Any = None  # `Presentation` checks these three when they are used
     styles: Any = None
@@ -183,6 +195,7 @@ def _build(file: _File) -> Grid:
         keep=tuple(sorted(set(file.keep))),
         matlab=file.matlab.settings(file.interpreter),
         timeout_s=file.timeout_s,
+        batch=file.batch,
         slurm=file.slurm or SlurmOptions(),
     )
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from sweep.channels.source import ChannelSource
 from sweep.grid.presentation import Presentation
@@ -103,6 +103,7 @@ class Grid:
     keep: tuple[str, ...] = ()  # of "solution" and "trace"
     matlab: Settings = field(default_factory=Settings)
     timeout_s: float | None = None
+    batch: int | Literal["auto"] = 1  # the default for --batch
     slurm: SlurmOptions = field(default_factory=SlurmOptions)
     presentation: Presentation = field(default_factory=Presentation, compare=False, repr=False)
 

@@ -16,18 +16,20 @@ from sweep.terminal import remark
 _COMPLEX = np.dtype(np.complex128)
 
 
-def are_ready(problem: Any, U: Any, W: Any) -> bool:
-    """Whether U and W are finite arrays like U0 and W0, in a network without padding."""
+def ready_precoders(problem: Any, U: Any, W: Any) -> Complex | None:
+    """A view of U shaped like U0, if U and W are finite arrays and the network has no padding."""
+    if type(U) is np.ndarray and U.ndim == 2 and U.shape[0] != U.shape[1]:
+        U = (U if len(U) == len(problem.U0) else U.T)[:, :, None]
     for given, start in ((U, problem.U0), (W, problem.W0)):
         if given is None and not start.size:
             continue
         if type(given) is not np.ndarray or given.shape != start.shape or given.dtype != _COMPLEX:
-            return False
+            return None
         if not cmath.isfinite(np.vdot(given, given)):
-            return False
+            return None
     network = problem.network
     sizes = network.tx_antennas, network.streams, getattr(network, "relay_antennas", (1,))
-    return len(set(sizes[0])) == len(set(sizes[1])) == len(set(sizes[2])) == 1
+    return U if len(set(sizes[0])) == len(set(sizes[1])) == len(set(sizes[2])) == 1 else None
 
 
 def one_hop_answer(network: onehop.Network, returned: Any) -> Solution:

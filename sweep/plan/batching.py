@@ -5,22 +5,24 @@ from collections import Counter, defaultdict
 from typing import Literal
 
 from sweep.errors import InputError
+from sweep.keys import limits
 from sweep.wording import quoted
 
 Batch = int | Literal["auto"]
 
-LARGEST_BATCH = 10_000
 _SHORTEST_S = 0.05  # below this, a task costs more than an even finish gains
 _TASKS_PER_S = 1500  # what one driver can hand to Ray, with some to spare
 
 
-def parse_batch(value: int | str) -> Batch:
-    """The value of --batch."""
+def parse_batch(value: int | str | None, default: Batch = 1) -> Batch:
+    """The value of --batch, or without one the grid's."""
+    if value is None:
+        return default
     text = str(value).strip().casefold()
     if text == "auto":
         return "auto"
-    if not (text.isdecimal() and len(text) < 10 and 1 <= int(text) <= LARGEST_BATCH):
-        raise InputError(f"--batch {quoted(value)}: give auto, or 1 to {LARGEST_BATCH:,} tuples")
+    if not (text.isdecimal() and len(text) < 10 and 1 <= int(text) <= limits.BATCH):
+        raise InputError(f"--batch {quoted(value)}: give auto, or 1 to {limits.BATCH:,} tuples")
     return int(text)
 
 
@@ -54,7 +56,7 @@ class Batching:
             return self.batch
         shortest_s = max(_SHORTEST_S, workers / _TASKS_PER_S)
         fewest = shortest_s / self.mean_seconds if self.worked_s else 1
-        return min(LARGEST_BATCH, math.ceil(max(fewest, waiting / (2 * workers))))
+        return min(limits.BATCH, math.ceil(max(fewest, waiting / (2 * workers))))
 
     def task_s(self, workers: int) -> float:
         """The cost at which a task is full."""
