@@ -13,6 +13,7 @@ from sweep.errors import InputError
 from sweep.grid.dicts import grid_of_dict
 from sweep.plan.batching import parse_batch
 from sweep.reports.figures.checks import check_before_run
+from sweep.reports.plots import leave_named
 from sweep.reports.runs import constant_headline, warn
 from sweep.store.folder import is_run
 from sweep.store.reader import open_results
@@ -45,6 +46,7 @@ def submit(
     """Compute what the grid's run folder is missing, as `sweep submit` does; return the folder.
 
     The grid is a file, or a dict with a file's keys, whose algorithms may be functions.
+    Of the figures it draws those that the grid names.
     Failed tuples become rows, and raise nothing. Ctrl-C raises KeyboardInterrupt after saving.
     """
     if isinstance(grid, Mapping) and out is None:
@@ -65,4 +67,6 @@ def submit(
     if before.pending and after.total <= _MOST_CHECKED_ROWS:
         with contextlib.suppress(InputError):  # the reports will say what is wrong
             warn([constant_headline(open_results(request.folder))])
+    if request.inputs.grid.presentation.tables:
+        leave_named(request.folder)
     return RunFolder(request.folder)

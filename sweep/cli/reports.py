@@ -3,7 +3,6 @@
 import contextlib
 import importlib
 import os
-import shlex
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -12,6 +11,7 @@ import typer
 
 from sweep.cli.arguments import Run
 from sweep.errors import InputError, SweepError
+from sweep.system.shell import typed
 from sweep.terminal import say
 from sweep.wording import counted
 
@@ -252,6 +252,7 @@ def prepare_report() -> None:
 def report_run(folder: Path, counts: "Counts") -> None:
     """The rows are safe by now, so a table or figure that cannot be made is only a warning."""
     from sweep.reports import figures
+    from sweep.reports.plots import leave_named
     from sweep.reports.runs import warn
     from sweep.statistics.summary import needed_columns
     from sweep.store.folder import FIGURE_NAME, RESULTS_NAME
@@ -259,7 +260,7 @@ def report_run(folder: Path, counts: "Counts") -> None:
     from sweep.store.reader import results_of
     from sweep.store.restyling import read_restyled
 
-    run = shlex.quote(str(folder))
+    run = typed(folder)
     results, manifest = read_restyled(
         folder, lambda stored: (results_of(stored, needed_columns()), stored.manifest)
     )
@@ -272,8 +273,7 @@ def report_run(folder: Path, counts: "Counts") -> None:
         say(f"Figure: {folder / FIGURE_NAME}")
     except (SweepError, OSError) as error:
         say(f"warning: no figure: {error}")
-    if "figures" in results.grid.presentation.tables:
-        _report_named(folder)
+    leave_named(folder)
     if counts.failed:
         skipped = f", and {counts.pending:,} were not run" if counts.pending else ""
         say(
@@ -302,23 +302,6 @@ def _report_table(results: "Results", run: str) -> None:
             say(f"warning: no table: {error.strerror}")
     except InputError as error:
         say(f"warning: no table: {error}")
-
-
-def _report_named(folder: Path) -> None:
-    from sweep.reports.plots import save_named
-
-    try:
-        written, faults = save_named(folder)
-    except SweepError as error:
-        written, faults = [], [str(error)]
-    for path in written:
-        say(f"Figure: {path}")
-    for fault in faults:
-        say(f"warning: no figure: {fault}")
-    if faults:
-        say(
-            f"The rows are saved. To draw again: sweep plot {shlex.quote(str(folder))} --figure all"
-        )
 
 
 def _choice(

@@ -18,6 +18,7 @@ from sweep.statistics.selection import DERIVED, find_name
 from sweep.store.metrics import shown
 from sweep.store.reader import StoredRun
 from sweep.store.restyling import read_restyled
+from sweep.system.shell import typed
 from sweep.terminal import say
 from sweep.wording import quoted
 
@@ -80,6 +81,22 @@ def save_named(run: Path, figure: str = ALL) -> tuple[list[Path], list[str]]:
     return written, faults
 
 
+def leave_named(folder: Path) -> None:
+    """Write the named figures after a run. The rows are safe, so a fault is only a warning."""
+    try:
+        if not read_restyled(folder, lambda run: "figures" in run.source.grid.presentation.tables):
+            return
+        written, faults = save_named(folder)
+    except SweepError as error:
+        written, faults = [], [str(error)]
+    for path in written:
+        say(f"Figure: {path}")
+    for fault in faults:
+        say(f"warning: no figure: {fault}")
+    if faults:
+        say(f"The rows are saved. To draw again: sweep plot {typed(folder)} --figure all")
+
+
 def _named(stored: StoredRun, figure: str) -> Iterator[tuple[dict[Path, bytes], str]]:
     """For each figure, its files with their contents, and why it has none."""
     presentation = checked_presentation(stored, needs_figures=True)
@@ -89,7 +106,10 @@ def _named(stored: StoredRun, figure: str) -> Iterator[tuple[dict[Path, bytes], 
         paths = [stored.folder / f"{name}{extension}" for extension in _OWN_FORMATS]
         try:
             with refusing(presentation.path, key_of("figures", name)):
-                extra = [] if view.output is None else [os.path.expanduser(view.output)]
+                # A shard has a part of the draws, and must not replace the paper's figure.
+                extra = (
+                    [os.path.expanduser(view.output)] if view.output and not stored.shard else []
+                )
                 files = [*paths, *(presentation.path.parent / file for file in extra)]
                 formats = {path: check_report(path, FIGURE_EXTENSIONS) for path in files}
                 canvas = figure_of(results_for(stored, view)[0], view)

@@ -2,7 +2,7 @@
 
 places.py      which points make a line, and where on the axes each stands
 charts.py      the numbers of each line
-references.py  curves from a function or a file; spreadsheets.py reads a CSV file
+references.py  curves from elsewhere: functions.py calls f(x), spreadsheets.py reads a CSV file
 styles.py      which of the grid's styles apply to a line; looks.py, those of built-in methods
 layout.py      panels, the look of each line, and the legend's words
 drawing.py     lines on axes; heatmap.py, cells on axes; scales.py, limits and ticks
@@ -57,7 +57,7 @@ def _prepared(results: Results, view: View, *, quiet: bool) -> tuple[Sequence[Ch
     styles = checked_styles(presentation)
     with refusing():
         check_view(view)
-    charts = with_references(charts_of(results, view), view, presentation.path.parent)
+    charts = with_references(charts_of(results, view, styles), view, results.grid)
     notes = [not_drawn(results, charts), *(note for chart in charts for note in chart.warnings)]
     for note in filter(None, () if quiet else notes):
         say(f"warning: {note}")

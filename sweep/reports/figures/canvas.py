@@ -236,16 +236,22 @@ def mark_decades(axis: Axis) -> None:
     axis.set_minor_formatter(NullFormatter())
 
 
-def add_legend(panels: Sequence[Axes], looks: list[dict[str, Any]], where: str) -> None:
+def add_legend(
+    panels: Sequence[Axes],
+    looks: list[dict[str, Any]],
+    where: str,
+    earlier: tuple[list[Any], list[str]],
+) -> None:
     """Put the legend where it is asked for, in the first panel or below the figure.
 
-    Left to itself it takes a free corner of a lone panel, and otherwise goes below.
+    Left to itself it takes a free corner of a lone panel, and otherwise goes below. `earlier` are
+    the handles and labels of what the user had drawn on the axes.
     """
     axes, figure = panels[0], panels[0].get_figure(root=True)
     assert figure is not None
-    handles = [Line2D([], [], **look) for look in looks]
-    labels = [wrapped(look["label"], figure.get_figwidth() - 0.5) for look in looks]
-    if where == "none" or not looks:
+    handles = earlier[0] + [Line2D([], [], **look) for look in looks]
+    labels = earlier[1] + [wrapped(look["label"], figure.get_figwidth() - 0.5) for look in looks]
+    if where == "none" or not labels:
         return
     if where not in ("auto", "below"):
         axes.legend(handles, labels, loc=cast(Any, where)).set_in_layout(False)

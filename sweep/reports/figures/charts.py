@@ -13,7 +13,7 @@ from sweep.grid.values import Algorithm, Grid
 from sweep.metrics import Metric, split_entry
 from sweep.reports.figures import places
 from sweep.reports.figures.places import Key, Ruler, default_key, find_key, place
-from sweep.reports.figures.styles import names_of
+from sweep.reports.figures.styles import Styles, names_of
 from sweep.reports.notation import name_and_unit, outage_in_words
 from sweep.results import Real, Results
 from sweep.statistics import cautions, comparisons, samples
@@ -88,7 +88,7 @@ class Chart:
         return "errors" if self.grid and self.grid.seeds.errors else "precision"
 
 
-def charts_of(results: Results, view: View) -> list[Chart]:
+def charts_of(results: Results, view: View, styles: Styles) -> list[Chart]:
     """One for each headline among the scenarios."""
     grid = results.grid
     moment, across, keys = axes_of(grid, view, [*results.metrics, *DERIVED])
@@ -122,7 +122,7 @@ def charts_of(results: Results, view: View) -> list[Chart]:
         raise InputError(_NOTHING)
     if view.y is not None and len(charts) > 1:
         raise InputError("a heat map shows one metric; choose it with --metric or --scenario")
-    return [_with_axes_as_asked(chart, view) for chart in charts]
+    return [_with_axes_as_asked(_in_legends(chart, view, styles), view) for chart in charts]
 
 
 def not_drawn(results: Results, charts: Iterable[Chart]) -> str:
@@ -305,7 +305,7 @@ def _trade_off(results: Results, chart: Chart, across: str) -> Chart:
     lines = []
     for line in chart.lines:
         # A level line is one point here.
-        kept = [line.points.index(p) for p in dict.fromkeys(line.points) if p in of_point]
+        kept = list({p: index for index, p in enumerate(line.points) if p in of_point}.values())
         if kept:
             points = [line.points[index] for index in kept]
             others = [of_point[point] for point in points]
@@ -314,10 +314,28 @@ def _trade_off(results: Results, chart: Chart, across: str) -> Chart:
                 name: getattr(line, name)[kept]
                 for name in ("y", "low", "high", "capped", "partial")
             }
+            own["partial"] |= np.hstack([mean.partial for mean in others])
             lines.append(replace(line, points=points, x=x, x_ends=(low, high), **own))
     logarithmic = means.y.logarithmic and not any((line.x <= 0).any() for line in lines)
     ruler = Ruler(places.at_its_snr(means.y.label, results.grid), logarithmic=logarithmic)
-    return replace(chart, lines=lines, x=ruler)
+    return replace(chart, lines=lines, x=ruler, warnings=(*chart.warnings, *means.warnings))
+
+
+def _in_legends(chart: Chart, view: View, styles: Styles) -> Chart:
+    """The chart, with the legends of styled names in its ticks and for its baseline."""
+
+    def ticked(ruler: Ruler) -> Ruler:
+        pairs = zip(ruler.categories, ruler.styled_as, strict=True)
+        return ruler._replace(categories=tuple(styles.legend(n) or tick for tick, n in pairs))
+
+    def compared(ruler: Ruler) -> Ruler:
+        if view.baseline is None or not (legend := styles.legend(view.baseline)):
+            return ruler
+        label = ruler.label.replace(f" minus {view.baseline}", f" minus {legend}", 1)
+        return ruler._replace(label=label)
+
+    rows = chart.rows and ticked(chart.rows)
+    return replace(chart, x=compared(ticked(chart.x)), y=compared(chart.y), rows=rows)
 
 
 def _with_axes_as_asked(chart: Chart, view: View) -> Chart:

@@ -1,5 +1,6 @@
 """Find the mistakes in a grid's figures, styles and labels that need no rows to be seen."""
 
+import os
 from collections.abc import Collection, Mapping
 from functools import cache
 from itertools import chain
@@ -11,19 +12,19 @@ from sweep.grid.formulas import formulas_in
 from sweep.grid.presentation import Presentation, Style, View, key_of, refusing
 from sweep.grid.values import Grid
 from sweep.keys.table import at
-from sweep.metrics import split_entry
-from sweep.reports.figures import references
+from sweep.metrics import USER_RATES, Metric, split_entry
 from sweep.reports.figures.charts import axes_of
-from sweep.reports.figures.places import SCENARIO, SNR, default_key, place
+from sweep.reports.figures.places import SCENARIO, SNR, Ruler, default_key, place
+from sweep.reports.figures.references import check_references
 from sweep.reports.figures.styles import Styles
-from sweep.results import Results
+from sweep.results import Real, Results
 from sweep.statistics.axes import varied_axes
 from sweep.statistics.selection import DERIVED, find_metric, find_name, select
 from sweep.statistics.traces import MOMENTS
 from sweep.wording import quoted, suggest
 
 
-def check_before_run(grid: Grid, declared: Mapping[str, Collection[str]]) -> None:
+def check_before_run(grid: Grid, declared: Mapping[str, Mapping[str, Metric]]) -> None:
     """Raise InputError with the key and the fix. `declared` has each scenario's metrics."""
     presentation = grid.presentation
     if not presentation.tables:
@@ -35,10 +36,16 @@ def check_before_run(grid: Grid, declared: Mapping[str, Collection[str]]) -> Non
     if not is_open and (unknown := unknown_labels(presentation, metrics)):
         with refusing():
             raise ValueError(unknown[0])
+    vectors = {n for own in declared.values() for n, m in own.items() if m.over or m.at is not None}
+    vectors |= {name for name, keys in grid.metrics.items() if keys.keys() & {"over", "at"}}
     for name, view in presentation.figures.items():
         with refusing(presentation.path, key_of("figures", name)):
             check_view(view)
-            _check_against(grid, view, metrics, is_open=is_open)
+            axis = _check_against(grid, view, metrics, is_open=is_open)
+            # A vector is drawn along its entries, unless another axis is named.
+            shown = view.metric or grid.metric
+            has_entries = shown in {*vectors, USER_RATES} if shown else vectors - {USER_RATES}
+            check_references(view, grid, None if has_entries and view.x is None else axis)
 
 
 def checked_styles(presentation: Presentation) -> Styles:
@@ -111,13 +118,16 @@ def _fault_of(formula: str) -> str:
     return ""
 
 
-def _check_against(grid: Grid, view: View, metrics: list[str], *, is_open: bool) -> None:
+def _check_against(
+    grid: Grid, view: View, metrics: list[str], *, is_open: bool
+) -> tuple[Ruler, Real] | None:
+    """Check the view's names. If it has curves, return its x axis where the grid tells that."""
     from sweep.reports.destination import FIGURE_EXTENSIONS, check_report
 
     directory = grid.presentation.path.parent
     if view.output is not None:
         with at("output"):
-            check_report(directory / view.output, FIGURE_EXTENSIONS)
+            check_report(directory / os.path.expanduser(view.output), FIGURE_EXTENSIONS)
     if view.metric is not None and not is_open:
         find_metric(view.metric, metrics)
     if view.baseline is not None:
@@ -132,15 +142,12 @@ def _check_against(grid: Grid, view: View, metrics: list[str], *, is_open: bool)
     if moment and "trace" not in grid.keep:
         raise ValueError(f'x: {moment} needs traces; add keep = ["trace"] at the top of the grid')
 
-    if view.curves and not (moment or across or view.cdf):
-        (x,), tracks = place(chosen, keys or [default_key(chosen)], view.xscale)
-        places = np.array([where for track in tracks for (where,), _ in track.places])
-        references.reference_lines(view, directory, x, places, sort=False, samples=3)
-        return
-    for index, reference in enumerate(view.curves):  # only the rows will tell the range of x
-        with at(f"curves[{index}]"):
-            load = references.load_function if reference.file is None else references.read_points
-            load(reference, directory)
+    if not view.curves or moment or across or view.cdf:
+        return None
+    (x,), tracks = place(chosen, keys or [default_key(chosen)], view.xscale)
+    places = np.array([where for track in tracks for (where,), _ in track.places])
+    # Without a range the default axis may yet be a vector's entries.
+    return (x, places) if keys or (np.ptp(places) and not x.categories) else None
 
 
 def _narrowed(grid: Grid, view: View) -> Grid:

@@ -48,7 +48,8 @@ def draw_into(axes: Axes, charts: Sequence[Chart], view: View, styles: Styles) -
     figure = axes.get_figure(root=True) if isinstance(axes, Axes) else None
     if figure is None:
         raise InputError(f"ax: needs one pair of Matplotlib's axes, not {type(axes).__name__}")
-    _draw_on(figure, axes, charts, view, styles)
+    with scales.keeping_in_view(axes, view):
+        _draw_on(figure, axes, charts, view, styles)
     return figure
 
 
@@ -82,6 +83,7 @@ def _draw_lines(
     size = (COLUMN_WIDTH, 2.7) if count == 1 else (PAGE_WIDTH, rows * (3.4 - 0.4 * columns))
     width, height = canvas.sized(figure, given, count, view.size or size)
     zeros, panels = False, []
+    earlier = given.get_legend_handles_labels() if given else ([], [])
     for chart in charts:
         own = [(i, panel) for i, panel in enumerate(layout.panels) if panel.chart is chart]
         lines = [line for _, panel in own for line, _ in panel.lines]
@@ -115,7 +117,7 @@ def _draw_lines(
     marks = [{**_CAPPED, "label": f"short of the {charts[0].stop}"}] * capped
     marks += [{**_PARTIAL, "label": "over fewer draws"}] * partial
     zero = {"marker": "v", "markersize": 4.5, "color": "black", "label": "zero"}
-    canvas.add_legend(panels, layout.legend + marks + [_ZERO | zero] * zeros, view.legend)
+    canvas.add_legend(panels, layout.legend + marks + [_ZERO | zero] * zeros, view.legend, earlier)
     return layout.left_out
 
 

@@ -5,8 +5,9 @@ Colour is never the only difference: markers, dashes and fills carry it in greys
 
 import hashlib
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import cycle
 from typing import Any, NamedTuple
 
 from sweep.grid.values import Algorithm
@@ -160,9 +161,10 @@ def _looks_of(
     if len(looks) == 1 < len(entries) and not any(a.is_bound for a in algorithms.values()):
         series = {}
         repeats: Counter[tuple[str, str]] = Counter()
-        for i, entry in enumerate(entries):
-            colour = asked[entry].get("color", _SERIES[i % len(_SERIES)])
-            marker = asked[entry].get("marker", _SERIES_MARKERS[i % len(_SERIES)])
+        colours, markers = (_free(choices, chosen) for choices in (_SERIES, _SERIES_MARKERS))
+        for entry in entries:
+            colour = asked[entry].get("color") or next(colours)
+            marker = asked[entry].get("marker") or next(markers)
             series[entry] = _styled(_look(colour, "o", repeats[colour, marker]), {"marker": marker})
             repeats[colour, marker] += 1
         return {entry: _styled(series[entry], asked[entry]) for entry in entries}
@@ -180,6 +182,12 @@ def _looks_of(
         )
         for entry, (variant, algorithm) in entries.items()
     }
+
+
+def _free(choices: tuple[str, ...], chosen: set[str]) -> Iterator[str]:
+    """Round and round the choices that no style has taken."""
+    taken = {*chosen, *(colour.upper() for colour in chosen if colour.startswith("#"))}
+    return cycle([choice for choice in choices if choice not in taken] or choices)
 
 
 def _family_looks(algorithms: Iterable[Algorithm], chosen: set[str]) -> dict[str, tuple[str, str]]:

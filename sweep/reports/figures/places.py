@@ -26,6 +26,7 @@ class Ruler(NamedTuple):
     categories: tuple[str, ...] = ()
     logarithmic: bool = False
     infinities: tuple[tuple[float, str], ...] = ()  # where −∞ and ∞ stand, and their ticks
+    styled_as: tuple[str, ...] = ()  # for each category, the name by which a style applies
 
 
 @dataclass(frozen=True)
@@ -127,7 +128,8 @@ def _ruler(grid: Grid, key: Key, scale: str | None) -> tuple[Ruler, list[list[fl
     if all(map(is_number, given)):
         ruler, where = _numeric(ruler, given, scale)
     else:
-        ruler = ruler._replace(categories=tuple(given))
+        names = (f"{key.key}={value}" if isinstance(key, Axis) else value for value in given)
+        ruler = ruler._replace(categories=tuple(given), styled_as=tuple(names))
         where = {value: float(index) for index, value in enumerate(given)}
     positions = {value: [x] for value, x in where.items()} | {None: list(where.values())}
     return ruler, [positions[value] for value in values for _ in grid.snr_db]

@@ -1,11 +1,8 @@
 """A figure's `curves`: a theory's formula, or the numbers of another paper."""
 
-import contextlib
 import os
-import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
@@ -14,19 +11,14 @@ import numpy as np
 from sweep.channels.contents import Budget, Struct, described, opened
 from sweep.errors import InputError
 from sweep.grid.presentation import Reference, Style, View, refusing
+from sweep.grid.values import Grid
 from sweep.keys.table import at
 from sweep.reports.figures.charts import Chart, ReferenceLine
+from sweep.reports.figures.functions import CurveFunction
 from sweep.reports.figures.places import Ruler
 from sweep.reports.figures.spreadsheets import read_columns
 from sweep.results import Real
 from sweep.terminal import say
-from sweep.usercode.calling import (
-    Code,
-    check_arguments,
-    describe_failure,
-    kept_globals,
-    seeded_globals,
-)
 from sweep.wording import quoted, suggest
 
 MOST_BYTES, MOST_POINTS = 5_000_000, 100_000  # of a CSV file, and of any file's curve
@@ -35,8 +27,8 @@ SAMPLES = 201  # of a function
 _ARRAY_FILES = (".mat", ".npz", ".h5", ".hdf5")
 
 
-def with_references(charts: Sequence[Chart], view: View, directory: Path) -> list[Chart]:
-    """The chart with the view's curves. Their files and modules are in `directory`."""
+def with_references(charts: Sequence[Chart], view: View, grid: Grid) -> list[Chart]:
+    """The chart with the view's curves, whose files and code are beside the grid."""
     if not view.curves:
         return list(charts)
     if len(charts) > 1:
@@ -44,23 +36,41 @@ def with_references(charts: Sequence[Chart], view: View, directory: Path) -> lis
     (chart,) = charts
     places = np.concatenate([line.x for line in chart.lines])
     is_ordered = not chart.lines[0].x_ends and chart.kind != "cdf"
-    lines = reference_lines(view, directory, chart.x, places, sort=is_ordered)
+    lines = reference_lines(view, grid, chart.x, places, sort=is_ordered)
     return [replace(chart, references=lines)]
 
 
+def check_references(view: View, grid: Grid, axis: tuple[Ruler, Real] | None) -> None:
+    """Read the files and find the functions. If the axis is known, call each at three places."""
+    if axis:
+        _refuse_names(view, axis[0])
+    for index, reference in enumerate(view.curves):
+        with refusing(f"curves[{index}]"):
+            if reference.file is not None:
+                read_points(reference, grid.presentation.path.parent)
+                continue
+            function = CurveFunction(reference, grid)
+            if axis and not function.is_matlab:  # which would have to start an interpreter
+                function.sampled(_samples(view, *axis, count=3))
+
+
 def reference_lines(
-    view: View, directory: Path, x: Ruler, places: Real, *, sort: bool, samples: int = SAMPLES
+    view: View, grid: Grid, x: Ruler, places: Real, *, sort: bool
 ) -> tuple[ReferenceLine, ...]:
     """The view's curves on an axis whose own points lie at `places`."""
-    if view.curves and x.categories:
-        raise InputError("curves: the x axis has names, not numbers; choose another with `x`")
+    _refuse_names(view, x)
     lines = []
     for index, reference in enumerate(view.curves):
         with refusing(f"curves[{index}]"):
             if reference.file is None:
-                xs, ys = _sampled(reference, directory, _samples(view, x, places, samples))
+                xs, ys = CurveFunction(reference, grid).sampled(_samples(view, x, places, SAMPLES))
+                if np.isnan(ys).all():
+                    raise ValueError(
+                        f"function: it is NaN or infinite from x = {xs[0]:g} to {xs[-1]:g}"
+                    )
             else:
-                xs, ys = _on_the_axis(*read_points(reference, directory), x, sort=sort)
+                points = read_points(reference, grid.presentation.path.parent)
+                xs, ys = _on_the_axis(*points, x, sort=sort)
         look = {key: getattr(reference, key) for key in Style.model_fields}
         style = Style.model_construct(**look | {"legend": legend_of(reference)})
         lines.append(ReferenceLine(style=style, x=xs, y=ys, is_smooth=reference.file is None))
@@ -78,6 +88,11 @@ def legend_of(reference: Reference) -> str:
     return ", ".join([name if isinstance(name, str) else "function", *settings])
 
 
+def _refuse_names(view: View, x: Ruler) -> None:
+    if view.curves and x.categories:
+        raise InputError("curves: the x axis has names, not numbers; choose another with `x`")
+
+
 def _samples(view: View, x: Ruler, places: Real, count: int) -> Real:
     """Evenly along the finite part of the axis."""
     finite = np.setdiff1d(places[np.isfinite(places)], [where for where, _ in x.infinities])
@@ -88,73 +103,6 @@ def _samples(view: View, x: Ruler, places: Real, count: int) -> Real:
     if not low < high:
         raise ValueError("a function needs a range of x, and the axis has none; add xlim")
     return (np.geomspace if x.logarithmic else np.linspace)(low, high, count)
-
-
-def load_function(reference: Reference, directory: Path) -> tuple[Callable[..., Any], Code | None]:
-    """The curve's function, and the code that it is in. This imports the user's module."""
-    from sweep.usercode.finding import Finder
-    from sweep.usercode.modules import code_name
-
-    code, function = None, reference.function
-    with at("function"), kept_globals():
-        if not callable(function):
-            code = Finder(directory).function(code_name(function))
-            function = code.load()
-        check_arguments(function, ("x",), reference.options)
-    return partial(function, **reference.options), code
-
-
-def _sampled(reference: Reference, directory: Path, xs: Real) -> tuple[Real, Real]:
-    """The function's values. It gets one number at a time, if it takes that.
-
-    Given an array, a function that sums or averages inside could return a wrong curve and no error.
-    """
-    function, code = load_function(reference, directory)
-    whole = np.unique(np.clip(xs.round(), np.ceil(xs[0]), np.floor(xs[-1])))
-    with (
-        contextlib.nullcontext() if code is None else code.surroundings(),
-        contextlib.redirect_stdout(sys.stderr),
-        kept_globals(),
-    ):
-        try:
-            ys = _one_by_one(function, list(xs), code)
-        except ValueError as failure:
-            try:
-                if not isinstance(failure.__cause__, TypeError | IndexError):
-                    raise
-                if "integer" in str(failure) and np.ptp(whole) > 0:  # as `range(N)` needs
-                    xs, ys = whole, _one_by_one(function, list(map(int, whole)), code)
-                else:
-                    ys = _at_once(function, xs, code)
-            except ValueError as second:
-                raise (second if "integer" in str(failure) else failure) from None
-    if not np.isfinite(ys).any():
-        raise ValueError(f"function: it is NaN or infinite from x = {xs[0]:g} to {xs[-1]:g}")
-    return xs, np.where(np.isfinite(ys), ys, np.nan)
-
-
-def _one_by_one(function: Callable[..., Any], xs: list[Any], code: Code | None) -> Real:
-    return np.concatenate([_values(function, x, f"at x = {x:g}", code) for x in xs])
-
-
-def _at_once(function: Callable[..., Any], xs: Real, code: Code | None) -> Real:
-    return _values(function, xs.copy(), "for an array", code)
-
-
-def _values(function: Callable[..., Any], x: Any, where: str, code: Code | None) -> Real:
-    try:
-        # Equal random numbers at every x keep a Monte Carlo estimate smooth, and repeatable.
-        with seeded_globals(0, "curve"), np.errstate(all="ignore"):
-            returned = function(x)
-    except (Exception, SystemExit) as error:
-        raise ValueError(f"function: it fails {where}: {describe_failure(error, code)}") from error
-    try:
-        values = np.real_if_close(np.asarray(returned, complex), 1e6).ravel()
-    except (TypeError, ValueError):
-        values = np.empty(0)
-    if returned is None or len(values) != np.size(x) or np.iscomplexobj(values):
-        raise ValueError(f"function: {where} it returns {quoted(returned)}; return a real number")
-    return values
 
 
 def read_points(reference: Reference, directory: Path) -> tuple[Real, Real]:

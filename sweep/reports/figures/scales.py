@@ -1,5 +1,8 @@
 """The limits and the ticks of a chart's axes. What is set on the first panel holds for all."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import numpy as np
 from matplotlib.axes import Axes
 
@@ -9,6 +12,24 @@ from sweep.reports.figures.charts import Chart, Line
 from sweep.results import Real
 
 Limits = tuple[float, float] | None
+
+
+@contextmanager
+def keeping_in_view(axes: Axes, view: View) -> Iterator[None]:
+    """Keep what the user has drawn on these axes, or on those that share them, within limits."""
+    before = {}
+    for name, shared in (("x", axes.get_shared_x_axes()), ("y", axes.get_shared_y_axes())):
+        if any(sibling.has_data() for sibling in shared.get_siblings(axes)):
+            before[name] = getattr(axes, f"get_{name}lim")()
+    axes.set_autoscale_on(True)
+    yield
+    for name, (low, high) in before.items():
+        axis = getattr(axes, f"{name}axis")
+        own = axis.get_view_interval()
+        low = low if low > 0 or axis.get_scale() != "log" else own[0]
+        if getattr(view, f"{name}lim") is None and (low < own[0] or own[1] < high):
+            axes.set(**{f"{name}lim": (min(low, own[0]), max(high, own[1]))})
+            axes.set(**{f"{name}scale": axis.get_scale()})  # for ticks over the whole of it
 
 
 def places_of(lines: list[Line]) -> Real:

@@ -61,6 +61,10 @@ class Styles:
             look |= self._styles[name].model_dump(exclude_none=True, exclude={"legend"})
         return look
 
+    def legend(self, name: str) -> str | None:
+        """The legend that one name is given."""
+        return self._legends([name]).get(name)
+
     def legend_of_pair(self, names: Sequence[str], labels: Sequence[str]) -> str | None:
         """The legend of a style "scenario: label", which replaces both of those parts."""
         pairs = [n for n in self._legends(names) if n.endswith(tuple(f": {x}" for x in labels))]

@@ -70,7 +70,7 @@ def test_a_level_line_joins_every_panel_and_its_losses_count_once():
     )
     figure = drawn(results, x="n")
     assert [list(axes.lines[-1].get_ydata()) for axes in figure.axes] == [[3, 3]] * 2
-    assert labels_of(figure)[-1] == "no surface: a (1 failed)" and not figure.get_suptitle()
+    assert "no surface: a (1 failed)" in labels_of(figure) and not figure.get_suptitle()
 
 
 def test_a_curve_that_cannot_be_drawn_is_named(capsys):
@@ -102,6 +102,21 @@ def test_lines_that_a_style_makes_alike_still_differ():
     assert {line.get_color() for line in lines} == {"red"} and len(set(map(in_grey, lines))) == 2
 
 
+def test_other_lines_avoid_what_a_style_has_chosen():
+    results = results_of(*(scenario(labels="a", n=n) for n in (1, 2)))
+    styles = {"n=2": {"color": "#0072b2", "marker": "o"}}
+    one, _ = drawn(styled(results, styles=styles)).axes[0].lines
+    assert (one.get_color(), one.get_marker()) == ("#D55E00", "s")
+
+
+def test_legends_name_the_ticks_and_the_baseline():
+    results = results_of(scenario("x"), scenario("y"), snr_db=[0.0])
+    styles = {"y": {"legend": "$y_1$"}, "tlin": {"legend": "TLIN"}}
+    (axes,) = drawn(styled(results, styles=styles), baseline="tlin").axes
+    assert [tick.get_text() for tick in axes.get_xticklabels()] == ["x", "$y_1$"]
+    assert axes.get_ylabel() == "Sum rate minus TLIN (bit/s/Hz)"
+
+
 def test_a_long_legend_breaks_between_formulas_and_never_in_one():
     legend = r"Proposed, with $\alpha = 1 + \beta$ " * 4 + r"at \$5"
     figure = drawn(styled(results_of(), styles={"tlin": {"legend": legend}}))
@@ -112,7 +127,7 @@ def test_a_long_legend_breaks_between_formulas_and_never_in_one():
 
 def test_losses_are_shown_although_the_legend_is_not():
     results = styled(results_of(rate=patchy), styles={"tlin": {"legend": ""}})
-    assert labels_of(drawn(results)) == ["tstinr", "tlin (2 failed, 1 missing)"]
+    assert labels_of(drawn(results))[:2] == ["tstinr", "tlin (2 failed, 1 missing)"]
     figure = drawn(results, legend="none", bands=False)
     assert figure.axes[0].get_title() == "(2 failed, 1 missing)" and not figure.legends
     assert not any(len(band.get_paths()) for band in figure.axes[0].collections)

@@ -213,6 +213,34 @@ def test_plot_draws_on_the_users_axes_with_labelled_lines(finished):
         sweep.plot("grid.toml", ax=right, panels="scenario")
 
 
+def test_what_was_drawn_before_stays_in_view_and_in_the_legend(finished):
+    left, right = Figure().subplots(1, 2, sharey=True)
+    left.plot([-20, 0], [500, 0], label="measured")
+    for axes in (left, right):
+        sweep.plot("grid.toml", ax=axes, scenario="surface, elements=10")
+    assert left.get_xlim()[0] < -20 and left.get_xticks().min() <= -20 and right.get_ylim()[1] > 500
+    assert [text.get_text()[:8] for text in left.get_legend().get_texts()][:2] == [
+        "measured",
+        "Proposed",
+    ]
+
+
+def test_python_leaves_the_figures_and_a_shard_spares_their_output(study):
+    study.write("link.py", CODE)
+    study.write("grid.toml", GRID + "[figures.a]\nlegend = 'none'\noutput = 'paper.svg'")
+    folder = sweep.submit("grid.toml", serial=True, shard="0/2")
+    assert (folder / "a.pdf").exists() and not (study.path / "paper.svg").exists()
+
+
+def test_a_vectors_curve_is_not_tried_at_the_snrs(study):
+    code = "import math\ndef run(p, gain=1):\n    return {'v': [1, 2]}\n"
+    study.write("link.py", code + "def f(x):\n    return math.log(x)")
+    figure = "[figures.a]\nmetric = 'v'\ncurves = [{ function = 'link:f' }]\n"
+    study.write("grid.toml", GRID + figure + "[metrics.v]\nat = [3, 4]")
+    sweep.submit("grid.toml", serial=True, out=study.run)
+    assert (study.run / "a.pdf").exists()
+
+
 def test_a_merged_run_keeps_the_figures(finished):
     finished.submit()
     finished.write("more.toml", GRID.replace("[0, 10]", "[20]"))

@@ -8,8 +8,10 @@ from scipy.io import savemat
 
 from sweep.errors import InputError
 from sweep.grid.presentation import View
+from sweep.matlab.interpreter import close_interpreters
 from sweep.reports.figures import figure_of
 from sweep.reports.figures.spreadsheets import read_columns
+from tests.requirements import require_programs
 from tests.sweep.reports.made_up import results_of, scenario
 
 POINTS = [(16, 1.5), (64, -2.25), (1024, 0.003)]
@@ -58,6 +60,19 @@ def test_a_function_that_counts_gets_whole_numbers_and_its_options():
 def test_a_function_that_gives_no_curve_is_refused(function, message):
     with pytest.raises(InputError, match=rf"curves\[0\]: function: .*{message}"):
         curve(function=function)
+
+
+def test_a_function_may_be_in_a_m_file(tmp_path, monkeypatch):
+    require_programs("octave-cli")
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "rate.m").write_text(
+        "function y = rate(x, options)\ny = options.a * sum(x.^2);\nend"
+    )
+    try:
+        x, y = curve(function="rate.m", options={"a": 3}).get_data()
+    finally:
+        close_interpreters()
+    np.testing.assert_allclose(y, 3 * x**2)
 
 
 def test_a_theory_that_falls_steeply_does_not_flatten_the_means():
