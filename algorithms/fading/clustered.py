@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from algorithms.arrays import Complex
+from algorithms.fading.antennas import Array
 from algorithms.fading.ends import Ends
 from algorithms.fading.randomness import Purpose, complex_normal, stream, uniform
 
@@ -40,3 +41,7 @@ class Clustered:
         (small, *at_small), (large, *at_large) = sides[::-1] if flipped else sides
         links = large.superpose(gains * small.response(*at_small).swapaxes(-1, -2), *at_large)
         return ends.as_hop(links.swapaxes(-1, -2) if flipped else links)
+
+    def rays_at(self, array: Array) -> int:
+        """The same at every array."""
+        return self.clusters * self.rays

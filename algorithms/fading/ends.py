@@ -118,6 +118,9 @@ class Scattering(Protocol):
     def draw(self, ends: Ends, white: Complex) -> Complex:
         """The hop's scattered part, of unit mean power. `white` is the hop's iid CN(0, 1) draw."""
 
+    def rays_at(self, array: Array) -> int:
+        """How many rays a link sums at this array, which sets the memory that a draw takes."""
+
 
 def deal(mask: Mask, places: int) -> tuple[Indices, Indices]:
     """Deal each sending node's antennas to its places in equal runs: see `Ends.dealt`."""

@@ -54,6 +54,26 @@ def draw_direct(mask: Mask, seed: Seeds, fading: Fading) -> Complex:
     return _draw(Hop.DIRECT, mask, seed, fading, source, source)
 
 
+def sending_places(hop: Hop, mask: Mask, fading: Fading) -> int:
+    """As many as there are sending nodes, unless a geometry gives each transmitter several."""
+    geometry = fading.geometry
+    if geometry and geometry.laws[hop] and hop != Hop.SECOND:
+        return len(geometry.transmitters)
+    return mask.shape[1]
+
+
+def arrays_of(hop: Hop, mask: Mask, fading: Fading) -> tuple[Array, Array]:
+    """The largest array of a receiving node, and that of a sending place."""
+    _, nodes, N, M = mask.shape
+    at_one_place = M * nodes // sending_places(hop, mask, fading)
+    rx_rows = fading.relay_rows if hop == Hop.FIRST else fading.rx_rows
+    tx_rows = fading.relay_rows if hop == Hop.SECOND else fading.tx_rows
+    return (
+        Array(rx_rows, N // rx_rows, fading.spacing),
+        Array(tx_rows, at_one_place // tx_rows, fading.spacing),
+    )
+
+
 def link_gains(hop: Hop, mask: Mask, seed: int, fading: Fading) -> Real:
     """(receiving nodes, sending places): the mean power at this draw's positions and shadowing."""
     drawn = paths(fading.geometry, hop, seed)
@@ -90,21 +110,21 @@ def _draw(
         return white * mask
     assert not isinstance(seed, tuple), "only iid channels are drawn a batch at a time"
     drawn = paths(fading.geometry, hop, seed)
-    relays = fading.relay_rows, fading.relay_correlation
-    rx_rows, rx_rho = relays if hop == Hop.FIRST else (fading.rx_rows, fading.rx_correlation)
-    tx_rows, tx_rho = relays if hop == Hop.SECOND else (fading.tx_rows, fading.tx_correlation)
-    _, nodes, N, M = mask.shape
-    at_one_place = M * nodes // drawn.gain.shape[1] if drawn else M
+    receiving, sending = arrays_of(hop, mask, fading)
     ends = Ends(
         hop=hop,
         seed=seed,
         mask=mask,
-        receiving=Array(rx_rows, N // rx_rows, fading.spacing),
-        sending=Array(tx_rows, at_one_place // tx_rows, fading.spacing),
+        receiving=receiving,
+        sending=sending,
         paths=drawn,
         angle_source=angles,
     )
-    links = (fading.scattering[hop] or Rayleigh(rx_rho, tx_rho)).draw(ends, white)
+    scattering = fading.scattering[hop] or Rayleigh(
+        fading.relay_correlation if hop == Hop.FIRST else fading.rx_correlation,
+        fading.relay_correlation if hop == Hop.SECOND else fading.tx_correlation,
+    )
+    links = scattering.draw(ends, white)
     law = fading.geometry.laws[hop] if fading.geometry else None
     factor = fading.rician_factor if law is None or law.rician_factor is None else law.rician_factor
     if factor:

@@ -40,6 +40,10 @@ class LocalScattering:
             links = roots.reshape(*ends.links, small.size, small.size) @ links
         return ends.as_hop(links.swapaxes(-1, -2) if flipped else links)
 
+    def rays_at(self, array: Array) -> int:
+        """The nodes of its quadrature rule."""
+        return math.prod(len(nodes) for nodes, _ in _rules(array, self.spread))
+
 
 def covariance(array: Array, angles: Angles, spread: float) -> Complex:
     """R for each of these mean directions: (..., size, size)."""
@@ -57,13 +61,17 @@ def _roots(array: Array, angles: bytes, spread: float) -> Complex:
 
 def _rays(array: Array, mean: Angles, spread: float) -> tuple[Real, Angles]:
     """The rule's weights (rays,), and its directions (..., rays) around each mean."""
-    width, height = (array.spacing * (count - 1) for count in (array.columns, array.rows))
-    turn, turn_weights = _rule(width, spread)
-    tilt, tilt_weights = _rule(math.hypot(width, height) if height else 0, spread)
+    (turn, turn_weights), (tilt, tilt_weights) = _rules(array, spread)
     return np.outer(turn_weights, tilt_weights).ravel(), Angles(
         mean.azimuth[..., None] + np.repeat(turn, len(tilt)),
         mean.elevation[..., None] + np.tile(tilt, len(turn)),
     )
+
+
+def _rules(array: Array, spread: float) -> tuple[tuple[Real, Real], ...]:
+    """For the azimuth, and for the elevation."""
+    width, height = (array.spacing * (count - 1) for count in (array.columns, array.rows))
+    return _rule(width, spread), _rule(math.hypot(width, height) if height else 0, spread)
 
 
 @lru_cache(maxsize=16)

@@ -25,6 +25,10 @@ class Rayleigh:
             white = white @ _colouring(rho, ends.sending, index).swapaxes(-1, -2)
         return white
 
+    def rays_at(self, array: Array) -> int:
+        """None: its numbers belong to the entries."""
+        return 0
+
 
 def _colouring(rho: float, array: Array, index: Indices) -> Real:
     """The Cholesky factor of the correlation, with a block for each array, where `index` is 0.

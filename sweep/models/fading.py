@@ -11,7 +11,7 @@ from algorithms.arrays import Mask
 from algorithms.fading.clustered import Clustered
 from algorithms.fading.ends import Scattering
 from algorithms.fading.geometry import Geometry, Hop
-from algorithms.fading.links import Fading
+from algorithms.fading.links import Fading, arrays_of, sending_places
 from algorithms.fading.local_scattering import LocalScattering
 from sweep.keys.fields import number, whole, within
 from sweep.keys.table import at
@@ -25,7 +25,7 @@ ARRAYS = {  # the key of each array, and that of its number of antennas
     "surface_array": "surface_elements",
     "relay_array": "relay_antennas",
 }
-MOST_RAYS = 2_000_000  # of one hop's links together
+MOST_RAYS = 5_000_000  # of one hop's links together, times the antennas of the smaller end
 
 _LIGHT = 0.299792458  # metres a nanosecond
 _CORRELATED_HOPS = {
@@ -112,14 +112,11 @@ def check_in_use(keys: Any) -> None:
 def fading_of(keys: Any, masks: Mapping[str, Mask], geometry: Geometry | None) -> Fading:
     """The distribution of the channels with these masks. Raises ValueError."""
     each = len(geometry.transmitters) // next(iter(masks.values())).shape[1] if geometry else 1
-    kinds: dict[Hop, Scattering | None] = {}
-    for role, mask in masks.items():
-        hop = HOPS[role]
-        links = math.prod(mask.shape[:2]) * (1 if hop == Hop.SECOND else each)
-        kinds[hop] = _scattering(keys, getattr(keys.geometry, LAWS[hop], None), links)
+    hops = [HOPS[role] for role in masks]
+    kinds = {hop: _scattering(keys, getattr(keys.geometry, LAWS[hop], None)) for hop in hops}
     correlations = {key: getattr(keys, key, 0.0) for key in _CORRELATED_HOPS}
-    for key, hops in _CORRELATED_HOPS.items():
-        if correlations[key] and all(kinds[hop] for hop in hops if hop in kinds):
+    for key, correlated in _CORRELATED_HOPS.items():
+        if correlations[key] and all(kinds[hop] for hop in correlated if hop in kinds):
             raise ValueError(
                 f"{key}: shapes Rayleigh fading only, and under the others the angles give the "
                 "correlation; remove it"
@@ -130,7 +127,7 @@ def fading_of(keys: Any, masks: Mapping[str, Mask], geometry: Geometry | None) -
             f"tx_array: its {rows['tx_array']} rows cannot be dealt to a transmitter's {each} "
             f"places; give {each} times the rows at one place"
         )
-    return Fading(
+    fading = Fading(
         **correlations,
         rician_factor=keys.rician_factor,
         geometry=geometry,
@@ -142,9 +139,25 @@ def fading_of(keys: Any, masks: Mapping[str, Mask], geometry: Geometry | None) -
         wavelength=keys.carrier_ghz and _LIGHT / keys.carrier_ghz,
         near_field=keys.near_field,
     )
+    for role, mask in masks.items():
+        _check_size(role, mask, fading)
+    return fading
 
 
-def _scattering(keys: Any, law: Law | None, links: int) -> Scattering | None:
+def _check_size(role: str, mask: Mask, fading: Fading) -> None:
+    if (kind := fading.scattering[hop := HOPS[role]]) is None:
+        return
+    small, large = sorted(arrays_of(hop, mask, fading), key=lambda array: array.size)
+    rays = max(kind.rays_at(small), kind.rays_at(large))
+    if (count := len(mask) * sending_places(hop, mask, fading) * small.size * rays) > MOST_RAYS:
+        fewer = "fewer rays" if isinstance(kind, Clustered) else "a smaller angle_spread_deg"
+        raise ValueError(
+            f"fading: one draw of {role} sums {count:,} rays, past the limit of {MOST_RAYS:,}; use "
+            f"{fewer}, or fewer nodes or antennas"
+        )
+
+
+def _scattering(keys: Any, law: Law | None) -> Scattering | None:
     """One hop's kind of fading. A key of the hop's own comes before the scenario's."""
     kind, clusters, rays, spread = (
         getattr(keys if getattr(law, key, None) is None else law, key)
@@ -160,9 +173,4 @@ def _scattering(keys: Any, law: Law | None, links: int) -> Scattering | None:
         )
     if kind != "clustered":
         return LocalScattering(spread=math.radians(spread))
-    if (count := links * clusters * rays) > MOST_RAYS:
-        raise ValueError(
-            f"rays: a hop has {count:,} on all its links, past the limit of {MOST_RAYS:,}; use "
-            "fewer clusters, rays or nodes"
-        )
     return Clustered(clusters=clusters, rays=rays, spread=math.radians(spread or 0))

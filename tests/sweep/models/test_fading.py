@@ -139,6 +139,10 @@ def test_kinds_and_arrays_can_be_varied_and_the_run_resumes(study):
         (LOCAL | {"tx_correlation": 0.5}, "tx_correlation: shapes Rayleigh fading only"),
         (LOCAL | {"fading": "clustered", "clusters": 1000, "rays": 1000, "users": 3}, "the limit"),
         (
+            LOCAL | {"tx_array": [32, 32], "users": 128, "angle_spread_deg": 30},
+            "a smaller angle_spread_deg",
+        ),
+        (
             {"geometry": with_direct(exponent=[0, 2, 3], breakpoints=[50, 10])},
             "geometry.direct.breakpoints: [50, 10] does not increase; list each distance once",
         ),
