@@ -49,8 +49,8 @@ class Ends:
         """(sending nodes, antennas): each antenna's place, and its index in the array there."""
         if self.paths:
             return deal(self.mask, self.links[1])
-        place, index = np.indices(self.mask.shape[1::2])
-        return place, index
+        grids = np.indices(self.mask.shape[1::2])
+        return grids[0], grids[1]
 
     def angles(self) -> tuple[Angles, Angles]:
         """Of each link: where the receiver sees the sender, and where the sender the receiver."""

@@ -52,10 +52,10 @@ class PathLoss:
     def decibels(self, distance: Real) -> Real:
         """The loss without shadowing."""
         starts, ends = (1, *self.breakpoints), (*self.breakpoints, np.inf)
-        return self.loss_db + sum(
-            10 * exponent * np.log10(np.clip(distance, start, end) / start)
-            for exponent, start, end in zip(np.ravel(self.exponent), starts, ends, strict=True)
-        )
+        loss = np.full(distance.shape, float(self.loss_db))
+        for exponent, start, end in zip(np.ravel(self.exponent), starts, ends, strict=True):
+            loss += 10 * exponent * np.log10(np.clip(distance, start, end) / start)
+        return loss
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)  # hashed by identity, which is quick

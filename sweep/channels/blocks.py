@@ -112,9 +112,9 @@ def _walk(
             raise Misfit(f"{name} is {sized(value.shape)}, not {layout.spelled(axes, at)}")
         if PARTS in (*at, *axes) and value.dtype.kind == "c":
             raise Misfit(f"{name} is complex already, so it has no axis of {PARTS}")
-        index = _picked(name, axes, shape, picks)
+        wanted = _picked(name, axes, shape, picks)
         kept = tuple(axis for axis in axes if axis not in picks)
-        numbers = value.reshape(shape)[(*(index.get(axis, slice(None)) for axis in axes), ...)]
+        numbers = value.reshape(shape)[(*(wanted.get(axis, slice(None)) for axis in axes), ...)]
         return [Block(at, kept, numbers, folded | _draws_of(axes, shape))]
 
     # MATLAB drops trailing axes of length one, so a cell's shape does not say how many it spans.

@@ -26,8 +26,8 @@ def steering(
     >>> steering(3, 30).round(6) + 0
     array([ 1.+0.j,  0.+1.j, -1.+0.j])
     """
-    shape = list(array) if np.ndim(array) else [1, array]
-    if len(shape) != 2 or not all(isinstance(n, int | np.integer) and n > 0 for n in shape):
+    shape = np.ravel(array if np.ndim(array) else [1, array]).tolist()
+    if len(shape) != 2 or not all(isinstance(n, int) and n > 0 for n in shape):
         raise InputError(
             f"steering: array: needs a whole number of antennas, or [rows, columns], not {array!r}"
         )
