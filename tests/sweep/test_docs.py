@@ -24,6 +24,7 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
         "python",
         "one-hop",
         "fading",
+        "channels",
         "figures",
     ],
 )
@@ -38,7 +39,7 @@ def test_the_examples_of_a_page_run_in_order(study, page):
             study.write(file[1], code)
         elif language == "python":
             exec(code, namespace)
-        else:
+        elif language == "sh":  # a TOML block without a name is a fragment
             for line in code.splitlines():
                 program, *arguments = shlex.split(line)
                 assert program == "sweep"

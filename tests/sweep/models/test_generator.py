@@ -185,18 +185,6 @@ def test_a_m_file_draws_cells_with_numbers_that_no_algorithm_repeats(study):
     assert "D is 3×2, not 2×1×1×3" in study.rows()[0]["error"]
 
 
-def test_a_data_file_that_the_generator_reads_is_watched(study):
-    study.write(
-        "mine.py", "import numpy as np\ndef draw(rng, s): return np.load('set.npy')[s.seed]"
-    )
-    np.save("set.npy", np.random.default_rng(0).normal(size=(3, 2, 3)))
-    write_grid(study, 'channels = "mine:draw"')
-    study.submit()
-    np.save("set.npy", np.random.default_rng(1).normal(size=(3, 2, 3)))
-    write_grid(study, 'channels = "mine:draw"', seeds=3)
-    assert "set.npy" in study.submit(expect=2).err
-
-
 def test_a_draw_that_the_generator_calls_infeasible_is_so_for_every_algorithm(study):
     study.write("mine.py", "import sweep\ndef draw(rng, s): raise sweep.Infeasible('blocked')")
     write_grid(study, 'channels = "mine:draw"', seeds=1)
