@@ -175,3 +175,59 @@ def antenna_selection(**options):
 def exact_antenna_selection(p):
     subsets = itertools.combinations(range(p["H"].shape[1]), p["chains"])
     return np.log2(1 + max(balanced_sinr(p["H"][:, on], p["power"]) for on in subsets))
+
+
+def relay_sum_rate(**options):
+    """The sum rate of single streams through relays that share a power limit, at unit noise."""
+
+    def variables(p):
+        R, K, L, M = p["G"].shape
+        return {"U": Complex((K, M), power=p["power"], axis=1), "W": Complex((R, L, L))}
+
+    def forwarded(p, x):
+        return jnp.einsum("rab,rqbm,qm->raq", x["W"], p["G"], x["U"])
+
+    def objective(p, x):
+        T = jnp.einsum("krna,raq->kqn", p["H"], forwarded(p, x))
+        A = jnp.einsum("krna,rab->knrb", p["H"], x["W"])
+        K, N = T.shape[1:]
+        F = jnp.einsum("kq,kqn,kqm->knm", 1 - jnp.eye(K), T, T.conj())
+        F += jnp.einsum("knrb,kmrb->knm", A, A.conj()) + jnp.eye(N)
+        own = jnp.einsum("kkn->kn", T)
+        ratios = (own.conj() * jnp.linalg.solve(F, own[..., None])[..., 0]).sum(1).real
+        return jnp.log2(1 + ratios).sum() / 2
+
+    def constraints(p, x):
+        sent = (jnp.abs(forwarded(p, x)) ** 2).sum() + (jnp.abs(x["W"]) ** 2).sum()
+        return {"relays": at_most(sent, len(p["G"]) * p["power"])}
+
+    return Optimizer(objective, variables, constraints, **options)
+
+
+def _downlink(size, **keys):
+    sizes = {"transmitters": 1, "users": size, "tx_antennas": size, "rx_antennas": 1}
+    return {"model": "one-hop", **sizes, **keys}
+
+
+def _direct(network):
+    return {"H": network.D[:, 0, 0], "power": network.tx_power}
+
+
+def _reflected(network):
+    links = {"D": network.D[:, 0, 0], "H": network.H[:, 0, 0], "G": network.G[0, 0]}
+    return links | {"power": network.tx_power}
+
+
+def _relayed(network):
+    return {"G": network.G, "H": network.H, "power": network.user_power}
+
+
+_FIGURE_2 = {"users": 4, "relays": 4, "tx_antennas": 4, "rx_antennas": 2, "relay_antennas": 2}
+
+# Networks that `sumrate` solves: the keys of `sweep.pose`, the statement, and its data.
+NETWORKS = {
+    "downlink 4×4": (_downlink(4), sum_rate, _direct),
+    "downlink 8×8": (_downlink(8), sum_rate, _direct),
+    "surface of 100": (_downlink(4, surfaces=1, surface_elements=100), surface, _reflected),
+    "Figure 2": (_FIGURE_2 | {"streams": 1, "relay_power": "total"}, relay_sum_rate, _relayed),
+}

@@ -34,6 +34,7 @@ class Optimum:
     violation: float  # the greatest relative breach of a constraint
     iterations: int  # of the last ascent of the winning start
     converged: bool  # whether that ended before `max_iterations`
+    evaluations: int = field(repr=False)  # of the gradients, by all starts
     feasible: bool = field(repr=False)
     broken: str | None = field(repr=False)  # the constraint that is broken most, if not feasible
     trace: list[Answer] | None = field(repr=False)  # the answer after each of those iterations
@@ -60,8 +61,8 @@ class Optimizer:
     ) -> None:
         if better not in ("higher", "lower"):
             raise StatementError(f'better must be "higher" or "lower", not {better!r}')
-        self._statement = objective, constraints, better == "higher"
-        self._variables, self._fixed, self._effort = variables, dict(fixed or {}), effort
+        self.statement = objective, constraints, better == "higher"
+        self.variables, self._fixed, self._effort = variables, dict(fixed or {}), effort
         self._limit = MAX_ITERATIONS if max_iterations is None else max_iterations
         self._tolerance = TOLERANCE if tolerance is None else tolerance
         self._allowed = feasibility_tolerance
@@ -115,7 +116,6 @@ class Optimizer:
                 best = search.search(ascent, space, rng, starts, self._effort)
             if best.violation == np.inf:
                 raise StatementError(_why_undefined(functions, starts))
-            self.evaluations = ascent.evaluations
 
             def answer(point: Any) -> Answer:
                 values = fixed | space.values(point)
@@ -143,6 +143,7 @@ class Optimizer:
                 violation=violation,
                 iterations=best.iterations,
                 converged=best.converged,
+                evaluations=ascent.evaluations,
                 feasible=holds,
                 broken=None if holds else program.names[goals + slacks.argmin()],
                 trace=[answer(point) for point in [*steps, best.point]] if trace else None,
@@ -152,7 +153,7 @@ class Optimizer:
         self, data: Any, rng: np.random.Generator
     ) -> tuple["Program", list[Any], Mapping[str, Variable], Answer]:
         """The program, its numbers for this data, the variables, and the fixed values."""
-        variables = self._variables(data)
+        variables = self.variables(data)
         _check_variables(variables, self._fixed)
         from algorithms.stated.program import Program, Statement
 
@@ -167,7 +168,7 @@ class Optimizer:
 
         def make() -> Program:
             held = {name: variables[name] for name in fixed}
-            return Program(Statement(*self._statement), data, list(variables), held, free)
+            return Program(Statement(*self.statement), data, list(variables), held, free)
 
         key = structure, tuple((name, kind.structure) for name, kind in variables.items())
         key += (tuple(bool(kind.lattice) for kind in free.values()),)
