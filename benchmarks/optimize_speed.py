@@ -179,7 +179,12 @@ def against_scipy(seeds):
     for title, make, draw, method in [
         ("rate splitting 2×2", statements.rate_splitting, downlink(2, 2, power=100.0), "SLSQP"),
         ("max-min 4×4", statements.max_min, downlink(4, 4, power=100.0), "SLSQP"),
-        ("least power 6×8", statements.least_power, downlink(6, 8, noise=1.0, target=10.0), "SLSQP"),
+        (
+            "least power 6×8",
+            statements.least_power,
+            downlink(6, 8, noise=1.0, target=10.0),
+            "SLSQP",
+        ),
         ("sensing 4×8", statements.sensing, downlink(4, 8, power=100.0, target=10.0), "SLSQP"),
         ("sum rate 8×8", statements.sum_rate, downlink(8, 8, power=100.0), "SLSQP"),
         ("sum rate 8×8", statements.sum_rate, downlink(8, 8, power=100.0), "L-BFGS-B"),

@@ -25,11 +25,6 @@ class End(NamedTuple):
     start: Real
     units: Real
 
-    @property
-    def rank(self) -> tuple[float, float]:
-        """Higher is better: first feasible, then of high value."""
-        return -self.violation, self.value
-
 
 class Ascent:
     """The local search on one problem."""
@@ -56,16 +51,21 @@ class Ascent:
         starts: Real,
         units: Real,
         record: float = -np.inf,
+        *,
+        rivals: bool = True,
+        served: Real | None = None,
+        limit: float = np.inf,
         tolerance: float | None = None,
         watch: Callable[[Real], None] | None = None,
     ) -> list[End]:
-        """Ascend from each start. One that cannot reach `record`, or another's end, is given up.
+        """Ascend from each start.
 
+        If they are `rivals`, one that cannot reach `record` or another's end is given up.
         `watch` is given the first start's point after each of its iterations.
         """
         functions, vectors, ends = self.functions, self._vectors, []
         tolerance = self.tolerance if tolerance is None else tolerance
-        horizon = _HORIZON if tolerance > 0 else np.inf
+        horizon = _HORIZON if rivals and tolerance > 0 else np.inf
         goals, width = functions.program.goals, functions.program.lanes
         settings = np.array([goals, tolerance, self.feasible, self.spread, record, horizon])
         units = np.broadcast_to(units, starts.shape)
@@ -73,8 +73,11 @@ class Ascent:
             batch = starts[at : at + width]
             functions.count[0] = live = len(batch)
             lanes = np.zeros(live, sqp.LANE)
-            lanes["limit"], vectors[:live, sqp.UNIT] = self.limit, units[at : at + width]
-            functions.points[:live] = vectors[:live, sqp.TRIAL] = vectors[:live, sqp.POINT] = batch
+            lanes["limit"] = min(self.limit, limit)
+            vectors[:live, sqp.UNIT] = units[at : at + width]
+            vectors[:live, sqp.TRIAL] = vectors[:live, sqp.POINT] = batch
+            functions.points[:live, :-1], functions.points[:live, -1] = batch, range(live)
+            functions.served[:live] = 0 if served is None else served[at : at + width]
             state = functions.points, functions.count, settings, lanes, vectors, self._numbers
             state, seen = (*state, *self._room), 0
             while live:

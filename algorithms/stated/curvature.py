@@ -1,8 +1,8 @@
-"""The BFGS estimate H of the inverse Hessian: a dense matrix, or the last few steps.
+"""The estimate H of the inverse Hessian: limited-memory BFGS, from a diagonal that learns too.
 
-`memory` is (n, n) in the first case. In the second it has the steps s, the changes y of the
-gradient, and one row of their weights 1/(s·y). `lane.pairs` counts the updates, and `lane.gain`
-is the multiple of the identity that H begins as.
+A lane's `memory` has a row for each remembered step s, one for each change y of the gradient, and
+the diagonal D. A step's row ends with 1/(s·y) and with the recursion's α. `lane.pairs` counts the
+updates; before the first, H is `lane.gain` times the identity.
 """
 
 from typing import Any
@@ -12,16 +12,18 @@ import numba
 from algorithms.arrays import Real
 from algorithms.numerics.compiler import routine
 
-MOST_DENSE = 160  # coordinates
-PAIRS = 24
+PAIRS = 40
+_BOLDNESS = 1.5  # BFGS soon corrects an H that is too large, and only slowly one that is too small
 
 # These loops are compiled apart, since a `routine` is never vectorized.
-_vectorized = numba.njit(fastmath={"reassoc", "contract"}, _nrt=False, no_cpython_wrapper=True)
+_vectorized = numba.njit(
+    fastmath={"reassoc", "contract"}, error_model="numpy", _nrt=False, no_cpython_wrapper=True
+)
 
 
 def memory_shape(size: int) -> tuple[int, int]:
     """The shape of `memory` for this many coordinates."""
-    return (size, size) if size <= MOST_DENSE else (2 * PAIRS + 1, size)
+    return 2 * PAIRS + 1, size + 2
 
 
 @_vectorized
@@ -48,60 +50,50 @@ def assign(target: Real, amount: float, source: Real) -> None:
 
 
 @_vectorized
-def _update_dense(H: Real, factor: float, s: Real, u: Real) -> None:
+def _two_loops(memory: Real, pairs: int, q: Real) -> None:
+    n, held = len(q), min(pairs, PAIRS)
+    for age in range(held):
+        slot = (pairs - 1 - age) % PAIRS
+        memory[slot, n + 1] = alpha = memory[slot, n] * dot(q, memory[slot])
+        add(q, -alpha, memory[PAIRS + slot])
+    for i in range(n):
+        q[i] *= memory[2 * PAIRS, i]
+    for age in range(held - 1, -1, -1):
+        slot = (pairs - 1 - age) % PAIRS
+        add(q, memory[slot, n + 1] - memory[slot, n] * dot(q, memory[PAIRS + slot]), memory[slot])
+
+
+@_vectorized
+def _update_diagonal(D: Real, s: Real, y: Real, sy: float) -> None:
+    """Scale D so that y·Dy = s·y, and keep the diagonal of the BFGS update of its inverse."""
+    yDy, sBs = 0.0, 0.0
     for i in range(len(s)):
-        a, b = s[i], u[i]
-        for j in range(len(s)):
-            H[i, j] = factor * H[i, j] + a * u[j] + b * s[j]
+        yDy += D[i] * y[i] * y[i]
+        sBs += s[i] * s[i] / D[i]
+    for i in range(len(s)):
+        kept = 1.0 - 0.999 * s[i] * s[i] / (D[i] * sBs)
+        D[i] = _BOLDNESS * sy / (kept * yDy / D[i] + y[i] * y[i])
 
 
 @routine
 def multiply(lane: Any, memory: Real, vector: Real, result: Real) -> None:
     """result = H·vector."""
-    if lane.pairs == 0:
-        assign(result, lane.gain, vector)
-    elif len(vector) <= MOST_DENSE:
-        for i in range(len(vector)):
-            result[i] = dot(memory[i], vector)
-    else:
-        weights, held = memory[2 * PAIRS], min(lane.pairs, PAIRS)
-        assign(result, 1.0, vector)
-        for age in range(held):
-            slot = (lane.pairs - 1 - age) % PAIRS
-            weights[PAIRS + slot] = weights[slot] * dot(memory[slot], result)
-            add(result, -weights[PAIRS + slot], memory[PAIRS + slot])
-        for i in range(len(result)):
-            result[i] *= lane.gain
-        for age in range(held - 1, -1, -1):
-            slot = (lane.pairs - 1 - age) % PAIRS
-            amount = weights[PAIRS + slot] - weights[slot] * dot(memory[PAIRS + slot], result)
-            add(result, amount, memory[slot])
+    assign(result, lane.gain if lane.pairs == 0 else 1.0, vector)
+    if lane.pairs > 0:
+        _two_loops(memory, lane.pairs, result)
 
 
 @routine
-def learn(lane: Any, memory: Real, s: Real, y: Real, spare: Real) -> None:
+def learn(lane: Any, memory: Real, s: Real, y: Real) -> None:
     """Update H so that H·y = s."""
-    sy, size = dot(s, y), len(s)
+    sy, n, slot = dot(s, y), len(s), lane.pairs % PAIRS
     if not 1e-200 < sy < 1e200:
         return
-    if size > MOST_DENSE:
-        slot = lane.pairs % PAIRS
-        assign(memory[slot], 1.0, s)
-        assign(memory[PAIRS + slot], 1.0, y)
-        memory[2 * PAIRS, slot] = 1.0 / sy
-        lane.gain = sy / dot(y, y)
-        lane.pairs += 1
-        return
+    assign(memory[slot, :n], 1.0, s)
+    assign(memory[PAIRS + slot, :n], 1.0, y)
+    memory[slot, n] = 1.0 / sy
     if lane.pairs == 0:
-        lane.gain = sy / dot(y, y)
-        for i in range(size):
-            for j in range(size):
-                memory[i, j] = lane.gain if i == j else 0.0
+        for i in range(n):
+            memory[2 * PAIRS, i] = 1.0
+    _update_diagonal(memory[2 * PAIRS], s, y, sy)
     lane.pairs += 1
-    multiply(lane, memory, y, spare)
-    yHy = dot(y, spare)
-    # BFGS soon corrects an H that is too large, and only slowly one that is too small.
-    factor = min(max(sy / yHy, 1.0), 4.0)
-    for i in range(size):
-        spare[i] = (0.5 * (1.0 + factor * yHy / sy) * s[i] - factor * spare[i]) / sy
-    _update_dense(memory, factor, s, spare)

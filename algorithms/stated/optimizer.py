@@ -113,7 +113,7 @@ class Optimizer:
             if any(kind.lattice for kind in free.values()):
                 best = DiscreteSearch(ascent, space, rng).run(starts, self._effort)
             else:
-                best = search.search(ascent, space, rng, starts, self._effort)
+                best = search.Search(ascent, space, rng).run(starts, self._effort)
             if best.violation == np.inf:
                 raise StatementError(_why_undefined(functions, starts))
 

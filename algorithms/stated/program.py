@@ -25,6 +25,7 @@ MOST_ROWS = 1000
 MOST_DERIVATIVES = 2_000_000  # rows × coordinates
 LANES = 8  # the most points in one call for gradients
 _BATCH = 64  # and in one call for values
+_MOST_TERMS = 256
 
 _executables: dict[Hashable, tuple[Callable[[Any], Any], Callable[[Any], Any]]] = {}
 
@@ -35,6 +36,15 @@ class Statement(NamedTuple):
     objective: Callable[[Any, Any], Any]
     constraints: Callable[[Any, Any], Any] | None
     maximize: bool
+
+
+class Regions(NamedTuple):
+    """What the search writes into the vector that compiled code takes, after the data."""
+
+    scales: Any  # (2, rows): each row's unit, and whether it is logarithmic
+    served: Any  # (lanes, terms): weights; if any, the objective is Σ weight · log(term) instead
+    count: Any  # (1,): of the points
+    points: Any  # each is followed by the number of its lane
 
 
 class Program:
@@ -52,6 +62,7 @@ class Program:
         self.maximize = statement.maximize
         self.size = sum(kind.size for kind in free.values())
         traced, sizes = _trace(statement, data, names, {**fixed, **free})
+        jaxpr = traced.jaxpr
         self.goals = sizes[0][1]  # the rows of the objective
         self.names = [name for name, size in sizes for _ in range(size)]
         self.rows = len(self.names)
@@ -59,75 +70,98 @@ class Program:
         self.lanes = max(1, min(LANES, MOST_DERIVATIVES // (self.rows * self.size + 1)))
         self.batch = max(1, min(_BATCH, 100_000 // (self.size + 1)))
 
+        def marks(names: Sequence[str]) -> list[bool]:
+            return [False] * (len(jaxpr.invars) - len(free)) + [name in names for name in free]
+
         def moved_by(names: Sequence[str]) -> Mask:
-            marks = [False] * (len(traced.jaxpr.invars) - len(free))
-            sides = tracing.dependent(traced.jaxpr, marks + [name in names for name in free])
-            return np.repeat(np.reshape(sides, (-1, 2)).any(1), [size for _, size in sizes])
+            sides = np.reshape(tracing.dependent(jaxpr, marks(names)), (-1, 2))
+            return np.repeat(sides.any(1), [size for _, size in sizes])
 
         if not (fixed or moved_by(list(free))[0]):
             raise StatementError("the objective does not depend on the variables")
         # The rows that only a change of a discrete variable can mend.
         self.discrete_rows = ~moved_by([name for name in free if not free[name].lattice])
+        terms = tracing.summands(jaxpr, marks(list(free)), jaxpr.outvars[not self.maximize])
+        self.terms = sum(name.aval.size for name in terms)
+        if not (self.goals == 1 and 1 < self.terms <= _MOST_TERMS):
+            terms, self.terms = [], 0
+        self._jaxpr = jaxpr.replace(outvars=[*jaxpr.outvars, *terms])
+        self._parts, self._kinds = len(sizes), list(free.values())
         # Arrays that the functions took from their surroundings are passed as data is.
         self.constants = [np.asarray(constant) for constant in traced.consts]
-        self._jaxpr, self._kinds = traced.jaxpr, list(free.values())
 
     @functools.cached_property
     def compiled(self) -> tuple[Callable[[Any], Any], Callable[[Any], Any]]:
         """The code for the gradients, and that for the sides. Equal statements share them."""
         key = tracing.digest(self._jaxpr), tuple(kind.structure for kind in self._kinds)
-        return xla.remembered(_executables, key, lambda: self._compile(self._jaxpr, self._kinds))
+        return xla.remembered(_executables, key, self._compile)
 
-    def _compile(self, jaxpr: Any, kinds: list[Variable]) -> tuple[Any, Any]:
-        inputs = [*jaxpr.constvars, *jaxpr.invars[: len(jaxpr.invars) - len(kinds)]]
+    def spare(self, points: int) -> int:
+        """The room that the `Regions` take, with this many points."""
+        return 2 * self.rows + self.lanes * self.terms + 1 + points * (self.size + 1)
+
+    def regions(self, spare: Any) -> Regions:
+        """The parts of the vector after the data."""
+        scales, rest = spare[: 2 * self.rows], spare[2 * self.rows :]
+        served, rest = rest[: self.lanes * self.terms], rest[self.lanes * self.terms :]
+        points = rest[1:].reshape(-1, self.size + 1)
+        return Regions(
+            scales.reshape(2, -1), served.reshape(self.lanes, self.terms), rest[:1], points
+        )
+
+    def _compile(self) -> tuple[Any, Any]:
+        jaxpr, kinds, rows, size = tracing.guarded(self._jaxpr), self._kinds, self.rows, self.size
+        inputs, constants = [*jaxpr.constvars, *jaxpr.invars[: -len(kinds)]], len(jaxpr.constvars)
         layout = packing.formats(name.aval for name in inputs)
         layout += packing.formats(bound for kind in kinds for bound in kind.bounds)
-        start, rows, size = packing.packed_size(layout), self.rows, self.size
-        jaxpr, constants = tracing.guarded(jaxpr), len(jaxpr.constvars)
+        start = packing.packed_size(layout)
 
-        def sides(numbers: list[Any], z: Any) -> Any:
+        def sides(numbers: list[Any], z: Any) -> list[Any]:
             bounds, x, at = iter(numbers[len(inputs) :]), [], 0
             for kind in kinds:
                 own = [next(bounds) for _ in kind.bounds]
                 x.append(kind.value(jnp, z[at : (at := at + kind.size)], *own))
             function = core.jaxpr_as_fun(core.ClosedJaxpr(jaxpr, numbers[:constants]))
-            results = function(*numbers[constants : len(inputs)], *x)
-            return jnp.concatenate(results[::2]), jnp.concatenate(results[1::2])
+            results, end = function(*numbers[constants : len(inputs)], *x), 2 * self._parts
+            parts = results[0:end:2], results[1:end:2], [jnp.zeros(0), *results[end:]]
+            return [jnp.concatenate(part, axis=None) for part in parts]
 
-        def derivatives(numbers: list[Any], scales: Any, z: Any) -> Any:
+        def values(numbers: list[Any], regions: Regions, point: Any) -> Any:
+            return jnp.concatenate(sides(numbers, point[:size]))
+
+        def derivatives(numbers: list[Any], regions: Regions, point: Any) -> Any:
             def margins(z: Any) -> Any:
-                larger, smaller = sides(numbers, z)
-                found = margin(jnp, larger, smaller, *scales)
+                larger, smaller, terms = sides(numbers, z)
+                found = margin(jnp, larger, smaller, *regions.scales)
+                if self.terms:
+                    served = _row(regions.served, point[size].astype(np.uint32))
+                    fair = (served * jnp.log(jnp.where(served > 0, terms, 1.0))).sum()
+                    found = jnp.where((np.arange(rows) == 0) & (served.sum() > 0), fair, found)
                 return found, (found, larger, smaller)
 
             mode = jax.jacfwd if size < rows else jax.jacrev
-            jacobian, (found, larger, smaller) = mode(margins, has_aux=True)(z)
+            jacobian, (found, larger, smaller) = mode(margins, has_aux=True)(point[:size])
             slack = relative_slack(jnp, larger, smaller)
             return jnp.concatenate([jacobian, found[:, None], slack[:, None]], axis=1)
 
         def over_points(function: Any, most: int, shape: tuple[int, ...]) -> Any:
             # A loop is as fast as `vmap` here, and costs nothing for points that are not there.
             def statement(vector: Any) -> Any:
-                numbers, rest = packing.unpack(vector, layout), vector[start:]
-                scales, count, points = _regions(rest, rows, size)
+                numbers, regions = packing.unpack(vector, layout), self.regions(vector[start:])
 
                 def one(at: Any, results: Any) -> Any:
-                    result = function(numbers, scales, _row(points, at))
+                    result = function(numbers, regions, _row(regions.points, at))
                     return jax.lax.dynamic_update_index_in_dim(results, result, at, 0)
 
-                empty = jnp.zeros((most, *shape))
-                return jax.lax.fori_loop(np.uint32(0), count[0].astype(np.uint32), one, empty)
+                count = regions.count[0].astype(np.uint32)
+                return jax.lax.fori_loop(np.uint32(0), count, one, jnp.zeros((most, *shape)))
 
             return xla.compile_for_vector(statement, start + self.spare(most))
 
         return (
             over_points(derivatives, self.lanes, (rows, size + 2)),
-            over_points(lambda numbers, _, z: jnp.stack(sides(numbers, z)), self.batch, (2, rows)),
+            over_points(values, self.batch, (2 * rows + self.terms,)),
         )
-
-    def spare(self, points: int) -> int:
-        """The room that the scales and this many points take, after the data."""
-        return 2 * self.rows + 1 + points * self.size
 
 
 class Functions:
@@ -139,9 +173,15 @@ class Functions:
         spare = program.spare(max(program.lanes, program.batch))
         vector = packing.pack([*program.constants, *numbers], spare)
         start = len(vector) - spare
-        self.scales, self.count, self.points = _regions(vector[start:], program.rows, program.size)
+        self.scales, self.served, self.count, self.points = program.regions(vector[start:])
+        self._numbers = vector[:start]
         self._for_gradients = vector[: start + program.spare(program.lanes)]
         self._for_values = vector[: start + program.spare(program.batch)]
+
+    def set_bounds(self, bounds: list[Real]) -> None:
+        """Replace the variables' bounds, which are the last of the numbers."""
+        numbers = np.concatenate([[], *bounds], axis=None)
+        self._numbers[len(self._numbers) - len(numbers) :] = numbers
 
     def derivatives(self) -> Real:
         """At the first `count` of `points`, each row's gradient, margin and relative slack."""
@@ -149,17 +189,25 @@ class Functions:
 
     def sides(self, points: Real) -> tuple[Real, Real]:
         """The larger and the smaller side (points, rows)."""
-        sides = np.empty((len(points), 2, self.program.rows))
-        for at in range(0, len(points), self.program.batch):
-            batch = points[at : at + self.program.batch]
-            self.count[0] = count = len(batch)
-            self.points[:count] = batch
-            sides[at : at + count] = np.asarray(self._evaluate(self._for_values))[:count]
-        return sides[:, 0], sides[:, 1]
+        values, rows = self._values(points), self.program.rows
+        return values[:, :rows], values[:, rows : 2 * rows]
+
+    def terms(self, points: Real) -> Real:
+        """What the objective adds up (points, terms)."""
+        return self._values(points)[:, 2 * self.program.rows :]
 
     def margins(self, points: Real) -> Real:
         """The margins (points, rows), with minus infinity for NaN."""
         return np.fmax(margin(np, *self.sides(points), *self.scales), -np.inf)
+
+    def _values(self, points: Real) -> Real:
+        values = []
+        for at in range(0, len(points), self.program.batch):
+            batch = points[at : at + self.program.batch]
+            self.count[0] = count = len(batch)
+            self.points[:count, :-1] = batch
+            values.append(np.asarray(self._evaluate(self._for_values))[:count])
+        return np.concatenate(values)
 
 
 def margin(xp: Any, larger: Any, smaller: Any, unit: Any, logarithmic: Any) -> Any:
@@ -169,11 +217,6 @@ def margin(xp: Any, larger: Any, smaller: Any, unit: Any, logarithmic: Any) -> A
 
 
 _row = functools.partial(jax.lax.dynamic_index_in_dim, keepdims=False)
-
-
-def _regions(rest: Any, rows: int, size: int) -> tuple[Any, Any, Any]:
-    scales, count, points = rest[: 2 * rows], rest[2 * rows : 2 * rows + 1], rest[2 * rows + 1 :]
-    return scales.reshape(2, rows), count, points.reshape(-1, size)
 
 
 def _trace(

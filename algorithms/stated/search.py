@@ -1,36 +1,142 @@
-"""Which starts are tried, and for how long."""
+"""Which starts are tried, and for how long.
+
+If the opening starts all end alike, that is the answer. Otherwise rounds of other kinds follow:
+
+plain      random points, and the best point with a part drawn anew
+softened   random points that ascend at lower powers first, since a high SNR makes narrow ridges
+allocated  where the objective is a sum and ascents give up some terms, as users of a sum rate:
+           softened, on the sum of the logarithms of chosen terms, so that none of these dies
+"""
 
 import numpy as np
 
-from algorithms.arrays import Real
+from algorithms.arrays import Mask, Real
 from algorithms.stated.ascent import Ascent, End
 from algorithms.stated.scaling import Space
+from algorithms.stated.variables import Complex, Variable
 
-ROUND = 8  # starts
+OPENING = 4  # starts
+ROUND = 8
 _AGREEMENT = 3e-4  # two ends this close, relatively, count as the same
-_MOST_ROUNDS = 12  # for each unit of effort
+_QUORUM = 6  # independent starts that agree with the best, for each unit of effort
+_PATIENCE = 2  # rounds without a gain, likewise
+_MOST_ROUNDS = 12  # likewise
+_DEEPEST = 12  # stages of 10 dB
+_STAGE = {"limit": 60, "tolerance": 1e-3}
+_OFF = 0.02  # a term under this share of the largest was given up
 
 
-def search(
-    ascent: Ascent, space: Space, rng: np.random.Generator, starts: Real, effort: float
-) -> End:
-    """The best end of rounds of starts. More effort tries the same starts, and then others."""
-    units = space.units()
-    ends = ascent.run(starts, units)
-    best, idle = max(ends, key=rank), 0
-    for _ in range(round(effort * _MOST_ROUNDS)):
-        agreed = sum(not is_better(ascent, best, end) for end in ends)
-        if idle >= 2 * effort or agreed >= 4 * effort:
-            break
-        ends += ascent.run(space.draw(rng, ROUND), units, record_of(best))
-        leader = max(ends, key=rank)
-        best, idle = leader, 0 if is_better(ascent, leader, best) else idle + 1
-    return best
+class Search:
+    """The search on one problem without discrete variables."""
+
+    def __init__(self, ascent: Ascent, space: Space, rng: np.random.Generator) -> None:
+        self.ascent, self.space, self.rng = ascent, space, rng
+        self.units = space.units()
+        self.votes: list[End] = []  # the ends of independent starts
+        self.tried: set[bytes] = set()  # allocations
+
+    def run(self, starts: Real, effort: float) -> End:
+        """The best end. More effort tries the same starts, and then others."""
+        self.votes += self.ascent.run(starts[:OPENING], self.units)
+        self.best = max(self.votes, key=rank)
+        if effort == 0:
+            return self.best
+        selective = not self._served(self.votes).all()
+        if effort <= 1 and self._agreeing() == OPENING and self.best.converged and not selective:
+            return self.best
+        if depth := self._depth():
+            self._finish(self._soften(self.space.draw(self.rng, 2), depth))
+        if selective:
+            self._allocate(depth)
+        idle = 0
+        for _ in range(max(1, round(effort * _MOST_ROUNDS))):
+            if idle >= effort * _PATIENCE or self._agreeing() >= effort * _QUORUM:
+                break
+            before = self.best
+            starts = np.vstack([self.space.draw(self.rng, OPENING), self._kicks()])
+            self.votes += self._finish(starts)[:OPENING]
+            idle = 0 if is_better(self.ascent, self.best, before) else idle + 1
+        return self.best
+
+    def _agreeing(self) -> int:
+        return sum(not is_better(self.ascent, self.best, end) for end in self.votes)
+
+    def _finish(self, starts: Real) -> list[End]:
+        ends = self.ascent.run(starts, self.units, record_of(self.best))
+        self.best = max([self.best, *ends], key=rank)
+        return ends
+
+    def _kicks(self) -> Real:
+        """The best point, with a random part of its coordinates drawn anew."""
+        fresh = self.space.draw(self.rng, ROUND - OPENING)
+        anew = self.rng.random(fresh.shape) < self.rng.uniform(0.1, 0.5, (len(fresh), 1))
+        return np.where(anew, fresh, self.best.point + 0.05 * fresh)
+
+    def _depth(self) -> int:
+        """By how many stages the powers must fall until the objective is nearly linear in them."""
+        if self.best.violation or not any(map(_is_limited, self.space.variables.values())):
+            return 0
+        functions, values = self.ascent.functions, []
+        for stage in range(_DEEPEST + 2):
+            self._set_powers(stage)
+            larger, smaller = functions.sides(self.best.point[None])
+            values.append((larger - smaller)[0, : functions.program.goals].min())
+        self._set_powers(0)
+        gains = np.array(values[:-1]) - values[-1]
+        return int(np.argmax((gains[1:] < 0.3 * gains[:-1]) & (gains[1:] > 0)))
+
+    def _soften(self, points: Real, depth: int, served: Real | None = None) -> Real:
+        """Ascend with the powers `depth` stages down, then one stage less, and so on."""
+        for stage in range(depth, 0 if served is None else -1, -1):
+            self._set_powers(stage)
+            ends = self.ascent.run(points, self.units, rivals=False, served=served, **_STAGE)
+            points = np.array([end.point for end in ends])
+            if served is None:  # a user who is off at a low SNR may be worth power at a higher
+                points += 0.02 * self.space.draw(self.rng, len(points))
+        self._set_powers(0)
+        return points
+
+    def _set_powers(self, stage: int) -> None:
+        bounds: list[Real] = []
+        for variable in self.space.variables.values():
+            amplitude = 0.1 ** (stage / 2) if _is_limited(variable) else 1.0
+            bounds += [amplitude * bound for bound in variable.bounds]
+        self.ascent.functions.set_bounds(bounds)
+
+    def _served(self, ends: list[End]) -> Mask:
+        """Which terms of the objective each end has not given up (ends, terms)."""
+        if not self.ascent.functions.program.terms:
+            return np.ones((len(ends), 0), bool)
+        terms = self.ascent.functions.terms(np.array([end.point for end in ends]))
+        return abs(terms) >= _OFF * terms.max(1, keepdims=True)
+
+    def _allocate(self, depth: int) -> None:
+        """Serve everyone, and then the best end's users with one added, dropped or swapped."""
+        idle = 0
+        for _ in range(_MOST_ROUNDS):
+            before, (on,) = self.best, self._served([self.best])
+            flips = np.eye(len(on), dtype=bool)
+            added, dropped = (self.rng.permutation(flips[which])[:ROUND] for which in (~on, on))
+            swapped = [a | b for a in added for b in dropped]
+            self.rng.shuffle(swapped)
+            options = [on ^ change for change in [~on, *added, *swapped, *dropped]]
+            fresh = {each.tobytes(): each for each in options if each.any()}
+            chosen = [key for key in fresh if key not in self.tried][:ROUND]
+            if idle >= _PATIENCE or not chosen:
+                return
+            self.tried.update([on.tobytes(), *chosen])
+            served = np.array([fresh[key] / fresh[key].sum() for key in chosen])
+            self._finish(self._soften(self.space.draw(self.rng, len(chosen)), depth, served))
+            idle = 0 if is_better(self.ascent, self.best, before) else idle + 1
+
+
+def _is_limited(variable: Variable) -> bool:
+    return isinstance(variable, Complex) and variable.power is not None
 
 
 def rank(end: End) -> tuple[float, float]:
-    """Higher is better."""
-    return end.rank
+    """Higher is better: first feasible, then of high value."""
+    return -end.violation, end.value
 
 
 def record_of(end: End) -> float:

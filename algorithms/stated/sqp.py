@@ -30,7 +30,7 @@ MARGINS, WEIGHTS, PENALTIES, SPARE_WEIGHTS = range(NUMBERS := 4)
 GOALS, TOLERANCE, FEASIBLE, SPREAD, RECORD, HORIZON = range(6)
 
 _COUNTS = "phase iterations limit pairs trials calm converged bent"
-_REALS = "gain length radius merit promise value violation checkpoint"
+_REALS = "gain length radius merit promise value violation checkpoint credit"
 LANE = np.dtype(
     [(name, np.int64) for name in _COUNTS.split()] + [(name, float) for name in _REALS.split()]
 )
@@ -38,6 +38,8 @@ LANE = np.dtype(
 _NEARLY = 1e-3  # the violation at which ENTER ends
 _FARTHEST = 1.0  # and the most that IMPROVE allows on its way
 _FIRST_STEP = 0.3
+_PENALTY = 1.1  # times the multiplier
+_DAMPING = 0.3  # the least share of the expected curvature that a step may teach
 _MOST_TRIALS = 12
 _RESTORING = 40  # iterations
 _WINDOW = 8  # iterations over which a lane's pace is measured
@@ -69,7 +71,8 @@ def advance(
         _step(lane, results[taken], settings, v, numbers[at], jacobians[at], memories[at], scratch)
         taken += 1
         if lane.phase != DONE:
-            assign(points[live], 1.0, v[TRIAL])
+            assign(points[live, :-1], 1.0, v[TRIAL])
+            points[live, -1] = at
             live += 1
         elif lane.violation <= settings[FEASIBLE]:
             settings[RECORD] = max(settings[RECORD], lane.value)
@@ -92,7 +95,9 @@ def _step(
         merit = _merit(lane, result[:, size], n[PENALTIES], goals)
         if not _is_finite(result, v[UNIT]):
             merit = -math.inf
-        if merit > lane.merit + 1e-4 * lane.length * lane.promise:
+        if merit > lane.merit + 1e-4 * lane.length * lane.promise - lane.credit:
+            # A good step along a curved constraint may lose a little merit: up to the last gain.
+            lane.credit = max(min(merit - lane.merit, lane.promise), 0.0) if len(J) > 1 else 0.0
             _accept(lane, result, goals, v, n, J, memory)
         elif lane.trials < _MOST_TRIALS:
             _retreat(lane, result, merit, goals, v, n, J, memory, s)
@@ -134,7 +139,7 @@ def _choose_phase(lane: Any, settings: Real, goals: int, n: Real) -> bool:
 @routine
 def _begin(lane: Any, phase: int, n: Real) -> None:
     lane.phase, lane.pairs, lane.calm, lane.gain = phase, 0, 0, 0.0
-    lane.radius, lane.checkpoint = 2 * _FIRST_STEP, -math.inf
+    lane.radius, lane.checkpoint, lane.credit = 2 * _FIRST_STEP, -math.inf, 0.0
     if phase != DONE:
         for i in range(n.shape[1]):
             n[WEIGHTS, i] = n[PENALTIES, i] = 0.0
@@ -170,14 +175,16 @@ def _propose(
         if i < raised:
             level = min(level, t[i] + dot(J[i], d))
         else:
-            n[PENALTIES, i] = max(1.5 * weights[i], 0.5 * (n[PENALTIES, i] + 1.5 * weights[i]))
+            n[PENALTIES, i] = max(
+                _PENALTY * weights[i], 0.5 * (n[PENALTIES, i] + _PENALTY * weights[i])
+            )
     lane.merit = _merit(lane, t, n[PENALTIES], goals)
     lane.promise, norm = level - lane.merit, math.sqrt(dot(d, d))
     if not (lane.promise > 1e-15 * abs(lane.merit) and 0 < norm < math.inf):
         return False
     if lane.phase == IMPROVE:
         scale = min(max(abs(lane.value), 1e-4 * settings[SPREAD]), settings[SPREAD], 1.0)
-        small = 0.1 * settings[TOLERANCE] * scale
+        small = 0.3 * settings[TOLERANCE] * scale
     else:
         small = -1e-4 * lane.merit
     lane.calm = lane.calm + 1 if lane.promise < small else 0
@@ -210,7 +217,7 @@ def _retreat(
             change = result[i, size] - now if lane.phase == IMPROVE or i >= goals else 0.0
             t[i] = now + (change - length * dot(J[i], d)) / length**2
             gain += n[WEIGHTS, i] * change
-        if gain > 0.0 * length * lane.promise:  # else the step is too long, however it is bent
+        if gain > 0:  # else the step is too long, however it is bent
             raised = goals if lane.phase == IMPROVE else len(t)
             assign(n[SPARE_WEIGHTS], 1.0, n[WEIGHTS])
             solve(lane, memory, raised, t, J, n[SPARE_WEIGHTS], v[SPARE], s)
@@ -236,14 +243,14 @@ def _accept(lane: Any, result: Real, goals: int, v: Real, n: Real, J: Real, memo
             add(change, -n[WEIGHTS, i], J[i])
     # Powell's damping keeps H definite. H⁻¹·direction is the pull, so no inverse is needed.
     found, expected = dot(step, change), lane.length * dot(step, v[PULL])
-    if found < 0.2 * expected:
-        share = (1 - 0.2) * expected / (expected - found)
+    if found < _DAMPING * expected:
+        share = (1 - _DAMPING) * expected / (expected - found)
         for j in range(len(step)):
             change[j] = share * change[j] + (1 - share) * lane.length * v[PULL, j]
-    learn(lane, memory, step, change, v[SPARE])
+    learn(lane, memory, step, change)
     norm = math.sqrt(dot(step, step))
     if lane.trials > lane.bent:
-        lane.radius = max(2.0 * norm, 0.25 * lane.radius)
+        lane.radius = max(norm, 0.25 * lane.radius)
     else:
         lane.radius = max(lane.radius, 2 * norm)
     lane.iterations += 1

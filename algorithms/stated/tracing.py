@@ -11,6 +11,9 @@ from jax.extend import core
 
 # Operations whose derivative is infinite or NaN where these operands are all zero.
 _SINGULAR = {"sqrt": (0,), "cbrt": (0,), "pow": (0,), "atan2": (0, 1)}
+# Operations that only add up, scale or rearrange an operand.
+_LINEAR = {"reduce_sum", "dot_general", "mul", "neg", "reshape", "squeeze", "broadcast_in_dim"}
+_LINEAR |= {"convert_element_type"}
 
 
 def guarded(jaxpr: Any) -> Any:
@@ -29,11 +32,25 @@ def guarded(jaxpr: Any) -> Any:
 
 def dependent(jaxpr: Any, marked: Sequence[bool]) -> list[bool]:
     """Which outputs may depend on the marked inputs."""
-    reached = {id(name) for name, mark in zip(jaxpr.invars, marked, strict=True) if mark}
-    for operation in jaxpr.eqns:
-        if any(id(name) in reached for name in operation.invars):
-            reached.update(map(id, operation.outvars))
+    reached = _reached(jaxpr, marked)
     return [id(name) in reached for name in jaxpr.outvars]
+
+
+def summands(jaxpr: Any, marked: Sequence[bool], total: Any) -> list[Any]:
+    """The arrays whose entries `total` adds up, but for factors: a sum rate's user rates."""
+    makers = {id(name): operation for operation in jaxpr.eqns for name in operation.outvars}
+    reached, found, pending = _reached(jaxpr, marked), [], [total]
+    while pending and len(found) + len(pending) < 1000:
+        maker = makers.get(id(name := pending.pop()))
+        kind = maker.primitive.name if maker and name.aval.size == 1 else ""
+        moving = [each for each in maker.invars if id(each) in reached] if maker else []
+        if kind == "add" or (kind in _LINEAR and len(moving) == 1):
+            pending += moving
+        elif kind == "div" and id(maker.invars[0]) in reached:  # also a rate over a power
+            pending.append(maker.invars[0])
+        elif name.aval.dtype.kind == "f":
+            found.append(name)
+    return [] if pending else found
 
 
 def digest(jaxpr: Any) -> str:
@@ -42,6 +59,14 @@ def digest(jaxpr: Any) -> str:
     for constant in _constants(jaxpr):
         found.update(np.asarray(constant).tobytes())
     return found.hexdigest()
+
+
+def _reached(jaxpr: Any, marked: Sequence[bool]) -> set[int]:
+    reached = {id(name) for name, mark in zip(jaxpr.invars, marked, strict=True) if mark}
+    for operation in jaxpr.eqns:
+        if any(id(name) in reached for name in operation.invars):
+            reached.update(map(id, operation.outvars))
+    return reached
 
 
 def _guarded_operation(operation: Any) -> Any:

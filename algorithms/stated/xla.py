@@ -9,6 +9,7 @@ import functools
 import hashlib
 import os
 import pickle
+import re
 from collections.abc import Callable, Hashable, Iterator
 from typing import Any, TypeVar
 
@@ -21,6 +22,19 @@ Kept = TypeVar("Kept")
 
 _MOST_KEPT = 64  # compiled shapes in memory, for each function
 _THREADS = "PJRT_NPROC"  # XLA reads it when it makes a client
+
+# What a single kernel may hold. Factorizations and sorting call libraries, so they are not here.
+_KERNEL_OPERATIONS = set(
+    """abs add and asinh atan2 broadcast_in_dim case clamp compare complex concatenate constant convert
+    cosine divide dot_general dynamic_slice dynamic_update_slice exponential exponential_minus_one
+    gather imag iota log log_plus_one logistic maximum minimum multiply negate not or pad power real
+    reduce remainder reshape return reverse rsqrt scatter select sign sine slice sqrt square
+    subtract tanh transpose while""".split()  # noqa: SIM905
+)
+_KERNEL_SETTINGS = {
+    "xla_cpu_use_fusion_emitters": False,
+    "xla_cpu_experimental_ynn_fusion_type": "",
+}
 
 
 @contextlib.contextmanager
@@ -42,10 +56,10 @@ def compile_for_vector(function: Callable[[Any], Any], size: int) -> Callable[[A
     from jax.experimental import serialize_executable as serializer
 
     device = _device()
-    place = jax.sharding.SingleDeviceSharding(device)
-    lowered = jax.jit(function).lower(jax.ShapeDtypeStruct((size,), np.float64, sharding=place))
+    traced, vector = jax.jit(function), jax.ShapeDtypeStruct((size,), np.float64)
+    text = (lowered := traced.lower(vector)).as_text()
     facts = [jax.__version__, jaxlib.__version__, os.environ.get("XLA_FLAGS", "")]
-    facts.append(hashlib.sha256(lowered.as_text().encode()).hexdigest())
+    facts.append(hashlib.sha256(text.encode()).hexdigest())
     name = f"statement-{cache.fingerprint(detail=repr(facts))}.xla"
     with contextlib.nullcontext() if cache.exists(name) else cache.making(name):
         if (content := cache.read(name)) is not None:
@@ -53,10 +67,31 @@ def compile_for_vector(function: Callable[[Any], Any], size: int) -> Callable[[A
                 return serializer.deserialize_and_load(
                     *pickle.loads(content), backend=device.client, execution_devices=[device]
                 )
-        compiled = lowered.compile()
+        compiled = _as_one_kernel(traced, vector, text) or lowered.compile()
         with contextlib.suppress(Exception):  # code that calls back into Python cannot be kept
             cache.write(name, pickle.dumps(serializer.serialize(compiled)))
     return compiled
+
+
+def _as_one_kernel(traced: Any, vector: Any, text: str) -> Any:
+    """The function compiled as a single kernel, or None where XLA cannot do that.
+
+    XLA otherwise schedules each operation by itself, which on small arrays takes most of the time.
+    It does the same to small loops of its own accord, but JAX promises none of these settings.
+    """
+    import jax
+
+    if not set(re.findall(r"\b(?:stablehlo|chlo)\.(\w+)", text)) <= _KERNEL_OPERATIONS:
+        return None
+    try:
+        from jax.experimental.xla_metadata import set_xla_metadata
+
+        def statement(vector: Any) -> Any:
+            return set_xla_metadata(traced(vector), xla_cpu_small_call="true", inlineable="false")
+
+        return jax.jit(statement).lower(vector).compile(_KERNEL_SETTINGS)
+    except Exception:
+        return None
 
 
 def remembered(kept: dict[Hashable, Kept], key: Hashable, make: Callable[[], Kept]) -> Kept:
