@@ -81,7 +81,8 @@ class Program:
             raise StatementError("the objective does not depend on the variables")
         # The rows that only a change of a discrete variable can mend.
         self.discrete_rows = ~moved_by([name for name in free if not free[name].lattice])
-        terms = tracing.summands(jaxpr, marks(list(free)), jaxpr.outvars[not self.maximize])
+        objective, sign = (jaxpr.outvars[0], 1) if self.maximize else (jaxpr.outvars[1], -1)
+        terms = tracing.summands(jaxpr, marks(list(free)), objective, sign)
         self.terms = sum(name.aval.size for name in terms)
         if not (self.goals == 1 and 1 < self.terms <= _MOST_TERMS):
             terms, self.terms = [], 0

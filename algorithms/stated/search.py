@@ -22,7 +22,7 @@ _QUORUM = 6  # independent starts that agree with the best, for each unit of eff
 _PATIENCE = 2  # rounds without a gain, likewise
 _MOST_ROUNDS = 12  # likewise
 _DEEPEST = 12  # stages of 10 dB
-_STAGE = {"limit": 60, "tolerance": 1e-3}
+_SOFT_STAGE, _FAIR_STAGE = (200, 1e-4), (40, 3e-3)  # iterations and tolerance
 _OFF = 0.02  # a term under this share of the largest was given up
 
 
@@ -42,9 +42,11 @@ class Search:
         if effort == 0:
             return self.best
         selective = not self._served(self.votes).all()
-        if effort <= 1 and self._agreeing() == OPENING and self.best.converged and not selective:
+        unanimous = effort <= 1 and self._agreeing() == OPENING and self.best.converged
+        depth = self._depth() if selective or not unanimous else 0
+        if unanimous and not depth:
             return self.best
-        if depth := self._depth():
+        if depth:
             self._finish(self._soften(self.space.draw(self.rng, 2), depth))
         if selective:
             self._allocate(depth)
@@ -89,7 +91,10 @@ class Search:
         """Ascend with the powers `depth` stages down, then one stage less, and so on."""
         for stage in range(depth, 0 if served is None else -1, -1):
             self._set_powers(stage)
-            ends = self.ascent.run(points, self.units, rivals=False, served=served, **_STAGE)
+            limit, tolerance = _SOFT_STAGE if served is None else _FAIR_STAGE
+            ends = self.ascent.run(
+                points, self.units, rivals=False, served=served, limit=limit, tolerance=tolerance
+            )
             points = np.array([end.point for end in ends])
             if served is None:  # a user who is off at a low SNR may be worth power at a higher
                 points += 0.02 * self.space.draw(self.rng, len(points))

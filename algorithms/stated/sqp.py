@@ -184,7 +184,9 @@ def _propose(
         return False
     if lane.phase == IMPROVE:
         scale = min(max(abs(lane.value), 1e-4 * settings[SPREAD]), settings[SPREAD], 1.0)
-        small = 0.3 * settings[TOLERANCE] * scale
+        small = settings[TOLERANCE] * scale
+        # On a narrow ridge the promise is small long before the slope is.
+        small *= 0.5 if dot(v[PULL], v[PULL]) < 30 * small * scale else 0.003
     else:
         small = -1e-4 * lane.merit
     lane.calm = lane.calm + 1 if lane.promise < small else 0

@@ -36,19 +36,22 @@ def dependent(jaxpr: Any, marked: Sequence[bool]) -> list[bool]:
     return [id(name) in reached for name in jaxpr.outvars]
 
 
-def summands(jaxpr: Any, marked: Sequence[bool], total: Any) -> list[Any]:
-    """The arrays whose entries `total` adds up, but for factors: a sum rate's user rates."""
+def summands(jaxpr: Any, marked: Sequence[bool], total: Any, sign: int) -> list[Any]:
+    """The arrays whose entries sign·total adds up, but for factors: a sum rate's user rates."""
     makers = {id(name): operation for operation in jaxpr.eqns for name in operation.outvars}
-    reached, found, pending = _reached(jaxpr, marked), [], [total]
+    reached, found, pending = _reached(jaxpr, marked), [], [(total, sign)]
     while pending and len(found) + len(pending) < 1000:
-        maker = makers.get(id(name := pending.pop()))
+        name, sign = pending.pop()
+        maker = makers.get(id(name))
         kind = maker.primitive.name if maker and name.aval.size == 1 else ""
         moving = [each for each in maker.invars if id(each) in reached] if maker else []
-        if kind == "add" or (kind in _LINEAR and len(moving) == 1):
-            pending += moving
+        if kind == "sub":
+            pending += [(each, sign if each is maker.invars[0] else -sign) for each in moving]
+        elif kind == "add" or (kind in _LINEAR and len(moving) == 1):
+            pending += [(each, -sign if kind == "neg" else sign) for each in moving]
         elif kind == "div" and id(maker.invars[0]) in reached:  # also a rate over a power
-            pending.append(maker.invars[0])
-        elif name.aval.dtype.kind == "f":
+            pending.append((maker.invars[0], sign))
+        elif sign > 0 and name.aval.dtype.kind == "f":
             found.append(name)
     return [] if pending else found
 

@@ -25,11 +25,11 @@ _THREADS = "PJRT_NPROC"  # XLA reads it when it makes a client
 
 # What a single kernel may hold. Factorizations and sorting call libraries, so they are not here.
 _KERNEL_OPERATIONS = set(
-    """abs add and asinh atan2 broadcast_in_dim case clamp compare complex concatenate constant convert
-    cosine divide dot_general dynamic_slice dynamic_update_slice exponential exponential_minus_one
-    gather imag iota log log_plus_one logistic maximum minimum multiply negate not or pad power real
-    reduce remainder reshape return reverse rsqrt scatter select sign sine slice sqrt square
-    subtract tanh transpose while""".split()  # noqa: SIM905
+    """abs add and asinh atan2 broadcast_in_dim case clamp compare complex concatenate constant
+    convert cosine divide dot_general dynamic_slice dynamic_update_slice exponential
+    exponential_minus_one gather imag iota log log_plus_one logistic maximum minimum multiply negate
+    not or pad power real reduce remainder reshape return reverse rsqrt scatter select sign sine
+    slice sqrt square subtract tanh transpose while""".split()  # noqa: SIM905
 )
 _KERNEL_SETTINGS = {
     "xla_cpu_use_fusion_emitters": False,
