@@ -24,8 +24,6 @@ jobs:
         system: [macos-latest, windows-latest, ubuntu-24.04-arm]
     runs-on: ${{ matrix.system }}
     timeout-minutes: 60
-    env:
-      PYTHONUTF8: "1"
     steps:
       - uses: actions/checkout@v4
       - uses: actions/setup-python@v5

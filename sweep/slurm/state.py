@@ -55,7 +55,8 @@ class Job:
     def is_past_a_limit(self) -> bool:
         """Whether it was accepted, but will wait for ever, perhaps for asking too much memory."""
         try:
-            reason = ask("squeue", "--noheader", f"--jobs={self.id}", "--format=%r", *self._where)
+            which = ["--noheader", f"--jobs={self.id}", *self._where]
+            reason = ask("squeue", *which, "--format=%r", timeout=5)
         except SweepError:
             return False
         return bool(re.search(r"PartitionConfig|MaxMem", reason))

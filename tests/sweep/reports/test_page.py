@@ -52,7 +52,8 @@ def finished(study):
 
 
 def seen_in_chromium(page, folder):
-    require_programs("chromium")
+    browser = "google-chrome" if shutil.which("google-chrome") else "chromium"
+    require_programs(browser)
     require_namespaces()
     folder.mkdir()
     shutil.copy(page, folder / "alone.html")
@@ -61,7 +62,7 @@ def seen_in_chromium(page, folder):
         "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
         "--disable-component-update --disable-sync --allow-file-access-from-files --dump-dom"
     )
-    command = ["unshare", "--net", "chromium", *flags.split(), f"--user-data-dir={folder}/profile"]
+    command = ["unshare", "--net", browser, *flags.split(), f"--user-data-dir={folder}/profile"]
     command += ["--no-sandbox"] * (os.name == "posix" and os.geteuid() == 0) + [
         (folder / "probe.html").as_uri()
     ]
