@@ -11,14 +11,16 @@ from benchmarks.commands import watch
 
 TARGET_MB = 500
 CODE = """
+import numpy as np
+
 def simulate(p, gain):
-    pattern = gain * p.rng.random(200)
-    return {"peak": pattern.max(), "pattern": pattern}
+    pattern = gain * np.array([rng.random(200) for rng in p.rng])
+    return {"peak": pattern.max(axis=1), "pattern": pattern}
 """
 GRID = """
 snr_db = [0, 10]
 seeds = {seeds}
-algorithms = [{{ name = "beams:simulate", label = "beam", vary.gain = [1, 2] }}]
+algorithms = [{{ name = "beams:simulate", label = "beam", batch = 250, vary.gain = [1, 2] }}]
 [[scenarios]]
 name = "array"
 model = "none"

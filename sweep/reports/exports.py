@@ -82,8 +82,12 @@ def _matrix(column: pa.ChunkedArray) -> np.ndarray:
 
 def _parts(table: pa.Table) -> Iterator[pa.Table]:
     """Slices that are small enough to become Python objects."""
-    step = max(1, len(table) * _BYTES_AT_ONCE // max(1, table.nbytes))
+    step = _rows_at_once(table)
     return (table.slice(first, step) for first in range(0, len(table), step))
+
+
+def _rows_at_once(table: pa.Table) -> int:
+    return int(max(1, len(table) * _BYTES_AT_ONCE // max(1, table.nbytes)))
 
 
 def _json(table: pa.Table) -> bytes:
@@ -101,9 +105,9 @@ def _json(table: pa.Table) -> bytes:
 
 
 def _parquet(table: pa.Table) -> bytes:
-    buffer = pa.BufferOutputStream()
-    pq.write_table(table, buffer)
-    return buffer.getvalue().to_pybytes()
+    buffer = io.BytesIO()
+    pq.write_table(table, buffer, row_group_size=_rows_at_once(table))
+    return buffer.getvalue()
 
 
 def _mat(table: pa.Table) -> bytes:

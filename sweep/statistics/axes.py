@@ -15,7 +15,7 @@ _AGGREGATE_COLUMN = re.compile(
     r"scenario|snr_db|power_dbm|algorithm|metric|mean|ci_low|ci_high|draws|failed|missing|seconds"
     r"|iterations|bound|capped|baseline|pairs|won|(difference|outage)(_low|_high)?"
     r"|p\d+(_\d+)?|user_\d+|fairness|infeasible|skipped|contests|entry|numerator|denominator"
-    r"|error_draws|crossing(_low|_high)?|gain_db"
+    r"|error_draws|crossing(_low|_high)?"
 )
 _UNITS = {"_db": "dB", "_dbm": "dBm", "_dbi": "dBi", "_hz": "Hz", "_ghz": "GHz"}
 

@@ -1,6 +1,7 @@
 """Percentiles, CDFs and outage. They pool the entries of a vector over all draws."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,31 +16,34 @@ from sweep.statistics.samples import Whole, directions, losses, means, share_of,
 
 
 class Distribution:
-    """Each point's values in ascending order."""
+    """The values of each point. One point at a time is sorted, as pooled vectors are large."""
 
     def __init__(self, values: Real, sizes: Whole, in_db: NDArray[np.bool_]) -> None:
         """`values` are in order of point, and `sizes` says how many each point has."""
-        self._sizes, self._first, self._in_db = sizes, np.cumsum(sizes) - sizes, in_db
-        self._sorted = values.copy()
-        for first, size in zip(self._first.tolist(), sizes.tolist(), strict=True):
-            self._sorted[first : first + size].sort()
+        self._values, self._sizes, self._in_db = values, sizes, in_db
+        self._first = np.cumsum(sizes) - sizes
 
-    def ascending(self, point: int) -> Real:
-        """The values of one point, as they are shown. Zero in dB is minus infinity."""
-        values = self._sorted[self._first[point] :][: self._sizes[point]]
-        if not self._in_db[point]:
-            return values
-        return np.where(values > 0, shown(values, True), -np.inf)
+    def steps(self, point: int, most: int) -> tuple[Real, Real]:
+        """The corners of a point's empirical CDF, as shown, thinned to `most` steps."""
+        values = self._sorted(point)
+        ranks = np.unique(np.linspace(0, len(values), min(len(values), most) + 1).round())
+        ranks = ranks.astype(np.int64)[: 2 * len(values)]
+        x = shown(values[np.maximum(ranks - 1, 0)], self._in_db[point])
+        # Zero has no value in dB, so the curve starts at the height of its share.
+        return np.fmax(x, np.fmin.reduce(x, initial=np.nan)), ranks / max(len(values), 1)
 
-    def percentile(self, percent: float) -> Real:
-        """Per point. Linear between the order statistics, as in `numpy.percentile`."""
-        filled = self._sizes > 0
-        rank = (self._sizes[filled] - 1) * (percent / 100)
-        below = self._sorted[self._first[filled] + np.floor(rank).astype(np.int64)]
-        above = self._sorted[self._first[filled] + np.ceil(rank).astype(np.int64)]
-        percentile = np.full(len(filled), np.nan)
-        percentile[filled] = below + (above - below) * (rank % 1)
-        return shown(percentile, self._in_db)
+    def percentiles(self, percents: Sequence[float]) -> Real:
+        """By percent and point. Linear between the order statistics, as in `numpy.percentile`."""
+        ranks = np.outer(self._sizes - 1, np.divide(percents, 100))
+        sides = np.stack([np.floor(ranks), np.ceil(ranks)], axis=1).astype(np.int64)
+        found = np.full(sides.shape, np.nan)
+        for point in np.flatnonzero(self._sizes).tolist():
+            found[point] = self._sorted(point)[sides[point]]
+        below, above = found.swapaxes(0, 1)
+        return shown((below + (above - below) * (ranks % 1)).T, self._in_db)
+
+    def _sorted(self, point: int) -> Real:
+        return np.sort(self._values[self._first[point] :][: self._sizes[point]])
 
 
 def distribution_of(headlines: Headlines) -> Distribution:

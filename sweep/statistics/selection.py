@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
 from sweep.errors import InputError
 from sweep.grid.values import Algorithm, Grid
@@ -15,6 +16,8 @@ from sweep.results import Results
 from sweep.statistics.axes import level
 from sweep.statistics.columns import has_status
 from sweep.wording import quoted, suggest
+
+_MOST_SLICES = 1000
 
 COSTS = {  # columns of every row, which can be shown as a metric is
     "seconds": Metric(label="Time per draw (s)", better="lower", scale="log"),
@@ -136,13 +139,21 @@ def _narrow(
     return replace(
         results,
         grid=replace(grid, scenarios=narrowed, snr_db=tuple(grid.snr_db[i] for i in levels)),
-        rows=results.rows if rows.all() else results.rows.filter(rows),
+        rows=_chosen_rows(results.rows, rows),
         point=renumbered[results.point[rows]],
         wanted=results.wanted[kept],
         capped=results.capped[kept],
         skipped=results.skipped[kept],
         traces=traces,
     )
+
+
+def _chosen_rows(rows: pa.Table, chosen: NDArray[np.bool_]) -> pa.Table:
+    """Slices, unless there are very many: a filter takes twice the memory of the vectors."""
+    runs = np.flatnonzero(np.diff(chosen, prepend=False, append=False)).reshape(-1, 2)
+    if not 0 < len(runs) <= _MOST_SLICES:
+        return rows.filter(chosen)
+    return pa.concat_tables(rows[start:end] for start, end in runs.tolist())
 
 
 def family_of(algorithm: Algorithm) -> str:

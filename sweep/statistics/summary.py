@@ -179,8 +179,8 @@ def _distribution(
 ) -> Columns:
     columns: Columns = {}
     if names := {_percentile_name(percent): percent for percent in percentiles}:
-        distribution = distribution_of(headlines)
-        columns = {name: distribution.percentile(percent) for name, percent in names.items()}
+        found = distribution_of(headlines).percentiles(list(names.values()))
+        columns = dict(zip(names, found, strict=True))
     return columns if outage is None else columns | _columns(outage_of(headlines, outage), "outage")
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from sweep.errors import InputError
+from sweep.statistics.axes import varied_axes
 from sweep.statistics.crossings import crossing
 from sweep.statistics.intervals import Estimate
 from sweep.statistics.selection import find_name
@@ -42,6 +43,9 @@ def at_target(summary: Summary, target: float, baseline: str | None) -> Summary:
     for name, values in zip(("crossing", "crossing_low", "crossing_high"), crossings, strict=True):
         columns[name] = pa.array(values, from_pandas=True)
     if baseline is not None:
+        if axis := varied_axes(grid).get("gain_db"):  # a key of this name makes way here alone
+            other = "option_gain_db" if axis.is_option else "vary_gain_db"
+            columns = {other if name == "gain_db" else name: own for name, own in columns.items()}
         columns |= _gains(summary, crossings.value, baseline)
     # The two points that a crossing lies between.
     after = np.searchsorted(snr_db, np.nan_to_num(crossings.value)).clip(1, levels - 1)[:, None]

@@ -123,7 +123,10 @@ def _names(view: View, part: str, repair: Transaction | None) -> Sequence[str]:
 
 def _decode_rows(name: str, source: BinaryIO, schema: pa.Schema) -> Segment:
     file = pq.ParquetFile(pa.BufferReader(source.read()), page_checksum_verification=True)
-    stored = _checked(file.read(use_threads=False), file.metadata.num_rows)
+    # A group at a time, since decoding vectors takes several times their size.
+    groups = [file.read_row_group(i, use_threads=False) for i in range(file.num_row_groups)]
+    rows = pa.concat_tables(groups or [file.schema_arrow.empty_table()])
+    stored = _checked(rows, file.metadata.num_rows)
     has, wants = set(stored.column_names), set(schema.names)
     # No checksum covers the names. One that is lost while another appears has been garbled.
     if (

@@ -401,14 +401,9 @@ def _distributions(headlines: Headlines, metric: Metric, view: View) -> Chart:
         distribution = Distribution(gains, sizes, np.zeros(grid.points, bool))
     lines = []
     for line in means.lines:
-        values = distribution.ascending(line.points[0])
-        draws = len(values)
-        ranks = np.unique(np.linspace(0, draws, min(draws, 1000) + 1).round().astype(int))
-        ranks = ranks[: 2 * draws]
-        capped = np.zeros(len(ranks), bool)
-        capped[len(ranks) // 2 :][:1] = line.capped[0]
-        y, x = ranks / max(draws, 1), values[np.maximum(ranks - 1, 0)]
-        x = np.maximum(x, x[np.isfinite(x)].min(initial=np.inf))  # zero, in dB
+        x, y = distribution.steps(line.points[0], 1000)
+        capped = np.zeros(len(x), bool)
+        capped[len(x) // 2 :][:1] = line.capped[0]
         lines.append(replace(line, x=x, y=y, low=y, high=y, capped=capped, partial=capped & False))
     logarithmic = means.y.logarithmic and _suits_logarithms(line.x for line in lines)
     at = f" at {level(grid, grid.snr_db[0])}" * grid.has_snr
