@@ -60,6 +60,28 @@ def picked(problems: Any, index: Any, *, with_truth: bool = True) -> Any:
     return problem
 
 
+def each_draw(problems: Any) -> list[Any]:
+    """Every draw of a batch, without its truth. They share no entry with it or with one another.
+
+    Their arrays are views of one copy, which is far quicker than `picked` for each.
+    """
+    fields = vars(spread(picked(problems, slice(None), with_truth=False)))
+    columns: dict[str, Any] = {n: v for n, v in fields.items() if type(v) is np.ndarray}
+    columns["seed"] = fields["seed"].tolist()
+    columns["network"] = [changed(problems.network) for _ in columns["seed"]]
+    for name, value in fields.items():
+        if type(value) is dict:
+            columns[name] = [
+                dict(zip(value, own, strict=True)) for own in zip(*value.values(), strict=True)
+            ]
+    draws = []
+    for own in zip(*columns.values(), strict=True):
+        draws.append(problem := object.__new__(type(problems)))
+        vars(problem).update(fields)
+        vars(problem).update(zip(columns, own, strict=True))
+    return draws
+
+
 def spread(problems: Any) -> Any:
     """A batch as users get it, in which `weights` and `serving` have the draws in front too."""
     shared = {name: array for name, array in vars(problems).items() if name in _SHARED}

@@ -11,7 +11,6 @@ import contextlib
 import heapq
 import json
 import pickle
-import random
 import tempfile
 import threading
 import time
@@ -19,6 +18,7 @@ from collections import deque
 from pathlib import Path
 from unittest import mock
 
+import numpy as np
 import pyarrow.dataset
 
 from benchmarks.runners import read
@@ -29,7 +29,8 @@ from sweep.execution.proxy import Capacity, Proxy
 from sweep.system.children import Child
 from sweep.system.inbox import Inbox
 from sweep.system.parent import Parent, ParentGone
-from sweep.tasks.values import Outcome, Report
+from sweep.tasks.packing import Report, Task
+from sweep.tasks.rows import Rows
 
 TUPLE_S = 0.02
 TASK_S = 0.003  # what a task costs its worker besides
@@ -49,21 +50,32 @@ relay_antennas = 2
 """
 
 
-def made_up_report(count: int, rng: random.Random) -> bytes:
-    """Its numbers are random, so that they compress no better than real ones."""
-    rows = []
-    for _ in range(count):
-        rates = [rng.random() for _ in range(4)]
-        metrics = {"sum_rate": sum(rates), "min_rate": min(rates), "user_rates": rates}
-        details = (rng.randrange(500), "converged", TUPLE_S * rng.random(), 1e-16 * rng.random())
-        rows.append(tuple(Outcome("ok", metrics, *details)))
-    return pickle.dumps(Report(rows, [TUPLE_S] * count))
+def made_up_report(task: Task, rng: np.random.Generator) -> tuple[int, bytes]:
+    """The count of its rows, and the report. Random numbers compress no better than real ones."""
+    blocks, seconds, left = [], [], REPORT_AFTER
+    for parcel in task.parcels:
+        count = len(seeds := parcel.seeds[:left])
+        left -= count
+        rates = rng.random((count, 4))
+        metrics = {
+            "sum_rate": rates.sum(axis=1),
+            "min_rate": rates.min(axis=1),
+            "user_rates": rates,
+        }
+        details = {
+            "iterations": rng.integers(500, size=count).tolist(),
+            "stop_reason": ["converged"] * count,
+            "seconds": (TUPLE_S * rng.random(count)).tolist(),
+            "violation": 1e-16 * rng.random(count),
+        }
+        blocks.append([Rows(seeds, "ok", metrics, details)] if count else [])
+        seconds.append(count * TUPLE_S)
+    return REPORT_AFTER - left, pickle.dumps(Report(blocks, seconds))
 
 
 def simulate(driver: Parent, cores: int, tasks_per_s: float, log: Path) -> None:
     """The gateway. It logs each task's start and length."""
-    rng = random.Random(0)
-    reports = [[made_up_report(n, rng) for _ in range(4)] for n in range(REPORT_AFTER + 1)]
+    rng = np.random.default_rng(0)
     arrivals: Inbox[list] = Inbox()
 
     def read_tasks() -> None:
@@ -79,16 +91,16 @@ def simulate(driver: Parent, cores: int, tasks_per_s: float, log: Path) -> None:
             time.sleep(0.02)
             now = time.monotonic()
             for ticket, task, _ in (t for _ in range(len(arrivals)) for t in arrivals.get()):
-                count = min(len(pickle.loads(task).seeds), REPORT_AFTER)
+                count, report = made_up_report(pickle.loads(task), rng)
                 gate = max(gate, now) + 1 / tasks_per_s
                 start = max(gate, free_at[0]) + TASK_S
                 heapq.heapreplace(free_at, start + count * TUPLE_S)
-                heapq.heappush(ends, (start + count * TUPLE_S, ticket, count))
+                heapq.heappush(ends, (start + count * TUPLE_S, ticket, report))
                 print(json.dumps([start, count * TUPLE_S]), file=file)
             events = deque()
             while ends and ends[0][0] <= now:
-                _, ticket, count = heapq.heappop(ends)
-                events.append(Finished(ticket, rng.choice(reports[count])))
+                _, ticket, report = heapq.heappop(ends)
+                events.append(Finished(ticket, report))
             if events:
                 file.flush()
                 driver.send(list(events))

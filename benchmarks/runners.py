@@ -19,6 +19,8 @@ from pathlib import Path
 from typing import Any
 from unittest import mock
 
+import numpy as np
+
 from sweep.driver import checkpoints, running
 from sweep.driver.admission import admitted
 from sweep.driver.requests import Request, from_grid
@@ -26,8 +28,10 @@ from sweep.execution.interface import Event, Finished
 from sweep.execution.ray import environment
 from sweep.plan.batching import Batch
 from sweep.system.children import call
+from sweep.tasks.packing import Report
+from sweep.tasks.rows import Rows
 from sweep.tasks.solving import run_tuple
-from sweep.tasks.values import Outcome, Report, Work
+from sweep.tasks.values import Outcome, Work
 
 Arrive = Callable[[Outcome], None]
 
@@ -96,34 +100,42 @@ def fit(work: list[Work], workers: int, scratch: Path) -> list[tuple]:
     return results
 
 
-def sweep(request: Request, workers: int, arrive: Arrive, batch: Batch = 1) -> None:
+def sweep(
+    request: Request, workers: int, arrive: Arrive, batch: Batch = 1, is_real: bool = True
+) -> None:
     """The product's driver, with Ray and Parquet checkpoints."""
-    extend = checkpoints._Rows.extend
+    add = checkpoints._Tables.add
 
-    def extend_and_note(held: Any, places: list[int], rows: list[tuple], metrics: Any) -> None:
-        for row in rows:
-            arrive(Outcome._make(row))
-        extend(held, places, rows, metrics)
+    def add_and_note(held: Any, point: int, rows: Rows) -> None:
+        first = rows.outcome(0)
+        for index in range(len(rows.seeds)):
+            arrive(rows.outcome(index) if index and is_real else first)
+        add(held, point, rows)
 
     execution = running.Execution(workers=workers, address="local", batch=batch)
-    noting = mock.patch.object(checkpoints._Rows, "extend", extend_and_note)
+    noting = mock.patch.object(checkpoints._Tables, "add", add_and_note)
     with noting, admitted(request) as (ledger, writer):
         running.run_missing(request.inputs, ledger, writer, execution)
 
 
 class Instant:
-    """An executor that answers at once with one real row, so that only the driver is timed."""
+    """An executor that answers at once with one real row, to time the driver."""
 
     workers = 64
 
-    def __init__(self, outcome: Outcome, batch: int) -> None:
-        # Separate copies, as pickle would otherwise send the row once.
-        rows = [pickle.loads(pickle.dumps(tuple(outcome))) for _ in range(batch)]
-        self._report = pickle.dumps(Report(rows, [0.001] * batch))
+    def __init__(self, outcome: Outcome) -> None:
+        self._outcome = outcome
         self._events: list[Event] = []
 
     def submit(self, ticket: int, task: bytes, needs: object) -> None:
-        self._events.append(Finished(ticket, self._report))
+        parcels = pickle.loads(task).parcels
+        rows = [[self._rows(parcel.seeds)] for parcel in parcels]
+        report = Report(rows, [0.001 * len(parcel.seeds) for parcel in parcels])
+        self._events.append(Finished(ticket, pickle.dumps(report)))
+
+    def _rows(self, seeds: list[int]) -> Rows:
+        metrics = {name: np.array([v] * len(seeds)) for name, v in self._outcome.metrics.items()}
+        return Rows.alike(seeds, self._outcome)._replace(metrics=metrics)
 
     def poll(self, timeout: float) -> list[Event]:
         events, self._events = self._events, []
@@ -135,9 +147,9 @@ class Instant:
 
 def driver_alone(request: Request, workers: int, arrive: Arrive, batch: int) -> None:
     """Planning, pickling, counting and writing, without Ray or any solving."""
-    executor = Instant(run_tuple(request.inputs.work(0, 0)), batch)
+    executor = Instant(run_tuple(request.inputs.work(0, 0)))
     with mock.patch.object(running, "_start", return_value=executor):
-        sweep(request, workers, arrive, batch)
+        sweep(request, workers, arrive, batch, is_real=False)
 
 
 RUNNERS = {

@@ -2,6 +2,7 @@
 
 import cmath
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from sweep.errors import BadAnswerError
 from sweep.terminal import remark
 
 _COMPLEX = np.dtype(np.complex128)
+_NO_SURFACE = np.empty((0, 0), np.complex128)
 
 
 def ready_precoders(problem: Any, U: Any, W: Any) -> Complex | None:
@@ -34,6 +36,8 @@ def ready_precoders(problem: Any, U: Any, W: Any) -> Complex | None:
 
 def one_hop_answer(network: onehop.Network, returned: Any) -> Solution:
     """The U, W and V in what was returned, padded."""
+    if type(returned) is np.ndarray and not network.surfaces:
+        return Solution(U=_precoders(returned, _precoder_shapes(network)), W=_NO_SURFACE)
     U, W = getattr(returned, "U", returned), getattr(returned, "W", None)
     # Without a surface a pair may also be the precoders of two users.
     is_pair = isinstance(returned, tuple | list) and len(returned) == 2
@@ -42,10 +46,9 @@ def one_hop_answer(network: onehop.Network, returned: Any) -> Solution:
     if U is None or isinstance(U, Mapping) or (network.surfaces and _is_nothing(W)):
         wanted = "U, W: the precoders and the surfaces" if network.surfaces else "the precoders U"
         raise BadAnswerError(f"it returned {type(returned).__name__}; return {wanted}")
-    antennas = [network.tx_antennas[t] for t in network.serving]
     V = getattr(returned, "V", None)
     return Solution(
-        U=_precoders(U, list(zip(antennas, network.streams, strict=True))),
+        U=_precoders(U, _precoder_shapes(network)),
         W=_surfaces(W, network),
         V=None if V is None else _decoders(V, network),
     )
@@ -66,6 +69,12 @@ def relay_answer(network: relay.Network, returned: Any) -> Solution:
         W=padded("W", returned.W, [(L, L) for L in network.relay_antennas], "relay"),
         V=None if V is None else _decoders(V, network),
     )
+
+
+@lru_cache(maxsize=64)
+def _precoder_shapes(network: onehop.Network) -> list[tuple[int, int]]:
+    antennas = [network.tx_antennas[t] for t in network.serving]
+    return list(zip(antennas, network.streams, strict=True))
 
 
 def _precoders(U: Any, shapes: list[tuple[int, int]]) -> Complex:
@@ -133,7 +142,7 @@ def _surfaces(W: Any, network: onehop.Network) -> Complex:
     if not network.surfaces:
         if not _is_nothing(W):
             raise BadAnswerError("it returned a W, but the network has no surface; return U alone")
-        return np.empty((0, 0), np.complex128)
+        return _NO_SURFACE
     shape = onehop.masks(network).W.shape
     try:
         given = np.array(W, np.complex128).squeeze()

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from algorithms.arrays import Complex, Real
-from algorithms.batches import picked, spread
+from algorithms.batches import each_draw, picked, spread
 from algorithms.method import Bound, Solution
 from sweep.errors import BadAnswerError
 from sweep.metrics import USER_RATES, check_metric_names
@@ -106,13 +106,15 @@ class NetworkBatch(Batch):
 
     def __init__(self, model: Any, problems: Any) -> None:
         self._network_model, self._stack = model, problems
+        self._unlent: dict[int, Any] = {}
         super().__init__(model, problems.seed.tolist(), ())
 
     def problem(self, index: int) -> Any:
         return picked(self._stack, index)
 
     def lend(self, index: int) -> Any:
-        return picked(self._stack, index, with_truth=False)
+        self._unlent = self._unlent or dict(enumerate(each_draw(self._stack)))
+        return self._unlent.pop(index, None) or picked(self._stack, index, with_truth=False)
 
     def lend_all(self, indices: Sequence[int]) -> Any:
         return spread(picked(self._stack, list(indices), with_truth=False))

@@ -3,6 +3,7 @@
 A step that fails for several draws at once is tried again on fewer, so a bad tuple fails alone.
 """
 
+import contextlib
 import math
 import time
 from collections.abc import Callable, Mapping, Sequence
@@ -126,14 +127,17 @@ class _Run:
     def _solve_each(self, function: Callable[..., Any], batch: Batch, deadline: float) -> None:
         indices: list[int] = []
         attempts: list[Attempt] = []
-        for index, seed in enumerate(batch.seeds):
-            try:
-                attempts.append(attempt(function, self._tuple(seed), batch, index))
-                indices.append(index)
-            except Exception as error:
-                self._fail([seed], error)
-            if time.perf_counter() > deadline:
-                break
+        # Each call enters the function's surroundings, which is cheap if they are in place already.
+        code = self._work.code if len(batch.seeds) > 1 and not self._is_detailed else None
+        with code.surroundings() if code else contextlib.nullcontext():
+            for index, seed in enumerate(batch.seeds):
+                try:
+                    attempts.append(attempt(function, self._tuple(seed), batch, index))
+                    indices.append(index)
+                except Exception as error:
+                    self._fail([seed], error)
+                if time.perf_counter() > deadline:
+                    break
         if attempts:
             self._score(batch, _Found(indices, *zip(*attempts, strict=True)))
 
