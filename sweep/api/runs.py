@@ -2,6 +2,7 @@
 
 import contextlib
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal
 
@@ -42,6 +43,8 @@ def submit(
     shard: str | None = None,
     redo: str | Sequence[str] = (),
     retry_failed: bool = False,
+    redo_edited: bool = False,
+    accept: str | Sequence[str] = (),
 ) -> Path:
     """Compute what the grid's run folder is missing, as `sweep submit` does; return the folder.
 
@@ -61,7 +64,9 @@ def submit(
             retry_failed=retry_failed,
         )
         check_before_run(request.inputs.grid, request.inputs.metrics)
-        with admitted(request) as (ledger, writer):
+        accepted = [accept] if isinstance(accept, str) else accept
+        request = replace(request, redo_edited=redo_edited, accept=accepted)
+        with admitted(request, execution) as (ledger, writer):
             before = ledger.counts()
             after = run_missing(request.inputs, ledger, writer, execution)
     if before.pending and after.total <= _MOST_CHECKED_ROWS:

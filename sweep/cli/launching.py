@@ -3,6 +3,7 @@
 import contextlib
 import sys
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import typer
@@ -23,6 +24,7 @@ from sweep.wording import counted, printable
 
 def launch(request: Request, flags: Mapping[str, Any]) -> None:
     """`flags` are the command's parameters by name."""
+    request = replace(request, redo_edited=flags["redo_edited"], accept=flags["accept"] or ())
     execution = Execution(
         workers=flags["workers"],
         address=flags["address"],
@@ -41,7 +43,7 @@ def launch(request: Request, flags: Mapping[str, Any]) -> None:
 
 
 def _run(request: Request, execution: Execution) -> None:
-    with admitted(request) as (ledger, writer):
+    with admitted(request, execution) as (ledger, writer):
         command = resume_with(["resume", str(request.folder), *_arguments(request, execution)])
         say(_plan(request, ledger.counts()))
         try:

@@ -23,6 +23,10 @@ DryRun = Annotated[bool, _switch("--dry-run", "Count the tuples, and write nothi
 Batch = Annotated[str | None, _option("Tuples per task; by default the grid's, or 1.", "N|auto")]
 Shard = Annotated[str | None, _option("Run only part I of N, counted from 0.", "I/N")]
 Redo = Annotated[list[str] | None, _option("Recompute this scenario or label; repeatable.", "NAME")]
+RedoEdited = Annotated[bool, _switch("--redo-edited", "Recompute all that has changed.")]
+Accept = Annotated[
+    list[str] | None, _option("Keep its rows after a harmless edit; repeatable.", "NAME")
+]
 RetryFailed = Annotated[bool, _switch("--retry-failed", "Recompute failed and timed-out tuples.")]
 Slurm = Annotated[bool, _switch("--slurm", "Submit as a Slurm job.")]
 Nodes = Annotated[int | None, _option("Slurm: how many nodes.", "N")]
@@ -48,6 +52,8 @@ def submit(
     batch: Batch = None,
     shard: Shard = None,
     redo: Redo = None,
+    redo_edited: RedoEdited = False,
+    accept: Accept = None,
     retry_failed: RetryFailed = False,
     slurm: Slurm = False,
     nodes: Nodes = None,
@@ -82,6 +88,8 @@ def resume(
     batch: Batch = None,
     shard: Shard = None,
     redo: Redo = None,
+    redo_edited: RedoEdited = False,
+    accept: Accept = None,
     retry_failed: RetryFailed = False,
     slurm: Slurm = False,
     nodes: Nodes = None,

@@ -1,22 +1,37 @@
 """Admit a grid to a run folder: refuse changed meanings, and find what is left to do."""
 
 import contextlib
-from collections.abc import Iterator, Mapping, Sequence
+import sys
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from sweep.driver.edits import accepted_names, is_acceptable, named, refuse
 from sweep.driver.forecast import forecast
 from sweep.driver.requests import Request
+from sweep.driver.rescoring import Rescoring
+from sweep.driver.running import Execution
+from sweep.driver.spot_check import SpotCheck
 from sweep.errors import InputError
 from sweep.metrics import Formula, Metric
 from sweep.plan.ledger import Counts, Ledger
 from sweep.store.folder import GRID_NAME, REPLACED_NAME, claimed, describe, existing_manifest
 from sweep.store.kept import enter_entries, index_columns
 from sweep.store.manifest import Manifest, paths_to, with_current_versions
-from sweep.store.meanings import Change, changes, joined
+from sweep.store.meanings import (
+    OBSERVED,
+    Change,
+    Name,
+    changes,
+    joined,
+    meaning_of,
+    observed,
+    with_meanings,
+)
 from sweep.store.metrics import (
     headline,
     ledger_of,
@@ -30,49 +45,75 @@ from sweep.store.schema import KEPT, PARTS, RESULTS, is_failure
 from sweep.store.segments import Mask, read_segments, sift
 from sweep.store.transaction import Transaction, View, transaction
 from sweep.store.writer import Tail, Writer
+from sweep.system.cpus import usable_cpus
 from sweep.system.shell import typed
 from sweep.terminal import say
 from sweep.wording import counted, quoted, suggest
 
-Names = Mapping[str, set[str]]  # by column: of scenarios, and of algorithms
+_COLUMNS = ("scenario", "algorithm")
+_ANY_CLUSTER = 1000  # workers, where their number is not known yet
 
 
 def preview(request: Request) -> tuple[Counts, list[str]]:
-    """What `admitted` would find, and the disk that `keep` will take. This writes nothing."""
-    redone, stored = _redone(request), existing_manifest(request.folder)
+    """What `admitted` would find, and the disk that `keep` will take.
+
+    This writes nothing, and computes no tuple.
+    """
+    redone, stored = named(request, "--redo", request.redo), existing_manifest(request.folder)
     ours = _manifest_of(request, stored)
     if stored is None:
         view, ledger = None, Ledger(request.inputs.grid, request.shard)
     else:
         view = View(request.folder)
-        ledger = _Admission(request, redone, ours, view, None).ledger
+        ledger = _Admission(request, redone, ours, view, None, None).ledger
         view.warn()
     return ledger.counts(), forecast(ledger, view)
 
 
 @contextlib.contextmanager
-def admitted(request: Request) -> Iterator[tuple[Ledger, Writer]]:
-    """Hold the folder, with this grid as its current one."""
-    folder, text = request.folder, request.inputs.source.text
-    redone, stored = _redone(request), existing_manifest(folder)
+def admitted(
+    request: Request, execution: Execution | None = None
+) -> Iterator[tuple[Ledger, Writer]]:
+    """Hold the folder, with this grid as its current one. `execution` is how the run will go."""
+    folder, text, watch = request.folder, request.inputs.source.text, request.inputs.watch
+    redone, stored = named(request, "--redo", request.redo), existing_manifest(folder)
+    accepted_names(request)  # before a folder is made
     first = stored or replace(_manifest_of(request, None), versions=with_current_versions([]))
+    workers: int | None = _ANY_CLUSTER
+    if execution and not execution.cluster:
+        workers = None if execution.serial else execution.workers or usable_cpus()
+    amend = partial(watch.recorded, folder=folder.absolute())
     with claimed(folder, first, text) as lock:
-        view = View(folder)
-        ours = _manifest_of(request, view.manifest) if stored else first
-        with transaction(lock) as change:
-            admission = _Admission(request, redone, ours, view, change)
-            versions = with_current_versions(view.manifest.versions)
-            manifest = describe(change, view, replace(admission.manifest, versions=versions), text)
+        while True:
+            view = View(folder)
+            ours = _manifest_of(request, view.manifest) if stored else first
+            try:
+                with transaction(lock) as change, contextlib.redirect_stdout(sys.stderr):
+                    admission = _Admission(request, redone, ours, view, change, workers)
+                    versions = with_current_versions(view.manifest.versions)
+                    manifest = replace(amend(admission.manifest), versions=versions)
+                    manifest = describe(change, view, manifest, text)
+                break
+            except _AlsoEdited as found:
+                redone |= found.names
         view.warn()
-        if admission.retired:
-            rows = counted(admission.retired, "row")
-            say(f"Moved {rows} to {folder / REPLACED_NAME}, to compute again.")
+        for note in admission.notes:
+            say(note)
         if request.shard and not manifest.shard:
             say(
                 f"{folder} is for more than shard {request.shard}, so what the other shards lack "
                 f"counts as missing there. To compute it: sweep resume {typed(folder)}"
             )
-        yield admission.ledger, Writer(lock, manifest, admission.tails)
+        writer = Writer(lock, manifest, admission.tails, amend)
+        yield admission.ledger, writer
+        watch.refuse_mixed(writer.manifest)
+
+
+class _AlsoEdited(Exception):
+    """Under --redo-edited, the spot check has found more to redo. The admission starts again."""
+
+    def __init__(self, names: set[Name]) -> None:
+        self.names = names
 
 
 class _Admission:
@@ -81,45 +122,79 @@ class _Admission:
     def __init__(
         self,
         request: Request,
-        redone: Names,
+        redone: set[Name],
         ours: Manifest,
         view: View,
         change: Transaction | None,
+        workers: int | None,
     ) -> None:
-        self.view, self._request, self._redone = view, request, redone
-        changed = [c for c in changes(view.manifest, ours) if c.name not in redone[c.column]]
+        self.view, self._request = view, request
+        self.notes: list[str] = []
+        accepted, grid = accepted_names(request) - redone, request.inputs.grid
+        rescoring = Rescoring(request.inputs, view)
+        rescoring.run(ours, redone, accepted, trial=change is None)
+        found = [rescoring.explained(c) for c in changes(rescoring.manifest, ours)]
+        edited = {c.key for c in found if c.key in accepted and is_acceptable(request, c)}
+        changed = [c for c in found if c.key not in redone | edited]
         # A name may change its meaning unasked while it has no rows.
-        renewed = {
-            column: names | {c.name for c in changed if c.column == column}
-            for column, names in redone.items()
-        }
-        self.manifest = _after(request, view.manifest, ours, renewed)
-        grid = request.inputs.grid
+        renewed = redone | {c.key for c in changed}
+        self._redone = renewed if request.redo_edited else redone
+        self.manifest = _after(request, rescoring.manifest, ours, renewed)
         self.ledger = ledger_of(grid, self.manifest, request.shard, grid.keep)
         self.tails = {part: Tail(part) for part in (RESULTS, *KEPT)}
-        self.retired = 0
+        check = SpotCheck(request.inputs, self.ledger, workers)
 
-        used: Names = {column: set() for column in redone}
-        schema = self.manifest.schema
-        for segment in read_segments(view, change):
+        used: set[Name] = set()
+        schema, retired = self.manifest.schema, 0
+        for segment in map(rescoring.apply, read_segments(view, change)):
             leaving = self._leaving(segment.rows)
             staying = sift(change, segment, leaving, schema)
-            self.retired += int(leaving.sum())
-            self.ledger.enter(staying.rows)
+            retired += int(leaving.sum())
+            check.offer(staying.rows, self.ledger.enter(staying.rows))
             self.tails[RESULTS].follow(staying)
-            for column in used if changed else ():
-                used[column].update(pc.unique(staying.rows[column]).to_pylist())
-        _refuse(request, [c for c in changed if c.name in used[c.column]])
+            for column in _COLUMNS if found else ():
+                used.update(Name(column, n) for n in pc.unique(staying.rows[column]).to_pylist())
+        refuse(request, [c for c in changed if c.key in used])
         _check_headlines(request, self.manifest)
         if view.read(GRID_NAME) != request.inputs.source.text.encode():  # never stop a resume
             _check_ratios(request, self.manifest)
         for kind, part in PARTS.items():
-            if kind in grid.keep or (change is not None and any(renewed.values())):
+            if kind in grid.keep or (change is not None and renewed):
                 self._sift_entries(kind, part, renewed, change)
         self.ledger.settle()
+        if change is not None:
+            self._spot_check(check, edited & used)
+        if rescoring.added:
+            self.notes.append(f"Measured {counted(len(rescoring.added), 'kept solution')}.")
+        if retired:
+            rows = counted(retired, "row")
+            self.notes.append(
+                f"Moved {rows} to {request.folder / REPLACED_NAME}, to compute again."
+            )
+
+    def _spot_check(self, check: SpotCheck, accepted: set[Name]) -> None:
+        """A file that one function loaded may be cached for others, so a change checks them all."""
+        request = self._request
+        every = request.redo_edited or request.inputs.watch.has_changed
+        verdict = check.run(self.manifest, accepted, every)
+        changed = verdict.changed + [
+            Change(*name, ["the grid has no ok row of it to check the edit on"])
+            for name in sorted(accepted - verdict.checked)
+        ]
+        if changed and request.redo_edited:
+            raise _AlsoEdited({change.key for change in changed})
+        refuse(request, changed, tried={change.key for change in changed})
+        for name, metrics in verdict.varying.items():
+            meaning = meaning_of(self.manifest, name) or {}
+            known = observed(meaning)
+            known = known | {"varying": sorted({*known["varying"], *metrics})}
+            self.manifest = with_meanings(self.manifest, {name: meaning | {OBSERVED: known}})
+        if accepted:
+            names = ", ".join(quoted(name.text) for name in sorted(accepted))
+            self.notes.append(f"Kept the rows of {names}: those that were computed again agree.")
 
     def _sift_entries(
-        self, kind: str, part: str, renewed: Names, change: Transaction | None
+        self, kind: str, part: str, renewed: set[Name], change: Transaction | None
     ) -> None:
         """Entries leave with their rows, also with those that a damaged file took."""
         columns = index_columns(part) if change is None else None
@@ -140,33 +215,12 @@ class _Admission:
         return leaving
 
 
-def _named(rows: pa.Table, names: Names) -> Mask:
+def _named(rows: pa.Table, names: set[Name]) -> Mask:
     mask = np.zeros(rows.num_rows, bool)
-    for column, chosen in names.items():
-        if chosen:
+    for column in _COLUMNS:
+        if chosen := [name.text for name in names if name.column == column]:
             mask |= pc.is_in(rows[column], pa.array(chosen, pa.string())).to_numpy()
     return mask
-
-
-def _redone(request: Request) -> Names:
-    grid = request.inputs.grid
-    algorithms = grid.algorithms.values()
-    names: Names = {"scenario": set(), "algorithm": set()}
-    known = [
-        (word, "algorithm", a.label) for a in algorithms for word in (a.label, a.family or a.label)
-    ]
-    known += [(word, "scenario", s.name) for s in grid.scenarios for word in (s.name, s.family)]
-    for word in request.redo:
-        found = [entry for entry in known if entry[0] == word]
-        found = found or [entry for entry in known if entry[0].casefold() == word.casefold()]
-        if not found:
-            raise InputError(
-                f"--redo: {request.inputs.source.path} has no scenario or algorithm label "
-                f"{quoted(word)}; {suggest(word, [entry[0] for entry in known])}"
-            )
-        for _, column, name in found:
-            names[column].add(name)
-    return names
 
 
 def _manifest_of(request: Request, stored: Manifest | None) -> Manifest:
@@ -195,18 +249,23 @@ def _manifest_of(request: Request, stored: Manifest | None) -> Manifest:
     return manifest
 
 
-def _after(request: Request, stored: Manifest, ours: Manifest, renewed: Names) -> Manifest:
+def _after(request: Request, stored: Manifest, ours: Manifest, renewed: set[Name]) -> Manifest:
     """The manifest once the grid is admitted."""
 
     def staying(by_curve: dict[str, dict[str, list[str]]]) -> dict[str, dict[str, list[str]]]:
         left = {
-            scenario: {label: v for label, v in curves.items() if label not in renewed["algorithm"]}
+            scenario: {k: v for k, v in curves.items() if Name("algorithm", k) not in renewed}
             for scenario, curves in by_curve.items()
-            if scenario not in renewed["scenario"]
+            if Name("scenario", scenario) not in renewed
         }
         return {scenario: curves for scenario, curves in left.items() if curves}
 
-    names = joined(stored, ours)
+    watch = request.inputs.watch
+    anew = {
+        name: (meaning_of(ours, name) or {}) | {OBSERVED: watch.now(name, None)}
+        for name in renewed & watch.codes.keys()
+    }
+    names = with_meanings(joined(stored, ours), anew)
     manifest = replace(
         stored,
         scenarios=names.scenarios,
@@ -262,21 +321,3 @@ def _check_error_stop(request: Request, manifest: Manifest) -> None:
                 f'and the headline of {quoted(scenario.name)} is none; add metric = "ber" at the '
                 'top, and ratio = ["bit_errors", "bits"] under [metrics.ber]'
             )
-
-
-def _refuse(request: Request, changed: Sequence[Change]) -> None:
-    if not changed:
-        return
-    flags = " ".join(f"--redo {typed(change.name)}" for change in changed[:10])
-    more = [f"  and {len(changed) - 10:,} more"] if len(changed) > 10 else []
-    raise InputError(
-        "\n".join(
-            [
-                f"{request.inputs.source.path}: these names meant something else when their "
-                f"rows in {request.folder} were computed:",
-                *map(str, changed[:10]),
-                *more,
-                f"Add {flags} to compute them again, or use a new name or label to keep both.",
-            ]
-        )
-    )

@@ -22,6 +22,8 @@ class Request:
     shard: Shard | None
     redo: Sequence[str]
     retry_failed: bool
+    redo_edited: bool = False
+    accept: Sequence[str] = ()
 
 
 def from_grid(

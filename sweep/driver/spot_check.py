@@ -14,6 +14,7 @@ from sweep.plan.ledger import PENDING, Ledger, Places
 from sweep.store.manifest import Manifest
 from sweep.store.meanings import UNKNOWN, Change, Name, meaning_of, observed
 from sweep.system.gpus import usable_gpus
+from sweep.tasks.agreement import agree, distance
 from sweep.tasks.single import Computer
 from sweep.tasks.values import Outcome, Work
 from sweep.terminal import say
@@ -25,7 +26,6 @@ _TUPLES = 3  # of each name, if they are cheap
 # What a name's first tuple and its further ones may take: so many seconds in all, or else this
 # share of the time that the run is expected to take.
 _FIRST, _FURTHER = (5.0, 0.1), (0.3, 0.02)
-_RELATIVE, _ABSOLUTE = 1e-4, 1e-12  # single precision, and a residual, round within these
 _REPEATS, _REPEAT_S = 10, 0.3  # in each fresh process
 
 
@@ -34,6 +34,7 @@ class Verdict(NamedTuple):
 
     changed: list[Change]
     varying: dict[Name, set[str]]
+    checked: set[Name]
 
 
 class _Stored(NamedTuple):
@@ -77,9 +78,10 @@ class SpotCheck:
 
     def run(self, manifest: Manifest, accepted: Collection[Name], every: bool) -> Verdict:
         """Check the `accepted` names, and those that are to get rows, or else `every` one."""
-        verdict = Verdict([], {})
         chosen = list(self._choose(accepted, every)) if any(map(len, self._places)) else []
-        in_process = self._workers is None and self._grid.timeout_s is None
+        verdict = Verdict([], {}, {name for stored in chosen for name in stored.names})
+        needs_child = any(s.work.algorithm.cpus > 1 or s.work.algorithm.gpus for s in chosen)
+        in_process = self._workers is None and self._grid.timeout_s is None and not needs_child
         differing: dict[int, tuple[Outcome, list[str]]] = {}
         with contextlib.closing(Computer(None if in_process else {})) as computer:
             for index, stored in enumerate(chosen):
@@ -249,21 +251,9 @@ def _differing(outcome: Outcome, row: Mapping[str, Any], strict: bool) -> list[s
     ]
 
 
-def agree(a: Any, b: Any) -> bool:
-    """Whether two values of a metric are the same but for rounding."""
-    size = 0.0 if a is None else float(np.max(np.abs(a), initial=0))
-    return _distance(a, b) <= _ABSOLUTE + _RELATIVE * size
-
-
 def _varies(again: Any, first: Any, stored: Any) -> bool:
     """Also if rounding alone moves it by a hundredth of its distance from the stored value."""
-    return not agree(first, again) or 100 * _distance(first, again) > _distance(first, stored)
-
-
-def _distance(a: Any, b: Any) -> float:
-    if a is None or b is None or np.size(a) != np.size(b):
-        return np.inf
-    return float(np.max(np.abs(np.ravel(a) - np.ravel(b)), initial=0))
+    return not agree(first, again) or 100 * distance(first, again) > distance(first, stored)
 
 
 def _shown(value: Any) -> str:

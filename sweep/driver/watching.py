@@ -22,6 +22,7 @@ class Watch:
 
     def __init__(self, grid: Path) -> None:
         self.codes: dict[Name, list[Digests]] = {}  # the names that stand for code of the user's
+        self.has_changed = False  # whether a file that was loaded has, or has gone
         self._grid, self._root = os.path.abspath(grid), os.path.abspath(grid.parent)
         self._declared: dict[Name, tuple[str, ...]] = {}
         self._texts: dict[Name, dict[str, str]] = {}
@@ -47,7 +48,11 @@ class Watch:
         """What was observed of a name, with each file as it is now. A missing one is no edit."""
         before = observed(stored) if stored else {"files": {}, "arithmetic": [], "varying": []}
         names = [*before["files"], *self._declared[name]]
-        return before | {"files": {f: self._digest(f) or before["files"][f] for f in names}}
+        files = {file: self._digest(file) for file in names}
+        self.has_changed |= bool({*edited_parts(before["files"], files)} & {*before["files"]})
+        return before | {
+            "files": {file: now or before["files"][file] for file, now in files.items()}
+        }
 
     def note(self, seen: Seen | None) -> None:
         """Take a worker's report, before the rows that came with it."""

@@ -93,11 +93,15 @@ def find_solution(view: View, ledger: Ledger, place: int) -> dict[str, NDArray[A
     """A tuple's arrays: empty if its algorithm gives none, and None if it has no entry."""
     for _, entries, _ in read_segments(view, part=SOLUTIONS, seed=place // ledger.grid.points):
         for arrays in entries["arrays"].filter(ledger.places(entries) == place).to_pylist():
-            return {
-                a["name"]: np.frombuffer(a["data"], a["dtype"]).reshape(a["shape"]).copy()
-                for a in arrays
-            }
+            return arrays_of(arrays)
     return None
+
+
+def arrays_of(entry: Sequence[Mapping[str, Any]]) -> dict[str, NDArray[Any]]:
+    """One tuple's solution, from its cell of the column `arrays`."""
+    return {
+        a["name"]: np.frombuffer(a["data"], a["dtype"]).reshape(a["shape"]).copy() for a in entry
+    }
 
 
 def _traces(entries: pa.Table, metrics: Sequence[str | None], curves: Places) -> Mask:

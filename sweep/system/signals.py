@@ -66,7 +66,8 @@ def spare_forked_children() -> None:
 
     def reset() -> None:
         for number in stops:
-            if str(getattr(signal.getsignal(number), "__module__", "")).startswith("sweep."):
+            home = str(getattr(signal.getsignal(number), "__module__", ""))
+            if home.startswith(("sweep.", "ray.")):
                 plain = signal.default_int_handler if number == signal.SIGINT else signal.SIG_DFL
                 signal.signal(number, plain)
         release()

@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterator, Sequence
 from sweep.matlab.interpreter import close_interpreters
 from sweep.system.cpus import thread_limits
 from sweep.system.gpus import showing_only
+from sweep.system.signals import spare_forked_children
 from sweep.tasks.isolation import InProcess, Isolation
 from sweep.tasks.packing import Parcel, Report, Task
 from sweep.tasks.rows import Rows, merged
@@ -45,6 +46,7 @@ class Worker:
 
     def run(self, payload: bytes, gpus: Sequence[str] = ()) -> bytes:
         """From a pickled `Task` to its pickled `Report`."""
+        spare_forked_children()
         task: Task = pickle.loads(payload)
         report = Report([[] for _ in task.parcels], [0.0] * len(task.parcels))
         begun = start = time.perf_counter()

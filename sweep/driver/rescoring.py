@@ -1,0 +1,157 @@
+"""Give stored rows the metrics of a `measure` that was added, from their kept solutions."""
+
+from collections.abc import Collection, Iterator
+from dataclasses import replace
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+from threadpoolctl import threadpool_limits
+
+from sweep.driver.inputs import Inputs
+from sweep.matlab.interpreter import close_interpreters
+from sweep.metrics import Value
+from sweep.store.kept import arrays_of
+from sweep.store.manifest import Manifest
+from sweep.store.meanings import Change, Name, changes, with_meanings
+from sweep.store.metrics import with_columns, with_vectors
+from sweep.store.schema import KEY, SOLUTIONS, USER_RATES, conformed, metric_column
+from sweep.store.segments import Segment, read_segments
+from sweep.store.transaction import View
+from sweep.tasks.recalling import measured_again
+from sweep.tasks.values import Work
+from sweep.usercode import observing
+from sweep.usercode.calling import describe_failure, with_frames
+from sweep.wording import quoted
+
+Key = tuple[Any, ...]
+
+
+class Rescoring:
+    """`manifest` is the stored one, as it will be once every segment has passed through `apply`."""
+
+    def __init__(self, inputs: Inputs, view: View) -> None:
+        self.manifest = view.manifest
+        self.obstacles: dict[Name, str] = {}  # why a scenario's rows cannot be measured
+        self.added: dict[Key, dict[str, Value]] = {}
+        self._inputs, self._view = inputs, view
+
+    def run(
+        self, ours: Manifest, redone: Collection[Name], accepted: Collection[Name], trial: bool
+    ) -> None:
+        """Measure each scenario whose only other changes are accepted. A trial runs no code."""
+        for scenario, meaning in ours.scenarios.items():
+            name, stored = Name("scenario", scenario), self.manifest.scenarios.get(scenario)
+            known = (stored or {}).get("measure", {})
+            new = {k: code for k, code in meaning.get("measure", {}).items() if k not in known}
+            if not stored or not new or name in redone:
+                continue
+            after = with_meanings(self.manifest, {name: stored | {"measure": known | new}})
+            alone = Manifest(scenarios={scenario: meaning})
+            if name not in accepted and any(changes(after, alone)):
+                continue
+            try:
+                with threadpool_limits(1):
+                    self.manifest = self._measure(after, scenario, [*new], redone, trial)
+            except ValueError as error:
+                self.obstacles[name] = f"its rows cannot be measured as they are: {error}"
+            finally:
+                close_interpreters()
+        if seen := observing.drain():
+            self._inputs.watch.note(seen._replace(owners=set()))
+
+    def explained(self, change: Change) -> Change:
+        """With the reason, if it is a measure that could not be added."""
+        why = self.obstacles.get(change.key)
+        return change._replace(differences=[*change.differences, why]) if why else change
+
+    def apply(self, segment: Segment) -> Segment:
+        """The segment with the new metrics, marked to be written again if it got any."""
+        found = [self.added.get(key, {}) for key in _keys(segment.rows)] if self.added else []
+        if not any(found):
+            return segment
+        schema = self.manifest.schema
+        rows = conformed(segment.rows, schema)
+        for name in dict.fromkeys(name for metrics in found for name in metrics):
+            old = rows[name].to_pylist()
+            column = metric_column([new.get(name, v) for new, v in zip(found, old, strict=True)])
+            rows = rows.set_column(schema.get_field_index(name), name, column)
+        return Segment(segment.name, conformed(rows, schema), True)
+
+    def _measure(
+        self,
+        manifest: Manifest,
+        scenario: str,
+        measures: list[str],
+        redone: Collection[Name],
+        trial: bool,
+    ) -> Manifest:
+        """Raises ValueError with the reason, and then changes nothing."""
+        rows = {
+            tuple(row[column] for column in KEY): row
+            for segment in read_segments(self._view)
+            for row in _of(scenario, segment.rows).to_pylist()
+            if row["status"] == "ok" and Name("algorithm", row["algorithm"]) not in redone
+        }
+        kept = read_segments(self._view, part=SOLUTIONS, columns=[*KEY])
+        if lacking := rows.keys() - {key for segment in kept for key in _keys(segment.rows)}:
+            raise ValueError(f'{len(lacking):,} of them were computed without keep = ["solution"]')
+        if trial:
+            return manifest
+        recorded = dict(manifest.recorded.get(scenario, {}))
+        order = [*manifest.declared.get(scenario, ()), *manifest.metrics, USER_RATES]
+        added: dict[Key, dict[str, Value]] = {}
+        first: dict[str, list[str]] = {}  # by label: the metrics of its first row
+        for key, work, arrays in self._solutions(manifest, scenario, measures, rows):
+            row, label = rows[key], rows[key]["algorithm"]
+            stored = {m: row[m] for m in recorded.get(label, order) if row.get(m) is not None}
+            try:
+                metrics = measured_again(work, arrays, stored, row)
+                if first.setdefault(label, [*metrics]) != [*metrics]:
+                    raise ValueError("it gave other metrics than for the first draw")
+            except Exception as error:
+                cause = with_frames(describe_failure(error))
+                raise ValueError(f"seed {work.seed} of {quoted(label)}: {cause}") from None
+            added[key] = {name: value for name, value in metrics.items() if name not in stored}
+        manifest = replace(manifest, recorded=manifest.recorded | {scenario: recorded | first})
+        manifest = with_vectors(with_columns(manifest, {}), _tables(added))
+        self.added |= added
+        return manifest
+
+    def _solutions(
+        self, manifest: Manifest, scenario: str, measures: list[str], wanted: Collection[Key]
+    ) -> Iterator[tuple[Key, Work, Any]]:
+        """Also of labels, SNRs and seeds that the grid has dropped, since their rows stay."""
+        grid = self._inputs.grid
+        curve = next(n for n, curve in enumerate(grid.curves) if curve.scenario.name == scenario)
+        for segment in read_segments(self._view, part=SOLUTIONS):
+            entries = _of(scenario, segment.rows)
+            for key, entry in zip(_keys(entries), entries.to_pylist(), strict=True):
+                if key not in wanted:
+                    continue
+                work = self._inputs.work(curve * len(grid.snr_db), entry["seed"])
+                if not entry["arrays"] and not work.scenario.model.is_open:
+                    continue  # a bound, which has no answer to measure
+                is_plugin = "source" in manifest.algorithms[entry["algorithm"]]
+                work = work._replace(
+                    scenario=replace(work.scenario, measure=tuple(measures)),
+                    measures=tuple(map(self._inputs.finder.function, measures)),
+                    algorithm=replace(work.algorithm, is_plugin=is_plugin),
+                    snr_db=entry["snr_db"],
+                )
+                yield key, work, arrays_of(entry["arrays"])
+
+
+def _of(scenario: str, rows: pa.Table) -> pa.Table:
+    return rows.filter(pc.equal(rows["scenario"], scenario))
+
+
+def _keys(rows: pa.Table) -> Iterator[Key]:
+    return zip(*(rows[column].to_pylist() for column in KEY), strict=True)
+
+
+def _tables(added: dict[Key, dict[str, Value]]) -> Iterator[pa.Table]:
+    """Each new metric beside its keys."""
+    keys = dict(zip(KEY, zip(*added, strict=True), strict=False))
+    for name in dict.fromkeys(name for metrics in added.values() for name in metrics):
+        yield pa.table(keys | {name: metric_column([m.get(name) for m in added.values()])})

@@ -1,0 +1,18 @@
+"""Whether a tuple that was computed again gave the value of its stored row."""
+
+from typing import Any
+
+import numpy as np
+
+
+def agree(a: Any, b: Any) -> bool:
+    """Whether two values of a metric differ by no more than single precision or a residual may."""
+    size = 0.0 if a is None else float(np.max(np.abs(a), initial=0))
+    return distance(a, b) <= 1e-12 + 1e-4 * size
+
+
+def distance(a: Any, b: Any) -> float:
+    """The largest difference between their entries; infinite if either lacks one."""
+    if a is None or b is None or np.size(a) != np.size(b):
+        return np.inf
+    return float(np.max(np.abs(np.ravel(a) - np.ravel(b)), initial=0))

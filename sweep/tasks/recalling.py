@@ -1,0 +1,79 @@
+"""Measure a tuple from its kept solution, without solving it again."""
+
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import is_dataclass, replace
+from types import SimpleNamespace
+from typing import Any, NoReturn
+
+from sweep.errors import BadAnswerError
+from sweep.matlab.function import MatlabFunction
+from sweep.metrics import Value
+from sweep.models.interface import Arrays, Score
+from sweep.tasks.agreement import agree
+from sweep.tasks.measures import with_measures
+from sweep.tasks.values import Work
+
+
+class _Unkept:
+    """Stands for a part of an answer that `keep` does not store. Any use of it fails."""
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+
+    def _fail(self, *arguments: Any, **keywords: Any) -> NoReturn:
+        raise LookupError(f"result.{self._name} is not kept")
+
+    __array__ = __len__ = __getitem__ = __getattr__ = __bool__ = _fail
+
+
+def measured_again(
+    work: Work, arrays: Arrays, metrics: Mapping[str, Value], row: Mapping[str, Any]
+) -> dict[str, Value]:
+    """The `metrics` of a stored row, and those of the work's measures.
+
+    The kept arrays count as the answer only in a form that the model scores as the row says.
+    """
+    model = work.scenario.model
+    model.prepare()
+    fault: Exception = BadAnswerError("its kept solution does not give the metrics of its row")
+    for returned in _forms(arrays, model.is_open):
+        problem = model.pose(work.scenario.keys, work.snr_db, work.seed, work.channels)
+        try:
+            answer = model.read(problem, returned)
+            scored = model.score(problem, answer).metrics
+        except Exception:
+            continue
+        if all(agree(value, metrics.get(name)) for name, value in scored.items()):
+            if not model.is_open and is_dataclass(answer) and not isinstance(answer, type):
+                answer = replace(answer, **{name: _Unkept(name) for name in _lost(work)})
+            score = Score(dict(metrics), row["iterations"] or 0, row["stop_reason"])
+            try:
+                return with_measures(work, problem, answer, score, row["seconds"])
+            except BadAnswerError as error:
+                fault = error
+    raise fault
+
+
+def _lost(work: Work) -> list[str]:
+    """A .m measure is sent its whole result, so it must not even name what is missing there."""
+    names = ["objective"] if work.algorithm.is_plugin else ["objective", "V"]
+    files = [code.snapshot for code in work.measures if isinstance(code, MatlabFunction)]
+    if len(files) < len(work.measures):
+        return names
+    text = b"\n".join(s for own in files for name, s in own.sources.items() if name in own.digests)
+    return [name for name in names if re.search(rb"[.']%s\b" % name.encode(), text)]
+
+
+def _forms(arrays: Arrays, is_open: bool) -> Iterator[Any]:
+    """What an algorithm may have returned, for `Model.solution` to give these arrays."""
+    parts = {name: array.item() if array.ndim == 0 else array for name, array in arrays.items()}
+    if not is_open:
+        yield tuple(parts.values()) if len(parts) > 1 else parts["U"]
+        return
+    if list(parts) == ["answer"]:
+        yield parts["answer"]
+    if list(parts) == [f"answer_{index}" for index in range(1, len(parts) + 1)]:
+        yield tuple(parts.values())
+    yield parts
+    yield SimpleNamespace(**parts)
