@@ -9,6 +9,7 @@ import gc
 import importlib.util
 import os
 import sys
+import tempfile
 import threading
 from collections.abc import Callable
 from pathlib import Path
@@ -43,8 +44,12 @@ class RayExecutor(Proxy):
             address, workers = None, workers or usable_cpus()
         elif address is not None and address != "auto":
             connection.split_address(address)
-        if importlib.util.find_spec("ray") is None:
+        if (ray := importlib.util.find_spec("ray")) is None:
             raise SweepError("Ray is not installed for Python {}.{}".format(*sys.version_info))
+        if address is None and sys.platform == "win32":
+            for path in (sys.executable, ray.origin or "", tempfile.gettempdir()):
+                if not path.isascii():  # its raylet would try for 30 s to start a process there
+                    raise SweepError(f"on Windows it cannot use {path}, which is not all ASCII")
         gateway = head_start.gateway(private=address is None)
         gateway.send((entry, workers, gpus, address))
         super().__init__(gateway, _farewell(address))

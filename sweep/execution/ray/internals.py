@@ -5,6 +5,7 @@ Import this only after `environment` has been prepared.
 
 import contextlib
 import logging
+import shlex
 import subprocess
 import sys
 import time
@@ -180,4 +181,17 @@ def _replace_agents(command: list[str]) -> list[str]:
     agents = ("--dashboard_agent_command=", "--runtime_env_agent_command=")
     others = [word for word in command if not word.startswith(agents)]
     idle = subprocess.list2cmdline([sys.executable, "-I", "-S", "-c", _IDLE])
-    return others + [agent + idle for agent in agents]
+    return [_requoted(word) for word in others + [agent + idle for agent in agents]]
+
+
+def _requoted(flag: str) -> str:
+    """Ray quotes a command for Windows, but elsewhere its raylet reads it as a POSIX shell would.
+
+    An apostrophe in the environment's path would then keep every process from starting.
+    """
+    name, _, command = flag.partition("=")
+    if sys.platform == "win32" or not name.endswith("_command"):
+        return flag
+    words = shlex.shlex(command, posix=True)
+    words.whitespace_split, words.quotes, words.commenters = True, '"', ""
+    return f"{name}={shlex.join(words)}"

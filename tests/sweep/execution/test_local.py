@@ -48,3 +48,18 @@ def test_a_killed_driver_leaves_nothing_of_the_pool(tmp_path):
     if psutil.LINUX:
         semaphores = tuple(f"sem.loky-{process.pid}-" for process in processes)
         assert not [name for name in os.listdir("/dev/shm") if name.startswith(semaphores)]
+
+
+def test_ray_runs_from_an_environment_with_an_odd_name_or_is_left_at_once(study):
+    environment = study.path / "Bob's Jürgen"
+    try:
+        environment.symlink_to(sys.prefix, target_is_directory=True)
+    except OSError:
+        pytest.skip("needs symbolic links")
+    python = environment / os.path.relpath(sys.executable, sys.prefix)
+    if not python.exists():
+        pytest.skip("needs symbolic links")
+    study.grid(seeds=1)
+    command = [python, "-m", "sweep", "submit", "grid.toml", "--workers", "1"]
+    printed = subprocess.run(command, capture_output=True, check=True).stderr
+    assert (b"instead of Ray" in printed) == (b"not all ASCII" in printed) == psutil.WINDOWS
