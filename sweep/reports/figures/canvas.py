@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, Final, cast
 
 import matplotlib.style
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
@@ -179,9 +180,9 @@ def _width_of(formula: str) -> int:
     return len(re.sub(r"[_^{} ]", "", re.sub(r"\\[A-Za-z]+", "x", spelled_out(formula))))
 
 
-def _give_formulas_their_font(figure: Canvas) -> None:
+def _give_formulas_their_font(part: Artist) -> None:
     """Beside a formula Matplotlib tries the first family alone, so put first the one it needs."""
-    for text in figure.findobj(Text):
+    for text in part.findobj(Text):
         if re.search(r"(?<!\\)\$", text.get_text()) and needs_other_font(text.get_text()):
             families, _ = fonts_for(frozenset(text.get_text()))
             text.set_fontfamily([families[-1], *families[:-1]])
@@ -267,6 +268,7 @@ def _in_a_free_corner(axes: Axes, handles: list[Line2D], labels: list[str]) -> b
     for corner in _CORNERS:
         legend = axes.legend(handles, labels, loc=corner)
         legend.set_in_layout(False)
+        _give_formulas_their_font(legend)
         if _hides_nothing(legend, axes):
             return True
         legend.remove()
@@ -279,6 +281,7 @@ def _below(figure: Figure, handles: list[Line2D], labels: list[str]) -> None:
         legend = figure.legend(
             handles, labels, loc="outside lower center", ncols=columns, frameon=False
         )
+        _give_formulas_their_font(legend)
         box = legend.get_window_extent()
         if columns == 1 or box.width < 0.98 * figure.bbox.width:
             figure.set_figheight(figure.get_figheight() + box.height / figure.dpi)

@@ -63,6 +63,8 @@ def lay_out(charts: Sequence[Chart], choice: str, styles: Styles) -> Layout:
     for chart, _, members in groups:
         for entry, line in members:
             entries[entry] += [line] * (line not in entries[entry])
+        # A level line comes last, so that those which vary get the solid lines.
+        for entry, _ in sorted(members, key=lambda member: member[1].is_level):
             variants[entry] = cases[chart].setdefault(entry[0], len(cases[chart]))
     names = {entry: _shared_names(same) for entry, same in entries.items()}
     looks = _looks_of(
@@ -72,10 +74,10 @@ def lay_out(charts: Sequence[Chart], choice: str, styles: Styles) -> Layout:
     alone = len({label for _, label in entries}) == 1
     for entry, same in entries.items():
         looks[entry]["label"] = _legend_text(entry[0], same, styles, alone=alone)
-    references = [
-        (reference, _reference_look(reference, index))
-        for index, reference in enumerate(charts[0].references)
-    ]
+    references: list[tuple[ReferenceLine, Look]] = []
+    for reference in charts[0].references:
+        turn = sum(other.is_smooth == reference.is_smooth for other, _ in references)
+        references.append((reference, _reference_look(reference, turn)))
 
     def panel(chart: Chart, title: str, members: list[tuple[Entry, Line]]) -> Panel:
         title = title + losses_of(line for _, line in members) if len(groups) > 1 else ""

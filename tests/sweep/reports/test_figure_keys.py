@@ -10,8 +10,10 @@ from scipy import stats
 from sweep.errors import InputError
 from sweep.grid.presentation import Presentation
 from sweep.grid.values import NO_SNR
+from sweep.reports.figures import fonts
+from tests.requirements import require
 from tests.sweep.reports.made_up import algorithm, patchy, results_of, scenario
-from tests.sweep.reports.test_figures import drawn, in_grey, labels_of, legend_of
+from tests.sweep.reports.test_figures import drawn, in_grey, labels_of, legend_of, printed
 
 
 def styled(results, **tables):
@@ -59,6 +61,7 @@ def test_a_scenario_that_does_not_vary_the_key_is_level():
     (axes,) = figure.axes
     np.testing.assert_array_equal(axes.lines[0].get_data(), [[10, 20], [3, 3]])
     assert labels_of(figure)[:2] == ["no surface: a", "surface: a"]
+    assert [line.get_linestyle() for line in axes.lines[:2]] == ["--", "-"]
 
 
 def test_a_level_line_joins_every_panel_and_its_losses_count_once():
@@ -115,6 +118,12 @@ def test_legends_name_the_ticks_and_the_baseline():
     (axes,) = drawn(styled(results, styles=styles), baseline="tlin").axes
     assert [tick.get_text() for tick in axes.get_xticklabels()] == ["x", "$y_1$"]
     assert axes.get_ylabel() == "Sum rate minus TLIN (bit/s/Hz)"
+
+
+def test_chinese_stands_beside_a_formula(caplog, capsys):
+    require(not fonts.fonts_for(frozenset("算法"))[1], "needs a CJK font")
+    figure = drawn(styled(results_of(), styles={"tlin": {"legend": "算法 $x$"}}))
+    assert "算法" in printed(figure) and not caplog.text and not capsys.readouterr().err
 
 
 def test_a_long_legend_breaks_between_formulas_and_never_in_one():
