@@ -42,6 +42,10 @@ def test_every_format_holds_it(study, grid):
     assert loadmat("a.mat")["bits"].ravel().tolist() == [1, 2, math.inf]
     assert all("bits=inf" in (study.path / f"a.{e}").read_text("utf-8") for e in ("tex", "txt"))
     assert ",0.5," in study.sweep("aggregate", "grid.toml", "--format", "pgfplots").out
+    draws = study.sweep("aggregate", "grid.toml", "--per-draw", "--format", "json").out
+    assert strict(draws)[-1]["bits"] == "inf" and study.counts() == (6, 0, 0)
+    last = ["--scenario", points[-1]["scenario"], "--algorithm", points[-1]["algorithm"]]
+    assert "0.5" in study.sweep("inspect", "grid.toml", "--seed", 0, *last).out
     strict((study.run / "manifest.json").read_text())
 
 

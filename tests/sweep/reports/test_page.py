@@ -95,6 +95,17 @@ def test_a_run_whose_tuples_all_failed_still_gets_its_page(study):
     assert ".html" in study.sweep("report", "grid.toml", "-o", "grid.toml", expect=2).err
 
 
+def test_a_metric_that_only_repeats_another_is_left_out_with_a_note(study, monkeypatch):
+    monkeypatch.setattr("sweep.reports.page._figure", lambda *arguments: "")
+    study.write("grid.toml", GRID)
+    metrics = "{'loss': 0.3 + p.seed, 'same': 0.1 + 0.2 + p.seed, 'near': 0.3 + p.seed * 1.000001}"
+    study.write("study.py", f"def run(p):\n    return {metrics}")
+    study.submit()
+    study.sweep("report", "grid.toml")
+    page = (study.run / "report.html").read_text(encoding="utf-8")
+    assert "<h2>near" in page and "<h2>same" not in page and "same, which equals loss" in page
+
+
 def test_a_notebook_gets_the_tables_alone(finished):
     fragment = run_tables_html(finished.run)
     assert fragment.count("<table>") == 1 and "3.2e-06" in fragment
