@@ -93,7 +93,7 @@ def aggregate(
 ) -> None:
     """Print or export the means, with 95% intervals."""
     from sweep.reports.destination import spare_inputs, write_report
-    from sweep.reports.exports import choose_format
+    from sweep.reports.exports import choose_format, mat_file
     from sweep.reports.runs import run_draws, run_summary
     from sweep.reports.terminal import print_summary, print_text
 
@@ -105,8 +105,8 @@ def aggregate(
                 "--per-draw writes rows and no statistics; leave out --baseline, --outage, "
                 "--percentile, --target, --per-user and --fairness"
             )
-        rows, grid = run_draws(run, choice)
-        content = chosen.of_table(rows)
+        rows, grid, solutions = run_draws(run, choice, with_solutions=chosen.name == "mat")
+        content = chosen.of_table(rows) if solutions is None else mat_file(rows, solutions)
     else:
         summary = run_summary(
             run,

@@ -5,7 +5,7 @@ import io
 import json
 import re
 import unicodedata
-from collections.abc import Callable, Collection, Container, Iterator
+from collections.abc import Callable, Collection, Container, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -27,6 +27,7 @@ from sweep.wording import printable
 
 _BYTES_AT_ONCE = 2_000_000
 _MOST_LISTED_CELLS = 2_000_000
+_MOST_MAT_NUMBERS = 100_000_000  # a variable holds 2 GB, and a complex number takes 16 bytes
 
 # A cell also begins after a semicolon, for spreadsheets in regions with a decimal comma.
 _FORMULA = re.compile(r"(^|;)(?=\s*[=+\-@])")
@@ -110,17 +111,32 @@ def _parquet(table: pa.Table) -> bytes:
     return buffer.getvalue()
 
 
-def _mat(table: pa.Table) -> bytes:
-    """A MAT-file with a variable for each column."""
-    taken = set(filter(_MATLAB_NAME.fullmatch, table.column_names))
-    variables = {}
-    for name, column in zip(table.column_names, table.columns, strict=True):
-        if not _MATLAB_NAME.fullmatch(name):
+def mat_file(table: pa.Table, solutions: Sequence[Mapping[str, np.ndarray]] | None = None) -> bytes:
+    """A variable for each column, and for the rows' `solutions` a cell array of structs."""
+    columns = [(name, _mat_column(table[name])) for name in table.column_names]
+    if solutions is not None:
+        if (size := sum(a.size for s in solutions for a in s.values())) > _MOST_MAT_NUMBERS:
+            raise InputError(
+                f"the solutions hold {size:,} numbers, too many for a MAT-file; choose some "
+                "with --scenario, --algorithm or --snr"
+            )
+        structs = (
+            _with_matlab_names([(n, a[:, None] if a.ndim == 1 else a) for n, a in s.items()])
+            for s in solutions
+        )
+        columns.append(("solution", np.fromiter(structs, object, len(solutions))[:, None]))
+    return encode(_with_matlab_names(columns))
+
+
+def _with_matlab_names(values: list[tuple[str, Any]]) -> dict[str, Any]:
+    taken, named = {name for name, _ in values if _MATLAB_NAME.fullmatch(name)}, {}
+    for name, value in values:
+        if name in named or not _MATLAB_NAME.fullmatch(name):
             stem = re.sub(r"[.-]", "_", _plain(name, "key"))[:56]
             name = _unused(stem if _MATLAB_NAME.fullmatch(stem) else f"x{stem}", taken, "_")
             taken.add(name)
-        variables[name] = _mat_column(column)
-    return encode(variables)
+        named[name] = value
+    return named
 
 
 def _mat_column(column: pa.ChunkedArray) -> np.ndarray:
@@ -280,7 +296,7 @@ FORMATS = (
     Format("csv", ".csv", _csv),
     Format("json", ".json", _json),
     Format("parquet", ".parquet", _parquet, binary=True),
-    Format("mat", ".mat", _mat, binary=True),
+    Format("mat", ".mat", mat_file, binary=True),
     Format(
         "latex",
         ".tex",

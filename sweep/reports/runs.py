@@ -15,6 +15,7 @@ from sweep.statistics.headlines import headlines_of
 from sweep.statistics.selection import find_metric, select, with_headline
 from sweep.statistics.summary import Summary, needed_columns, summarize
 from sweep.statistics.targets import at_target
+from sweep.store.kept import solutions_of
 from sweep.store.metrics import shown
 from sweep.store.reader import StoredRun, results_of
 from sweep.store.restyling import read_restyled
@@ -74,15 +75,26 @@ def warn(warnings: Iterable[str | None]) -> None:
         say(f"warning: {warning}")
 
 
-def run_draws(run: Path, choice: Choice) -> tuple[pa.Table, Grid]:
-    """The chosen rows themselves, and their grid. A chosen metric leaves the others out."""
+class Draws(NamedTuple):
+    """Rows as `--per-draw` writes them."""
 
-    def read(stored: StoredRun) -> tuple[pa.Table, Grid]:
+    rows: pa.Table
+    grid: Grid
+    solutions: list[dict[str, Any]] | None  # of each row, if they are wanted and kept
+
+
+def run_draws(run: Path, choice: Choice, with_solutions: bool = False) -> Draws:
+    """The chosen rows themselves. A chosen metric leaves the others out."""
+
+    def read(stored: StoredRun) -> Draws:
         if choice.metric is None:
-            results = choice.narrow(results_of(stored, None))
-            return draws_table(results), results.grid
-        results, _ = chosen_results(stored, choice, DETAILS)
-        return draws_table(results, only=next(iter(results.headlines.values()))), results.grid
+            results, only = choice.narrow(results_of(stored, None)), None
+        else:
+            results, _ = chosen_results(stored, choice, DETAILS)
+            only = next(iter(results.headlines.values()))
+        wanted = with_solutions and "solution" in results.grid.keep
+        solutions = solutions_of(stored.view, stored.ledger(), results.rows) if wanted else None
+        return Draws(draws_table(results, only), results.grid, solutions)
 
     return read_restyled(run, read)
 

@@ -97,6 +97,17 @@ def find_solution(view: View, ledger: Ledger, place: int) -> dict[str, NDArray[A
     return None
 
 
+def solutions_of(view: View, ledger: Ledger, rows: pa.Table) -> list[dict[str, NDArray[Any]]]:
+    """The arrays of each of these rows. They are empty where none are kept."""
+    wanted, found = ledger.places(rows), {}
+    for _, entries, _ in read_segments(view, part=SOLUTIONS):
+        places = ledger.places(entries)
+        chosen = np.isin(places, wanted)
+        arrays = map(arrays_of, entries["arrays"].filter(chosen).to_pylist())
+        found |= dict(zip(places[chosen].tolist(), arrays, strict=True))
+    return [found.get(place, {}) for place in wanted.tolist()]
+
+
 def arrays_of(entry: Sequence[Mapping[str, Any]]) -> dict[str, NDArray[Any]]:
     """One tuple's solution, from its cell of the column `arrays`."""
     return {

@@ -1,5 +1,9 @@
 """What a .m function may return and report, as an algorithm or as a measure."""
 
+import re
+import subprocess
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -150,3 +154,20 @@ def test_a_m_algorithm_works_under_a_users_model_of_numbers(study):
     assert row["error_"] < 1e-20 and (row["wide"], row["where"]) == (40_000, 11)
     study.write("grid.toml", head + "\nodd = true")
     assert "cannot be given problem.extra.odd" in study.submit("--out", "odd", expect=1).err
+
+
+def test_the_manuals_way_back_runs_in_octave(study):
+    function(study, ZF)
+    grid(study, '["mrt", { name = "f.m", label = "mine" }]', top='keep = ["solution"]')
+    study.submit()
+    study.sweep("aggregate", "grid.toml", "--output", "means.mat")
+    study.sweep("aggregate", "grid.toml", "--per-draw", "--output", "draws.mat")
+    page = (Path(__file__).parents[3] / "docs/matlab.md").read_text(encoding="utf-8")
+    recipe = re.search(r"```matlab\n(t = load.*?)```", page, re.S)[1]
+    shown = "printf('%.17g ', mean([1 2 3]), t.mean(mine), d.sum_rate(row), imag(U(3, 1, 2)))"
+    study.write("back.m", f"1; function errorbar(varargin), end\n{recipe}\n{shown}")
+    printed = subprocess.check_output(["octave-cli", "-q", "back.m"])
+    U = sweep.load_solution("runs/grid", seed=1, algorithm="mine")["U"]
+    rates = [zero_forcing_rate(seed) for seed in range(2)]
+    expected = [2, np.mean(rates), rates[1], U[1, 2, 0].imag]
+    np.testing.assert_allclose([float(word) for word in printed.split()], expected)
