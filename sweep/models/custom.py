@@ -105,9 +105,15 @@ class _Simulations(Batch):
     ) -> None:
         super().__init__(model, seeds, [None] * len(seeds))
         self._keys, self._snr_db = keys, snr_db
+        self._lent: dict[int, Parameters] = {}
 
     def lend(self, index: int) -> Parameters:
-        return self._model.pose(self._keys, self._snr_db, self.seeds[index], None)
+        self._lent[index] = self._model.pose(self._keys, self._snr_db, self.seeds[index], None)
+        return self._lent[index]
+
+    def problem(self, index: int) -> Parameters:
+        """A measure gets them as the function left them."""
+        return self._lent.get(index) or self.lend(index)
 
     def lend_all(self, indices: Sequence[int]) -> Parameters:
         seeds = [self.seeds[index] for index in indices]

@@ -22,7 +22,7 @@ class _Unkept:
         self._name = name
 
     def _fail(self, *arguments: Any, **keywords: Any) -> NoReturn:
-        raise LookupError(f"result.{self._name} is not kept")
+        raise LookupError(f"{self._name} is not kept")
 
     __array__ = __len__ = __getitem__ = __getattr__ = __bool__ = _fail
 
@@ -46,7 +46,11 @@ def measured_again(
             continue
         if all(agree(value, metrics.get(name)) for name, value in scored.items()):
             if not model.is_open and is_dataclass(answer) and not isinstance(answer, type):
-                answer = replace(answer, **{name: _Unkept(name) for name in _lost(work)})
+                answer = replace(
+                    answer, **{name: _Unkept(f"result.{name}") for name in _lost(work)}
+                )
+            if model.name == "none":  # there a measure goes on with the algorithm's generator
+                problem.rng = _Unkept("the state of problem.rng")
             score = Score(dict(metrics), row["iterations"] or 0, row["stop_reason"])
             try:
                 return with_measures(work, problem, answer, score, row["seconds"])
