@@ -17,6 +17,7 @@ from sweep.cli.reports import aggregate, plot, report
 from sweep.cli.status import status
 from sweep.cli.submit import resume, submit
 from sweep.errors import SweepError
+from sweep.system.gpus import gpu_memory_on_demand
 from sweep.system.hashing import restart_with_hash_seed
 from sweep.system.streams import steady_streams
 from sweep.terminal import say
@@ -79,7 +80,8 @@ def _starts_ray(arguments: list[str]) -> bool:
 def run(arguments: list[str]) -> None:
     """Run one command. Always ends in SystemExit."""
     try:
-        app(arguments, prog_name="sweep")
+        with gpu_memory_on_demand():
+            app(arguments, prog_name="sweep")
     except SweepError as error:
         say(f"error: {error}")
         sys.exit(error.exit_code)

@@ -1,6 +1,7 @@
 """Algorithms that ask for cores and GPUs, and one that leaks. The GPUs are only names."""
 
 import json
+import os
 import sys
 
 import pytest
@@ -83,3 +84,21 @@ def test_a_leak_never_takes_a_process_far_and_fails_no_row(study, top):
     sizes = [row["megabytes"] for row in study.rows()]
     assert len(sizes) == 60
     assert max(sizes) - min(sizes) < 450  # of 960 leaked
+
+
+def test_neither_the_driver_nor_a_tuple_reserves_a_gpus_memory(study, monkeypatch):
+    monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "0")
+    monkeypatch.setenv("TF_FORCE_GPU_ALLOW_GROWTH", "the user's")
+    study.write(
+        "mine.py",
+        "import os\nassert os.environ['XLA_PYTHON_CLIENT_PREALLOCATE'] == 'false'\n"
+        "def f(p): return {'kept': 'user' in os.environ['TF_FORCE_GPU_ALLOW_GROWTH']}\n",
+    )
+    study.write(
+        "grid.toml",
+        'seeds = 1\nalgorithms = [{ name = "mine:f", gpus = 0.5 }]\n'
+        '[[scenarios]]\nname = "s"\nmodel = "none"\n',
+    )
+    study.submit()
+    assert study.rows()[0]["kept"] == 1
+    assert "XLA_PYTHON_CLIENT_PREALLOCATE" not in os.environ
