@@ -82,6 +82,7 @@ class Dispatch:
         # Enough for results to come back in bursts, which costs less. But until the first is back,
         # batches cannot be sized.
         window = max(3 * workers, min(8 * workers, 512)) if self._batching.observed else workers + 8
+        self._schedule.stripe = self._batching.stripe(self._grid.points, workers)
         while len(self._in_flight) < window:
             if not (
                 places := self._schedule.take(self._batching.most_tuples(self.waiting, workers))

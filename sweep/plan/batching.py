@@ -12,6 +12,8 @@ Batch = int | Literal["auto"]
 
 _SHORTEST_S = 0.05  # below this, a task costs more than an even finish gains
 _TASKS_PER_S = 1500  # what one driver can hand to Ray, with some to spare
+_POINTS_PER_S = 2000  # each point of a task costs the driver about 50 µs
+_WIDEST_STRIPE = 256
 
 
 def parse_batch(value: int | str | None, default: Batch = 1) -> Batch:
@@ -56,7 +58,21 @@ class Batching:
             return self.batch
         shortest_s = max(_SHORTEST_S, workers / _TASKS_PER_S)
         fewest = shortest_s / self.mean_seconds if self.worked_s else 1
-        return min(limits.BATCH, math.ceil(max(fewest, waiting / (2 * workers))))
+        filling = 2 * self.task_s(workers) / self.mean_seconds if self.worked_s else 1
+        return math.ceil(min(limits.BATCH, filling, max(fewest, waiting / (2 * workers))))
+
+    def stripe(self, points: int, workers: int) -> int:
+        """How many seeds of one point should go out in a row.
+
+        One, unless tuples finish so quickly that it matters how few of each point a task has.
+        """
+        if not self.worked_s or workers / self.mean_seconds < _POINTS_PER_S:
+            return 1
+        tuples = self.task_s(workers) / self.mean_seconds if self.batch == "auto" else self.batch
+        tuples = min(tuples, limits.BATCH)
+        return (
+            1 if 4 * tuples >= points * _WIDEST_STRIPE else math.ceil(min(tuples, _WIDEST_STRIPE))
+        )
 
     def task_s(self, workers: int) -> float:
         """The cost at which a task is full."""

@@ -3,7 +3,7 @@
 import heapq
 import itertools
 from collections import Counter, defaultdict, deque
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from sweep.plan.ledger import DONE, PENDING, Counts, Ledger, Places
 # A curve is stopped when its first so many tuples have failed, on this many draws, and none has
 # succeeded. One bad draw fails at every SNR, and says nothing of the others.
 _HOPELESS_TUPLES, _HOPELESS_SEEDS = 8, 3
+_FEW_TUPLES = 500  # are put in order at a time, so that a new stripe soon takes effect
 
 
 class _Trial:
@@ -37,12 +38,14 @@ class _Trial:
 class Schedule:
     """Hands out each pending tuple once, lazily, seed by seed.
 
-    The tuples that share a call of a batched function go out in a row, at its first seed.
+    The tuples that share a call of a batched function go out in a row, at its first seed. So do
+    `stripe` seeds of any other point; this may change at any time.
     """
 
     def __init__(self, ledger: Ledger) -> None:
         self.grid = ledger.grid
         self.stopped: set[int] = set()  # curves whose remaining tuples stay pending
+        self.stripe = 1
         self._ledger = ledger
         per_point = ledger.per_point()
         self._pending, self._done, self._failed = per_point.sum(axis=1).tolist()
@@ -88,11 +91,22 @@ class Schedule:
     def _pass_of(self, curves: list[int], call: int) -> Iterator[int]:
         chosen = np.isin(np.arange(len(self.grid.curves)), curves)
         blocks = (block[chosen[self._ledger.curve(block)]] for block in self._ledger.pending())
-        places = itertools.chain.from_iterable(block.tolist() for block in blocks)
         if call == 1:
-            return places
+            return itertools.chain.from_iterable(self._stripes(blocks))
+        places = itertools.chain.from_iterable(block.tolist() for block in blocks)
         calls = itertools.groupby(places, lambda place: place // (call * self.grid.points))
         return itertools.chain.from_iterable(sorted(group, key=self._turn) for _, group in calls)
+
+    def _stripes(self, blocks: Iterable[Places]) -> Iterator[list[int]]:
+        points = self.grid.points
+        for block in blocks:
+            while len(block):
+                seeds = self.stripe if self.stripe > 1 else 1 + _FEW_TUPLES // points
+                end = block.searchsorted((block[0] // points + seeds) * points)
+                places, block = block[:end], block[end:]
+                if self.stripe > 1:
+                    places = places[np.argsort(places % points, kind="stable")]
+                yield places.tolist()
 
     def _turn(self, place: int) -> int:
         """The place of the first tuple of its call."""

@@ -150,3 +150,16 @@ def test_taking_many_at_once_gives_the_tuples_of_taking_one_by_one(seed):
             schedule.give_back(places[finished:])
     assert many.take() == []
     assert (many.counts, many.stopped) == (single.counts, {1} if seed % 2 else set())
+
+
+def test_many_workers_get_tasks_of_few_points_and_still_every_tuple_once():
+    batching = Batching("auto")
+    batching.observe(0, 100, 2.0)
+    assert [batching.stripe(20, workers) for workers in (2, 2000)] == [1, 75]
+    schedule = Schedule(Ledger(make_grid("ab", 10, 5000)))
+    first = schedule.take(1000)
+    schedule.stripe = 75
+    rest = schedule.take(10**6)
+    assert first == list(range(1000)) and sorted(first + rest) == list(range(100_000))
+    tasks = np.reshape(rest, (-1, 75)) % 20
+    assert np.median([len(set(task)) for task in tasks]) <= 2
