@@ -91,7 +91,8 @@ def place(
     axes = [key for key in keys if isinstance(key, Axis)]
     if len(set(keys)) < len(keys) or (SCENARIO in keys and not all(a.is_option for a in axes)):
         raise InputError("--x and --y show the same thing; choose another for one of them")
-    rulers, positions = [], []
+    rulers: list[Ruler] = []
+    positions = []
     for key in keys:
         ruler, position = _ruler(grid, key, None if rulers else xscale)
         rulers.append(ruler)

@@ -10,7 +10,7 @@ import numpy as np
 
 from sweep.channels.contents import Budget, Struct, described, opened
 from sweep.errors import InputError
-from sweep.grid.presentation import Reference, Style, View, refusing
+from sweep.grid.presentation import Reference, View, refusing
 from sweep.grid.values import Grid
 from sweep.keys.table import at
 from sweep.reports.figures.charts import Chart, ReferenceLine
@@ -71,8 +71,7 @@ def reference_lines(
             else:
                 points = read_points(reference, grid.presentation.path.parent)
                 xs, ys = _on_the_axis(*points, x, sort=sort)
-        look = {key: getattr(reference, key) for key in Style.model_fields}
-        style = Style.model_construct(**look | {"legend": legend_of(reference)})
+        style = reference.model_copy(update={"legend": legend_of(reference)})
         lines.append(ReferenceLine(style=style, x=xs, y=ys, is_smooth=reference.file is None))
     return tuple(lines)
 

@@ -93,7 +93,7 @@ def scale_x(
 
 def _around(chart: Chart, lines: list[Line]) -> Limits:
     """The limits of a trade-off's logarithmic x axis."""
-    means = np.concatenate([part.x for part in (*lines, *chart.references)])
+    means = np.concatenate([line.x for line in lines] + [curve.x for curve in chart.references])
     every = np.concatenate([means, *(end for line in lines for end in line.x_ends or ())])
     means, every = means[means > 0], every[every > 0]
     left, right = max(every.min(), means.min() / 10), every.max()
