@@ -192,3 +192,15 @@ def test_a_draw_that_the_generator_calls_infeasible_is_so_for_every_algorithm(st
     assert [(row["status"], row["error"]) for row in study.rows()] == [
         ("infeasible", "blocked")
     ] * 4
+
+
+def test_a_data_file_that_the_generator_reads_is_watched(study):
+    study.write(
+        "mine.py", "import numpy as np\ndef draw(rng, s): return np.load('set.npy')[s.seed]"
+    )
+    np.save("set.npy", np.random.default_rng(0).normal(size=(3, 2, 3)))
+    write_grid(study, 'channels = "mine:draw"')
+    study.submit()
+    np.save("set.npy", np.random.default_rng(1).normal(size=(3, 2, 3)))
+    write_grid(study, 'channels = "mine:draw"', seeds=3)
+    assert "set.npy" in study.submit(expect=2).err
