@@ -16,6 +16,7 @@ _COMPANIONS = {
     "matlab": ["my_wmmse.m"],
     "ber": ["link.py", "diversity.py"],
     "detection": ["detection.py", "detectors.py"],
+    "learned": ["learned.py"],
     "rate-splitting": ["splitting.py"],
     "least-power": ["least_power.py", "least_power_rivals.py"],
     "sensing": ["sensing.py", "sensing_rivals.py"],
