@@ -40,7 +40,7 @@ def submit(
     workers: int | None = None,
     address: str | None = None,
     serial: bool = False,
-    batch: int | Literal["auto"] = 1,
+    batch: int | Literal["auto"] | None = None,
     shard: str | None = None,
     redo: str | Sequence[str] = (),
     retry_failed: bool = False,
