@@ -1,0 +1,149 @@
+"""What is sent of a function object, and what counts as an edit of it."""
+
+import linecache
+import sys
+import types
+
+import numpy as np
+import pytest
+
+from sweep.usercode.calling import seeded_globals
+from sweep.usercode.digests import edited_parts
+from sweep.usercode.notebook import NotebookFunction
+
+
+@pytest.fixture
+def cell(study, monkeypatch):
+    """Run a cell in a new kernel, which keeps its text as IPython does, and send its `f`."""
+    monkeypatch.syspath_prepend(study.path)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+
+    def run(text, keeps_source=True):
+        for name in ("helper", "parts", "parts.gain"):
+            sys.modules.pop(name, None)
+        file = f"<cell {hash(text)} {keeps_source}>"
+        if keeps_source:
+            monkeypatch.setitem(linecache.cache, file, (0, None, text.splitlines(True), file))
+        monkeypatch.setitem(sys.modules, "__main__", main := types.ModuleType("__main__"))
+        exec(compile(text, file, "exec"), vars(main))
+        return NotebookFunction.of(main.f, vars(main).get("prepare"))
+
+    yield run
+    run("def f(): pass")
+
+
+def called(code, seed=0):
+    function = code.load()
+    with code.surroundings(), seeded_globals(seed):
+        return function()
+
+
+WRAPPED = """
+import functools
+class Scaled:
+    def __init__(self, function, gain):
+        functools.update_wrapper(self, function)
+        self.gain = gain
+    def __call__(self):
+        return self.gain * self.__wrapped__()
+f = Scaled(lambda: 1, 2)
+"""
+JITTED = "import numba\ng = numba.njit(fastmath=False)(lambda: 1)\ndef f(): return g()"
+
+
+@pytest.mark.parametrize("keeps_source", [True, False])
+@pytest.mark.parametrize(
+    ("text", "old", "new"),
+    [
+        ("def f(p): return p.normal(loc=5)", "loc", "scale"),
+        ("f, g = lambda: 1, lambda: 2", "f, g", "g, f"),
+        (WRAPPED, "1, 2", "1, 3"),
+        (WRAPPED, "gain *", "gain +"),
+        (JITTED, "False", "True"),
+    ],
+    ids=["keyword", "lambda", "state", "decorator", "numba"],
+)
+def test_an_edit_changes_the_digests_and_a_new_kernel_does_not(cell, text, old, new, keeps_source):
+    first, again, edited = (
+        cell(version, keeps_source).digests
+        for version in (text, f"# again\n{text}", text.replace(old, new))
+    )
+    assert not edited_parts(first, again)
+    assert edited_parts(first, edited)
+
+
+def test_formatting_is_no_edit(cell):
+    one = "def f(x):\n    for i in x:\n        if i: pass\n    return max(x, key=abs)"
+    other = one.replace("i: pass", "i:\n            pass").replace("x, key", "\n  x,\n  key")
+    assert not edited_parts(cell(one).digests, cell(other).digests)
+
+
+@pytest.mark.parametrize(
+    ("file", "text"),
+    [
+        ("helper.py", "def f():\n    from helper import GAIN\n    return GAIN"),
+        ("parts/gain.py", "def f():\n    from parts import gain\n    return gain.GAIN"),
+        ("parts/gain.py", "import parts.gain\ndef f(): return parts.gain.GAIN"),
+    ],
+)
+def test_a_module_of_the_users_is_sent_and_watched_however_it_is_imported(study, cell, file, text):
+    codes = []
+    for source in ("GAIN = 1", "GAIN = 1  # one", "GAIN = 2"):
+        study.write(file, source)
+        __import__("importlib").invalidate_caches()
+        codes.append(cell(text))
+    (study.path / file).unlink()
+    assert [called(code) for code in codes] == [1, 1, 2]
+    assert [bool(edited_parts(codes[0].digests, c.digests)) for c in codes[1:]] == [False, True]
+
+
+def test_functions_of_the_global_generators_draw_from_the_seeded_ones(cell):
+    text = "from numpy.random import randn\nfrom random import random\n"
+    code = cell(text + "def f(): return randn(), random()")
+    assert called(code, 7) == (
+        np.random.RandomState(7).randn(),
+        __import__("random").Random(7).random(),
+    )
+    assert not edited_parts(code.digests, cell(text + "def f(): return randn(), random()").digests)
+
+
+def test_numba_compiles_with_the_globals_that_were_sent(cell):
+    text = (
+        "import numba\nGAIN = 1\ng = numba.njit(lambda: GAIN)\ng()\nGAIN = 2\ndef f(): return g()"
+    )
+    assert called(cell(text)) == 2
+
+
+def test_new_cvxpy_variables_are_not_taken_for_those_that_were_sent(cell, monkeypatch):
+    counter = pytest.importorskip("cvxpy.lin_ops.lin_utils").ID_COUNTER
+    first = counter.count
+    code = cell("import cvxpy as cp\nw = cp.Variable()\ndef f(): return cp.Variable().id - w.id")
+    counter.count = first  # as on a worker
+    assert called(code) > 0
+
+
+def test_its_classes_and_functions_can_be_pickled_by_name(study, cell):
+    study.write("helper.py", "def square(x): return x * x")
+    text = """
+import pickle
+from helper import square
+class Net: pass
+def own(): pass
+def f(): return [pickle.loads(pickle.dumps(x)) is x for x in (Net, own, square)]
+"""
+    assert called(cell(text)) == [True] * 3
+
+
+def test_setup_shares_the_globals_of_the_function_and_of_its_modules(study, cell):
+    study.write("helper.py", "N = 0\ndef build():\n    global N\n    N += 10")
+    text = """
+import helper
+def prepare():
+    global CODE
+    CODE = 1
+    helper.build()
+def f(): return CODE + helper.N
+"""
+    code = cell(text)
+    assert [called(code), called(code)] == [11, 11]
+    assert sys.modules["helper"].N == 0
