@@ -31,7 +31,8 @@ class SplittingSCA:
     Each |hu|²/β is replaced by its tangent, which leaves an exponential-cone program.
     """
 
-    def __init__(self, K, M):
+    def __init__(self, K, M, anew=False):
+        self.anew = anew  # whether CVXPY compiles in each iteration, as it does without parameters
         # Row 0 is each user's own stream, and row 1 the common one. The power limit is one.
         self.K, self.U = K, cp.Variable((2 * M, K + 1))
         self.H = [cp.Parameter((K, 2 * M)) for _ in range(2)]  # give Re(HU) and Im(HU)
@@ -65,13 +66,16 @@ class SplittingSCA:
                 slope.value = np.hstack([row.real, -row.imag])
             self.ratios.value = abs(gains) ** 2
             try:
-                last, value = value, self.problem.solve(solver="CLARABEL") / np.log(2)
+                last, value = value, self._solve() / np.log(2)
             except cp.SolverError:
                 break
             U = [1, 1j] @ self.U.value.reshape(2, -1, K + 1).swapaxes(0, 1)
             if value - last < 1e-5 * value:
                 break
         return value
+
+    def _solve(self):
+        return self.problem.solve(solver="CLARABEL", ignore_dpp=self.anew)
 
 
 class SciPy:
@@ -102,7 +106,7 @@ class SciPy:
         given = jax.device_put((p, {name: kind.bounds for name, kind in kinds.items()}))
         rows, gradients = (_once(f, given) for f in (self.rows, self.gradients))
         values = []
-        for z in Space(kinds).draw(rng, search.ROUND):
+        for z in Space(kinds).draw(rng, search.ROUND)[: search.OPENING]:
             end = rows(self._minimize(rows, gradients, z))
             if end[self.goals :].min(initial=0) > -1e-4:
                 values.append(end[: self.goals].min())
@@ -161,9 +165,12 @@ def downlink(K, M, **more):
 
 
 def against_sca(seeds):
-    for K, M in [(2, 2), (3, 2), (4, 4)]:
-        sca = SplittingSCA(K, M)
-        title, draw = f"rate splitting, {K} users, {M} antennas: SCA", downlink(K, M, power=100.0)
+    for K, M, anew in [(2, 2, False), (3, 2, False), (4, 4, False), (2, 2, True)]:
+        sca = SplittingSCA(K, M, anew)
+        title, draw = (
+            f"rate splitting {K}×{M}: SCA" + ", built anew" * anew,
+            downlink(K, M, power=100.0),
+        )
         race(title, statements.rate_splitting(), lambda p, _, sca=sca: sca(p), draw, seeds, 30)
 
 
@@ -192,7 +199,7 @@ def against_scipy(seeds):
         with double_precision():
             rival = SciPy(optimizer := make(effort=0), draw(np.random.default_rng(0)), method)
             target = 10 if method == "SLSQP" else 1
-            race(f"{title}, same starts: {method}", optimizer, rival, draw, seeds[:3], target)
+            race(f"{title}, same starts: {method}", optimizer, rival, draw, seeds[:4], target)
 
 
 _COMPILE = """

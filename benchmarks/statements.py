@@ -1,11 +1,12 @@
 """Stated problems whose answers are known by other means, for the benchmarks and the tests."""
 
+import functools
 import itertools
 
 import jax.numpy as jnp
 import numpy as np
 
-from algorithms.stated import Complex, Integer, Optimizer, Phases, Real, at_least, at_most
+from algorithms.stated import Complex, Integer, Optimizer, Phases, Real, Unitary, at_least, at_most
 
 
 def gaussian(rng, *shape):
@@ -202,6 +203,109 @@ def relay_sum_rate(**options):
         return {"relays": at_most(sent, len(p["G"]) * p["power"])}
 
     return Optimizer(objective, variables, constraints, **options)
+
+
+def reflected_gain(kind, **options):
+    """The gain |d + hᵀWg|² of one link, with a diagonal surface or a fully connected one."""
+    if kind == "diagonal":
+        return Optimizer(
+            lambda p, x: jnp.abs(p["d"] + (p["h"] * x["W"]) @ p["g"]) ** 2,
+            lambda p: {"W": Phases(len(p["g"]))},
+            **options,
+        )
+    return Optimizer(
+        lambda p, x: jnp.abs(p["d"] + p["h"] @ x["W"] @ p["g"]) ** 2,
+        lambda p: {"W": Unitary((len(p["g"]),) * 2, symmetric=True)},
+        **options,
+    )
+
+
+def link_draw(rng, N):
+    return {"d": 1e-6 * gaussian(rng), "h": 1e-3 * gaussian(rng, N), "g": 1e-4 * gaussian(rng, N)}
+
+
+def on_off(**options):
+    """The sum rate of interfering links, each at full power or off."""
+
+    def objective(p, x):
+        received = p["gains"] * x["on"]
+        wanted = jnp.diagonal(received)
+        return jnp.log2(1 + wanted / (received.sum(1) - wanted + 1)).sum()
+
+    return Optimizer(objective, lambda p: {"on": Integer(len(p["gains"]), 0, 1)}, **options)
+
+
+def exact_on_off(p):
+    on = np.array(list(itertools.product([0, 1], repeat=len(p["gains"]))))
+    wanted = on * np.diag(p["gains"])
+    return np.log2(1 + wanted / (on @ p["gains"].T - wanted + 1)).sum(1).max()
+
+
+def _near_the_edge(rng):
+    H = gaussian(rng, 4, 4)
+    return {"H": H, "noise": 1.0, "target": balanced_sinr(H, 100.0) / 10**0.05, "power": 100.0}
+
+
+@functools.cache
+def _sensing_sdp():
+    return SensingSDP(4, 8, 100.0, 10.0)
+
+
+# Problems with an exact answer: the statement, a draw of its data, and that answer.
+EXACT = {
+    "water-filling, 16 carriers": (
+        water_filling,
+        lambda rng: {"gains": 1e9 * rng.exponential(size=16), "power": 4e-9},
+        exact_water_filling,
+    ),
+    "least power 6×8, in watts": (
+        least_power,
+        lambda rng: {"H": 1e-5 * gaussian(rng, 6, 8), "noise": 1e-12, "target": 10.0},
+        exact_least_power,
+    ),
+    "least power, 0.5 dB from the budget's edge": (least_power, _near_the_edge, exact_least_power),
+    # Six users of four antennas can reach any common SINR under 2.
+    "least power 6×4, 0.5 dB from interference's edge": (
+        least_power,
+        lambda rng: {"H": gaussian(rng, 6, 4), "noise": 1.0, "target": 2 / 10**0.05},
+        exact_least_power,
+    ),
+    "max-min rate 4×4, 0 to 30 dB": (
+        max_min,
+        lambda rng: {"H": gaussian(rng, 4, 4), "power": 10 ** rng.uniform(0, 3)},
+        lambda p: np.log2(1 + balanced_sinr(p["H"], p["power"])),
+    ),
+    "sensing 4×8, by its SDP": (
+        sensing,
+        lambda rng: {"H": gaussian(rng, 4, 8), "power": 100.0, "target": 10.0},
+        lambda p: _sensing_sdp()(p, "SCS"),
+    ),
+    "diagonal surface of 100": (
+        functools.partial(reflected_gain, "diagonal"),
+        lambda rng: link_draw(rng, 100),
+        lambda p: (abs(p["d"]) + abs(p["h"]) @ abs(p["g"])) ** 2,
+    ),
+    "connected surface of 8": (
+        functools.partial(reflected_gain, "connected"),
+        lambda rng: link_draw(rng, 8),
+        lambda p: (abs(p["d"]) + np.linalg.norm(p["h"]) * np.linalg.norm(p["g"])) ** 2,
+    ),
+    "12 one-bit phases and a beam": (
+        functools.partial(surface, 1),
+        lambda rng: surface_draw(rng, 1, 4, 12, 0.01),
+        exact_one_bit,
+    ),
+    "12 links, on or off": (
+        on_off,
+        lambda rng: {"gains": 10 * rng.exponential(size=(12, 12)) * (0.1 + np.eye(12))},
+        exact_on_off,
+    ),
+    "4 antennas of 12, and their beams": (
+        antenna_selection,
+        lambda rng: {"H": gaussian(rng, 2, 12), "power": 10.0, "chains": 4},
+        exact_antenna_selection,
+    ),
+}
 
 
 def _downlink(size, **keys):

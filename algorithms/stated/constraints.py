@@ -13,24 +13,23 @@ class Constraint(NamedTuple):
     larger: Any
     smaller: Any
 
-    def slack(self, least: Any = 0.0) -> Real:
+    def slack(self) -> Real:
         """By how much each entry holds, relative to its greater side. Below zero it is broken.
 
-        Where a side is exactly zero the slack is absolute. Otherwise sides under `least` count as
-        that large, so that two roundings of zero may be compared. NaN gives minus infinity.
+        Where a side is exactly zero the slack is absolute. NaN gives minus infinity.
         """
         larger, smaller = np.asarray(self.larger, float), np.asarray(self.smaller, float)
         with np.errstate(all="ignore"):
-            return relative_slack(np, larger, smaller, least)
+            return relative_slack(np, larger, smaller)
 
-    def breach(self, least: Any = 0.0) -> float:
+    def breach(self) -> float:
         """How far the worst entry is broken, relatively; zero if all hold."""
-        return max(0.0, -float(self.slack(least).min(initial=0.0)))
+        return max(0.0, -float(self.slack().min(initial=0.0)))
 
 
-def relative_slack(xp: Any, larger: Any, smaller: Any, least: Any = 0.0) -> Any:
+def relative_slack(xp: Any, larger: Any, smaller: Any) -> Any:
     """`Constraint.slack`, where `xp` is `numpy` or `jax.numpy`."""
-    size = xp.maximum(xp.maximum(abs(larger), abs(smaller)), least)
+    size = xp.maximum(abs(larger), abs(smaller))
     size = xp.where((larger == 0) | (smaller == 0), 1.0, size)
     difference = larger - smaller
     slack = xp.where(xp.isinf(difference), xp.sign(difference), difference / size)

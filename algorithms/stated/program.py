@@ -176,7 +176,7 @@ class Functions:
         start = len(vector) - spare
         self.scales, self.served, self.count, self.points = program.regions(vector[start:])
         self._numbers = vector[:start]
-        self._for_gradients = vector[: start + program.spare(program.lanes)]
+        self._for_gradients = xla.in_place(vector[: start + program.spare(program.lanes)])
         self._for_values = vector[: start + program.spare(program.batch)]
 
     def set_bounds(self, bounds: list[Real]) -> None:

@@ -22,7 +22,8 @@ _QUORUM = 6  # independent starts that agree with the best, for each unit of eff
 _PATIENCE = 2  # rounds without a gain, likewise
 _MOST_ROUNDS = 12  # likewise
 _DEEPEST = 12  # stages of 10 dB
-_SOFT_STAGE, _FAIR_STAGE = (200, 1e-4), (40, 3e-3)  # iterations and tolerance
+_STAGE_TOLERANCE = 3e-4
+_TRIAL = 300  # iterations, after which only the best start goes on
 _OFF = 0.02  # a term under this share of the largest was given up
 
 
@@ -37,15 +38,20 @@ class Search:
 
     def run(self, starts: Real, effort: float) -> End:
         """The best end. More effort tries the same starts, and then others."""
-        self.votes += self.ascent.run(starts[:OPENING], self.units)
+        self.votes += self.ascent.run(starts[:OPENING], self.units, limit=_TRIAL)
         self.best = max(self.votes, key=rank)
-        if effort == 0:
-            return self.best
+        if effort > 0:
+            self._explore(effort)
+        if (best := self.best).converged or not _TRIAL <= best.iterations < self.ascent.limit:
+            return best
+        return max([best, *self.ascent.run(best.start[None], self.units)], key=rank)
+
+    def _explore(self, effort: float) -> None:
         selective = not self._served(self.votes).all()
         unanimous = effort <= 1 and self._agreeing() == OPENING and self.best.converged
         depth = self._depth() if selective or not unanimous else 0
         if unanimous and not depth:
-            return self.best
+            return
         if depth:
             self._finish(self._soften(self.space.draw(self.rng, 2), depth))
         if selective:
@@ -58,13 +64,12 @@ class Search:
             starts = np.vstack([self.space.draw(self.rng, OPENING), self._kicks()])
             self.votes += self._finish(starts)[:OPENING]
             idle = 0 if is_better(self.ascent, self.best, before) else idle + 1
-        return self.best
 
     def _agreeing(self) -> int:
         return sum(not is_better(self.ascent, self.best, end) for end in self.votes)
 
     def _finish(self, starts: Real) -> list[End]:
-        ends = self.ascent.run(starts, self.units, record_of(self.best))
+        ends = self.ascent.run(starts, self.units, record_of(self.best), limit=_TRIAL)
         self.best = max([self.best, *ends], key=rank)
         return ends
 
@@ -91,7 +96,7 @@ class Search:
         """Ascend with the powers `depth` stages down, then one stage less, and so on."""
         for stage in range(depth, 0 if served is None else -1, -1):
             self._set_powers(stage)
-            limit, tolerance = _SOFT_STAGE if served is None else _FAIR_STAGE
+            limit, tolerance = min(max(40, len(self.units)), _TRIAL), _STAGE_TOLERANCE
             ends = self.ascent.run(
                 points, self.units, rivals=False, served=served, limit=limit, tolerance=tolerance
             )

@@ -16,6 +16,7 @@ from algorithms import arrays
 from algorithms.stated.errors import StatementError
 
 MOST_BITS = 16
+MOST_ENTRIES = 10_000_000  # of any variable, even one that `optimize` leaves fixed
 _START_SLACK = 0.2  # of a power limit's amplitude: a slack of zero would have no gradient
 
 
@@ -41,6 +42,8 @@ class Variable(ABC):
             raise self._error(f"shape must be positive whole numbers, such as (4, 2), not {shape}")
         self.shape = tuple(map(int, sizes))
         self.entries = math.prod(self.shape)
+        if self.entries > MOST_ENTRIES:
+            raise self._error(f"it has {self.entries:,} entries; the most is {MOST_ENTRIES:,}")
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self.shape}): {self.describe()}"

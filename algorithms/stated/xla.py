@@ -15,6 +15,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from algorithms.arrays import Real
 from algorithms.numerics import cache
 from algorithms.stated import packing
 
@@ -58,9 +59,9 @@ def compile_for_vector(function: Callable[[Any], Any], size: int) -> Callable[[A
     device = _device()
     traced, vector = jax.jit(function), jax.ShapeDtypeStruct((size,), np.float64)
     text = (lowered := traced.lower(vector)).as_text()
-    facts = [jax.__version__, jaxlib.__version__, os.environ.get("XLA_FLAGS", "")]
+    facts = [size, jax.__version__, jaxlib.__version__, os.environ.get("XLA_FLAGS", "")]
     facts.append(hashlib.sha256(text.encode()).hexdigest())
-    name = f"statement-{cache.fingerprint(detail=repr(facts))}.xla"
+    name = f"statement-{cache.fingerprint(cache.source_of(__name__), detail=repr(facts))}.xla"
     with contextlib.nullcontext() if cache.exists(name) else cache.making(name):
         if (content := cache.read(name)) is not None:
             with contextlib.suppress(Exception):  # whatever is wrong with it, compiling mends it
@@ -92,6 +93,17 @@ def _as_one_kernel(traced: Any, vector: Any, text: str) -> Any:
         return jax.jit(statement).lower(vector).compile(_KERNEL_SETTINGS)
     except Exception:
         return None
+
+
+def in_place(vector: Real) -> Any:
+    """The argument by which compiled code sees `vector` as it is at each call.
+
+    A JAX array on the same memory is passed faster than the vector itself.
+    """
+    import jax
+
+    array = jax.device_put(vector, _device(), may_alias=True)
+    return array if array.unsafe_buffer_pointer() == vector.ctypes.data else vector
 
 
 def remembered(kept: dict[Hashable, Kept], key: Hashable, make: Callable[[], Kept]) -> Kept:
