@@ -28,7 +28,7 @@ from sweep.tasks.values import Outcome
 from sweep.wording import quoted, suggest
 
 _INTERVAL_S = 2.0
-_MOST_HELD_BYTES = 16_000_000  # of traces and solutions
+_MOST_HELD_BYTES = 16_000_000  # of metrics, traces and solutions
 _MOST_LOOSE_BLOCKS = 2000  # Python objects, each of which every garbage collection visits
 _TYPES = {field.name: field.type for field in schema_of(())}
 
@@ -54,6 +54,8 @@ class Checkpoints:
                 self._check_names(self._ledger.curve(point), rows.metrics)
             except ValueError as error:
                 rows = Rows.alike(rows.seeds, Outcome("failed", error=str(error)))
+            for column in rows.metrics.values():
+                self._held_bytes += 8 * len(column) * getattr(column[0], "size", 1)
         if self._grid.keep:
             for index, seed in enumerate(rows.seeds):
                 yield self._keep(seed * self._grid.points + point, rows.outcome(index))
@@ -94,7 +96,8 @@ class Checkpoints:
 
     def save_if_due(self) -> None:
         """Call this several times a second."""
-        if time.monotonic() - self._saved_at >= _INTERVAL_S:
+        is_full = self._held_bytes > _MOST_HELD_BYTES
+        if is_full or time.monotonic() - self._saved_at >= _INTERVAL_S:
             self.save()
 
     def save(self) -> None:

@@ -20,6 +20,7 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
         "models",
         "commands",
         "results",
+        "statistics",
         "own-algorithms",
         "python",
         "one-hop",

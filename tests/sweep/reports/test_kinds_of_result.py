@@ -86,6 +86,13 @@ def test_skipped_points_are_neither_missing_nor_drawn_and_shards_merge_to_the_sa
     assert sweep.load_aggregate("all").drop_columns("seconds") == table
 
 
+def test_the_error_stop_and_the_floor_give_the_same_rows_on_ray(study):
+    serial = sweep.load_results(run(study, LINK)).drop_columns("seconds")
+    sweep.submit("grid.toml", out="ray", workers=2, batch="auto")
+    assert len(study.rows("ray")) == len(serial)
+    assert sweep.load_results("ray").drop_columns("seconds") == serial
+
+
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
