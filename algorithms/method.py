@@ -60,8 +60,8 @@ class Method:
 
     def refusal_with(self, network: Any, options: Mapping[str, Any]) -> str | None:
         """Why the method does not apply to a network with these options, or None if it does."""
-        changed = (o for name, o in self.options.items() if options[name] != o.default)
-        return next(filter(None, (part.refusal(network) for part in (self, *changed))), None)
+        changed = [o.refusal for name, o in self.options.items() if options[name] != o.default]
+        return next(filter(None, (refusal(network) for refusal in [self.refusal, *changed])), None)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -53,7 +53,8 @@ def inspect_tuple(
     stored = None if unsubmitted else open_run(run)
     source = stored.source if stored else read_grid(run)
     grid = _one_tuple(source.grid, scenario, snr_db, seed, algorithm)
-    inputs = Inputs(with_stored_revisions(replace(source, grid=grid), stored and stored.manifest))
+    manifest = stored.manifest if stored else None
+    inputs = Inputs(with_stored_revisions(replace(source, grid=grid), manifest))
     work = inputs.work(0, seed)
     has_objective = not work.code and not work.scenario.model.is_open  # as a network's method has
     work = work._replace(keep=() if has_objective else ("trace",))

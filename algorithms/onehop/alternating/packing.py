@@ -51,7 +51,7 @@ class Packed:
         self._forwarded = self._forwarded_noise()
         self._reflection = self._parts() if moves_surface else None
         # More entries than the steps take at once. Pages that they never touch cost no memory.
-        M, Q, elements = *self.U.shape[1:], self.W.size // draws * moves_surface
+        (_, M, Q), elements = self.U.shape, self.W.size // draws * moves_surface
         self.space = np.empty(4 * (P + Q) ** 2 + 2 * Q * M + elements * (P + 2 * Q) + 64, complex)
 
     def links(self, draw: int) -> Links[Any]:

@@ -43,6 +43,6 @@ def _closed_forms(optimizer: SumRate, problem: Problem) -> list[Solution]:
     lone_streams = len(set(network.serving)) == sum(network.streams)
     if lone_streams and network.power_groups == 1 and problem.weights.all():
         methods = [mrt]  # the three agree on a transmitter's only stream
-    served = optimizer.useful_U.any(axis=(1, 2))[:, None, None]
+    served = optimizer.useful_U.any(axis=(1, 2), keepdims=True)
     answers = (method.solve(problem) for method in methods)
     return [replace(answer, U=answer.U * served) for answer in answers]

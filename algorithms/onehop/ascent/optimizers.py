@@ -112,7 +112,7 @@ class Efficiency(SumRate):
 
     def score(self, U: Complex, W: Complex) -> float:
         """The objective in the problem's units."""
-        consumed = consumed_power(self.problem, U, W)
+        consumed = float(consumed_power(self.problem, U, W))
         return super().score(U, W) / consumed if consumed else 0.0
 
     def _set_objective(self) -> None:

@@ -42,7 +42,8 @@ class Batch:
         self._packed = packed = Packed(problem, *starting_point(problem, start), False)
         count, T, K, M = packed.C.shape
         self._draws = Draws(
-            *(matrices.reshape(count, -1).view(np.float64) for matrices in (packed.C, packed.U)),
+            packed.C.reshape(count, -1).view(np.float64),
+            packed.U.reshape(count, -1).view(np.float64),
             np.zeros((count, 4 * T)),
             np.full((count, 1), math.nan),
             np.zeros((count, 1), np.intp),
