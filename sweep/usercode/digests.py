@@ -9,7 +9,7 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-_PAIR = re.compile(r"([0-9a-f]{16})?/([0-9a-f]{16})?")
+_PAIR = re.compile(r"([0-9a-f]{16}|itself)?/([0-9a-f]{16}|itself)?")  # see `survey` for the word
 
 
 class Digests(dict[str, str]):

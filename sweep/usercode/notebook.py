@@ -21,12 +21,14 @@ import cloudpickle
 import numpy as np
 
 from sweep.keys.table import at
+from sweep.terminal import say
 from sweep.usercode.calling import check_setup, run_setup, warn_of_generators
 from sweep.usercode.digests import Digests, short_hash
 from sweep.usercode.importing import Space, Surroundings, space_named
 from sweep.usercode.libraries import is_library
 from sweep.usercode.pyfiles import MOST_SOURCE_BYTES, Snapshot, local_snapshot, location_of
 from sweep.usercode.survey import FormerSurvey, Survey, drawn_generators, global_generator, is_users
+from sweep.usercode.syntax import constants
 
 NOTEBOOK = "__main__:"  # what the name of such a function begins with in a stored grid
 _CACHE = type(lru_cache(len))
@@ -54,7 +56,10 @@ class NotebookFunction(NamedTuple):
         try:
             new = {"function": survey.digest(function)}
             new |= {"setup": survey.digest(setup)} if setup else {}
-            pickled = _pickled((function, setup), survey.definitions)
+            imported = _snapshots(survey.imports)
+            settings = _settings(imported)
+            new |= {f"{m}.{name}": survey.digest(v) for (m, name), v in settings.items()}
+            pickled = _pickled((function, setup), survey.definitions, settings)
             old = {"function": former.digest(function)} | former.globals
         except Exception as error:
             raise ValueError(
@@ -68,16 +73,16 @@ class NotebookFunction(NamedTuple):
             )
         warn_of_generators(getattr(function, "__name__", "a function"), drawn_generators(function))
 
-        imported = _snapshots(survey.imports)
         new = survey.globals | new
         for snapshot in imported:
             new |= {file: digest.partition("/")[2] for file, digest in snapshot.digests.items()}
         homes = {getattr(value, "__module__", None) or "" for value in survey.definitions}
         name = short_hash(repr(new).encode())
         paths = [os.path.abspath(path) for path in sys.path]
+        digests = {key: f"{old.get(key, '')}/{new.get(key, '')}" for key in old | new}
         return cls(
             pickled,
-            Digests({k: f"{old.get(k, '')}/{new.get(k, '')}" for k in old | new}, [name]),
+            Digests(digests, [name]),
             (*imported, *_snapshots(homes)),
             (os.getcwd(), *(path for path in paths if not is_library(path + os.sep))),
             run or secrets.token_hex(8),
@@ -123,10 +128,25 @@ def _snapshots(modules: Iterable[str]) -> list[Snapshot]:
     return snapshots
 
 
-def _pickled(functions: Any, used: list[Any]) -> bytes:
+def _settings(snapshots: list[Snapshot]) -> dict[tuple[str, str], Any]:
+    """The constants of these files that have another value here, as after `config.N = 64`."""
+    settings = {}
+    for file, source in (item for snapshot in snapshots for item in snapshot.sources.items()):
+        name = file.removesuffix(".py").removesuffix("/__init__").replace("/", ".")
+        if name in sys.modules and is_users(name):
+            for key, written in constants(source).items():
+                if repr(value := getattr(sys.modules[name], key, written)) != repr(written):
+                    settings[name, key] = value
+                    say(f"Using {name}.{key} as it is in this session, and not as in {file}.")
+    return settings
+
+
+def _pickled(functions: Any, used: list[Any], settings: dict[tuple[str, str], Any]) -> bytes:
     """With the modules among what they use, and the rest by the names that pickle will ask for."""
     modules = {value.__name__: value for value in used if isinstance(value, ModuleType)}
     definitions: dict[str, dict[str, Any]] = {}
+    for (home, name), value in settings.items():
+        definitions.setdefault(home, {})[name] = value
     for value in used:
         home, name = getattr(value, "__module__", ""), getattr(value, "__qualname__", "")
         if home not in modules and getattr(sys.modules.get(home), name, None) is value:

@@ -15,6 +15,7 @@ import random
 import sys
 import warnings
 from collections.abc import Iterator
+from pathlib import PurePath
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
@@ -142,8 +143,10 @@ class Survey(FormerSurvey):
     def _parts(self, value: Any) -> Iterator[Any]:
         if shared := global_generator(value):
             yield shared
-            return
-        yield from super()._parts(value)
+        elif isinstance(value, PurePath):
+            yield from ("Path", value.as_posix())
+        elif type(value).__name__ != "_tuplegetter":  # a named tuple's `_fields` say it all
+            yield from super()._parts(value)
 
     def _of_definition(self, value: Any) -> Iterator[Any]:
         if self._is_users(_home(value)):

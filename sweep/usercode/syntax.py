@@ -2,6 +2,7 @@
 
 import ast
 import codecs
+import contextlib
 import re
 import warnings
 from collections.abc import Iterator
@@ -40,6 +41,29 @@ def python_code(tree: Any) -> bytes | None:
         return _dump(tree).encode()
     except RecursionError:
         return None
+
+
+def constants(source: bytes) -> dict[str, Any]:
+    """The names that importing a module certainly sets to a literal, with their values."""
+    statements = [
+        s for s in getattr(parse(source), "body", ()) if not isinstance(s, ast.FunctionDef)
+    ]
+    uses = [node for s in statements for node in ast.walk(s) if isinstance(node, ast.Name)]
+    found = {}
+    for statement in statements:
+        match statement:
+            case ast.Assign([ast.Name(name)], value) | ast.AnnAssign(ast.Name(name), _, value) if (
+                value
+            ):
+                mutable = isinstance(value, ast.List | ast.Dict | ast.Set)
+                changes = [
+                    n for n in uses if n.id == name and (mutable or type(n.ctx) is ast.Store)
+                ]
+                if len(changes) == 1:
+                    with contextlib.suppress(ValueError, TypeError):
+                        found[name] = ast.literal_eval(value)
+    shared = [n.names for n in ast.walk(parse(source) or ast.Pass()) if isinstance(n, ast.Global)]
+    return {name: value for name, value in found.items() if not any(name in s for s in shared)}
 
 
 def _dump(node: Any) -> str:

@@ -147,3 +147,39 @@ def f(): return CODE + helper.N
     code = cell(text)
     assert [called(code), called(code)] == [11, 11]
     assert sys.modules["helper"].N == 0
+
+
+def test_a_constant_that_the_notebook_has_set_holds_in_a_module_imported_later(study, cell):
+    study.write("helper.py", "N = 1\nM = 10 * N\nTAPS = []\nTAPS.append(100)")
+    text = "def f():\n    from helper import M, N, TAPS\n    return M + N + sum(TAPS)\n"
+    plain, live, changed = (
+        cell(text + end) for end in ("", "import helper", "import helper as h; h.N = 2")
+    )
+    assert [called(code) for code in (plain, live, changed)] == [111, 111, 112]
+    assert not edited_parts(plain.digests, live.digests)
+    assert edited_parts(plain.digests, changed.digests) == ["helper.N"]
+
+
+OLD_CELL = """
+import dataclasses, functools, numpy as np
+TAPS = np.arange(3.0)
+@dataclasses.dataclass
+class Filter:
+    offset: float = 0.25
+@functools.cache
+def factorial(n): return 1 if n == 0 else n * factorial(n - 1)
+def f(p): return {"x": TAPS.sum(axis=0) + Filter().offset + factorial(3)}
+"""
+
+
+@pytest.mark.skipif(sys.version_info[:2] != (3, 11), reason="they were hashes of bytecode")
+def test_the_digests_that_release_1_1_0_stored_are_no_edit(cell):
+    stored = {
+        "function": "4204fcfef34666a3",
+        "TAPS": "27960d79256479f2",
+        "_thread": "e3af5e988b31cc21",
+        "Filter": "11af99d80135dea5",
+        "factorial": "itself",
+    }
+    assert not edited_parts(stored, cell(OLD_CELL).digests)
+    assert edited_parts(stored, cell(OLD_CELL.replace("0.25", "0.5")).digests)
