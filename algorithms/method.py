@@ -75,7 +75,7 @@ class Solution:
     objective: Real = field(default_factory=lambda: np.empty(0))  # after each iteration
     iterations: int = 0
     stop_reason: str = "returned"
-    metrics: Mapping[str, float] = field(default_factory=dict)  # counters of its own, for the rows
+    metrics: Mapping[str, Any] = field(default_factory=dict)  # counters of its own, for the rows
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -67,6 +67,7 @@ def submit(
         check_before_run(request.inputs.grid, request.inputs.metrics)
         accepted = [accept] if isinstance(accept, str) else accept
         request = replace(request, redo_edited=redo_edited, accept=accepted)
+        execution = replace(execution, batch=parse_batch(batch, request.inputs.grid.batch))
         with admitted(request, execution) as (ledger, writer):
             before = ledger.counts()
             after = run_missing(request.inputs, ledger, writer, execution)

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from functools import lru_cache
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 from pydantic import StrictBool
@@ -113,7 +113,7 @@ class OneHop(NetworkModel):
     name, package = "one-hop", "onehop"
     table = Keys
     problem_type = Problem
-    rates = rates
+    rates: ClassVar[Any] = rates
     kinds_of_node = ("transmitters", "surfaces", "users")
     methods = METHODS
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from functools import lru_cache
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 from pydantic import StrictBool
@@ -90,7 +90,7 @@ class Relay(NetworkModel):
     name = package = "relay"
     table = Keys
     problem_type = Problem
-    rates = rates
+    rates: ClassVar[Any] = rates
     kinds_of_node = ("transmitters", "relays", "users")
     methods = METHODS
 

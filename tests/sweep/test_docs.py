@@ -23,6 +23,7 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
         "statistics",
         "own-algorithms",
         "python",
+        "batches",
         "one-hop",
         "fading",
         "channels",

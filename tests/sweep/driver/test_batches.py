@@ -106,6 +106,9 @@ def test_the_grids_batch_is_the_default_for_the_flag(study, monkeypatch, flags, 
     write_grid(study, ["mrt"], seeds=100, top=f"snr_db = 0\n{top}")
     study.sweep("submit", "grid.toml", *flags)
     assert max(sizes) == largest if largest else max(sizes) > 6
+    sizes.clear()
+    sweep.submit("grid.toml", out="again", batch=4 if flags else None)
+    assert max(sizes) == largest if largest else max(sizes) > 6
 
 
 @pytest.mark.parametrize(
