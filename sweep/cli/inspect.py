@@ -109,7 +109,7 @@ def _comparison(inspection: "Inspection") -> str:
     if (stored := inspection.stored) is None:
         return "none yet"
     if stored["status"] != "ok":
-        return f"{stored['status']}: {stored['error']}"
+        return ": ".join(filter(None, [stored["status"], stored["error"]]))
     if inspection.outcome.status != "ok":
         return "has an answer"
     import numpy as np

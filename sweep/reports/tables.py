@@ -17,6 +17,7 @@ from sweep.statistics.ratios import FEWEST_ERROR_DRAWS, has_few_bursts
 from sweep.statistics.summary import Summary
 
 Point = dict[str, Any]  # a line of the summary, with its `Notes` under names such as `_due`
+_EQUAL = 1e-6  # relative: two means that differ by no more than a solver's tolerance
 MOST_POINTS = 2000  # in a table that nobody asked for
 
 
@@ -169,13 +170,16 @@ class Sheet:
         for point in rivals:
             mean = -math.inf if point["mean"] is None else sign * point["_shared"]
             if not math.isnan(mean):
-                merit = mean, -point["infeasible"] / point["_due"]
-                contests["" if is_whole else point["scenario"]].append((merit, point))
+                contests["" if is_whole else point["scenario"]].append((mean, point))
         best = []
         for contest in contests.values():
-            merits = {merit for merit, _ in contest}
-            if len(merits) > 1 and max(merits)[0] > -math.inf:
-                best += [point for merit, point in contest if merit == max(merits)]
+            top = max(mean for mean, _ in contest)
+            merits = [
+                (math.isclose(mean, top, rel_tol=_EQUAL), -p["infeasible"] / p["_due"], mean)
+                for mean, p in contest
+            ]
+            if len(set(merits)) > 1 and top > -math.inf:
+                best += [p for m, (_, p) in zip(merits, contest, strict=True) if m == max(merits)]
         return best
 
     def _mean(self, point: Point) -> Cell:

@@ -12,7 +12,7 @@ from sweep.statistics.columns import has_status
 from sweep.statistics.headlines import Headlines
 from sweep.statistics.intervals import Estimate
 from sweep.statistics.ratios import Ratios
-from sweep.statistics.samples import Whole, directions, losses, means, share_of, shown
+from sweep.statistics.samples import Whole, directions, lacking, losses, means, share_of, shown
 
 
 class Distribution:
@@ -26,8 +26,8 @@ class Distribution:
     def steps(self, point: int, most: int) -> tuple[Real, Real]:
         """The corners of a point's empirical CDF, as shown, thinned to `most` steps."""
         values = self._sorted(point)
-        ranks = np.unique(np.linspace(0, len(values), min(len(values), most) + 1).round())
-        ranks = ranks.astype(np.int64)[: 2 * len(values)]
+        spaced = np.linspace(0, len(values), min(len(values), most) + 1).round()
+        ranks = np.unique(spaced).astype(np.int64)[: 2 * len(values)]
         x = shown(values[np.maximum(ranks - 1, 0)], self._in_db[point])
         # Zero has no value in dB, so the curve starts at the height of its share.
         return np.fmax(x, np.fmin.reduce(x, initial=np.nan)), ranks / max(len(values), 1)
@@ -72,9 +72,12 @@ def outage_of(headlines: Headlines, threshold: float) -> Estimate:
 
     # A draw without a vector weighs as much as its point's other draws do on average.
     has_values = values.lengths > 0
-    usual = np.nan_to_num(means(point[has_values], values.lengths[has_values] * 1.0, points), nan=1)
+    usual = np.nan_to_num(
+        means(point[has_values], values.lengths[has_values].astype(float), points), nan=1
+    )
     sizes = np.where(has_values, values.lengths, usual.round()[point])
-    lost = has_status(results.rows, "infeasible") & ~has_values
+    gives_it = np.repeat(~lacking(results, headlines.sample()), len(results.grid.snr_db))
+    lost = has_status(results.rows, "infeasible") & ~has_values & gives_it[point]
     outages = np.where(has_values, values.counts(is_worse), sizes)
     known = has_values | lost
     draws, failed = np.bincount(point[known], minlength=points), losses(results).failed
@@ -85,7 +88,7 @@ def outage_of(headlines: Headlines, threshold: float) -> Estimate:
 
     def pooled(rows: NDArray[np.bool_], counts: Real) -> Estimate:
         ratios = Ratios(point[rows], points, counts[rows], sizes[rows])
-        return ratios.estimate(trials_if_constant=ratios.draws * 1.0)
+        return ratios.estimate(trials_if_constant=ratios.draws.astype(float))
 
     possible = known | ~has_status(results.rows, "ok")
     low, high = pooled(possible, outages * known).low, pooled(possible, outages).high

@@ -107,10 +107,13 @@ def summarize(
         **per_point({"infeasible": lost.infeasible, "skipped": results.skipped}),
         **own("contests", "numerator", "denominator", "error_draws"),
     }
+    metrics = shown_metrics(results)
+    if "entry" in columns and all(metric.at is None for metric in metrics.values()):
+        columns["entry"] = columns["entry"].cast(pa.int64())
     return Summary(
         table=pa.table(columns),
         grid=grid,
-        metrics=shown_metrics(results),
+        metrics=metrics,
         lacking=samples.lacking(results, sample),
         outage=outage,
         notes=Notes(point, results.wanted[point], pairs_due[point], shared),

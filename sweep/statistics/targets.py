@@ -55,7 +55,7 @@ def at_target(summary: Summary, target: float, baseline: str | None) -> Summary:
         columns[name] = pa.array((by_curve(name) * between).sum(axis=1).astype(np.int64))
     columns |= {name: table[name].take(first) for name in ("bound", "metric")}
     warnings = list(summary.warnings)
-    if count := np.count_nonzero(unreached & ~summary.lacking):
+    if count := int(np.count_nonzero(unreached & ~summary.lacking)):
         warnings.append(f"no crossing for {counted(count, 'curve')}, as sweep never extrapolates")
     due = (summary.notes.due.reshape(-1, levels) * between).sum(axis=1)
     notes = Notes(first, due, due, np.full(len(first), np.nan))

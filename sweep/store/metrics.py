@@ -58,7 +58,7 @@ def unknown_terms(grid: Grid, manifest: Manifest) -> str | None:
             curve.algorithm.is_plugin or scenario.model.is_open or scenario.measure
         ):
             return None
-        names |= dict.fromkeys(own or manifest.declared.get(scenario.name, ()))
+        names |= dict.fromkeys(own or manifest.declared.get(scenario.name, []))
     for name, terms in ratios(grid, manifest).items():
         for term in Formula(name, terms).absent(names):
             return f"metrics: {name}: ratio: no row has {quoted(term)}; {suggest(term, names)}"

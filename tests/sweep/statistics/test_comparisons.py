@@ -38,7 +38,7 @@ def test_the_best_is_chosen_on_the_shared_draws_and_each_format_marks_the_means(
     assert "<strong>5.00" in summary_html(summary) and "(n/N)" in summary_html(summary)
 
 
-@pytest.mark.parametrize("zf", [[1, 2, NO, NO, NO, NO], [NO] * 6])
+@pytest.mark.parametrize("zf", [[1, 2 - 1e-9, NO, NO, NO, NO], [NO] * 6])
 def test_of_equals_the_one_that_is_feasible_more_often_is_best(zf):
     text = summary_text(summarize(least_powers(POWERS | {"zf": zf})))
     assert "(5/6)*" in text and text.count("*") == 2
@@ -58,6 +58,11 @@ def test_an_infeasible_draw_is_an_outage_and_a_failed_one_may_be():
         (wilson(4, 6)[0], wilson(5, 6)[1])
     )
     assert summary.warnings[0].startswith("1 draw failed")
+
+
+def test_a_curve_without_the_metric_has_no_outage_from_its_infeasible_draws_alone():
+    results = least_powers({"best": POWERS["best"], "other": [{"x": 1}] * 5 + [NO]})
+    assert summarize(results, outage=2.5).table["outage"].to_pylist() == [4 / 6, None]
 
 
 def test_the_share_of_feasible_draws_has_wilsons_interval():
