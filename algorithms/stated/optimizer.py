@@ -102,11 +102,11 @@ class Optimizer:
             space = scaling.Space(free or _NOTHING)
             starts = space.draw(rng, search.ROUND)
             scaling.size_variables(functions, space, starts[0])
-            starts *= space.sizes
-            spread = scaling.scale_rows(functions, starts)
+            starts = scaling.defined_starts(functions, space, starts * space.sizes, rng)
             for name, x in _checked("start", start or {}, variables, np.inf).items():
                 if name in free:
                     starts[0, space.slices[name]] = free[name].coordinates(x)
+            spread = scaling.scale_rows(functions, starts)
 
             feasible = max(min(0.1 * self._allowed, 1e-6), 1e-13)
             ascent = Ascent(functions, spread, self._limit, self._tolerance, feasible)

@@ -10,6 +10,7 @@ from algorithms.stated.program import Functions, margin
 from algorithms.stated.variables import Variable
 
 _DECADES = np.arange(-24.0, 25.0)  # the sizes that are tried for a variable without bounds
+_MOST_REDRAWS = 8
 
 
 class Space:
@@ -56,6 +57,19 @@ def size_variables(functions: Functions, space: Space, point: Real) -> None:
         space.sizes[own] = variable.stretch(10.0 ** (decade or 0.0))
 
 
+def defined_starts(
+    functions: Functions, space: Space, starts: Real, rng: np.random.Generator
+) -> Real:
+    """As many starts, with new ones in place of those at which a function is NaN, if it can."""
+    points = starts
+    for _ in range(_MOST_REDRAWS):
+        defined = (np.subtract(*functions.sides(points)) > -np.inf).all(1)
+        if defined.sum() >= len(starts):
+            return points[defined][: len(starts)]
+        points = np.vstack([points[defined], space.draw(rng, 8 * len(starts))])
+    return points[: len(starts)]
+
+
 def scale_rows(functions: Functions, points: Real) -> float:
     """Choose each row's scale from its sides at random points. Returns the objective's spread.
 
@@ -68,18 +82,18 @@ def scale_rows(functions: Functions, points: Real) -> float:
     positive = ((sides > 0) | ~known).all(1)
 
     unit, logarithmic = functions.scales
-    logarithmic[:] = positive.all(0) & (typical.min(0) > 0)
-    smallest = np.maximum(typical.min(0), 0.01 * typical.max(0))
-    unit[:] = np.where(logarithmic, 0.1 * smallest, typical.max(0))
+    lesser, greater, largest = typical.min(0), typical.max(0), sizes.max((0, 1))
+    logarithmic[:] = positive.all(0) & (lesser > 0)
+    # Where the sides meet is known if one is constant. Otherwise it may be far from the lesser.
+    constant = (np.ptp(sides, axis=1) == 0).any(0)
+    meeting = np.where(constant, lesser, np.maximum(lesser, 0.01 * greater))
+    linear = np.where(largest > 0, np.maximum(greater, 1e-6 * largest), 1.0)
+    unit[:] = np.where(logarithmic, 0.1 * meeting, linear)
     # The objective's entries are compared with each other, so they share one scale.
-    side = 0 if functions.program.maximize else 1
-    worst = np.min if functions.program.maximize else np.max
-    logarithmic[:goals] = positive[side, :goals].all()
-    unit[:goals] = (
-        worst(typical[side, :goals]) * 0.01 if logarithmic[0] else typical[side, :goals].max()
-    )
-    unit[:] = np.where(unit > 0, unit, np.where(sizes.any((0, 1)), sizes.max((0, 1)), 1.0))
-    unit[:goals] = unit[:goals].max()
+    side, worst = (0, np.min) if functions.program.maximize else (1, np.max)
+    level = worst(typical[side, :goals])
+    logarithmic[:goals] = positive[side, :goals].all() and level > 0
+    unit[:goals] = 0.01 * level if logarithmic[0] else linear[:goals].max()
 
     values = margin(np, *sides[:, :, :goals], unit[0], logarithmic[0]).min(1)
     values = values[np.isfinite(values)]

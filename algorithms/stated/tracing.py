@@ -11,13 +11,14 @@ from jax.extend import core
 
 # Operations whose derivative is infinite or NaN where these operands are all zero.
 _SINGULAR = {"sqrt": (0,), "cbrt": (0,), "pow": (0,), "atan2": (0, 1)}
+_SINGULAR |= {"div": (1,), "log": (0,), "rsqrt": (0,), "integer_pow": (0,)}
 # Operations that only add up, scale or rearrange an operand.
 _LINEAR = {"reduce_sum", "dot_general", "mul", "neg", "reshape", "squeeze", "broadcast_in_dim"}
 _LINEAR |= {"convert_element_type"}
 
 
 def guarded(jaxpr: Any) -> Any:
-    """The same function, in which roots, norms and angles have the derivative 0 at zero.
+    """The same function, in which roots, angles, logarithms and quotients have no slope at zero.
 
     Otherwise one such entry, as on the diagonal of a matrix of distances, makes every gradient NaN.
     """
@@ -72,17 +73,25 @@ def _reached(jaxpr: Any, marked: Sequence[bool]) -> set[int]:
     return reached
 
 
+def _is_singular(operation: Any) -> bool:
+    if operation.primitive.name not in _SINGULAR or operation.params.get("y", -1) >= 0:
+        return False
+    operand = operation.invars[_SINGULAR[operation.primitive.name][0]]
+    return operand.aval.dtype.kind in "fc" and not isinstance(operand, core.Literal)
+
+
 def _guarded_operation(operation: Any) -> Any:
     primitive, parameters = operation.primitive, operation.params
-    if primitive.name not in _SINGULAR:
+    if not _is_singular(operation):
         inner = {name: guarded(value) for name, value in parameters.items() if _jaxprs(value)}
         return operation.replace(params={**parameters, **inner}) if inner else operation
 
     def guard(*operands: Any) -> Any:
-        zero = jnp.array(True)
-        for at in _SINGULAR[primitive.name]:
+        first, *others = _SINGULAR[primitive.name]
+        zero, moved = operands[first] == 0, list(operands)
+        for at in others:
             zero &= operands[at] == 0
-        moved = [jnp.where(zero, jnp.ones_like(operands[0]), operands[0]), *operands[1:]]
+        moved[first] = jnp.where(zero, jnp.ones_like(operands[first]), operands[first])
         at_zero = primitive.bind(*map(jax.lax.stop_gradient, operands), **parameters)
         if primitive.name == "pow":  # x**1.0 has a slope at zero
             at_zero += jnp.where(operands[1] == 1, operands[0] - at_zero, 0)
