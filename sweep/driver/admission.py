@@ -191,7 +191,7 @@ class _Admission:
             self.manifest = with_meanings(self.manifest, {name: meaning | {OBSERVED: known}})
         if accepted:
             names = ", ".join(quoted(name.text) for name in sorted(accepted))
-            self.notes.append(f"Kept the rows of {names}: those that were computed again agree.")
+            self.notes.append(f"Kept the rows of {names}: the spot check found no change.")
 
     def _sift_entries(
         self, kind: str, part: str, renewed: set[Name], change: Transaction | None

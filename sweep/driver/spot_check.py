@@ -89,7 +89,7 @@ class SpotCheck:
                 known = {m for name in stored.names for m in _observed(manifest, name)["varying"]}
                 strict = any(name in accepted for name in stored.names)
                 metrics = [m for m in _differing(outcome, stored.row, strict) if m not in known]
-                if metrics or outcome.status != "ok":
+                if metrics or not outcome.is_result:
                     differing[index] = outcome, metrics
         if seen := observing.drain():
             self._inputs.watch.note(seen._replace(owners=set()))  # it stored no row
@@ -99,8 +99,9 @@ class SpotCheck:
             index, always = next(i for i in own if i in differing), {*own} <= differing.keys()
             stored, (outcome, metrics) = chosen[index], differing[index]
             if name in accepted:
-                metrics = self._repeated(verdict, name, stored, outcome, metrics, exact=True)
-                if metrics or outcome.status != "ok":
+                exact = not _other_arithmetic(manifest, name)
+                metrics = self._repeated(verdict, name, stored, outcome, metrics, exact)
+                if metrics or not outcome.is_result:
                     verdict.changed.append(Change(*name, [self._told(stored, outcome, metrics)]))
             elif (name == stored.names[0] or always) and not {*stored.names} & {*accepted}:
                 self._judge(verdict, manifest, name, stored, outcome, metrics, always)
@@ -117,15 +118,13 @@ class SpotCheck:
         always: bool,
     ) -> None:
         """Rounding may grow without bound, so only rows of this arithmetic can prove a change."""
-        kinds = {*_observed(manifest, name)["arithmetic"]} or {UNKNOWN}
-        others = kinds - {observing.arithmetic()}
-        doubt = None
-        if outcome.status in ("failed", "timeout"):
+        others, doubt = _other_arithmetic(manifest, name), None
+        if not outcome.is_result:
             doubt = "so its rows could not be checked"
         else:
             exact = not others and stored.work.algorithm.cpus == 1
             metrics = self._repeated(verdict, name, stored, outcome, metrics, exact)
-            if not metrics and outcome.status == "ok":
+            if not metrics:
                 return
             if others - {UNKNOWN} or (others and not always):
                 doubt = "which may be due to another CPU or library version"
@@ -153,6 +152,7 @@ class SpotCheck:
         another way, and leave unseeded what releases before 1.2 did.
         """
         varying: set[str] = set()
+        first = _values(outcome)
         for hash_seed in range(1, 3 if exact else 5):
             if {*metrics} <= varying:
                 break
@@ -160,18 +160,16 @@ class SpotCheck:
             with contextlib.closing(Computer(variables)) as computer:
                 repeats = min(_REPEATS, 1 + int(_REPEAT_S / max(stored.seconds, 1e-6)))
                 for _ in range(repeats):
-                    again = computer.compute(stored.work, self._timeout_s(stored)).metrics
+                    again = _values(computer.compute(stored.work, self._timeout_s(stored)))
                     varying.update(
-                        m
-                        for m in metrics
-                        if _varies(again.get(m), outcome.metrics.get(m), stored.row.get(m))
+                        m for m in metrics if _varies(again.get(m), first.get(m), stored.row.get(m))
                     )
         observing.drain()
         if varying:
             if not any(varying <= verdict.varying.get(other, set()) for other in stored.names):
                 say(
                     f"warning: the rows of {name.column} {quoted(name.text)} are not repeatable: "
-                    f"{joined(sorted(varying))} of one tuple varies from call to call, or with "
+                    f"one tuple gives another {joined(sorted(varying))} from call to call, or with "
                     "rounding. Unless that is meant, draw from problem.rng and keep no state "
                     "between calls."
                 )
@@ -215,7 +213,7 @@ class SpotCheck:
                 taken.add(index)
                 seed, point = divmod(int(places[index]), self._grid.points)
                 work = self._inputs.work(point, seed)._replace(keep=())
-                row = rows.slice(index, 1).to_pylist()[0]
+                row = rows.slice(index, 1).to_pylist()[0] | {"feasible": 1.0}
                 yield _Stored(work, row, self._names[curves[index]], float(seconds[index]))
         if skipped:
             say(
@@ -242,11 +240,21 @@ def _observed(manifest: Manifest, name: Name) -> dict[str, Any]:
     return observed(meaning_of(manifest, name) or {})
 
 
+def _other_arithmetic(manifest: Manifest, name: Name) -> set[str]:
+    """The kinds that computed rows of a name, and that are not this machine's."""
+    return ({*_observed(manifest, name)["arithmetic"]} or {UNKNOWN}) - {observing.arithmetic()}
+
+
+def _values(outcome: Outcome) -> dict[str, Any]:
+    feasible = {"feasible": float(outcome.status == "ok")} if outcome.is_result else {}
+    return {**outcome.metrics, **feasible}
+
+
 def _differing(outcome: Outcome, row: Mapping[str, Any], strict: bool) -> list[str]:
     """A metric that the row lacks counts only if `strict`: a later release may have added it."""
     return [
         name
-        for name, value in outcome.metrics.items()
+        for name, value in _values(outcome).items()
         if (strict or row.get(name) is not None) and not agree(value, row.get(name))
     ]
 

@@ -79,7 +79,7 @@ class Space(importlib.abc.MetaPathFinder, importlib.abc.Loader):
             main = vars(modules["__main__"])
             self._main = {name: main[name] for name in ours if name in main}
             main.update(ours)
-        sys.meta_path.insert(0, self)
+        sys.meta_path = [self, *sys.meta_path]  # new lists, as another thread may be importing
         self._argv, sys.argv = sys.argv, sys.argv[:1]
         self._path = sys.path
         # Last, so that a user's file hides no library from the runner.
@@ -94,8 +94,7 @@ class Space(importlib.abc.MetaPathFinder, importlib.abc.Loader):
         if sys.path != self._lent:
             self._keep_paths()
         sys.path, sys.argv = self._path, self._argv
-        if self in sys.meta_path:
-            sys.meta_path.remove(self)
+        sys.meta_path = [finder for finder in sys.meta_path if finder is not self]
         if ours := self._definitions.get("__main__"):
             main = vars(sys.modules["__main__"])
             for name in ours:

@@ -6,6 +6,7 @@ imports as it runs travel as source, like those beside a grid.
 
 import contextlib
 import io
+import linecache
 import os
 import pickle
 import random
@@ -151,6 +152,8 @@ def _pickled(functions: Any, used: list[Any], settings: dict[tuple[str, str], An
         home, name = getattr(value, "__module__", ""), getattr(value, "__qualname__", "")
         if home not in modules and getattr(sys.modules.get(home), name, None) is value:
             definitions.setdefault(home, {})[name] = value
+    if "__main__" in definitions:
+        definitions["__main__"] |= _guarded_script()
     homes = {*modules, *(getattr(value, "__module__", "") for value in used)} & sys.modules.keys()
     homes -= {"__main__", *cloudpickle.list_registry_pickle_by_value()}
     modules.pop("__main__", None)
@@ -162,6 +165,13 @@ def _pickled(functions: Any, used: list[Any], settings: dict[tuple[str, str], An
     finally:
         for home in homes:
             cloudpickle.unregister_pickle_by_value(sys.modules[home])
+
+
+def _guarded_script() -> dict[str, Any]:
+    """A spawned process imports the main script to find its functions, if that is safe to do."""
+    file = getattr(sys.modules["__main__"], "__file__", None)
+    is_guarded = file and any(line.startswith("if __name__") for line in linecache.getlines(file))
+    return {"__file__": os.path.abspath(file), "__spec__": None} if file and is_guarded else {}
 
 
 class _Globals:

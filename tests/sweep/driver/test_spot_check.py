@@ -42,6 +42,12 @@ def test_another_value_is_refused_as_an_edit_and_changes_no_file(study, grown):
     assert [x > 2 for x in column(study)] == [True] * 3
 
 
+def test_a_draw_that_is_now_infeasible_is_another_value(study, grown):
+    source = "def f(p):\n    if os.environ['GAIN'] == '2':\n        raise sweep.Infeasible('no')"
+    grown(f"import os, sweep\n{source}\n    return {{'x': 1}}", "2")
+    assert "is infeasible: no" in study.submit(expect=2).err
+
+
 def test_rounding_is_no_edit(study, grown):
     grown(HIDDEN, "1.00001")
     assert "warning" not in study.submit().err
@@ -69,7 +75,7 @@ def test_a_value_that_varies_warns_once_and_the_other_metrics_are_still_checked(
     study, grown, monkeypatch
 ):
     grown(HIDDEN.replace("{'x'", "{'t': int.from_bytes(os.urandom(4)), 'x'"), "1")
-    assert study.submit().err.count("not repeatable: t of") == 1
+    assert study.submit().err.count("gives another t from") == 1
     grid(study, seeds=4)
     assert "warning" not in study.submit().err
     monkeypatch.setenv("GAIN", "2")
