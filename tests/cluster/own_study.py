@@ -1,10 +1,11 @@
-"""A gated sweep of a user's own: a model, a generator on a GPU, a .m function, and `keep`."""
+"""A gated sweep of a user's own: a model, a generator on a GPU, a .m function, a statement."""
 
 import numpy as np
 
 import sweep as package
 from tests.cluster.gated_sweep import GatedSweep
 from tests.requirements import require_programs
+from tests.sweep.statements import FILLING, problem_of, water_filling
 
 SEEDS, SNRS = range(8), (0.0, 20.0)
 FILES = {
@@ -24,7 +25,13 @@ name = "sum"
 model = "none"
 offset = 5
 algorithms = [{ name = "add_up.m", label = "octave" }]
+
+[[scenarios]]
+name = "water"
+model = "filling"
+algorithms = ["optimize"]
 """,
+    "filling.py": FILLING,
     "target.py": """
 import numpy as np
 
@@ -62,10 +69,13 @@ class OwnStudy(GatedSweep):
     def check(self):
         """Every row, trace and solution is there once, and is what the formulas give."""
         rows = self.rows()
-        keys = [(name, snr, seed) for name in ("aim", "sum") for snr in SNRS for seed in SEEDS]
+        names = ("aim", "sum", "water")
+        keys = [(name, snr, seed) for name in names for snr in SNRS for seed in SEEDS]
         assert [(row["scenario"], row["snr_db"], row["seed"]) for row in rows] == keys
-        aims, sums = rows[:16], rows[16:]
-        assert [row["total"] for row in sums] == [2 * seed + snr + 5 for _, snr, seed in keys[16:]]
+        aims, sums, waters = rows[:16], rows[16:32], rows[32:]
+        exact = [water_filling(problem_of(seed, snr)) for _, snr, seed in keys[32:]]
+        np.testing.assert_allclose([row["sum_rate"] for row in waters], exact, rtol=1e-3)
+        assert [row["total"] for row in sums] == [2 * seed + snr + 5 for _, snr, seed in keys[:16]]
         draws = [row["first"] - row["snr_db"] for row in aims]
         assert draws[:8] == draws[8:]
         assert len(set(draws)) == 8

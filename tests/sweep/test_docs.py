@@ -16,6 +16,8 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
     "page",
     [
         "tutorial",
+        "tutorial-stated",
+        "stated",
         "grid",
         "models",
         "commands",

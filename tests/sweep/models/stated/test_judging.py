@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+import sweep
 from algorithms.stated import Complex, Integer, Phases, Real, at_least, at_most
 from sweep.errors import BadAnswerError
 from sweep.models.stated.judging import judge, read_answer
@@ -123,3 +124,21 @@ def test_a_matlab_function_is_judged_as_a_python_one(study):
     rates = by_algorithm(study, "sum_rate")
     assert rates["even.m, factor=1"] == pytest.approx(rates["rivals:even"], rel=1e-14)
     assert "budget is broken by 50%" in by_algorithm(study, "error")["even.m, factor=2"][0]
+
+
+def test_a_batched_function_and_a_generator_are_judged_draw_by_draw(study):
+    batched = """
+def together(p):
+    return {"powers": np.ones_like(p["gains"]) * np.reshape(p["power"], (-1, 1)) / 3}
+
+def shrinking(p):
+    for factor in (3, 2, 1):  # only the last iterate must be feasible
+        yield even(p, factor)
+"""
+    study.write("rivals.py", RIVALS + batched)
+    algorithms = '["rivals:even", { name = "rivals:together", batch = 4 }, "rivals:shrinking"]'
+    write(study, algorithms, top='keep = ["trace"]', seeds=3)
+    study.submit()
+    even, *others = by_algorithm(study, "sum_rate").values()
+    assert others == [even, even]
+    assert sweep.load_traces(study.run)["iteration"].to_pylist().count(2) == 3
