@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import multiprocessing
 import os
 import pickle
 import threading
@@ -123,6 +124,8 @@ def _started() -> None:
     """In a worker: a script that a task starts finds the modules beside it, as usual."""
     for name in _SAFE_PATH:
         del os.environ[name]
+    # Loky's own method would be handed to a process that a task spawns, which does not know it.
+    multiprocessing.set_start_method(None, force=True)
 
 
 def serve(driver: Parent, entry: str, cpus: int, gpus: list[str]) -> None:
