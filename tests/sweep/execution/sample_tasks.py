@@ -1,5 +1,6 @@
 """Tasks for the executor's tests, and a way to run them."""
 
+import multiprocessing
 import os
 import pickle
 import subprocess
@@ -94,3 +95,10 @@ class Watch:
 
     def run(self, function, *arguments):
         return self.outcomes([self.submit(function, *arguments)])[0]
+
+
+def spawn():
+    child = multiprocessing.get_context("spawn").Process(target=abs, args=(0,))
+    child.start()
+    child.join()
+    return child.exitcode

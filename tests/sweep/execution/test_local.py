@@ -9,8 +9,9 @@ import psutil
 import pytest
 
 from sweep.execution.local import LocalExecutor
+from sweep.execution.pool import PoolExecutor
 from tests.cluster.processes import family, living, wait_for
-from tests.sweep.execution.sample_tasks import ENTRY, Watch
+from tests.sweep.execution.sample_tasks import ENTRY, Watch, spawn
 
 DRIVER = """
 import pathlib, sys
@@ -35,6 +36,12 @@ def test_tasks_run_on_the_pool_and_one_line_says_why(monkeypatch, tmp_path, why)
     (line,) = watch.notices
     assert line.startswith("Running on a pool of 2 local workers instead of Ray: ")
     assert why in line
+
+
+def test_a_task_on_the_pool_can_spawn_a_process():
+    with contextlib.closing(PoolExecutor(ENTRY, workers=1)) as executor:
+        watch = Watch(executor)
+        assert watch.outcomes([watch.submit(spawn)]) == [0]
 
 
 def test_a_killed_driver_leaves_nothing_of_the_pool(tmp_path):
