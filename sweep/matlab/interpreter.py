@@ -94,6 +94,8 @@ class Interpreter:
             raise MatlabError(f"on this worker, {error}") from None
         self._scratch = scratch = new_scratch()
         self._requests, self._has_written = 0, False
+        self._writers: dict[str, int] = {}  # by file of the copy, the last request that wrote it
+        self._is_persistent: dict[str, bool] = {}  # by .m file in a folder that a call added
         try:
             self._workspace = Workspace(scratch, self.snapshot, self._settings)
             (scratch / "setup.mat").write_bytes(encode(self._setup(), self._octave))
@@ -102,7 +104,7 @@ class Interpreter:
             self._reply(self._program, _START_S)
             if "message" in (reply := read_reply(scratch / "reply.mat")):
                 raise MatlabError(f"the [matlab] set-up failed: {self._described(reply)}")
-            self._setup_files = _files_of(reply)
+            self._setup_files = self._without_rereads(_files_of(reply), self.snapshot)
         except BaseException as error:
             self._stop()
             shutil.rmtree(scratch, ignore_errors=True)
@@ -130,7 +132,7 @@ class Interpreter:
         cells = [arguments[0] if first is None else first, *arguments[1:]]
         request = {
             "name": snapshot.function,
-            "remembers": snapshot.remembers,
+            "remembers": snapshot.remembers or any(self._is_persistent.values()),
             "arguments": np.fromiter(cells, object, len(cells)),
             "cuts": cuts,
             "seed": list(seed),
@@ -139,7 +141,8 @@ class Interpreter:
             "longest_trace": longest_trace,
         }
         reply = self._exchange(encode(request, self._octave))
-        self._account_for(self._setup_files + _files_of(reply), snapshot)
+        files = self._without_rereads(_files_of(reply), snapshot)
+        self._account_for(self._setup_files + files, snapshot)
         if reply.get("identifier") == "sweep:infeasible":
             raise Infeasible(_text(reply["message"]))
         if "message" in reply:
@@ -175,22 +178,47 @@ class Interpreter:
             "setup_folder": str(workspace.setup.parent) if workspace.setup else "",
             "copy": copy,
             "original": original,
+            "toolboxes": cell(workspace.named_toolboxes),
             "links": cell(list(workspace.links)),
             "originals": cell(list(workspace.links.values())),
         }
+
+    def _without_rereads(
+        self, files: list[tuple[str, str]], snapshot: Snapshot
+    ) -> list[tuple[str, str]]:
+        """Leave out the reads of what was written in the copy. Warn if another tuple wrote it."""
+        kept = []
+        for what, given in files:
+            path = os.path.normpath(given)
+            if what == "written" and self._workspace.is_copy(path):
+                self._writers[path] = self._requests
+            if what != "read" or path not in self._writers:
+                kept.append((what, path))
+            elif 0 < self._writers[path] < self._requests:
+                remark(
+                    f"{snapshot.function}.m read {self._workspace.shown(path)}, which an earlier "
+                    "tuple wrote. Unless every tuple would write the same, the rows depend on the "
+                    "order of tuples and on the number of workers. Compute it in each tuple, or "
+                    "once in the [matlab] setup.",
+                    topic=f"carried over {snapshot.owner}",
+                )
+        return kept
 
     def _account_for(self, files: list[tuple[str, str]], snapshot: Snapshot) -> None:
         """Have what a call read watched, and say once if it wrote into the copy."""
         workspace, wrote = self._workspace, False
         paths: dict[str, list[str]] = {"read": [], "written": [], "searched": []}
         for what, path in files:
-            wrote = wrote or (what == "written" and workspace.is_copy(path))
-            is_shipped = what == "searched" and workspace.is_copy(path)
-            if not is_shipped and (original := workspace.original_of(path)):
+            if what != "read" and workspace.is_copy(path):  # which says nothing of the original
+                wrote = wrote or what == "written"
+            elif original := workspace.original_of(path):
                 paths[what].append(str(original))
         if files:
-            read = paths["read"] + snapshot.reached_in(paths["searched"], self._settings.toolboxes)
-            snapshot.report(read, paths["written"])
+            reached = snapshot.reached_in(paths["searched"], self._settings.toolboxes)
+            snapshot.report(paths["read"] + reached, paths["written"])
+            for file in set(reached) - self._is_persistent.keys():
+                with contextlib.suppress(OSError):
+                    self._is_persistent[file] = b"persistent" in Path(file).read_bytes()
         # Not every way to write is seen, so look after 1, 2, 4, ... calls as well.
         is_due = wrote or self._requests.bit_count() == 1
         if is_due and not self._has_written and (written := workspace.written()):

@@ -39,12 +39,19 @@ varargin = sweep_files('{name}', varargin);
 [varargout{{1:nargout}}] = builtin('{name}', varargin{{:}});
 end
 """
-# Likewise, for those that read or set their caller's variables.
+# Likewise, for those that read or set their caller's variables. Octave cannot save an object, so
+# meanwhile the handles of figures are numbers, as real ones are.
 _WATCHING_IN_CALLER = """function varargout = {name}(varargin)
 varargin = sweep_files('{name}', varargin);
 words = cellfun(@(word) [', ''' strrep(char(word), '''', '''''') ''''], varargin, ...
                 'UniformOutput', false);
 command = ['builtin(''{name}''' words{{:}} ');'];
+if strcmp('{name}', 'save')
+  variables = evalin('caller', 'whos()');
+  for variable = reshape(variables(strcmp({{variables.class}}, 'sweep_handle')), 1, [])
+    command = [variable.name ' = 0; ' command variable.name ' = sweep_handle();'];
+  end
+end
 if nargout > 0
   varargout = {{evalin('caller', command)}};
 else

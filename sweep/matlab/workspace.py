@@ -10,13 +10,14 @@ import shutil
 import socket
 import tempfile
 import zlib
-from collections.abc import Iterable, Iterator
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path, PurePosixPath
 
 from sweep.matlab.settings import Settings
 from sweep.matlab.stand_ins import ambiguous, stand_ins
 from sweep.usercode.mfiles import Snapshot, is_installed, is_searched
-from sweep.usercode.mneighbours import MOST_LEVELS
+from sweep.usercode.mneighbours import MOST_LEVELS, named_in
 
 MOST_COPIED_BYTES = 32_000_000  # of data; the largest files beyond that are links
 
@@ -63,7 +64,9 @@ class Workspace:
         for file, source in sources.items():
             _write_source(self.copy_of(root / file), source, octave)
         text = b"\n".join([*sources.values(), settings.setup_source])
-        self._copy_data(snapshot.neighbours, may_link=not _UNSEEN_WRITER.search(text))
+        near = [root, *(Path(os.path.normpath(root / name)) for name in snapshot.neighbours)]
+        self.named_toolboxes = self._toolboxes_named_by(text.decode(errors="replace"), near)
+        self._copy_data(near, may_link=not _UNSEEN_WRITER.search(text))
         self._stamps = dict(_stamped(self._copy))
 
         for name in ("runtime", "supplied"):
@@ -71,6 +74,7 @@ class Workspace:
         for name, body in stand_ins(text, octave, bool(self.links)).items():
             _write_source(scratch / "stand-ins" / f"{name}.m", body.encode(), octave)
         self._subfolders = self._search_subfolders(sources)
+        self._toolbox_subfolders = self._search_toolboxes()
         self.setup = self._place_setup(octave)
 
     @property
@@ -82,15 +86,8 @@ class Workspace:
     @property
     def last_folders(self) -> list[Path]:
         """What is searched after them: subfolders of toolboxes, and the functions we supply."""
-        below = [
-            Path(folder)
-            for toolbox in self._settings.toolboxes
-            for folder, _ in _walk(toolbox)
-            if Path(folder) != toolbox
-            and is_searched(PurePosixPath(Path(folder).relative_to(toolbox).as_posix()))
-            and any(Path(folder).glob("*.m*"))
-        ]
-        return [*below, self._scratch / "supplied"]
+        own = [self._scratch / name for name in ("ambiguous-in-toolboxes", "supplied")]
+        return [own[0], *self._toolbox_subfolders, own[1]]
 
     def copy_of(self, original: Path) -> Path:
         """Where a path near the function's folder lies in the copy."""
@@ -124,15 +121,32 @@ class Workspace:
         changed = (path for path, stamp in _stamped(self._copy) if self._stamps.get(path) != stamp)
         return sorted(map(self.shown, changed))
 
-    def _copy_data(self, neighbours: Iterable[str], may_link: bool) -> None:
-        """Let the code find its data and MEX files, on a machine that has the user's folders."""
+    def _toolboxes_named_by(self, code: str, near: Sequence[Path]) -> list[Path]:
+        """Those that the code may reach by a relative path, as in run('../common/params.m')."""
+        return [
+            toolbox
+            for toolbox in self._settings.toolboxes
+            if any(map(toolbox.is_relative_to, near))
+            and not self._root.is_relative_to(toolbox)
+            and toolbox in named_in(toolbox.parent, code)
+        ]
+
+    def _copy_data(self, near: Sequence[Path], may_link: bool) -> None:
+        """Let the code find its data and MEX files, on a machine that has the user's folders.
+
+        The .m files come from the snapshot instead, but for those of `named_toolboxes`.
+        """
         sizes: dict[Path, int] = {}
-        for entry in (self._root, *(Path(os.path.normpath(self._root / n)) for n in neighbours)):
+        for entry in dict.fromkeys([*near, *self.named_toolboxes]):
             lone = [(str(entry.parent), [entry.name])] if entry.is_file() else []
             skipped = [*self._settings.toolboxes, self._scratch.parent]
             for folder, names in lone or _walk(entry, skipped):
                 self.copy_of(Path(folder)).mkdir(parents=True, exist_ok=True)
-                for path in (Path(folder, name) for name in names if not name.endswith(".m")):
+                for path in (Path(folder, name) for name in names):
+                    if path.suffix == ".m" and (
+                        entry not in self.named_toolboxes or self.copy_of(path).exists()
+                    ):
+                        continue
                     with contextlib.suppress(OSError):
                         sizes |= {path: path.stat().st_size} if path.is_file() else {}
         may_link = may_link and not any(path.suffix.startswith((".mex", ".oct")) for path in sizes)
@@ -152,14 +166,27 @@ class Workspace:
             folder = PurePosixPath(file).parent
             if folder.parts and folder.parts[0] != ".." and is_searched(folder):
                 by_name.setdefault(PurePosixPath(file).stem, {})[str(folder)] = source
-        (self._scratch / "ambiguous").mkdir()
-        for name, homes in by_name.items():
-            if len(set(homes.values())) > 1:
-                body = ambiguous(name, sorted(homes))
-                (self._scratch / "ambiguous" / f"{name}.m").write_text(body, encoding="utf-8")
+        _refuse_ambiguous(by_name, self._scratch / "ambiguous")
         folders = {folder for file in sources for folder in PurePosixPath(file).parents}
         below = [f for f in folders if f.parts and f.parts[0] != ".." and is_searched(f)]
         return [self.folder / f for f in sorted(below, key=lambda f: (len(f.parts), f))]
+
+    def _search_toolboxes(self) -> list[Path]:
+        """The toolboxes' subfolders for the search path, with the same rule for names."""
+        folders: dict[Path, None] = {}
+        for toolbox in self._settings.toolboxes:
+            for folder, names in _walk(toolbox):
+                below = PurePosixPath(Path(folder).relative_to(toolbox).as_posix())
+                if below.parts and is_searched(below) and any(".m" in name for name in names):
+                    folders[Path(folder)] = None
+        files = [file for folder in folders for file in folder.glob("[!.]*.m")]
+        counts = Counter(file.stem for file in files)
+        by_name: dict[str, dict[str, bytes]] = {}
+        for file in files:
+            if counts[file.stem] > 1:
+                by_name.setdefault(file.stem, {})[file.parent.as_posix()] = file.read_bytes()
+        _refuse_ambiguous(by_name, self._scratch / "ambiguous-in-toolboxes")
+        return list(folders)
 
     def _place_setup(self, octave: bool) -> Path | None:
         """The set-up file, in the copy if it lies near enough, so that its relative paths hold."""
@@ -174,6 +201,14 @@ class Workspace:
             _write_source(path, self._settings.setup_source, octave)
             self._stamps |= {p: stamp for p, stamp in _stamped(path.parent) if p == str(path)}
         return path
+
+
+def _refuse_ambiguous(by_name: Mapping[str, Mapping[str, bytes]], target: Path) -> None:
+    """Write a function that raises an error for each name whose source differs between folders."""
+    target.mkdir()
+    for name, homes in by_name.items():
+        if len(set(homes.values())) > 1:
+            (target / f"{name}.m").write_text(ambiguous(name, sorted(homes)), encoding="utf-8")
 
 
 def _write_source(path: Path, source: bytes, octave: bool) -> None:

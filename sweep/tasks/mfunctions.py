@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from sweep.errors import BadAnswerError
 from sweep.matlab.function import MatlabFunction
 from sweep.metrics import check_metric_names
 from sweep.models.interface import Score
@@ -28,18 +30,25 @@ def call_algorithm(
 ) -> MatlabAnswer:
     """Solve `own`, the problem as it is lent, and keep up to `longest` iterates."""
     model = work.scenario.model
-    answers = len(output_names(model, work.scenario.keys))
+    names = output_names(model, work.scenario.keys)
     struct = to_struct(model, own, work.seed, work.snr_db)
-    reply, info = code.solve(struct, work.algorithm.options, work.seed, answers, longest)
+    reply, info = code.solve(struct, work.algorithm.options, work.seed, len(names), longest)
 
-    def later(outputs: Sequence[Any]) -> Callable[[], Any]:
-        return lambda: from_outputs(model, problem, outputs)
+    def iterate(arguments: Sequence[Any]) -> Any:
+        try:
+            if len(arguments) >= len(names):
+                return from_outputs(model, problem, arguments)
+            raise BadAnswerError(f"{names[len(arguments)]} is missing")
+        except BadAnswerError:
+            fix = f"call sweep_iterate({', '.join(names)}) with what the function returns"
+            code.leave_out("an iterate that is no answer", fix)
+            raise
 
     return MatlabAnswer(
-        later(reply.outputs)(),
+        from_outputs(model, problem, reply.outputs),
         reply.seconds,
         reply.iterations,
-        [(count, time, later(outputs)) for count, time, outputs in reply.iterates],
+        [(count, time, partial(iterate, given)) for count, time, given in reply.iterates],
         lambda score: _with_info(score, info, code),
     )
 

@@ -32,6 +32,10 @@ if strcmp(event, 'addpath')
   end
   return
 end
+if strcmp(event, 'save') && exist('OCTAVE_VERSION', 'builtin')
+  words(texts(strcmp(names, '-v7.3'))) = {'-v7'};  % Octave has neither of these two
+  words(texts(strcmp(names, '-nocompression'))) = [];
+end
 writes = strcmp(event, 'save') || ...
          (strcmp(event, 'fopen') && numel(names) > 1 && any(ismember(names{2}, 'waWA+')));
 names = names(~strncmp(names, '-', 1));
@@ -61,10 +65,14 @@ end
 end
 
 function folder = sweep_folder(folder, setup)
-% The folder's absolute path. If the copy lacks it, that of the user's own folder.
+% The folder's absolute path. For a toolbox, or if the copy lacks it, that of the user's own.
 folder = make_absolute_filename(tilde_expand(folder));
-if strncmp(folder, setup.copy, numel(setup.copy)) && ~isfolder(folder)
-  folder = [setup.original folder(numel(setup.copy) + 1:end)];
+if strncmp(folder, setup.copy, numel(setup.copy))
+  original = [setup.original folder(numel(setup.copy) + 1:end)];
+  holds = @(toolbox) strncmp([original filesep()], [toolbox filesep()], numel(toolbox) + 1);
+  if ~isfolder(folder) || any(cellfun(holds, setup.toolboxes))
+    folder = original;
+  end
 end
 end
 

@@ -183,3 +183,39 @@ def test_supplied_functions_are_right_and_hide_none_of_the_users(study):
     submit(study, body, seeds=1)
     assert column(study, "off")[0] < 1e-14
     np.testing.assert_allclose(column(study)[0], [100, 30, 0.158655254, 1.959963985, -1])
+
+
+def test_a_toolbox_that_the_code_names_is_found_as_in_plain_octave(study):
+    constant(study, "common/Narrowband/alg", 1)
+    constant(study, "common/OFDM/alg", 2)
+    study.write("common/params.m", "Q = 6;")
+    study.write("paper/tools/data.txt", "3")
+    body = """run('../common/params.m'); data = load('tools/data.txt');
+        cd ../common/OFDM; inside = alg(); cd ../../paper
+        addpath('../common/OFDM'); m.x = [Q, data, inside, alg(), strcmp(which('alg'), p.file)];"""
+    table = 'path = ["common", "paper/tools"]'
+    submit(study, body, table, "paper/f", keys=f"file = '{study.path / 'common/OFDM/alg.m'}'")
+    assert column(study) == [[6, 3, 2, 2, 1]] * 2
+    printed = submit(study, "m.x = alg();", table, "paper/f", expect=1, flags=("--out", "other"))
+    assert "common/Narrowband and in " in printed
+
+
+def test_persistent_variables_are_reset_in_a_folder_added_by_its_absolute_path(study):
+    study.write("far/count.m", "function y = count()\npersistent n = 0; y = ++n;\nend\n")
+    submit(study, f"addpath('{study.path / 'far'}'); m.x = count();", name="paper/f")
+    assert column(study) == [1, 1]
+
+
+def test_a_whole_workspace_is_saved_as_in_matlab(study):
+    body = """h = figure; x = 4; save all.mat; save('all.mat', '-v7.3', '-nocompression');
+        h.Color = 'w'; m.x = load('all.mat').x;"""
+    assert "earlier tuple" not in submit(study, body)
+    assert column(study) == [4, 4]
+
+
+def test_a_file_that_is_read_and_then_written_is_watched_and_warned_of(study):
+    study.write("state.txt", "1")
+    printed = submit(study, "m.x = load('state.txt'); dlmwrite('state.txt', m.x + 1);", seeds=3)
+    assert printed.count("read state.txt, which an earlier tuple wrote") == 1
+    study.write("state.txt", "5")
+    assert "state.txt" in submit(study, None, seeds=4, expect=2)

@@ -70,6 +70,15 @@ def test_iterates_make_a_trace_and_keeping_it_changes_no_row(study):
     assert traces["iteration"] == [1, 2, 3, 4] and traces["time"] == sorted(traces["time"])
 
 
+@pytest.mark.parametrize("given", ["U", "3.2, W"])
+def test_an_iterate_that_is_no_answer_is_left_out_with_a_warning(study, given):
+    body = f"U = problem.U0; W = ones(4, 1); sweep_iterate({given}); sweep_iterate(U, W);"
+    function(study, body, "[U, W]")
+    grid(study, top='keep = ["trace"]', scenario="surface_elements = 4")
+    assert study.submit().err.count("call sweep_iterate(U, W)") == 1
+    assert sweep.load_traces("runs/grid")["iteration"].to_pylist() == [2, 2]
+
+
 def test_a_long_trace_is_thinned_as_a_python_functions_is(study, monkeypatch):
     monkeypatch.setattr("sweep.tasks.calls.LONGEST_TRACE", 4)
     function(study, f"{ZF}\nfor n = 1:10, sweep_iterate(U); end")

@@ -225,6 +225,18 @@ def test_no_interpreter_outlives_a_killed_run_and_the_run_resumes(study, mode):
     assert untimed(study.rows()) == untimed(study.rows("clean"))
 
 
+@POSIX
+def test_a_worker_that_moves_to_a_child_process_closes_its_old_interpreter(study, monkeypatch):
+    monkeypatch.setattr("sweep.system.memory.Growth.is_excessive", lambda self: True)
+    body = """if problem.seed == 0, dlmwrite(problem.note, getpid()); end
+        first = dlmread(problem.note);
+        metrics.moved = getpid() ~= first; metrics.first_runs = kill(first, 0) == 0;"""
+    simulation(study, body, keys=f"note = '{study.path / 'pid'}'")
+    study.submit()
+    seen = [(row["moved"], row["first_runs"]) for row in study.rows()]
+    assert (seen[0], seen[-1]) == ((0, 1), (1, 0))
+
+
 def test_what_cannot_run_is_refused_before_the_run(study, monkeypatch):
     study.write("script.m", "clear all\nU = 1;\n")
     function(study, "")
