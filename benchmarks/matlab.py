@@ -12,10 +12,12 @@ import numpy as np
 import sweep
 from sweep.driver.inputs import Inputs
 from sweep.grid.reading import read_grid
+from sweep.matlab.function import MatlabFunction
 from sweep.matlab.interpreter import close_interpreters, command_of
 from sweep.matlab.values import encode
-from sweep.models.structs import from_outputs, to_struct
+from sweep.models.structs import to_struct
 from sweep.system.cpus import usable_cpus
+from sweep.tasks.mfunctions import call_algorithm
 from sweep.tasks.solving import solve_tuple
 
 GRID = """snr_db = 10
@@ -42,8 +44,19 @@ LOOP = """load draws.mat; started = tic;
 for n = 1:numel(problems), [U{n}, W{n}] = method(problems{n}, options); end
 fprintf('%.9f', toc(started));
 """
-EXCHANGES = 300
-DRAWS = 600  # of 50 ms
+# The loops take turns, so that a drift of the machine meets both.
+CALLS = """function metrics = calls(problem)
+U = ones(4); W = U;
+for round = 1:9
+  started = tic; for n = 1:problem.calls, empty(U, W); end
+  metrics.empty(round) = toc(started) / problem.calls;
+  started = tic; for n = 1:problem.calls, sweep_iterate(U, W); end
+  metrics.iterate(round) = toc(started) / problem.calls;
+end
+end
+"""
+EXCHANGES = 200
+DRAWS = 300  # of 50 ms
 FEW = 4  # a run of so many draws shows what starting and ending cost
 
 
@@ -61,6 +74,11 @@ def main() -> None:
             whole, exchange = _one_by_one(inputs)
             figures = " | ".join(f"{1e3 * seconds:.2f}" for seconds in (plain, whole, exchange))
             print(f"| {nodes} users, {nodes} relays, 4 antennas | {figures} | 5 |")
+
+        empty, iterate = _iterate_cost(folder)
+        print("\n| us a call | empty function | `sweep_iterate`, traces off | ratio |")
+        print("|---|--:|--:|--:|")
+        print(f"| two matrices | {1e6 * empty:.1f} | {1e6 * iterate:.1f} | {iterate / empty:.1f} |")
 
         trial = _plain_loop(folder, _inputs(folder, 20, 4, steps=5000), 20)[0] / 20
         steps = round(5000 * 0.05 / trial)
@@ -84,6 +102,18 @@ def main() -> None:
         )
 
 
+def _iterate_cost(folder: Path) -> tuple[float, float]:
+    """The median seconds of a call of an empty function, and of `sweep_iterate` without a trace."""
+    (folder / "calls.m").write_text(CALLS, encoding="utf-8")
+    (folder / "empty.m").write_text("function empty(varargin)\nend\n", encoding="utf-8")
+    scenario = '[[scenarios]]\nname = "s"\nmodel = "none"\ncalls = 5000\n'
+    grid = folder / "calls.toml"
+    grid.write_text(f'seeds = 1\nalgorithms = ["calls.m"]\n{scenario}', encoding="utf-8")
+    metrics = solve_tuple(Inputs(read_grid(grid)).work(0, 0)).outcome.metrics
+    close_interpreters()
+    return float(np.median(metrics["empty"])), float(np.median(metrics["iterate"]))
+
+
 def _submit(folder: Path, out: str) -> float:
     """The seconds from start to exit, with Ray's start and the closing table and figure."""
     started = time.perf_counter()
@@ -102,7 +132,8 @@ def _plain_loop(folder: Path, inputs: Inputs, draws: int) -> tuple[float, float]
     """The seconds in the loop, and from start to exit. It neither draws nor scores."""
     work = inputs.work(0, 0)
     model, keys = work.scenario.model, work.scenario.keys
-    problems = [to_struct(model, model.pose(keys, work.snr_db, n, None)) for n in range(draws)]
+    posed = (model.pose(keys, work.snr_db, seed, None) for seed in range(draws))
+    problems = [to_struct(model, problem, n, work.snr_db) for n, problem in enumerate(posed)]
     variables = {"problems": problems, "options": work.algorithm.options}
     (folder / "draws.mat").write_bytes(encode(variables, octave=True))
     started = time.perf_counter()
@@ -119,11 +150,10 @@ def _one_by_one(inputs: Inputs) -> tuple[float, float]:
         model = work.scenario.model
         problem = model.pose(work.scenario.keys, work.snr_db, seed, None)
         posed = time.perf_counter()
-        function = work.code.load()
-        struct = to_struct(model, problem)
-        outputs, seconds = function(struct, work.algorithm.options, seed=seed, outputs=2)
-        model.read(problem, from_outputs(model, problem, outputs))
-        exchange.append(time.perf_counter() - posed - seconds)
+        assert isinstance(work.code, MatlabFunction)
+        answer = call_algorithm(work.code.load(), work, problem, problem, longest=0)
+        model.read(problem, answer.returned)
+        exchange.append(time.perf_counter() - posed - answer.seconds)
         started = time.perf_counter()
         solve_tuple(inputs.work(0, EXCHANGES - 1 - seed))
         whole.append(time.perf_counter() - started)
