@@ -142,3 +142,45 @@ def test_reading_a_run_and_running_a_plain_model_do_not_import_jax(study):
         "sweep.submit('p.toml', serial=True); assert 'jax' not in sys.modules"
     )
     subprocess.run([sys.executable, "-P", "-c", code], check=True)
+
+
+def test_a_norm_and_a_root_at_zero_do_not_end_the_search(study):
+    """The norm is of zeros at every point, and the root of a zero at the optimum."""
+    model = FILLING.replace(
+        'p["gains"] * x["powers"])',
+        'p["gains"] * jnp.sqrt(x["powers"]) ** 2) + jnp.linalg.norm(0 * x["powers"])',
+    )
+    write(study, model=model, snr="[-10]")
+    study.submit()
+    exact = [water_filling(problem_of(seed, -10)) for seed in range(2)]
+    assert by_algorithm(study, "sum_rate")["optimize"] == pytest.approx(exact, rel=1e-3)
+
+
+def test_under_an_estimation_error_constraints_hold_on_the_estimate_and_the_truth_is_scored(study):
+    model = """
+import dataclasses, jax, numpy as np
+from sweep import Complex, Metric, at_least
+
+NETWORK, METRICS = "one-hop", {"power": Metric(better="lower")}
+
+@dataclasses.dataclass
+class Link:
+    h: np.ndarray
+    def snr(self, x):
+        return abs(self.h @ x["u"]) ** 2
+
+pose = lambda network: Link(network.D[0, 0, 0])
+variables = lambda p: {"u": Complex(2)}
+constraints = lambda p, x: {"snr": at_least(p.snr(x), 3)}
+power = jax.jit(lambda u: (abs(u) ** 2).sum())
+score = lambda p, x: {"snr": p.snr(x), "power": power(x["u"])}
+"""
+    sizes = {"users": 1, "tx_antennas": 2, "rx_antennas": 1, "csi_error": 0.5}
+    write(study, model=model, keys="".join(f"{key} = {n}\n" for key, n in sizes.items()))
+    study.submit()
+    for row in study.rows():
+        problem = sweep.pose(model="one-hop", **sizes, snr_db=10, seed=row["seed"])
+        seen, true = problem.D.ravel(), problem.truth.D.ravel()
+        u = np.sqrt(3) * seen.conj() / np.linalg.norm(seen) ** 2
+        assert row["power"] == pytest.approx(np.linalg.norm(u) ** 2, rel=1e-3)
+        assert row["snr"] == pytest.approx(abs(true @ u) ** 2, rel=2e-2)
