@@ -19,6 +19,8 @@ from sweep.grid.dicts import plain
 from sweep.keys import fields, limits
 from sweep.keys.ranges import snr_key
 from sweep.keys.table import at
+from sweep.matlab.function import MatlabFinder
+from sweep.matlab.settings import Settings
 from sweep.models import DEFAULT, find_model
 from sweep.models.answers import ready_precoders
 from sweep.models.interface import Model
@@ -100,7 +102,7 @@ def sample(
             if isinstance(found, NetworkModel):
                 assert level is not None
                 return found.sample(checked, level, each)
-            found.prepare()
+            found.prepare(checked)
             return found.pose_batch(checked, level, each, {}).lend_all(range(len(each)))
         except BadAnswerError as error:
             raise SweepError(f"sample: {error}") from error
@@ -191,7 +193,8 @@ def _scenario(model: Model, keys: dict[str, Any], axis: str | None) -> tuple[Mod
         with at("channels"):
             given[f"{NOTEBOOK}draw"] = NotebookFunction.of(keys["channels"])
         keys = keys | {"channels": f"{NOTEBOOK}draw"}
-    checked, finder = model.check_keys(plain(keys), axis is not None), Finder(Path(), given)
+    checked = model.check_keys(plain(keys), axis is not None)
+    finder = Finder(Path(), given, MatlabFinder(Settings(), Path()))
     with at("model"):
         model = model.with_code(finder)
     checked = model.keys_for_code(checked, axis)

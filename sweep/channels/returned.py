@@ -80,9 +80,10 @@ def _gains(given: Any, role: str, shape: tuple[int, ...]) -> np.ndarray:
     gains = _array(given)
     fits = gains.squeeze().shape == tuple(length for length in shape if length > 1)
     if not (fits and _is_real(gains) and (gains >= 0).all()):
+        fault = "has a negative, complex or NaN entry" if fits else f"has the shape {gains.shape}"
         raise Unusable(
-            f"gains.{role} is {described(gains)}; return {shape[0]}×{shape[1]} finite mean powers, "
-            "one for each link, linear and not in dB"
+            f"gains.{role} {fault}; return {shape[0]}×{shape[1]} finite mean powers, one for each "
+            "link, linear and not in dB"
         )
     return gains.reshape(shape).astype(float)
 

@@ -13,6 +13,7 @@ from sweep.grid.reading import GridFile
 from sweep.grid.values import Algorithm, Curve, Scenario
 from sweep.keys.table import at
 from sweep.matlab.function import MatlabFinder, MatlabFunction
+from sweep.matlab.interpreter import close_interpreters
 from sweep.models.interface import Arrays, Model
 from sweep.models.structs import output_names
 from sweep.store.manifest import Manifest, Meaning
@@ -54,6 +55,8 @@ class Inputs:
                     self._add_scenario(scenario)
         except ValueError as error:
             raise InputError(str(error)) from None
+        finally:
+            close_interpreters()  # of a channel generator's trial draw; each may hold a licence
         # As the grid's, but with the code of a user's model, and the options that it completes.
         self.curves = tuple(
             Curve(self._scenarios[s.name], self._algorithms[s.name][a.label])

@@ -1,4 +1,4 @@
-"""Check a scenario of a user's model, and its built-in methods, against the model's code."""
+"""Check a scenario, and its built-in methods, against the user's model or channel generator."""
 
 from dataclasses import replace
 
@@ -15,8 +15,6 @@ _MOST_TRIED = 20  # seeds, since `pose` may find a draw infeasible
 def admitted(scenario: Scenario, grid: Grid, data: ChannelData | None) -> dict[str, Algorithm]:
     """The scenario's algorithms by label, each method with all its options. Raises ValueError."""
     algorithms = {algorithm.label: algorithm for algorithm in scenario.algorithms}
-    if not scenario.model.is_open:  # reading the grid has checked them
-        return algorithms
     ends = (grid.snr_db[0], grid.snr_db[-1]) if grid.has_snr else (None, None)
     seeds = range(min(grid.seeds.maximum, _MOST_TRIED))
     rehearsal = Rehearsal(
@@ -26,6 +24,8 @@ def admitted(scenario: Scenario, grid: Grid, data: ChannelData | None) -> dict[s
         metrics=grid.metrics,
     )
     scenario.model.rehearse(scenario.keys, rehearsal)
+    if not scenario.model.is_open:  # reading the grid has checked them
+        return algorithms
     for label, algorithm in algorithms.items():
         if not algorithm.is_plugin:
             with at(f"algorithms: {quoted(label)}"):

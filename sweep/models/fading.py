@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Annotated, Any
 
 from pydantic import PlainValidator
@@ -106,6 +106,22 @@ def check_in_use(keys: Any) -> None:
         raise ValueError(
             "near_field: shapes the line of sight, and no hop has one; add a rician_factor, such "
             "as 1e12 for nothing but the line of sight"
+        )
+
+
+def doubts_about(keys: Any, axis: str | None) -> Iterator[str]:
+    """Warnings of a geometry's values that are allowed, but that hardly anyone means."""
+    for name in LAWS:
+        if (law := getattr(keys.geometry, name, None)) and law.loss_db < 0:
+            yield (
+                f"geometry.{name}.loss_db is negative, which amplifies; for a paper's path gain of "
+                f"{law.loss_db:g} dB at 1 m, write loss_db = {-law.loss_db:g}"
+            )
+    has_noise = any("noise" in key for key in keys.model_fields_set)
+    if keys.geometry and axis == "power_dbm" and not has_noise:
+        yield (
+            "a scenario with a geometry and power_dbm states no noise, so that is 0 dBm; add a "
+            "line such as noise_dbm = -90"
         )
 
 

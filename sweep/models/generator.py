@@ -1,11 +1,15 @@
 """`channels = "mine:draw"` or `"draw.m"`: channels from a function of the user's."""
 
+import contextlib
+import inspect
 import json
 import re
 import secrets
+import sys
 import threading
-from collections import OrderedDict
-from collections.abc import Mapping
+import time
+from collections import OrderedDict, defaultdict
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Annotated, Any
 from weakref import WeakKeyDictionary
@@ -23,7 +27,13 @@ from sweep.keys.table import at
 from sweep.matlab.function import MatlabFunction
 from sweep.metrics import check_plain_name
 from sweep.models.custom import Parameters
-from sweep.usercode.calling import Code, check_arguments, describe_failure, seeded_globals
+from sweep.usercode.calling import (
+    Code,
+    check_arguments,
+    describe_failure,
+    kept_globals,
+    seeded_globals,
+)
 from sweep.usercode.finding import Finder
 from sweep.usercode.modules import code_name
 from sweep.usercode.notebook import NOTEBOOK
@@ -37,9 +47,11 @@ SIZES = (
 )
 _FUNCTION = re.compile(r".*\.m|..+:\s*[\w-]+")  # but not a Windows path
 _KEPT_BYTES = 64 * 1024**2  # of a process's latest draws
-
+_TRIALS_S = 5  # after this long, a run's further scenarios go without a trial draw
+_MOST_TRIALS = 3  # of one scenario, while they raise
 
 _runs: WeakKeyDictionary[Finder, str] = WeakKeyDictionary()
+_trial_seconds: dict[str, float] = defaultdict(float)  # by run
 
 
 @dataclass(frozen=True)
@@ -49,16 +61,47 @@ class Generator:
     name: str
     code: Code | None = field(default=None, compare=False)
     run: str = ""  # no draw is kept from one run for the next, whose code may differ
+    keywords: tuple[str, ...] = ()  # the attributes of `scenario` that it also takes as arguments
 
-    def found(self, finder: Finder, options: str) -> "Generator":
+    def found(self, finder: Finder, sizes: Mapping[str, Any], options: str) -> "Generator":
         """With its code. Raises ValueError with the fix."""
         texts = re.findall(r'"([^"\\]*)"', options)  # may name further .m functions
         code = finder.function(self.name, texts)
+        keywords: tuple[str, ...] = ()
         if isinstance(code, MatlabFunction):
             code.check(("channels",), inputs=("scenario",))
         else:
-            check_arguments(code.load(), ("rng", "scenario"), {})
-        return replace(self, code=code, run=_runs.setdefault(finder, secrets.token_hex(8)))
+            keywords = _keywords(code.load(), [*sizes, "seed"], list(json.loads(options)))
+        run = _runs.setdefault(finder, secrets.token_hex(8))
+        return replace(self, code=code, run=run, keywords=keywords)
+
+    def load(self) -> Callable[..., Any]:
+        """Import it, or start its interpreter."""
+        assert self.code is not None
+        return self.code.load()
+
+    def try_out(
+        self, sizes: Mapping[str, Any], options: str, layout: Layout, seeds: Sequence[int]
+    ) -> None:
+        """Raise ValueError if its first draw is unusable, or if its first few all raise."""
+        if _trial_seconds[self.run] > _TRIALS_S:
+            return
+        failures = []
+        with kept_globals(), contextlib.redirect_stdout(sys.stderr):
+            for seed in seeds[:_MOST_TRIALS]:
+                begun = time.monotonic()
+                try:
+                    self.draw(sizes, options, layout, seed)
+                    return
+                except Infeasible:
+                    return
+                except BadAnswerError as error:
+                    failures.append(str(error))
+                    if error.__cause__ is None:  # it returned, and what it returned is at fault
+                        raise ValueError(str(error)) from None
+                finally:
+                    _trial_seconds[self.run] += time.monotonic() - begun
+        raise ValueError(failures[0])
 
     def meaning(self, options: str) -> dict[str, Any]:
         """Its part of a scenario's meaning."""
@@ -84,17 +127,39 @@ class Generator:
     def _call(self, scenario: dict[str, Any], seed: int) -> Any:
         assert self.code is not None
         try:
-            function = self.code.load()
+            function = self.load()
             if isinstance(self.code, MatlabFunction):
                 return self.code(scenario, seed=seed, purpose="channels")
             rng = np.random.Generator(stream(seed, Purpose.GENERATOR))
+            keywords = {key: scenario[key] for key in self.keywords}
             with self.code.surroundings(), seeded_globals(seed, purpose="channels"):
-                return function(rng, Parameters(**scenario))
+                return function(rng, Parameters(**scenario), **keywords)
         except Infeasible:
             raise
         except Exception as error:
             failure = describe_failure(error, self.code)
             raise BadAnswerError(f"channels: {self.name} raised {failure}") from error
+
+
+def _keywords(
+    function: Callable[..., Any], given: Sequence[str], options: Sequence[str]
+) -> tuple[str, ...]:
+    """The keys that it names as further parameters. Their defaults must not hide the grid's values.
+
+    `**keywords` takes all the options. Raises ValueError if it cannot be called so.
+    """
+    try:
+        parameters = list(inspect.signature(function).parameters.values())
+    except (TypeError, ValueError):  # compiled functions may not tell
+        return ()
+    if [parameter.name for parameter in parameters[1:2]] == ["rng"]:
+        raise ValueError("it takes rng and scenario first, in that order; swap its parameters")
+    names = {parameter.name for parameter in parameters[2:]}
+    if any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters):
+        names.update(options)
+    keywords = tuple(key for key in (*given, *options) if key in names)
+    check_arguments(function, ("rng", "scenario"), dict.fromkeys(keywords), "channel_option")
+    return keywords
 
 
 class _Latest:

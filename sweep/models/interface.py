@@ -154,7 +154,7 @@ class BuiltInMethods:
 class Simulation(ABC):
     """One tuple, from its seed to its score. A fault in an answer raises BadAnswerError."""
 
-    def prepare(self) -> None:  # noqa: B027
+    def prepare(self, keys: Any) -> None:  # noqa: B027
         """Do what should not count toward a tuple's time."""
 
     @abstractmethod

@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
+from functools import cache, lru_cache
 from importlib import import_module
 from typing import Annotated, Any, ClassVar
 
@@ -25,11 +25,12 @@ from sweep.keys.table import Table, at, match_keys
 from sweep.metrics import Metric, read_metrics
 from sweep.models import BUILT_IN, find_model
 from sweep.models.answers import finite
-from sweep.models.fading import check_in_use, with_antennas
+from sweep.models.fading import check_in_use, doubts_about, with_antennas
 from sweep.models.generator import NO_OPTIONS, Generator, sizes_of
-from sweep.models.interface import Arrays, Batch, Model, Score
+from sweep.models.interface import Arrays, Batch, Model, Rehearsal, Score
 from sweep.models.propagation import HOPS, Draw, noise_power, propagate, stack_draws
 from sweep.models.scoring import NetworkBatch, judged, with_counters
+from sweep.terminal import say
 from sweep.usercode.finding import Finder
 from sweep.wording import counted, quoted
 
@@ -201,12 +202,28 @@ class NetworkModel(Model):
         is_file = isinstance(keys.channels, ChannelSource)
         return (keys.channels, self.layout(keys)) if is_file else None
 
+    def keys_for_code(self, keys: Any, axis: str | None) -> Any:
+        for doubt in doubts_about(keys, axis):
+            _warn_once(doubt)
+        return keys
+
     def keys_with_code(self, keys: Any, finder: Finder) -> Any:
         if not isinstance(keys.channels, Generator):
             return keys
         with at(f"channels: {quoted(keys.channels.name)}"):
-            generator = keys.channels.found(finder, keys.channel_options)
+            sizes = sizes_of(keys, self.network(keys))
+            generator = keys.channels.found(finder, sizes, keys.channel_options)
         return keys.model_copy(update={"channels": generator})
+
+    def rehearse(self, keys: Any, rehearsal: Rehearsal) -> None:
+        if isinstance(keys.channels, Generator):
+            sizes = sizes_of(keys, self.network(keys))
+            seeds = sorted({seed for _, seed in rehearsal.tuples})
+            keys.channels.try_out(sizes, keys.channel_options, self.layout(keys), seeds)
+
+    def prepare(self, keys: Any) -> None:
+        if isinstance(keys.channels, Generator):
+            keys.channels.load()
 
     def changed_keys(self, keys: Any, *left_out: str) -> dict[str, Any]:
         """The keys that are off their defaults, and a generator's code: most of `meaning`."""
@@ -436,6 +453,11 @@ def _drawn(model: NetworkModel, keys: Table, seeds: tuple[int, ...]) -> Draw:
 @lru_cache(maxsize=1)
 def _posed(model: NetworkModel, keys: Table, snr_db: float, seeds: tuple[int, ...]) -> Any:
     return model.problems(keys, snr_db, seeds, _drawn(model, keys, seeds))
+
+
+@cache
+def _warn_once(doubt: str) -> None:
+    say(f"warning: {doubt}.")
 
 
 def _arrays_of(problem: Any) -> Arrays:

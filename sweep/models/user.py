@@ -99,13 +99,19 @@ class UserModel(OpenModel):
             arguments = signature.arguments(own, axis, bool(network), [*known, *self.settings])
         if signature.may_want_rng_as_seed(arguments):
             arguments = self._as_in_1_1(arguments) or arguments
-        checked = network.check_keys(theirs, has_snr=axis is not None) if network else None
+        checked = None
+        if network:
+            checked = network.keys_for_code(network.check_keys(theirs, axis is not None), axis)
         return Keys(arguments, checked, settings)
 
     def keys_with_code(self, keys: Keys, finder: Finder) -> Keys:
         if not (self.network and keys.network):
             return keys
         return keys._replace(network=self.network.keys_with_code(keys.network, finder))
+
+    def rehearse(self, keys: Keys, rehearsal: Rehearsal) -> None:
+        if self.network and keys.network:
+            self.network.rehearse(keys.network, rehearsal)
 
     def _as_in_1_1(self, arguments: Arguments) -> Arguments | None:
         """With the generator in the place of `seed`, if `pose` can run that way."""
@@ -203,8 +209,10 @@ class UserModel(OpenModel):
 
     # One tuple.
 
-    def prepare(self) -> None:
+    def prepare(self, keys: Keys) -> None:
         self.module.load()
+        if self.network and keys.network:
+            self.network.prepare(keys.network)
 
     def pose(self, keys: Keys, snr_db: float | None, seed: int, channels: Arrays | None) -> Posed:
         network = None

@@ -26,7 +26,7 @@ class Attempt(NamedTuple):
 
 def load(work: Work) -> Callable[..., Any]:
     """Import and compile all that a tuple runs. Returns its algorithm."""
-    work.scenario.model.prepare()
+    work.scenario.model.prepare(work.scenario.keys)
     for measure in work.measures:
         measure.load()
     return work.code.load() if work.code else work.scenario.model.load(work.algorithm.name)

@@ -35,7 +35,7 @@ def measured_again(
     The kept arrays count as the answer only in a form that the model scores as the row says.
     """
     model = work.scenario.model
-    model.prepare()
+    model.prepare(work.scenario.keys)
     fault: Exception = BadAnswerError("its kept solution does not give the metrics of its row")
     for returned in _forms(arrays, model.is_open):
         problem = model.pose(work.scenario.keys, work.snr_db, work.seed, work.channels)

@@ -72,6 +72,7 @@ class StatedModel(UserModel):
         return super().meaning(keys) | ({TOLERANCE: _tolerance(keys)} if changed else {})
 
     def rehearse(self, keys: Keys, rehearsal: Rehearsal) -> None:
+        super().rehearse(keys, rehearsal)
         self._rehearser.check(keys, rehearsal)
 
     # Built-in methods.
@@ -136,8 +137,8 @@ class StatedModel(UserModel):
 
     # One tuple.
 
-    def prepare(self) -> None:
-        super().prepare()
+    def prepare(self, keys: Keys) -> None:
+        super().prepare(keys)
         with double_precision():  # imports JAX
             pass
 

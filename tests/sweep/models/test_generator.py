@@ -7,6 +7,8 @@ import pytest
 
 import sweep
 from sweep.errors import InputError
+from sweep.matlab.interpreter import close_interpreters
+from sweep.models.network import _warn_once
 from tests.requirements import require_programs
 from tests.sweep.study import untimed
 
@@ -18,6 +20,12 @@ def draw(rng, scenario):
     print("drawn", scenario.seed, scenario.power)
     shape = (scenario.users, scenario.tx_antennas)
     return {"D": scenario.power**0.5 * (rng.normal(size=shape) + 1j * np.random.randn(*shape))}
+"""
+WRONG = """
+def lone(scenario): pass
+def swapped(scenario, rng): pass
+def wide(rng, scenario, n): return np.ones((2, n))
+def void(rng, scenario): return np.full((2, 3), np.nan if scenario.seed == 0 else 1)
 """
 
 
@@ -143,6 +151,14 @@ def test_a_fault_fails_the_rows_of_its_draw_and_names_the_line(study):
         ('channels = "mine:drow"', "draw"),
         ('channels = "mine.py:draw"', '"module:function"'),
         ('channels = "mine:lone"', "it takes rng and scenario first"),
+        ('channels = "mine:swapped"', "swap its parameters"),
+        (
+            'channels = "mine:wide"\nvary.channel_options.n = [3, 4]',
+            'n=4": channels: mine:wide: D is 2×4',
+        ),
+        ('channels = "mine:wide"', "missing a required argument: 'n'"),
+        ('channels = "mine:void"', "NaN or Inf"),
+        ('channels = "mine:draw"', "the scenario has no key power"),
         ('channels = "script.m"', "function channels = script(scenario)"),
         ("channel_options.paths = 3", "channel_options: is for a generator"),
         ('channels = "mine:draw"\nchannel_options.users = 3', "users: is given to the generator"),
@@ -152,10 +168,36 @@ def test_a_fault_fails_the_rows_of_its_draw_and_names_the_line(study):
 def test_a_wrong_generator_is_refused_before_the_run(study, lines, message):
     if ".m" in lines:
         require_programs("octave-cli")
-    study.write("mine.py", MODULE + "def lone(scenario): pass")
+    study.write("mine.py", MODULE + WRONG)
     study.write("script.m", "D = 1;\n")
     write_grid(study, lines)
     assert message in study.submit(expect=2).err
+    assert not study.run.exists()
+
+
+def test_further_parameters_get_the_grids_values_and_not_their_defaults():
+    def named(rng, scenario, gain=1, tx_antennas=64, other=2):
+        return np.full((2, tx_antennas), gain * other)
+
+    def open_ended(rng, scenario, **options):
+        return np.full((2, 3), 2 * options.get("gain", 1))
+
+    for draw in (named, open_ended):
+        problem = sweep.pose(**DOWNLINK, snr_db=0, channels=draw, channel_options={"gain": 5})
+        assert np.array_equal(problem.D, np.full((2, 1, 1, 3), 10))
+
+
+def test_a_path_gain_given_as_a_loss_and_a_forgotten_noise_get_warnings(capsys):
+    def warnings(loss_db, **keys):
+        places = {"transmitters": {"x": 0, "y": 0}, "users": {"x": 9, "y": 0}}
+        geometry = places | {"direct": {"loss_db": loss_db, "exponent": 2}}
+        sweep.pose(**DOWNLINK, geometry=geometry, **keys)
+        return capsys.readouterr().err
+
+    _warn_once.cache_clear()
+    assert not warnings(30, power_dbm=30, noise_dbm=-90) + warnings(0, snr_db=10)
+    assert "write loss_db = 30" in warnings(-30, power_dbm=30, noise_dbm=-90)
+    assert "noise_dbm = -90" in warnings(30, power_dbm=30)
 
 
 def test_a_m_file_draws_cells_with_numbers_that_no_algorithm_repeats(study):
@@ -179,10 +221,27 @@ def test_a_m_file_draws_cells_with_numbers_that_no_algorithm_repeats(study):
     write_grid(study, 'channels = "draw.m"\nchannel_options.gain = 3', '["check.m"]')
     study.submit()
     assert [row["status"] for row in study.rows()] == ["ok"] * 4
+    study.write("draw.m", "function channels = draw(scenario)\nchannels.D = ones(2, 3);")
+    assert "--redo" in study.submit(expect=2).err
     study.write("draw.m", "function channels = draw(scenario)\nchannels.D = ones(3, 2);")
-    assert "draw.m" in study.submit(expect=2).err
-    study.submit("--redo", "s", expect=1)
-    assert "D is 3×2, not 2×1×1×3" in study.rows()[0]["error"]
+    assert "D is 3×2, not 2×1×1×3" in study.submit("--redo", "s", expect=2).err
+    assert [row["status"] for row in study.rows()] == ["ok"] * 4
+
+
+def test_a_m_file_starts_outside_the_timeout_and_poses_the_draws_of_its_grid(study):
+    require_programs("octave-cli")
+    study.write("draw.m", "function channels = draw(s)\nchannels.D = randn(s.users, 3);")
+    study.write("slow.m", "pause(1.2);")
+    write_grid(study, 'channels = "draw.m"\n[matlab]\nsetup = "slow.m"', '["mrt"]\ntimeout_s = 1')
+    study.submit()
+    assert [row["status"] for row in study.rows()] == ["ok"] * 4
+    try:
+        problem = sweep.pose(**DOWNLINK, channels="draw.m", snr_db=10, seed=1)
+        sample = sweep.sample(**DOWNLINK, channels="draw.m", snr_db=10, seeds=range(2))
+    finally:
+        close_interpreters()
+    assert sweep.solve(problem, "mrt").sum_rate == study.rows()[-1]["sum_rate"]
+    assert np.array_equal(sample.D[1], problem.D)
 
 
 def test_a_draw_that_the_generator_calls_infeasible_is_so_for_every_algorithm(study):
