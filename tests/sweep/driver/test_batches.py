@@ -230,3 +230,25 @@ def score(p, answer):
     p = sweep.sample(model="scalar", pilots=5, snr_db=3, seeds=range(6))
     assert column(study, "x") == p["x"].tolist()
     np.testing.assert_allclose(column(study, "miss"), p["y"].mean(axis=1) - p["x"])
+
+
+def test_under_a_timeout_a_call_hangs_alone_and_closed_forms_keep_their_rows(study):
+    study.write(
+        "mine.py", "import time\ndef f(p):\n    time.sleep(99 * (5 in p.seed))\n    return p.U0"
+    )
+    write_grid(study, ["zf"], top="snr_db = 0")
+    study.submit("--out", "plain")
+    write_grid(study, '["zf", { name = "mine:f", batch = 4 }]', top="snr_db = 0\ntimeout_s = 2")
+    study.submit("--batch", "24", expect=1)
+    assert column(study, "status")[::2] == ["ok"] * 4 + ["timeout"] * 4 + ["ok"] * 4
+    assert column(study, "sum_rate")[1::2] == [row["sum_rate"] for row in study.rows("plain")]
+
+
+def test_a_notebooks_function_may_be_batched(study):
+    def doubled(p):
+        return {"twice": 2 * p.seed}
+
+    scenarios = [{"name": "s", "model": "none"}]
+    grid = {"seeds": 5, "algorithms": [{"name": doubled, "batch": 3}], "scenarios": scenarios}
+    run = sweep.submit(grid, out="run", serial=True)
+    assert sorted(sweep.load_results(run)["twice"].to_pylist()) == [0, 2, 4, 6, 8]

@@ -96,7 +96,7 @@ def test_a_grid_may_leave_its_snrs_out(study):
         ("{}", "an empty dict"),
         ("{'y': 'high'}", "the metric y is str"),
         ("{'y': [None]}", "the metric y is list"),
-        ("{'y': np.ones(3)}", "an array of shape (3,)"),
+        ("{'y': np.ones((3, 2))}", "an array of shape (3, 2)"),
         ("{'y': np.complex128(1j)}", "is complex"),
         ("{'y': np.nan}", "the metric y is NaN"),
         ("{'y': -np.inf}", "the metric y is infinite"),
