@@ -246,11 +246,11 @@ def growing(seeds):
 
 
 PARTS = {
+    "size": growing,  # first, since a child's peak memory begins as its parent's
     "sca": against_sca,
     "sdp": against_sdp,
     "scipy": against_scipy,
     "compile": compiling,
-    "size": growing,
 }
 
 

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -61,7 +61,8 @@ class Ascent:
         """Ascend from each start.
 
         If they are `rivals`, one that cannot reach `record` or another's end is given up.
-        `watch` is given the first start's point after each of its iterations.
+        `served` has each start's weights, if the logarithms of the objective's terms are to be
+        raised in its place. `watch` gets the first start's point after each iteration.
         """
         functions, vectors, ends = self.functions, self._vectors, []
         tolerance = self.tolerance if tolerance is None else tolerance
@@ -78,8 +79,9 @@ class Ascent:
             vectors[:live, sqp.TRIAL] = vectors[:live, sqp.POINT] = batch
             functions.points[:live, :-1], functions.points[:live, -1] = batch, range(live)
             functions.served[:live] = 0 if served is None else served[at : at + width]
-            state = functions.points, functions.count, settings, lanes, vectors, self._numbers
-            state, seen = (*state, *self._room), 0
+            state: list[Any] = [functions.points, functions.count, settings, lanes, vectors]
+            state += [self._numbers, *self._room]
+            seen = 0
             while live:
                 self.evaluations += live
                 live = sqp.advance(functions.derivatives(), *state)

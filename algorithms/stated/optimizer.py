@@ -12,6 +12,7 @@ from algorithms.stated.errors import StatementError
 from algorithms.stated.variables import Integer, Variable
 
 if TYPE_CHECKING:
+    from algorithms.stated.ascent import End
     from algorithms.stated.program import Functions, Program
 
 REVISION = 1  # raise it when results change by more than rounding
@@ -124,30 +125,32 @@ class Optimizer:
             path: list[Any] = []
             if trace:
                 ascent.run(best.start[None], best.units, watch=path.append)
-            larger, smaller = (side[0] for side in functions.sides(best.point[None]))
-            goals = program.goals
-            value = float((larger - smaller)[:goals].min())
-            slacks = Constraint(larger, smaller).slack()[goals:]
-            violation = max(0.0, -float(slacks.min(initial=0.0)))
-            # A bound of zero has an absolute slack, which small units would make meaningless.
-            slacks = (
-                np.minimum(slacks, functions.margins(best.point[None])[0, goals:])
-                if best.violation
-                else slacks
-            )
-            holds = bool(slacks.min(initial=0.0) >= -self._allowed)
+            value, violation, broken = self._judge(functions, best)
             steps = path[: max(best.iterations - 1, 0)]
             return Optimum(
                 x=answer(best.point),
-                value=value if program.maximize else -value,
+                value=value,
                 violation=violation,
                 iterations=best.iterations,
                 converged=best.converged,
                 evaluations=ascent.evaluations,
-                feasible=holds,
-                broken=None if holds else program.names[goals + slacks.argmin()],
+                feasible=broken is None,
+                broken=broken,
                 trace=[answer(point) for point in [*steps, best.point]] if trace else None,
             )
+
+    def _judge(self, functions: "Functions", end: "End") -> tuple[float, float, str | None]:
+        """The objective, the violation, and the worst constraint if it is broken too far."""
+        program, goals = functions.program, functions.program.goals
+        larger, smaller = (side[0] for side in functions.sides(end.point[None]))
+        value = float((larger - smaller)[:goals].min()) * (1 if program.maximize else -1)
+        slacks = Constraint(larger, smaller).slack()[goals:]
+        violation = max(0.0, -float(slacks.min(initial=0.0)))
+        if end.violation:  # beside a bound of zero the slack is absolute, and small units hide it
+            slacks = np.minimum(slacks, functions.margins(end.point[None])[0, goals:])
+        if slacks.min(initial=0.0) >= -self._allowed:
+            return value, violation, None
+        return value, violation, str(program.names[goals + slacks.argmin()])
 
     def _bind(
         self, data: Any, rng: np.random.Generator
@@ -170,8 +173,7 @@ class Optimizer:
             held = {name: variables[name] for name in fixed}
             return Program(Statement(*self.statement), data, list(variables), held, free)
 
-        key = structure, tuple((name, kind.structure) for name, kind in variables.items())
-        key += (tuple(bool(kind.lattice) for kind in free.values()),)
+        key = structure, *((name, v.structure, bool(v.lattice)) for name, v in variables.items())
         program = xla.remembered(self._programs, key, make)
         bounds = [bound for kind in free.values() for bound in kind.bounds]
         return program, [*numbers, *fixed.values(), *bounds], variables, fixed

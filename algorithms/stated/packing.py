@@ -27,7 +27,7 @@ def split(tree: Any) -> tuple[Hashable, list[Any]]:
     """The structure of nested containers, and their floats and arrays in double precision."""
     numbers: list[Any] = []
 
-    def visit(node: Any) -> Hashable:
+    def visit(node: Any) -> Any:
         if _is_number(node):
             array = np.asarray(node)
             numbers.append(array := np.asarray(array, _WIDEST.get(array.dtype.kind)))
@@ -127,7 +127,8 @@ def _is_number(node: Any) -> bool:
         return True
     if isinstance(node, np.generic | type) or not hasattr(node, "__array__"):
         return False
-    return (node if hasattr(node, "dtype") else np.asarray(node)).dtype.kind in "biufc"
+    kind = getattr(getattr(node, "dtype", None), "kind", None) or np.asarray(node).dtype.kind
+    return kind in "biufc"
 
 
 def _members(node: Any) -> Mapping[Any, Any] | None:

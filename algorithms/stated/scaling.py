@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -79,7 +80,7 @@ def scale_rows(functions: Functions, points: Real) -> float:
     known = np.isfinite(sides)
     sizes = np.where(known, abs(sides), 0.0)
     typical = np.sort(sizes, axis=1)[:, len(points) // 2]
-    positive = ((sides > 0) | ~known).all(1)
+    positive: Any = ((sides > 0) | ~known).all(1)
 
     unit, logarithmic = functions.scales
     lesser, greater, largest = typical.min(0), typical.max(0), sizes.max((0, 1))
@@ -95,7 +96,7 @@ def scale_rows(functions: Functions, points: Real) -> float:
     logarithmic[:goals] = positive[side, :goals].all() and level > 0
     unit[:goals] = 0.01 * level if logarithmic[0] else linear[:goals].max()
 
-    values = margin(np, *sides[:, :, :goals], unit[0], logarithmic[0]).min(1)
+    values = margin(np, sides[0, :, :goals], sides[1, :, :goals], unit[0], logarithmic[0]).min(1)
     values = values[np.isfinite(values)]
     spread = 10 * float(np.ptp(values)) if len(values) else 0.0
     return spread if spread > 1e-12 else 1.0

@@ -40,10 +40,11 @@ def dependent(jaxpr: Any, marked: Sequence[bool]) -> list[bool]:
 def summands(jaxpr: Any, marked: Sequence[bool], total: Any, sign: int) -> list[Any]:
     """The arrays whose entries sign·total adds up, but for factors: a sum rate's user rates."""
     makers = {id(name): operation for operation in jaxpr.eqns for name in operation.outvars}
-    reached, found, pending = _reached(jaxpr, marked), [], [(total, sign)]
+    reached, pending = _reached(jaxpr, marked), [(total, sign)]
+    found: list[Any] = []
     while pending and len(found) + len(pending) < 1000:
         name, sign = pending.pop()
-        maker = makers.get(id(name))
+        maker: Any = makers.get(id(name))
         kind = maker.primitive.name if maker and name.aval.size == 1 else ""
         moving = [each for each in maker.invars if id(each) in reached] if maker else []
         if kind == "sub":

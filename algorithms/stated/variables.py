@@ -94,7 +94,7 @@ class Variable(ABC):
     def draw(self, rng: np.random.Generator, count: int) -> arrays.Real:
         """Random coordinates (count, size), each of a magnitude near one."""
 
-    def stretch(self, scale: float) -> Any:
+    def stretch(self, scale: Any) -> Any:
         """The factors on the coordinates that make a scalable variable `scale` times as large."""
         return scale
 

@@ -32,7 +32,7 @@ _KERNEL_OPERATIONS = set(
     not or pad power real reduce remainder reshape return reverse rsqrt scatter select sign sine
     slice sqrt square subtract tanh transpose while""".split()  # noqa: SIM905
 )
-_KERNEL_SETTINGS = {
+_KERNEL_SETTINGS: dict[str, str | bool] = {
     "xla_cpu_use_fusion_emitters": False,
     "xla_cpu_experimental_ynn_fusion_type": "",
 }
@@ -65,9 +65,8 @@ def compile_for_vector(function: Callable[[Any], Any], size: int) -> Callable[[A
     with contextlib.nullcontext() if cache.exists(name) else cache.making(name):
         if (content := cache.read(name)) is not None:
             with contextlib.suppress(Exception):  # whatever is wrong with it, compiling mends it
-                return serializer.deserialize_and_load(
-                    *pickle.loads(content), backend=device.client, execution_devices=[device]
-                )
+                code, takes, gives = pickle.loads(content)
+                return serializer.deserialize_and_load(code, takes, gives, device.client, [device])
         compiled = _as_one_kernel(traced, vector, text) or lowered.compile()
         with contextlib.suppress(Exception):  # code that calls back into Python cannot be kept
             cache.write(name, pickle.dumps(serializer.serialize(compiled)))
@@ -177,7 +176,8 @@ def _device() -> Any:
     try:
         from jaxlib import xla_client
 
-        return xla_client.make_cpu_client(asynchronous=False).local_devices()[0]
+        client: Any = xla_client.make_cpu_client(asynchronous=False)
+        return client.local_devices()[0]
     except (ImportError, AttributeError, TypeError):
         pass  # JAX does not promise that function. Its shared client is slower, and as right.
     finally:

@@ -1,6 +1,8 @@
 """`sweep.optimize`: solve one stated problem, without a grid."""
 
+import traceback
 from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,6 +11,7 @@ from algorithms.stated import Optimizer, Optimum, StatementError, Variable
 from sweep.errors import Infeasible, InputError
 from sweep.keys import fields
 from sweep.keys.table import at
+from sweep.models.stated.mistakes import explanation
 from sweep.wording import quoted, suggest
 
 _OPTIONS = {
@@ -66,9 +69,24 @@ def optimize(
         best = optimizer.solve(data, np.random.default_rng(seed), start)
     except StatementError as error:
         raise InputError(f"optimize: {error}") from None
+    except (TypeError, ValueError, IndexError) as error:
+        if not (known := explanation(error)):
+            raise
+        raise InputError(
+            f"optimize: the statement {known}{_line_of(error, objective, constraints)}"
+        ) from None
     if not best.feasible:
         raise Infeasible(f"found no answer that meets the constraint {quoted(str(best.broken))}")
     return best
+
+
+def _line_of(error: Exception, *functions: Any) -> str:
+    """The last line that ran in the files of these functions."""
+    files = {
+        function.__code__.co_filename for function in functions if hasattr(function, "__code__")
+    }
+    own = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename in files]
+    return f" ({Path(own[-1].filename).name}, line {own[-1].lineno})" if own else ""
 
 
 def _option(name: str, value: Any, shown: str = "") -> Any:

@@ -46,14 +46,21 @@ _BY_TEXT = {
 def explained(error: BaseException, module: Module, function: Callable[..., Any]) -> str:
     """What `function` did wrong, with its file and line. It reads on from the function's name."""
     where = _last_line(error, module) or place_of(function, module)
+    if known := explanation(error):
+        return f"{known} ({where})"
+    message = re.split(r"\n\n|\s+See https?:", str(error))[0][:500]
+    return f"raised {type(error).__name__}: {' '.join(message.split())} ({where})"
+
+
+def explanation(error: BaseException) -> str | None:
+    """What a function did that JAX cannot trace, if the error is of a known kind."""
     for cause in _chain(error):
         kinds = [kind.__name__ for kind in type(cause).__mro__]
         texts = [text for kind, text in _EXPLANATIONS.items() if kind in kinds]
         texts += [text for words, text in _BY_TEXT.items() if words in str(cause)]
         if texts:
-            return f"{texts[0]} ({where})"
-    message = re.split(r"\n\n|\s+See https?:", str(error))[0][:500]
-    return f"raised {type(error).__name__}: {' '.join(message.split())} ({where})"
+            return texts[0]
+    return None
 
 
 def place_of(function: Callable[..., Any], module: Module) -> str:

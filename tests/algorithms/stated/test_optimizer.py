@@ -114,6 +114,8 @@ def test_iterations_and_effort_bound_the_work():
     [
         ({"objective": lambda p, x: x["x"].sum() * 1j}, "the objective is complex"),
         ({"objective": lambda p, x: p.sum()}, "does not depend on the variables"),
+        ({"objective": lambda p, x: np.log(x["x"])}, r"uses numpy.*\(test_optimizer.py, line"),
+        ({"objective": lambda p, x: max(x["x"])}, "use jnp.where"),
         ({"objective": lambda p, x: None}, "must be a number or an array"),
         ({"objective": lambda p, x: jnp.log(-1 - x["x"] ** 2)}, "not finite at any start"),
         ({"constraints": lambda p, x: {"c": x["x"] > 0}}, "'c' must be sweep.at_least"),
