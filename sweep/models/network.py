@@ -242,6 +242,10 @@ class NetworkModel(Model):
     def load_batched(self, method: str) -> Callable[..., Any]:
         return load_batched(self.package, method)
 
+    def solution_bytes(self, keys: Any) -> int:
+        masks = self.all_masks(self.network(keys))
+        return 16 * (masks["U"].size + masks["W"].size)
+
     def problem_bytes(self, keys: Any) -> int:
         """The size of one draw's arrays."""
         return 16 * sum(mask.size for mask in self.all_masks(self.network(keys)).values())

@@ -146,10 +146,6 @@ class OneHop(NetworkModel):
         rates = RATES | _WEIGHTED if keys.weights is None else _WEIGHTED | RATES
         return rates | _EFFICIENCY
 
-    def solution_bytes(self, keys: Keys) -> int:
-        real = masks(_network(keys))
-        return 16 * (real.U.size + real.W.size)
-
     def meaning(self, keys: Keys) -> dict[str, Any]:
         changed = self.changed_keys(keys, "users", "transmitters")
         sizes = recorded_fields(_network(keys), always=_RECORDED)

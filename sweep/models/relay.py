@@ -122,10 +122,6 @@ class Relay(NetworkModel):
     def masks(self, network: Network) -> Mapping[str, np.ndarray]:
         return {"G": masks(network).G, "H": masks(network).H}
 
-    def solution_bytes(self, keys: Keys) -> int:
-        real = masks(_network(keys))
-        return 16 * (real.U.size + real.W.size)
-
     def meaning(self, keys: Keys) -> dict[str, Any]:
         changed = self.changed_keys(keys, "users", "relays")
         return changed | recorded_fields(_network(keys), always=_RECORDED) | revisions(keys)
