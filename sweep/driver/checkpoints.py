@@ -25,6 +25,7 @@ from sweep.store.schema import DETAILS, PARTS, RESULTS, conformed, metric_column
 from sweep.store.writer import Writer
 from sweep.tasks.rows import Rows, joined
 from sweep.tasks.values import Outcome
+from sweep.terminal import say
 from sweep.wording import quoted, suggest
 
 _INTERVAL_S = 2.0
@@ -44,6 +45,8 @@ class Checkpoints:
         self._held_bytes = 0
         self._columns = dict.fromkeys(writer.manifest.metrics)
         self._names: dict[int, Set[str]] = {}  # by curve
+        self._beside_info: dict[int, Set[str]] = {}  # by curve, the metrics that must not vary
+        self._warned: set[tuple[str, str]] = set()  # labels and fields of `info`
         self._records: dict[int, list[str]] = {}  # those that the manifest is yet to get
         self._saved_at = time.monotonic()
 
@@ -51,7 +54,10 @@ class Checkpoints:
         """Take rows, and yield them for the ledger as they count, which may be as failures."""
         if rows.status == "ok":
             try:
-                self._check_names(self._ledger.curve(point), rows.metrics)
+                if "info" in rows.details:
+                    rows = self._fit_info(self._ledger.curve(point), rows)
+                else:
+                    self._check_names(self._ledger.curve(point), rows.metrics)
             except ValueError as error:
                 rows = Rows.alike(rows.seeds, Outcome("failed", error=str(error)))
             for column in rows.metrics.values():
@@ -126,7 +132,37 @@ class Checkpoints:
             replace(manifest, recorded=known), overridden(self._grid, manifest.metrics)
         )
 
-    def _check_names(self, index: int, metrics: Mapping[str, Column]) -> None:
+    def _fit_info(self, index: int, rows: Rows) -> Rows:
+        """Check the rows of a .m function with an `info`, whose fields may vary between draws.
+
+        A field that the curve's first row lacked is dropped. One that these rows lack, or that is
+        not finite, stays empty, unless the headline needs it.
+        """
+        info = dict.fromkeys(name for names in rows.details["info"] for name in names)
+        given, curve = {**rows.metrics, **info}, self._grid.curves[index]
+        if index not in self._names and not recorded(self._writer.manifest, curve):
+            self._check_names(index, given)
+        names = self._names.get(index) or recorded(self._writer.manifest, curve) or ()
+        others = {name: None for name in rows.metrics if name not in info}
+        is_alike = self._beside_info.setdefault(index, others.keys()) == others.keys()
+        self._check_names(index, dict.fromkeys(names) | others if is_alike else given)
+        metrics = {name: column for name, column in rows.metrics.items() if name in names}
+        if wanted := self._ledger.watched[index]:
+            for absent in self._ledger.formula(wanted).absent(list(metrics)):
+                raise ValueError(f"it gave no finite info.{absent}, which the headline needs")
+        for name in sorted({*given, *names} - metrics.keys()):
+            if (key := (curve.algorithm.label, name)) not in self._warned:
+                self._warned.add(key)
+                fate = (
+                    "is missing or not finite in some draws, which its means leave out"
+                    if name in names
+                    else "is not stored, as the curve's first row has none; set it in every draw, "
+                    "and use --redo"
+                )
+                say(f"warning: {quoted(curve.algorithm.label)}: info.{name} {fate}.")
+        return rows._replace(metrics=metrics)
+
+    def _check_names(self, index: int, metrics: Mapping[str, object]) -> None:
         """Raise ValueError unless these can be the metrics of a row of this curve."""
         if index not in self._names:
             names = recorded(self._writer.manifest, self._grid.curves[index])

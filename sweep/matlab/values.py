@@ -127,7 +127,7 @@ def _element(kind: int, data: bytes) -> bytes:
 
 
 def read_reply(path: Path) -> Any:
-    """The variable `reply`. Structs are dicts, cell arrays hold objects, and numbers are dense."""
+    """The variable `reply`. Structs are dicts, arrays of cells or structs hold objects."""
     from scipy.io import loadmat
 
     with warnings.catch_warnings(action="ignore"):
@@ -140,8 +140,8 @@ def _decoded(value: Any) -> Any:
     if type(value) is not np.ndarray:  # a function handle, or an object
         return None
     if value.dtype.names:
-        fields = value.dtype.names
-        return {name: _decoded(value.flat[0][name]) for name in fields} if value.size == 1 else None
+        structs = [{name: _decoded(one[name]) for name in value.dtype.names} for one in value.flat]
+        return structs[0] if value.size == 1 else np.array(structs, object).reshape(value.shape)
     if value.dtype == object:
         return np.fromiter(map(_decoded, value.flat), object, value.size).reshape(value.shape)
     return "".join(value.flat) if value.dtype.kind == "U" else value

@@ -14,6 +14,8 @@ from sweep.models.interface import Score
 from sweep.models.structs import from_outputs, metrics_from, output_names, result_struct, to_struct
 from sweep.tasks.values import Work
 
+WithInfo = tuple[Score, tuple[str, ...] | None]  # the second is `Outcome.info`
+
 
 class MatlabAnswer(NamedTuple):
     """What a .m algorithm gave, in the terms of a Python function."""
@@ -22,7 +24,7 @@ class MatlabAnswer(NamedTuple):
     seconds: float
     iterations: int
     iterates: list[tuple[int, float, Callable[[], Any]]]  # number, time, and what it would yield
-    with_info: Callable[[Score], Score]  # adds what the function said in its `info`
+    with_info: Callable[[Score], WithInfo]  # adds what the function said in its `info`
 
 
 def call_algorithm(
@@ -33,6 +35,8 @@ def call_algorithm(
     names = output_names(model, work.scenario.keys)
     struct = to_struct(model, own, work.seed, work.snr_db)
     reply, info = code.solve(struct, work.algorithm.options, work.seed, len(names), longest)
+
+    may_have_info = len(code.snapshot.outputs) > len(names)
 
     def iterate(arguments: Sequence[Any]) -> Any:
         try:
@@ -49,7 +53,7 @@ def call_algorithm(
         reply.seconds,
         reply.iterations,
         [(count, time, partial(iterate, given)) for count, time, given in reply.iterates],
-        lambda score: _with_info(score, info, code),
+        lambda score: _with_info(score, info, code) if may_have_info else (score, None),
     )
 
 
@@ -61,30 +65,30 @@ def call_measure(code: MatlabFunction, work: Work, problem: Any, result: Any) ->
     return metrics_from(code(struct, second, seed=work.seed, purpose="measure"))
 
 
-def _with_info(score: Score, info: dict[str, Any], code: MatlabFunction) -> Score:
+def _with_info(score: Score, info: dict[str, Any], code: MatlabFunction) -> WithInfo:
     """A field that cannot be stored is left out, as a function's own notes must not fail a row."""
-    metrics = dict(score.metrics)
+    numbers: dict[str, float] = {}
     for name, value in info.items():
         number = _real(value)
         if name == "stop_reason" and isinstance(value, str):
             score = score._replace(stop_reason=value)
         elif number is None:
-            code.leave_out(f"info.{name}", "only a finite real number becomes a metric")
+            code.leave_out(f"info.{name}", "only one real number becomes a metric")
         elif name == "iterations" and 0 <= number < 2**63:
             score = score._replace(iterations=round(number))
-        elif name in metrics or not _are_names([*metrics, name]):
+        elif name in score.metrics or not _are_names([*score.metrics, *numbers, name]):
             code.leave_out(f"info.{name}", f"the row has that name already, so write my_{name}")
         else:
-            metrics[name] = number
-    return score._replace(metrics=metrics)
+            numbers[name] = number
+    finite = {name: number for name, number in numbers.items() if math.isfinite(number)}
+    return score._replace(metrics=score.metrics | finite), tuple(numbers)
 
 
 def _real(value: Any) -> float | None:
     if not isinstance(value, np.ndarray) or value.size != 1 or value.dtype.kind not in "biufc":
         return None
     number = complex(value.item())
-    is_real = math.isfinite(abs(number)) and abs(number.imag) <= 1e-9 * abs(number)
-    return number.real if is_real else None
+    return None if abs(number.imag) > 1e-9 * abs(number) else number.real
 
 
 def _are_names(names: list[str]) -> bool:

@@ -208,7 +208,7 @@ class _Run:
         self, seed: int, problem: Any, score: Score, seconds: float, tracer: Tracer
     ) -> Outcome:
         """Add a row with its measures and its trace."""
-        work, score = self._tuple(seed), tracer.with_info(score)
+        work, (score, info) = self._tuple(seed), tracer.with_info(score)
         metrics = with_measures(work, problem, score.answer, score, seconds)
         outcome = Outcome(
             "ok",
@@ -219,6 +219,7 @@ class _Run:
             violation=score.violation,
             solution=self._model.solution(score.answer) if "solution" in work.keep else None,
             trace=tracer.finish(metrics, seconds) if "trace" in work.keep else None,
+            info=info,
         )
         self._add(Rows.alike([seed], outcome))
         return outcome

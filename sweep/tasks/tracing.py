@@ -11,7 +11,7 @@ import numpy as np
 from sweep.metrics import Formula, Value
 from sweep.models.interface import Batch, Score
 from sweep.tasks.measures import with_measures
-from sweep.tasks.mfunctions import MatlabAnswer
+from sweep.tasks.mfunctions import MatlabAnswer, WithInfo
 from sweep.tasks.values import Trace, Work
 from sweep.usercode.clock import CLOCK, Clock
 
@@ -29,7 +29,7 @@ class Tracer:
 
     def __init__(self, work: Work, batch: Batch, index: int) -> None:
         self.iterations = 0
-        self.with_info: Callable[[Score], Score] = _unchanged
+        self.with_info: Callable[[Score], WithInfo] = lambda score: (score, None)
         self._work, self._batch, self._index = work, batch, index
         self._problem: Any = None
         # An iteration, its time, and its value or else a function that gives the iterate.
@@ -126,10 +126,6 @@ class Tracer:
     def _headline(self, metrics: dict[str, Value]) -> Formula:
         scenario = self._work.scenario
         return Formula(scenario.headline or next(iter(metrics)), scenario.ratio)
-
-
-def _unchanged(score: Score) -> Score:
-    return score
 
 
 def _bytes_in(value: Any, depth: int = 3) -> int:

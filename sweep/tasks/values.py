@@ -56,6 +56,7 @@ class Outcome(NamedTuple):
     error: str | None = None
     trace: Trace | None = None
     solution: Arrays | None = None
+    info: tuple[str, ...] | None = None  # the names of the numbers in a .m function's `info`
 
     @property
     def is_result(self) -> bool:

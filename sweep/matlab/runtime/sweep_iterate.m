@@ -4,7 +4,8 @@ function trace = sweep_iterate(varargin)
 % Its arguments are an answer, as the function's outputs are. They are kept only if the grid keeps
 % traces. Past the longest trace every second one is kept, then every fourth.
 persistent count next stride longest started counts times answers
-if nargin > 0 && ischar(varargin{1}) && strncmp(varargin{1}, 'sweep:', 6)
+if nargout  % only the runner asks for an output, and one test is all that a user's call pays
+  trace = [];
   if strcmp(varargin{1}, 'sweep:lock')
     mlock();  % against the user's `clear all`
   elseif strcmp(varargin{1}, 'sweep:start')
@@ -12,8 +13,10 @@ if nargin > 0 && ischar(varargin{1}) && strncmp(varargin{1}, 'sweep:', 6)
     count = 0; stride = 1; next = double(longest > 0);
     counts = []; times = []; answers = {};
     started = tic();
-  else
+  elseif strcmp(varargin{1}, 'sweep:finish')
     trace = struct('iterations', count, 'counts', counts, 'times', times, 'answers', {answers});
+  else
+    error('sweep_iterate returns nothing');
   end
   return
 end

@@ -49,7 +49,7 @@ end
 function sweep_prepare(setup, octave)
 % Load packages, set the search path, and run the user's set-up file.
 sweep_files('start', setup);  % these two lock themselves, before mlock has a stand-in
-sweep_iterate('sweep:lock');
+[~] = sweep_iterate('sweep:lock');
 if octave && ~isempty(setup.packages)
   pkg('load', setup.packages{:});
 end
@@ -119,7 +119,7 @@ try
     inputs = inputs(1:taken);
   end
   outputs = cell(1, request.outputs);
-  sweep_iterate('sweep:start', request.longest_trace);
+  [~] = sweep_iterate('sweep:start', request.longest_trace);
   started = tic();
   [outputs{:}] = feval(request.name, inputs{:});
   seconds = toc(started);

@@ -101,6 +101,27 @@ def test_the_numbers_of_info_become_metrics_and_the_rest_is_named(study, outputs
         assert printed.count(f"info.{name} is not stored") == 1
 
 
+@pytest.mark.parametrize("top", ["", 'keep = ["trace"]'])
+def test_an_info_that_varies_between_draws_fails_no_row(study, top):
+    body = "info.gap = 2 / problem.seed; if problem.seed, info.late = 1; else, info.early = 3; end"
+    function(study, f"{ZF}\n{body}", "[U, info]")
+    grid(study, top=top)
+    printed = study.submit().err
+    assert [(row["gap"], row["early"]) for row in study.rows()] == [(None, 3), (2, None)]
+    for warning in ("gap is missing", "early is missing", "late is not stored"):
+        assert printed.count(f"info.{warning}") == 1
+
+
+def test_the_headline_and_a_functions_own_metrics_may_not_vary_beside_an_info(study):
+    body = "m.x = 1; if problem.seed < 2, m.y = 1; end; info.gap = 1 / (problem.seed - 1);"
+    function(study, body, "[m, info]")
+    head = 'seeds = 3\nmetric = "gap"\nalgorithms = ["f.m"]\n'
+    study.write("grid.toml", head + '[[scenarios]]\nname = "s"\nmodel = "none"')
+    study.submit(expect=1)
+    first, second, third = (row["error"] for row in study.rows())
+    assert not first and "no finite info.gap" in second and "the same names" in third
+
+
 @pytest.mark.parametrize(("line", "warnings"), [("history = 1:3;", 1), ("", 0)])
 def test_a_second_output_that_is_no_struct_or_never_set_fails_nothing(study, line, warnings):
     function(study, f"{ZF}\n{line}", "[U, history]")
@@ -147,14 +168,14 @@ def pose(rng, snr_db, odd=False):
 
 def score(problem, answer):
     error = np.sum((answer["x"] - [200, 100, 3]) ** 2)
-    return {"error_": error, "wide": answer["small"] ** 2, "where": answer["where"]}
+    return {"error_": error, "wide": answer["small"] ** 2, "where": answer["at"][1]["where"]}
 """
 
 
 def test_a_m_algorithm_works_under_a_users_model_of_numbers(study):
     study.write("link.py", MODEL)
     body = """a.x = problem.H \\ problem.y; a.small = uint8(200);
-        a.where = problem.seed + problem.snr_db;"""
+        a.at(2).where = problem.seed + problem.snr_db;"""
     function(study, body, "a")
     head = 'snr_db = 10\nseeds = 2\nalgorithms = ["f.m"]\n[[scenarios]]\nname = "s"\nmodel = "link"'
     study.write("grid.toml", head)
