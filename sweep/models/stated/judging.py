@@ -89,9 +89,10 @@ def judge(
             slack = _slack(larger, smaller, _least_size([point[name] for point in at_random()]))
         at = np.unravel_index(slack.argmin(), slack.shape)
         entry = f" in entry {', '.join(str(i + 1) for i in at)}" * (slack.size > 1)
-        state = "is broken by" if slack[at] < 0 else "has a slack of"
+        state = "is broken by" if slack[at] < -tolerance else "has a slack of"
+        amount = abs(slack[at]) if slack[at] < -tolerance else slack[at]
         sides = f"it needs {larger[at]:.6g} >= {smaller[at]:.6g}"
-        text = f"{state} {_percent(abs(slack[at]))}{entry}: {sides}"
+        text = f"{state} {_percent(amount)}{entry}: {sides}"
         found.append(Margin(f"constraint {name}", max(0.0, -float(slack[at])), text))
     return x, found
 

@@ -42,7 +42,7 @@ OPTIMIZE = Method(
         "fixed": Option(
             default={}, read=_fixed, summary='variables to leave alone, each a number or "random"'
         ),
-        "effort": SEARCHING["effort"],
+        "effort": replace(SEARCHING["effort"], summary="of optimize: more tries more starts"),
         "max_iterations": replace(SEARCHING["max_iterations"], default=MAX_ITERATIONS),
         "tolerance": replace(SEARCHING["tolerance"], default=TOLERANCE),
     },

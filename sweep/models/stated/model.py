@@ -4,7 +4,9 @@ import contextlib
 import dataclasses
 from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property
+from types import ModuleType
 from typing import Any, ClassVar
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -29,7 +31,7 @@ from sweep.wording import quoted, suggest
 
 TOLERANCE, DEFAULT_TOLERANCE = "feasibility_tolerance", 1e-4
 
-_statements: dict[Any, Statement] = {}  # by the loaded module
+_statements: WeakKeyDictionary[ModuleType, Statement] = WeakKeyDictionary()
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

@@ -126,7 +126,8 @@ class Rehearser:
             say(
                 f"warning: the problem of {self._model.name} has other shapes, whole numbers, "
                 "text or functions from one draw or SNR to the next, and each variant takes "
-                "seconds to compile. Make a number that changes a float or an array."
+                "seconds to compile. Make a number that changes a float or an array, and keep "
+                "the arrays of a `network`, not the whole."
             )
 
 
