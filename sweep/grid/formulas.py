@@ -14,6 +14,41 @@ from sweep.wording import quoted
 _OPEN, _CLOSE = "\x02", "\x03"
 _FORMULA = re.compile(f"{_OPEN}([^{_OPEN}{_CLOSE}]*){_CLOSE}")
 _FONT = re.compile(r"\\(?:math[a-z]+|text|boldsymbol|operatorname)\s*\{([^{}]*)\}|\\(?:rm|bf|it)\b")
+_COMMAND = re.compile(r"\\([A-Za-z]+)")
+# LaTeX takes one letter or command as an argument without braces, as in \mathbf h.
+_BARE_ARGUMENT = re.compile(
+    r"(\\(?:math[a-z]+|boldsymbol|sqrt))(?![A-Za-z])\s*(\\[A-Za-z]+|[A-Za-z0-9])"
+)
+_SYNONYMS = {  # common in papers, and unknown to Matplotlib
+    "le": r"\leq",
+    "ge": r"\geq",
+    "bm": r"\boldsymbol",
+    "tfrac": r"\frac",
+    "mbox": r"\text",
+    **{f"text{font}": rf"\math{font}" for font in ("bf", "it", "sf", "tt")},
+    "textrm": r"\text",
+    "lvert": "|",
+    "rvert": "|",
+    "lVert": r"\|",
+    "rVert": r"\|",
+    **dict.fromkeys(("big", "Big", "bigl", "bigr", "Bigl", "Bigr"), ""),
+}
+_SIGNS = {
+    "leq": "≤",
+    "geq": "≥",
+    "neq": "≠",
+    "approx": "≈",
+    "pm": "±",
+    "times": "×",
+    "cdot": "·",
+    "infty": "∞",
+    "to": "→",
+    "ell": "ℓ",
+    "varepsilon": "ε",
+    "varphi": "φ",
+    **{name: name for name in ("max", "min", "log", "ln", "exp", "det")},
+}
+_ACCENTS = {"bar": "\u0304", "hat": "\u0302", "tilde": "\u0303"}
 
 
 def marked(written: str) -> str:
@@ -43,6 +78,12 @@ def rendered(text: str, words: Callable[[str], str], formula: Callable[[str], st
     return "".join((formula if index % 2 else words)(part) for index, part in enumerate(parts))
 
 
+def for_matplotlib(formula: str) -> str:
+    """The same formula in the part of LaTeX that Matplotlib knows, as far as synonyms go."""
+    formula = _COMMAND.sub(lambda command: _SYNONYMS.get(command[1], command[0]), formula)
+    return _BARE_ARGUMENT.sub(r"\1{\2}", formula)
+
+
 def spelled_out(formula: str) -> str:
     r"""A formula for a medium without mathematics: `\alpha_\mathrm{max}` becomes α_max."""
 
@@ -52,7 +93,13 @@ def spelled_out(formula: str) -> str:
         try:
             return unicodedata.lookup(f"GREEK {case} LETTER {name}")
         except KeyError:
-            return command[0]
+            return _SIGNS.get(command[1], command[0])
 
-    formula = _FONT.sub(lambda font: font[1] or "", formula)
-    return re.sub(r"\\[,;: ]", " ", re.sub(r"\\([A-Za-z]+)", letter, formula))
+    formula = _COMMAND.sub(letter, _FONT.sub(lambda font: font[1] or "", for_matplotlib(formula)))
+    formula = re.sub(
+        r"\\(bar|hat|tilde)(?: +(\w)| *\{(\w)\})",
+        lambda m: (m[2] or m[3]) + _ACCENTS[m[1]],
+        formula,
+    )
+    formula = re.sub(r"([_^])\{ *(\w+)\}(?!\w)", r"\1\2", formula)
+    return re.sub(r"\\[,;: ]", " ", formula)

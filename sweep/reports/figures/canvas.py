@@ -22,7 +22,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 from rich.cells import cell_len
 
 from sweep.errors import InputError
-from sweep.grid.formulas import formulas_in, rendered, spelled_out
+from sweep.grid.formulas import for_matplotlib, formulas_in, rendered, spelled_out
 from sweep.reports.destination import FIGURE_EXTENSIONS, check_report, write_report
 from sweep.reports.figures.fonts import fonts_for, needs_other_font
 from sweep.reports.notation import one_line
@@ -167,7 +167,7 @@ def sized(
 
 def wrapped(text: str, inches: float) -> str:
     """Text for Matplotlib, in lines of about that width. Only a formula is read as mathematics."""
-    formulas = iter(formulas_in(text))
+    formulas = map(for_matplotlib, formulas_in(text))
     # While lines are broken, a word of about its width stands in for each formula.
     text = rendered(text, one_line, lambda formula: "\0" * _width_of(formula) + "\1")
     width = int(16 * inches * len(text) / max(cell_len(re.sub("[\0\1]", "x", text)), 1))

@@ -45,6 +45,7 @@ class Line:
     algorithm: Algorithm
     names: tuple[str, ...]  # by which a style may apply to it
     is_level: bool  # its scenario does not vary the key on the axis
+    fixed: str  # such as "users=4", if its scenario sets that key instead
     points: list[int]
     x: Real
     row: Real  # the positions on a heat map's second axis
@@ -243,6 +244,7 @@ def _chart(headlines: Headlines, metric: Metric, view: View, keys: list[Key]) ->
                 algorithm=track.algorithm,
                 names=names_of(grid, points),
                 is_level=track.is_level,
+                fixed=track.fixed,
                 points=points,
                 x=where[:, 0],
                 row=where[:, -1],

@@ -8,7 +8,7 @@ from itertools import chain
 import numpy as np
 import pyarrow as pa
 
-from sweep.grid.formulas import formulas_in
+from sweep.grid.formulas import for_matplotlib, formulas_in
 from sweep.grid.presentation import Presentation, Style, View, key_of, refusing
 from sweep.grid.values import Grid
 from sweep.keys.table import at
@@ -97,7 +97,7 @@ def _check_style(style: Style) -> None:
 def check_formulas(text: str) -> None:
     """Raise ValueError unless Matplotlib can parse each formula in the text."""
     for formula in formulas_in(text):
-        if fault := _fault_of(formula):
+        if fault := _fault_of(for_matplotlib(formula)):
             raise ValueError(
                 f"the formula ${formula}$ does not parse: {fault}. Matplotlib knows a part of "
                 "LaTeX, and none of your macros."

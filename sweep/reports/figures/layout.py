@@ -108,10 +108,16 @@ def _legend_text(case: str, lines: list[Line], styles: Styles, *, alone: bool) -
     text = styles.legend_of_pair(names, [algorithm.label, family_of(algorithm)])
     if text is None:
         label = "" if alone and case else name_of(lines[0], styles, names)
-        text = ": ".join(filter(None, [styles.worded(case, names), label]))
+        text = ": ".join(filter(None, [_case_text(case, lines[0], styles, names), label]))
     if losses := losses_of(lines):
         return (text or ": ".join(filter(None, [case, algorithm.label]))) + losses
     return text
+
+
+def _case_text(case: str, line: Line, styles: Styles, names: Sequence[str]) -> str:
+    """Unless a style words it, a level line tells the one place on the axis where it was run."""
+    worded = styles.worded(case, names)
+    return f"{case}, {line.fixed}" if case and line.fixed and worded == case else worded
 
 
 def losses_of(lines: Iterable[Line]) -> str:
@@ -143,7 +149,7 @@ def _groups(
         if choice == "algorithm":
             title = name_of(members[0][1], styles, names)
         else:
-            title = styles.worded(name, names)
+            title = _case_text(name, members[0][1], styles, names)
         members += [((line.case, line.algorithm.label), line) for line in levels]
         groups.append((chart, title or name, members[:MOST_LINES]))
     return groups

@@ -11,7 +11,7 @@ from itertools import product
 from typing import Any, NamedTuple
 
 from sweep.errors import InputError
-from sweep.grid.values import Algorithm, Grid
+from sweep.grid.values import Algorithm, Grid, Scenario
 from sweep.statistics.axes import Axis, axis_label, is_number, level, spelled, varied_axes
 from sweep.statistics.selection import family_of, find_name
 
@@ -37,6 +37,7 @@ class Track:
     algorithm: Algorithm  # under its label without the options that are axes
     places: list[tuple[tuple[float, ...], int]] = field(default_factory=list)
     is_level: bool = False  # its scenario does not vary a key that is an axis
+    fixed: str = ""  # such as "users=4", if its scenario sets that key instead
 
 
 def find_key(grid: Grid, written: str, noun: str, others: Sequence[str] = ()) -> Key:
@@ -103,17 +104,26 @@ def place(
     tracks: dict[tuple[str, str], Track] = {}
     for index, (case, algorithm) in enumerate(_names(grid, keys)):
         varied = grid.curves[index].scenario.varied
-        is_level = any(not axis.is_option and axis.key not in varied for axis in axes)
+        unvaried = [axis.key for axis in axes if not axis.is_option and axis.key not in varied]
+        fixed = _fixed(grid.curves[index].scenario, unvaried)
         for offset, snr_db in enumerate(grid.snr_db):
             point = index * len(grid.snr_db) + offset
             held = level(grid, snr_db) if len(grid.snr_db) > 1 and SNR not in keys else ""
             name = ", ".join(filter(None, (case, held)))
             for where in product(*(position[point] for position in positions)):
-                track = Track(name, algorithm, is_level=is_level)
+                track = Track(name, algorithm, is_level=bool(unvaried), fixed=fixed)
                 tracks.setdefault((name, algorithm.label), track).places.append((where, point))
     for track in tracks.values():
         track.places.sort()
     return rulers, list(tracks.values())
+
+
+def _fixed(scenario: Scenario, keys: Sequence[str]) -> str:
+    """The numbers that the scenario gives these keys. Zero, as for "no surface", is left out."""
+    given = scenario.keys
+    if keys and not isinstance(given, Mapping):
+        given = {key: getattr(given, key) for key in given.model_fields_set}
+    return _named("", {k: given[k] for k in keys if is_number(given.get(k)) and given[k]})
 
 
 def _ruler(grid: Grid, key: Key, scale: str | None) -> tuple[Ruler, list[list[float]]]:

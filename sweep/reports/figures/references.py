@@ -1,6 +1,7 @@
 """A figure's `curves`: a theory's formula, or the numbers of another paper."""
 
 import os
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path, PureWindowsPath
@@ -25,6 +26,9 @@ MOST_BYTES, MOST_POINTS = 5_000_000, 100_000  # of a CSV file, and of any file's
 SAMPLES = 201  # of a function
 
 _ARRAY_FILES = (".mat", ".npz", ".h5", ".hdf5")
+_SLICE = re.compile(
+    r"(.+?)\s*\(\s*(?:(\d{1,9})\s*,\s*:|:\s*,\s*(\d{1,9}))\s*\)"
+)  # R(2,:) or R(:,2)
 
 
 def with_references(charts: Sequence[Chart], view: View, grid: Grid) -> list[Chart]:
@@ -153,13 +157,27 @@ def _vector(variables: Struct, key: str, name: Any) -> Real:
     value: Any = variables
     if not isinstance(name, str):
         raise LookupError(f'name a variable, as in {key} = "NAME"; {suggest("", variables)}')
+    sliced = _SLICE.fullmatch(name)
+    name = sliced[1] if sliced else name
     for field in name.split("."):
         if not isinstance(value, dict) or field not in value:
             fix = suggest(field, value if isinstance(value, dict) else ())
             raise LookupError(f"{key}: there is no variable {quoted(name)}; {fix}")
         value = opened(value[field], Budget())
-    if not isinstance(value, np.ndarray) or value.dtype == object or value.squeeze().ndim > 1:
-        raise LookupError(f"{key}: {name} is {described(value)}; save one vector of numbers")
+    is_numbers = isinstance(value, np.ndarray) and value.dtype != object
+    is_matrix = is_numbers and value.ndim == 2
+    if sliced:
+        axis, index = (0, int(sliced[2])) if sliced[2] else (1, int(sliced[3]))
+        if not (is_matrix and 1 <= index <= value.shape[axis]):
+            raise LookupError(
+                f"{key}: {name} is {described(value)}, and has no {('row', 'column')[axis]} "
+                f"{index}; they count from 1"
+            )
+        value = value.take(index - 1, axis)
+    elif not is_numbers or value.squeeze().ndim > 1:
+        fix = f'name a row or a column, as in "{name}(1,:)" or "{name}(:,1)"'
+        fix = fix if is_matrix else "save one vector of numbers"
+        raise LookupError(f"{key}: {name} is {described(value)}; {fix}")
     if np.iscomplexobj(value := np.real_if_close(value, 1e6)) or not value.size:
         raise LookupError(f"{key}: {name} is complex or empty; save real numbers")
     return value.astype(np.float64).ravel()

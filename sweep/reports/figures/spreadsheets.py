@@ -37,6 +37,8 @@ def read_columns(data: bytes, x: Column, y: Column) -> tuple[list[tuple[float, f
     if first is None:
         raise ValueError("it has no row with two numbers; save the curve as two columns, x and y")
     header = _header(rows[:first], rows[first], [name for name in (x, y) if isinstance(name, str)])
+    if header is None and _heads_with_numbers(*rows[first : first + 2]):
+        header, first = rows[first], first + 1
     body = rows[first:]
     while first and rows[first - 1] is not header and _has_only_numbers(rows[first - 1]):
         first -= 1  # a row with a blank cell, or with a mistake
@@ -109,6 +111,16 @@ def _header(above: list[_Row], first: _Row, names: list[str]) -> _Row | None:
     named = [row for row in rows if wanted and wanted <= set(map(_folded, row.cells))]
     wide = [row for row in rows if len(row.cells) > 1]
     return next(reversed(named or wide), None)
+
+
+def _heads_with_numbers(row: _Row, below: _Row | None = None) -> bool:
+    """Whether it is a heading such as "SNR,4,8", or the ",0,1" that pandas writes by default."""
+    corner, *others = row.cells
+    if below is None or not _is_number(below.cell(0)):
+        return False
+    return not _has_only_numbers(_Row(0, [corner, "0"])) or (
+        not corner and others == list(map(str, range(len(others))))
+    )
 
 
 def _columns(header: _Row | None, body: list[_Row], x: Column, y: Column) -> tuple[int, int]:

@@ -8,6 +8,7 @@ import pytest
 from scipy import stats
 
 from sweep.errors import InputError
+from sweep.grid.formulas import spelled_out
 from sweep.grid.presentation import Presentation
 from sweep.grid.values import NO_SNR
 from sweep.reports.figures import fonts
@@ -62,6 +63,23 @@ def test_a_scenario_that_does_not_vary_the_key_is_level():
     np.testing.assert_array_equal(axes.lines[0].get_data(), [[10, 20], [3, 3]])
     assert labels_of(figure)[:2] == ["no surface: a", "surface: a"]
     assert [line.get_linestyle() for line in axes.lines[:2]] == ["--", "-"]
+
+
+def test_a_level_line_tells_where_on_the_axis_it_was_run():
+    def legend(n, **styles):
+        level = replace(scenario("small", "a"), keys={"n": n})
+        results = results_of(level, *surfaces()[1:], snr_db=[0.0])
+        return labels_of(drawn(styled(results, styles=styles), x="n"))[0]
+
+    assert (legend(12), legend(0)) == ("small, n=12", "small")
+    assert legend(12, small={"legend": "Twelve"}) == "Twelve"
+
+
+def test_formulas_may_be_written_as_in_a_paper():
+    title = r"$\lVert\bm h\rVert \le \tfrac{1}{2}\mathcal K$"
+    (axes,) = drawn(results_of(), ylabel=title).axes
+    assert axes.get_ylabel() == r"$\|\boldsymbol{h}\| \leq \frac{1}{2}\mathcal{K}$"
+    assert spelled_out(r"P_{\max} \le \bar R_{\mathrm{c}} x_{i+1}") == "P_max ≤ R\u0304_c x_{i+1}"
 
 
 def test_a_level_line_joins_every_panel_and_its_losses_count_once():

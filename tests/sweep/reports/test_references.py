@@ -2,6 +2,7 @@
 
 import math
 
+import h5py
 import numpy as np
 import pytest
 from scipy.io import savemat
@@ -100,8 +101,32 @@ def test_a_mat_file_gives_its_vectors_and_fields(tmp_path):
     np.testing.assert_array_equal(
         curve(file=file, x="SNR", y="res.rate").get_data(), [[0, 10], [1.5, 2.5]]
     )
-    with pytest.raises(InputError, match="y: all is 2×2; save one vector"):
+    with pytest.raises(InputError, match="y: all is 2×2; name a row or a column"):
         curve(file=file, x="SNR", y="all")
+
+
+@pytest.mark.parametrize("suffix", ["mat", "npz", "h5"])
+def test_a_curve_may_be_a_row_or_a_column_of_a_matrix(tmp_path, suffix):
+    file = tmp_path / f"theirs.{suffix}"
+    arrays = {"SNR": np.array([0, 10]), "R": np.array([[1.0, 2], [3, 4]])}
+    if suffix == "h5":
+        with h5py.File(file, "w") as opened:
+            opened.update(arrays)
+    else:
+        savemat(file, arrays) if suffix == "mat" else np.savez(file, **arrays)
+    for y, expected in (("R(2,:)", [3, 4]), ("R(:, 2)", [2, 4]), ("SNR", [0, 10])):
+        np.testing.assert_array_equal(
+            curve(file=file, x="SNR", y=y).get_data(), [[0, 10], expected]
+        )
+    with pytest.raises(InputError, match="y: R is 2×2, and has no row 0; they count from 1"):
+        curve(file=file, x="SNR", y="R(0,:)")
+
+
+def test_headings_may_be_numbers():
+    assert read_columns(b"SNR,4,8\n0,1,2\n10,3,4", "snr", "8")[0] == [(0, 2), (10, 4)]
+    assert read_columns(b",0,1\n0,16,1.5\n1,64,2", 2, 3)[0] == [(16, 1.5), (64, 2)]
+    assert read_columns(b",0,1\n0,16,1.5\n1,64,2", None, None)[0] == [(16, 1.5), (64, 2)]
+    assert read_columns(b"a,16,1.5\nb,64,2", 2, 3)[0] == [(16, 1.5), (64, 2)]
 
 
 @pytest.mark.parametrize(
