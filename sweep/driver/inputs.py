@@ -133,7 +133,7 @@ class Inputs:
             meaning |= {"batch": algorithm.batch} if algorithm.batch else {}
             meaning |= {"setup": algorithm.setup} if algorithm.setup else {}
             self._meanings[name := Name("algorithm", algorithm.label)] = meaning
-            self.watch.add(name, meaning, algorithm.files)
+            self.watch.add(name, meaning, algorithm.files, algorithm.cpus)
 
     def _code_of(self, algorithm: Algorithm) -> Code:
         if algorithm.is_matlab:

@@ -13,6 +13,7 @@ from sweep.driver.inputs import Inputs
 from sweep.plan.ledger import PENDING, Ledger, Places
 from sweep.store.manifest import Manifest
 from sweep.store.meanings import UNKNOWN, Change, Name, meaning_of, observed
+from sweep.system.cpus import usable_cpus
 from sweep.system.gpus import usable_gpus
 from sweep.tasks.agreement import agree, distance
 from sweep.tasks.single import Computer
@@ -99,7 +100,7 @@ class SpotCheck:
             index, always = next(i for i in own if i in differing), {*own} <= differing.keys()
             stored, (outcome, metrics) = chosen[index], differing[index]
             if name in accepted:
-                exact = not _other_arithmetic(manifest, name)
+                exact = not self._other_arithmetic(manifest, name)
                 metrics = self._repeated(verdict, name, stored, outcome, metrics, exact)
                 if metrics or not outcome.is_result:
                     verdict.changed.append(Change(*name, [self._told(stored, outcome, metrics)]))
@@ -118,7 +119,7 @@ class SpotCheck:
         always: bool,
     ) -> None:
         """Rounding may grow without bound, so only rows of this arithmetic can prove a change."""
-        others, doubt = _other_arithmetic(manifest, name), None
+        others, doubt = self._other_arithmetic(manifest, name), None
         if not outcome.is_result:
             doubt = "so its rows could not be checked"
         else:
@@ -127,7 +128,7 @@ class SpotCheck:
             if not metrics:
                 return
             if others - {UNKNOWN} or (others and not always):
-                doubt = "which may be due to another CPU or library version"
+                doubt = "which may be due to another CPU, NumPy or number of threads"
         told = self._told(stored, outcome, metrics)
         if doubt is None:
             verdict.changed.append(Change(*name, [told]))
@@ -188,12 +189,14 @@ class SpotCheck:
         expected_s = float(pending @ np.where(counts, means, seconds.mean())) / (self._workers or 1)
         seconds = seconds * calls[curves]  # one tuple of a batched function takes a whole call
         growing = {name for curve in np.flatnonzero(pending) for name in self._names[curve]}
+        cpus = min(usable_cpus(), self._workers or usable_cpus())
         has_gpu = not any(a.gpus for a in self._grid.algorithms.values()) or bool(usable_gpus())
 
         candidates: dict[Name, list[int]] = defaultdict(list)
         for index in np.lexsort((places, places % self._grid.points)).tolist():
             for name in self._names[curves[index]]:
-                runs_here = has_gpu or not self._grid.curves[curves[index]].algorithm.gpus
+                needs = self._grid.curves[curves[index]].algorithm
+                runs_here = needs.cpus <= cpus and (has_gpu or not needs.gpus)
                 if name in accepted or (runs_here and (every or name in growing)):
                     candidates[name].append(index)
 
@@ -222,6 +225,11 @@ class SpotCheck:
                 "large a part of this run."
             )
 
+    def _other_arithmetic(self, manifest: Manifest, name: Name) -> set[str]:
+        """The kinds that computed rows of a name, and that are not this machine's."""
+        ours = self._inputs.watch.arithmetic(name, observing.arithmetic())
+        return ({*_observed(manifest, name)["arithmetic"]} or {UNKNOWN}) - {ours}
+
     def _timeout_s(self, stored: _Stored) -> float:
         return self._grid.timeout_s or max(600.0, 20 * stored.seconds)
 
@@ -238,11 +246,6 @@ class SpotCheck:
 
 def _observed(manifest: Manifest, name: Name) -> dict[str, Any]:
     return observed(meaning_of(manifest, name) or {})
-
-
-def _other_arithmetic(manifest: Manifest, name: Name) -> set[str]:
-    """The kinds that computed rows of a name, and that are not this machine's."""
-    return ({*_observed(manifest, name)["arithmetic"]} or {UNKNOWN}) - {observing.arithmetic()}
 
 
 def _values(outcome: Outcome) -> dict[str, Any]:

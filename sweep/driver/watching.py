@@ -25,6 +25,7 @@ class Watch:
         self.has_changed = False  # whether a file that was loaded has, or has gone
         self._grid, self._root = os.path.abspath(grid), os.path.abspath(grid.parent)
         self._declared: dict[Name, tuple[str, ...]] = {}
+        self._cpus: dict[Name, int] = {}
         self._texts: dict[Name, dict[str, str]] = {}
         self._current: dict[str, str | None] = {}
         self._read: dict[str, dict[str, str]] = {}  # by owner and file
@@ -32,10 +33,11 @@ class Watch:
         self._arithmetic: set[tuple[str, str]] = set()  # with each owner that it served
         self._has_news = self._has_warned = False
 
-    def add(self, name: Name, meaning: Meaning, files: tuple[str, ...] = ()) -> None:
+    def add(self, name: Name, meaning: Meaning, files: tuple[str, ...] = (), cpus: int = 1) -> None:
         """Watch the code in a meaning, and `files` too. Raises ValueError if one is missing."""
         if codes := list(_codes_in(meaning)):
             self.codes[name], self._declared[name] = codes, files
+            self._cpus[name] = cpus
             given = meaning.get("options") or meaning.get("keys") or {}
             self._texts[name] = {key: text for key, text in given.items() if isinstance(text, str)}
         for file in files:
@@ -53,6 +55,10 @@ class Watch:
         return before | {
             "files": {file: now or before["files"][file] for file, now in files.items()}
         }
+
+    def arithmetic(self, name: Name, machine: str) -> str:
+        """How a name's tuples round on a machine. Their number of threads is a part of that."""
+        return machine if self._cpus[name] == 1 else f"{machine}, {self._cpus[name]} threads"
 
     def note(self, seen: Seen | None) -> None:
         """Take a worker's report, before the rows that came with it."""
@@ -87,7 +93,9 @@ class Watch:
                 and path != self._grid
                 and not path.startswith(ours)
             }
-            kinds = {kind for owner, kind in self._arithmetic if owner in owners}
+            kinds = {
+                self.arithmetic(name, kind) for owner, kind in self._arithmetic if owner in owners
+            }
             after = before | {"files": files, "arithmetic": sorted({*before["arithmetic"], *kinds})}
             if after != before:
                 meanings[name] = meaning | {OBSERVED: after}

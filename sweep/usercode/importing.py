@@ -40,6 +40,7 @@ class Space(importlib.abc.MetaPathFinder, importlib.abc.Loader):
         self.folder: str | None = None  # where its imports went with `os.chdir`
         self._files: dict[str, Snapshot] = {}
         self._tops: dict[str, str] = {}  # the name in `sys.modules` of each top-level module
+        self._hidden: set[str] = set()  # the process's own copies of modules of the study
         self._asked: list[str] = []
         self._displaced: dict[str, ModuleType] = {}
         self._main: dict[str, Any] = {}
@@ -54,6 +55,7 @@ class Space(importlib.abc.MetaPathFinder, importlib.abc.Loader):
             self._tops.setdefault(top, ALIAS + top if _is_taken(top) else top)
         if snapshot.root not in self.paths and not libraries.is_library(snapshot.root + os.sep):
             self.paths.append(snapshot.root)
+            self._hidden |= _imported_near(snapshot.root)
 
     def adopt(self, modules: dict[str, ModuleType], definitions: dict[str, dict[str, Any]]) -> None:
         """Take modules, and functions and classes by their module, that were sent by value."""
@@ -70,10 +72,10 @@ class Space(importlib.abc.MetaPathFinder, importlib.abc.Loader):
     def enter(self) -> None:
         """Put it in place. This and `leave` take microseconds."""
         modules = sys.modules
-        if held := [top for top in (*self._tops.values(), *self.modules) if top in modules]:
-            below = tuple(f"{name}." for name in held if hasattr(modules[name], "__path__"))
-            held += [name for name in list(modules) if name.startswith(below)] if below else []
-            self._displaced = {name: modules.pop(name) for name in {*held}}
+        held = [top for top in (*self._tops.values(), *self.modules) if top in modules]
+        if below := tuple(f"{name}." for name in held if hasattr(modules[name], "__path__")):
+            held += [name for name in list(modules) if name.startswith(below)]
+        self._displaced = {n: modules.pop(n) for n in self._hidden.union(held) if n in modules}
         modules.update(self.modules)
         if ours := self._definitions.get("__main__"):
             main = vars(modules["__main__"])
@@ -116,20 +118,12 @@ class Space(importlib.abc.MetaPathFinder, importlib.abc.Loader):
         self._first_paths = [path for path in ahead if path not in self._path]
 
     def _keep_imported(self) -> None:
-        """A package with compiled parts stays in the process, which cannot load it twice."""
         new = {name: sys.modules[name] for name in self._asked if name in sys.modules}
-        files = {name: file_of(module) for name, module in new.items()}
-        compiled = {
-            name.partition(".")[0]
-            for name, file in files.items()
-            if file.endswith(tuple(importlib.machinery.EXTENSION_SUFFIXES))
-        }
-        self._asked = []
-        for name, file in files.items():
+        self._asked, own = [], _users_own(new)
+        for name, module in new.items():
             top = name.partition(".")[0]
-            is_new = top not in compiled and (top in new or top in self.modules)
-            if top in self._tops.values() or (is_new and file and not libraries.is_library(file)):
-                self.modules[name] = new[name]
+            if top in self._tops.values() or (name in own and (top in new or top in self.modules)):
+                self.modules[name] = module
 
     def find_spec(
         self, fullname: str, path: Sequence[str] | None, target: ModuleType | None = None
@@ -187,6 +181,7 @@ class Space(importlib.abc.MetaPathFinder, importlib.abc.Loader):
 def space_named(run: str, name: str) -> Space:
     """This process's own. Only the latest few runs keep theirs, and one that is under way."""
     if run not in _spaces:
+        importlib.invalidate_caches()  # files and the working folder may have changed since
         idle = [key for key, own in _spaces.items() if Surroundings.current not in own.values()]
         for key in idle[:-_KEPT_RUNS]:
             del _spaces[key]
@@ -228,6 +223,29 @@ def _switch(space: Space | None) -> Space | None:
         if space:
             space.enter()
     return before
+
+
+def _users_own(modules: dict[str, ModuleType]) -> dict[str, str]:
+    """Their files, but for libraries and packages with compiled parts, which load only once."""
+    files = {name: file_of(module) for name, module in modules.items()}
+    compiled = {
+        name.partition(".")[0]
+        for name, file in files.items()
+        if file.endswith(tuple(importlib.machinery.EXTENSION_SUFFIXES))
+    }
+    return {
+        name: file
+        for name, file in files.items()
+        if file and name.partition(".")[0] not in compiled and not libraries.is_library(file)
+    }
+
+
+def _imported_near(root: str) -> set[str]:
+    """A notebook's modules from a folder or its neighbours. They may be older than their files."""
+    near = os.path.join(os.path.dirname(root), "")
+    own = _users_own(dict(sys.modules))
+    tops = {name for name, file in own.items() if os.path.abspath(file).startswith(near)}
+    return {name for name in own if name.partition(".")[0] in tops - {"__main__", "__mp_main__"}}
 
 
 def _adapting_spec(name: str) -> importlib.machinery.ModuleSpec | None:

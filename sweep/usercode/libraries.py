@@ -2,6 +2,7 @@
 
 import contextlib
 import ctypes.util
+import importlib
 import os
 import sys
 import sysconfig
@@ -70,8 +71,9 @@ def _numba() -> Callable[[int], object]:
 
     That cache needs the file on the worker, and misses edits of other files.
     """
-    from numba import _helperlib as native
     from numba.core import caching, event
+
+    native = importlib.import_module("numba._helperlib")
 
     class OffTheClock(event.Listener):
         def on_start(self, event: Any) -> None:

@@ -196,7 +196,7 @@ class _Pickler(cloudpickle.Pickler):
         if shared := global_generator(value):  # a copy would not be seeded for each tuple
             return _global_generator, (shared,)
         kind = type(value)
-        if kind is ModuleType and self._modules.get(value.__name__) is value:
+        if kind is ModuleType and id(self._modules.get(value.__name__)) == id(value):
             names = {k: v for k, v in vars(value).items() if k not in ("__builtins__", "__spec__")}
             names |= {"__path__": list(value.__path__)} if "__path__" in names else {}
             return ModuleType, (value.__name__,), names | {"__loader__": None}, None, None, _fill

@@ -238,7 +238,7 @@ def _is_generator(value: Any) -> bool:
 
 def drawn_generators(function: Any) -> set[str]:
     """The random generators among the globals of a function, and of those that it calls."""
-    names, seen, waiting = set(), set(), [function]
+    names, assigned, seen, waiting = set(), set(), set(), [function]
     while waiting:
         function = waiting.pop()
         if not isinstance(function, FunctionType) or function in seen:
@@ -249,8 +249,9 @@ def drawn_generators(function: Any) -> set[str]:
                 name: function.__globals__.get(name) for name in _global_names(function.__code__)
             }
             names |= {name for name, value in used.items() if _is_generator(value)}
+            assigned |= {s.argval for s in _steps(function.__code__) if s.opname == "STORE_GLOBAL"}
             waiting += used.values()
-    return names
+    return names - assigned  # one that is made anew in each call may well be seeded
 
 
 def _global_names(code: CodeType) -> list[str]:
@@ -275,7 +276,7 @@ def _is_generated(owner: Any, name: str, member: Any) -> bool:
 def _compiled(code: CodeType) -> tuple[list[ast.AST], set[CodeType]]:
     """The definitions in its file or cell, and all that they compile to."""
     tree = parse("".join(linecache.getlines(code.co_filename))) or ast.Module([], [])
-    flags, codes = code.co_flags & __future__.annotations.compiler_flag, set()
+    flags, codes = code.co_flags & __future__.annotations.compiler_flag, set[CodeType]()
     # IPython compiles a cell one statement at a time, which gives other instructions.
     for module in (tree, *(ast.Module([statement], []) for statement in tree.body)):
         with contextlib.suppress(SyntaxError), warnings.catch_warnings(action="ignore"):

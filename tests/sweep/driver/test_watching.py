@@ -2,6 +2,7 @@
 
 import shutil
 import sys
+import types
 
 import pytest
 
@@ -62,6 +63,19 @@ def test_modules_that_no_import_statement_leads_to_are_watched_without_their_com
     assert column(study) == [12, 12]
     assert sys.path == path
     assert not {"mine", "by_path", "by_name"} & sys.modules.keys()
+
+
+def test_a_notebooks_own_copy_of_such_a_module_is_neither_used_nor_replaced(study, monkeypatch):
+    study.write("lib/near.py", "A = 2")
+    study.write(
+        "mine.py", "import sys\nsys.path.append('lib')\nimport near\nf = lambda p: {'x': near.A}"
+    )
+    monkeypatch.setitem(sys.modules, "near", older := types.ModuleType("near"))
+    older.__file__, older.A = str(study.path / "lib/near.py"), 1
+    grid(study)
+    study.submit()
+    assert (column(study), loaded(study)) == ([2, 2], {"lib/near.py"})
+    assert sys.modules["near"] is older
 
 
 def test_what_the_run_writes_and_the_grid_itself_are_not_watched(study):

@@ -29,6 +29,13 @@ def toy(study):
     return study
 
 
+@pytest.fixture
+def unwatched(monkeypatch):
+    """As if the change of `scale` had escaped both the watch on files and the spot check."""
+    monkeypatch.setattr("sweep.driver.watching.Watch.note", lambda *arguments: None)
+    monkeypatch.setattr("sweep.driver.spot_check.SpotCheck.offer", lambda *arguments: None)
+
+
 def traces(run):
     found = {}
     for step in sweep.load_traces(run).to_pylist():
@@ -146,7 +153,7 @@ def test_adding_keep_to_a_finished_run_computes_what_it_lacks(toy):
     assert climbed(toy.run, 2) == 3
 
 
-def test_what_does_not_match_its_row_is_not_kept(toy):
+def test_what_does_not_match_its_row_is_not_kept(toy, unwatched):
     write_grid(toy, "climb", "flat")
     toy.submit()
     rows = toy.rows()
@@ -223,7 +230,7 @@ def test_merged_shards_keep_all_their_entries(toy):
     assert len(toy.rows("all", "solutions")) == 6
 
 
-def test_a_merge_takes_an_entry_only_from_a_row_that_agrees_with_the_one_that_stays(toy):
+def test_a_merge_takes_an_entry_only_from_a_row_that_agrees_with_the_one_that_stays(toy, unwatched):
     toy.write("scale", "2")
     toy.submit("--out", "other")
     toy.write("scale", "1")
