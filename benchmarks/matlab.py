@@ -48,10 +48,10 @@ fprintf('%.9f', toc(started));
 CALLS = """function metrics = calls(problem)
 U = ones(4); W = U;
 for round = 1:9
-  started = tic; for n = 1:problem.calls, empty(U, W); end
-  metrics.empty(round) = toc(started) / problem.calls;
-  started = tic; for n = 1:problem.calls, sweep_iterate(U, W); end
-  metrics.iterate(round) = toc(started) / problem.calls;
+  started = cputime; for n = 1:problem.calls, empty(U, W); end
+  metrics.empty(round) = (cputime - started) / problem.calls;
+  started = cputime; for n = 1:problem.calls, sweep_iterate(U, W); end
+  metrics.iterate(round) = (cputime - started) / problem.calls;
 end
 end
 """
@@ -103,7 +103,7 @@ def main() -> None:
 
 
 def _iterate_cost(folder: Path) -> tuple[float, float]:
-    """The median seconds of a call of an empty function, and of `sweep_iterate` without a trace."""
+    """The median CPU seconds of an empty function's call, and of `sweep_iterate` with no trace."""
     (folder / "calls.m").write_text(CALLS, encoding="utf-8")
     (folder / "empty.m").write_text("function empty(varargin)\nend\n", encoding="utf-8")
     scenario = '[[scenarios]]\nname = "s"\nmodel = "none"\ncalls = 5000\n'
