@@ -58,12 +58,11 @@ def advance(
     memories: Real,
     active: Any,
     products: Real,
-    gram: Real,
     factor: Real,
     sides: Real,
 ) -> int:
     """Take the `results` at the live lanes' `points`, and write the next. Returns their count."""
-    scratch, taken, live = Scratch(active, products, gram, factor, sides), 0, 0
+    scratch, taken, live = Scratch(active, products, factor, sides), 0, 0
     for at in range(len(lanes)):
         lane, v = lanes[at], vectors[at]
         if lane.phase == DONE:

@@ -18,19 +18,18 @@ _RIDGE = 1e-12  # relative; it keeps dependent rows solvable
 
 
 class Scratch(NamedTuple):
-    """Room that the lanes share. Row k of each array belongs to the row `active[k]`."""
+    """Room that the lanes share."""
 
-    active: Indices
-    products: Real  # H J_i
-    gram: Real  # J_i H J_jᵀ
-    factor: Real
+    active: Indices  # the rows that hold with equality
+    products: Real  # H J_i, for each of these rows i
+    factor: Real  # Cholesky's, of their J H Jᵀ + shift·eeᵀ, where e marks the goals
     sides: Real  # (3, rows): two right-hand sides, and the margins of a corrected step
 
 
 def scratch_for(rows: int, size: int) -> Scratch:
     """Room for this many rows and coordinates."""
-    squares = np.empty((rows, rows)), np.empty((rows, rows))
-    return Scratch(np.empty(rows, np.intp), np.empty((rows, size)), *squares, np.empty((3, rows)))
+    shapes = (rows, size), (rows, rows), (3, rows)
+    return Scratch(np.empty(rows, np.intp), *map(np.empty, shapes))
 
 
 @routine
@@ -45,29 +44,36 @@ def solve(
             worst = i
     if not total > 0.5:
         weights[worst] = 1.0
+    # Since eᵀλ = 1, the shift changes only τ. It keeps the matrix definite although the goals'
+    # gradients are dependent at the optimum.
+    shift = 1e-30
+    for i in range(len(t)):
+        if weights[i] > 0 or i == worst:
+            multiply(lane, memory, J[i], s.products[i])
+            shift = max(shift, dot(J[i], s.products[i]) if i < goals else 0.0)
     for i in range(len(t)):
         if weights[i] > 0:
-            _enter(lane, memory, J, i, count, s)
+            _append(J, goals, shift, i, count, s)
             count += 1
 
     for _ in range(3 * len(t) + 10):
-        level = _solve_active(goals, t, t[worst], count, s)
+        level = _solve_active(goals, t, t[worst], count, s) - shift
         target, share, leaving = s.sides[0], 1.0, -1
         for k in range(count):
             weight = weights[s.active[k]]
             if target[k] < 0 and weight < share * (weight - target[k]):
                 share, leaving = weight / (weight - target[k]), k
+        assign(d, 0.0, J[0])
         for k in range(count):
-            weights[s.active[k]] += share * (target[k] - weights[s.active[k]])
-        assign(d, weights[s.active[0]], s.products[0])
-        for k in range(1, count):
-            add(d, weights[s.active[k]], s.products[k])
+            i = s.active[k]
+            weights[i] += share * (target[k] - weights[i])
+            add(d, weights[i], s.products[i])
         if leaving >= 0:
             weights[s.active[leaving]] = 0.0
             count -= 1
-            _move(count, leaving, s)
             if share == 0 and leaving == count:  # the row that just entered, by rounding alone
                 return
+            _remove(leaving, count, s)
             continue
 
         entering, lowest = -1, -1e-11
@@ -78,44 +84,47 @@ def solve(
                     entering, lowest = i, room
         if entering < 0 or count == len(t):
             return
-        _enter(lane, memory, J, entering, count, s)
+        multiply(lane, memory, J[entering], s.products[entering])
+        _append(J, goals, shift, entering, count, s)
         count += 1
 
 
 @routine
-def _enter(lane: Any, memory: Real, J: Real, row: int, count: int, s: Scratch) -> None:
+def _append(J: Real, goals: int, shift: float, row: int, count: int, s: Scratch) -> None:
+    """Make `row` the active row after the first `count`."""
+    L = s.factor
     s.active[count] = row
-    multiply(lane, memory, J[row], s.products[count])
     for k in range(count + 1):
-        s.gram[count, k] = s.gram[k, count] = dot(J[s.active[k]], s.products[count])
+        other = s.active[k]
+        entry = dot(J[other], s.products[row]) + (shift if max(row, other) < goals else 0.0)
+        rest = entry - dot(L[count, :k], L[k, :k])
+        if k < count:
+            L[count, k] = rest / L[k, k]
+        else:
+            L[k, k] = math.sqrt(max(rest, 0.0) + _RIDGE * abs(entry) + 1e-30)
 
 
 @routine
-def _move(last: int, to: int, s: Scratch) -> None:
-    s.active[to] = s.active[last]
-    assign(s.products[to], 1.0, s.products[last])
-    for k in range(last):
-        s.gram[to, k] = s.gram[k, to] = s.gram[last, last if k == to else k]
+def _remove(leaving: int, count: int, s: Scratch) -> None:
+    """Drop an active row, so that `count` are left. Rotations make the factor triangular again."""
+    L, cosines, sines = s.factor, s.sides[0], s.sides[1]
+    for k in range(leaving, count):
+        s.active[k] = s.active[k + 1]
+        assign(L[k, : k + 2], 1.0, L[k + 1])
+        for j in range(leaving, k + 1):
+            a, b = L[k, j], L[k, j + 1]
+            if j == k:
+                norm = math.sqrt(a * a + b * b)
+                cosines[j], sines[j] = a / norm, b / norm
+            L[k, j], L[k, j + 1] = cosines[j] * a + sines[j] * b, cosines[j] * b - sines[j] * a
 
 
 @routine
 def _solve_active(goals: int, t: Real, base: float, count: int, s: Scratch) -> float:
-    """Put in `s.sides[0]` the multipliers that make the active rows equalities. Returns τ."""
-    # With e marking the goals, eᵀλ = 1. So adding shift·eeᵀ changes only τ, and makes the
-    # matrix definite although a goal may have no gradient.
-    L, u, v, shift = s.factor, s.sides[0], s.sides[1], 1e-30
-    for k in range(count):
-        if s.active[k] < goals:
-            shift = max(shift, s.gram[k, k])
+    """Put the active rows' multipliers in `s.sides[0]`. Returns τ plus the shift."""
+    L, u, v = s.factor, s.sides[0], s.sides[1]
     for k in range(count):
         goal = s.active[k] < goals
-        for j in range(k + 1):
-            entry = s.gram[k, j] + (shift if goal and s.active[j] < goals else 0.0)
-            rest = entry - dot(L[k, :j], L[j, :j])
-            if j < k:
-                L[k, j] = rest / L[j, j]
-            else:
-                L[k, k] = math.sqrt(max(rest, 0.0) + _RIDGE * entry + 1e-30)
         u[k] = ((base if goal else 0.0) - t[s.active[k]] - dot(L[k, :k], u[:k])) / L[k, k]
         v[k] = ((1.0 if goal else 0.0) - dot(L[k, :k], v[:k])) / L[k, k]
     level = (1.0 - dot(v[:count], u[:count])) / dot(v[:count], v[:count])
@@ -123,4 +132,4 @@ def _solve_active(goals: int, t: Real, base: float, count: int, s: Scratch) -> f
     for k in range(count - 1, -1, -1):
         u[k] /= L[k, k]
         add(u[:k], -u[k], L[k, :k])
-    return base + level - shift
+    return base + level
