@@ -179,7 +179,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
     parser.add_argument("--draws", type=int, default=20_000)
-    parser.add_argument("--repeats", type=int, default=3, help="of sweep's runs; the median counts")
+    parser.add_argument("--repeats", type=int, default=1, help="of sweep's runs; the median counts")
     arguments = parser.parse_args()
     for part in arguments.only:
         PARTS[part](arguments.draws, arguments.repeats)

@@ -15,7 +15,7 @@ from sweep.tasks.calls import Attempt, attempt, call_batched, load
 from sweep.tasks.measures import with_measures
 from sweep.tasks.rows import Rows
 from sweep.tasks.tracing import Tracer
-from sweep.tasks.values import Outcome, Work, call_of, channels_of
+from sweep.tasks.values import Outcome, Stop, Work, call_of, channels_of
 from sweep.usercode.calling import describe_failure, storable
 from sweep.usercode.clock import CLOCK
 
@@ -125,21 +125,26 @@ class _Run:
         return True
 
     def _solve_each(self, function: Callable[..., Any], batch: Batch, deadline: float) -> None:
-        indices: list[int] = []
-        attempts: list[Attempt] = []
+        attempts: dict[int, Attempt] = {}
         # Each call enters the function's surroundings, which is cheap if they are in place already.
         code = self._work.code if len(batch.seeds) > 1 and not self._is_detailed else None
+        stopped = None
         with code.surroundings() if code else contextlib.nullcontext():
             for index, seed in enumerate(batch.seeds):
                 try:
-                    attempts.append(attempt(function, self._tuple(seed), batch, index))
-                    indices.append(index)
+                    attempts[index] = attempt(function, self._tuple(seed), batch, index)
+                except Stop as stop:
+                    stopped = stop
+                    break
                 except Exception as error:
                     self._fail([seed], error)
                 if time.perf_counter() > deadline:
                     break
         if attempts:
-            self._score(batch, _Found(indices, *zip(*attempts, strict=True)))
+            self._score(batch, _Found(list(attempts), *zip(*attempts.values(), strict=True)))
+        if stopped:
+            stopped.finished = self._rows
+            raise stopped
 
     def _call(self, function: Callable[..., Any], batch: Batch, indices: Sequence[int]) -> None:
         """Call a batched function. If it raises, call it for each half."""

@@ -1,7 +1,7 @@
 """What travels to a worker and back. Workers need neither the grid nor the run folder."""
 
-from collections.abc import Mapping
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,6 +9,12 @@ from sweep.grid.values import Algorithm, Scenario
 from sweep.metrics import Value
 from sweep.models.interface import Arrays
 from sweep.usercode.calling import Code
+
+
+class Stop(BaseException):
+    """Raised in a worker's thread, it makes the task report the tuples that it has finished."""
+
+    finished: Sequence[Any] = ()  # the `Rows` of the batch that it cut short
 
 
 class Work(NamedTuple):

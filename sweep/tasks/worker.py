@@ -15,7 +15,7 @@ from sweep.system.signals import spare_forked_children
 from sweep.tasks.isolation import InProcess, Isolation
 from sweep.tasks.packing import Parcel, Report, Task
 from sweep.tasks.rows import Rows, merged
-from sweep.tasks.values import call_of
+from sweep.tasks.values import Stop, call_of
 from sweep.terminal import take_remarks
 from sweep.usercode import observing
 from sweep.usercode.calling import needs_main_thread
@@ -24,10 +24,6 @@ from sweep.usercode.calling import needs_main_thread
 _REPORT_AFTER_S = 2.0
 _ROUND_S = 0.5  # for some seeds at all the points of a scenario
 _IDLE_ON_GPU_S = 5.0
-
-
-class Stop(BaseException):
-    """Raised in a worker's thread, it makes the task report the tuples that it has finished."""
 
 
 class Worker:
@@ -58,7 +54,11 @@ class Worker:
         with contextlib.suppress(Stop):
             for index, batch in self._batches(task.parcels):
                 started()  # and again after loading, which is no part of a tuple's cost
-                blocks = self._solve(task, batch, gpus, started)
+                try:
+                    blocks = self._solve(task, batch, gpus, started)
+                except Stop as stop:
+                    report.rows[index] += stop.finished
+                    break
                 if self._closed:  # a tuple may have caught `Stop`, and gone on wrongly
                     break
                 now = time.perf_counter()
