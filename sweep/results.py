@@ -21,6 +21,7 @@ class Results:
     rows: pa.Table  # the key, `status`, the headlines and the columns asked for; by point and seed
     metrics: Mapping[str, Metric]  # all that the grid's scenarios have, as the grid shows them
     headlines: Mapping[str, str]  # a metric for each scenario, once one is known
+    replaced: Mapping[str, str] | None = None  # the run's headlines, if a report has chosen others
     point: NDArray[np.int64]  # each row's point, as `Grid.point` numbers them
     wanted: NDArray[np.int64]  # per point: the draws it is due; those without a row are missing
     capped: NDArray[np.bool_]  # per point: it reached `seeds.max` short of its stop

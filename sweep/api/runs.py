@@ -1,6 +1,5 @@
 """Run a grid."""
 
-import contextlib
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -15,13 +14,14 @@ from sweep.grid.dicts import grid_of_dict
 from sweep.plan.batching import parse_batch
 from sweep.reports.figures.checks import check_before_run
 from sweep.reports.plots import leave_named
-from sweep.reports.runs import constant_headline, warn
+from sweep.reports.runs import warn
+from sweep.statistics.cautions import identical_draws
 from sweep.store.folder import is_run
 from sweep.store.reader import open_results
 from sweep.system.gpus import gpu_memory_on_demand
 from sweep.usercode.calling import kept_globals
 
-_MOST_CHECKED_ROWS = 100_000  # more would take long to read again
+_MOST_CHECKED_ROWS = 100_000  # more would take long to read again, unless a stop is at stake
 
 
 class RunFolder(type(Path())):  # type: ignore[misc]
@@ -71,9 +71,8 @@ def submit(
         with admitted(request, execution) as (ledger, writer):
             before = ledger.counts()
             after = run_missing(request.inputs, ledger, writer, execution)
-    if before.pending and after.total <= _MOST_CHECKED_ROWS:
-        with contextlib.suppress(InputError):  # the reports will say what is wrong
-            warn([constant_headline(open_results(request.folder))])
+    if before.pending and (after.total <= _MOST_CHECKED_ROWS or ledger.grid.seeds.is_adaptive):
+        warn([identical_draws(open_results(request.folder))])
     if request.inputs.grid.presentation.tables:
         leave_named(request.folder)
     return RunFolder(request.folder)

@@ -106,7 +106,7 @@ def aggregate(
                 "--percentile, --target, --per-user and --fairness"
             )
         rows, grid, solutions = run_draws(run, choice, with_solutions=chosen.name == "mat")
-        content = chosen.of_table(rows) if solutions is None else mat_file(rows, solutions)
+        content = chosen.of_table(rows) if solutions is None else [mat_file(rows, solutions)]
     else:
         summary = run_summary(
             run,
@@ -120,15 +120,15 @@ def aggregate(
         if output is None and chosen.name == "table":
             print_summary(summary)
             return
-        content, grid = chosen.render(summary), summary.grid
+        content, grid = [chosen.render(summary)], summary.grid
     if output is not None:
         spare_inputs(output, grid)
         write_report(output, content)
         say(f"Wrote {output}")
     elif chosen.name == "table":
-        print_text(content.decode())
+        print_text(b"".join(content).decode())
     else:
-        sys.stdout.buffer.write(content)
+        sys.stdout.buffer.writelines(content)
         sys.stdout.buffer.flush()
 
 
@@ -204,8 +204,13 @@ def plot(
 
 def _save_named(run: Path, figure: str) -> None:
     from sweep.reports.plots import save_named
+    from sweep.reports.runs import warn
+    from sweep.statistics.cautions import identical_draws
+    from sweep.store.folder import locate
+    from sweep.store.reader import open_results
 
     written, faults = save_named(run, figure)
+    warn([identical_draws(open_results(locate(run)))])
     for path in written:
         say(f"Wrote {path}")
     if faults or not written:
@@ -284,9 +289,10 @@ def report_run(folder: Path, counts: "Counts") -> None:
 
 
 def _report_table(results: "Results", run: str) -> None:
-    from sweep.reports.runs import constant_headline, warn
+    from sweep.reports.runs import warn
     from sweep.reports.tables import MOST_POINTS
     from sweep.reports.terminal import print_summary
+    from sweep.statistics.cautions import identical_draws
     from sweep.statistics.summary import summarize
 
     try:
@@ -295,7 +301,7 @@ def _report_table(results: "Results", run: str) -> None:
             say(f"The table is long. To see it: sweep aggregate {run}")
         else:
             print_summary(summary)
-        warn([*(summary.warnings if summary else ()), constant_headline(results)])
+        warn(summary.warnings if summary else [identical_draws(results)])
     except OSError as error:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # for the flush at exit
         if not isinstance(error, BrokenPipeError):

@@ -3,7 +3,7 @@
 import io
 import os
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
@@ -45,13 +45,13 @@ def _texts(value: object) -> list[str]:
     return [value] if isinstance(value, str) else []
 
 
-def write_report(path: Path, content: bytes) -> None:
-    """Write `content` to `path`, making its folder if need be."""
+def write_report(path: Path, content: bytes | Iterable[bytes]) -> None:
+    """Write `content`, which may come in parts, to `path`, making its folder if need be."""
     try:
         # A rename would replace the device itself, or the log that the shell appends to.
         if path.is_fifo() or path.is_char_device() or _STREAM.fullmatch(str(path)):
             with open(path, "ab") as stream:
-                stream.write(content)
+                stream.writelines([content] if isinstance(content, bytes) else content)
             return
         target = _target(path)
         target.parent.mkdir(parents=True, exist_ok=True)

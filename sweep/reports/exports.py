@@ -5,7 +5,7 @@ import io
 import json
 import re
 import unicodedata
-from collections.abc import Callable, Collection, Container, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Container, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -27,6 +27,11 @@ from sweep.wording import printable
 
 _BYTES_AT_ONCE = 2_000_000
 _MOST_LISTED_CELLS = 2_000_000
+# A document may pick a column of pgfplots by its index. So these come after those of all curves.
+_LAST_SUFFIXES = (
+    *("_infeasible", "_skipped", "_contests", "_numerator", "_denominator", "_error_draws"),
+    "_error_minus",
+)
 _MOST_MAT_NUMBERS = 100_000_000  # a variable holds 2 GB, and a complex number takes 16 bytes
 
 # A cell also begins after a semicolon, for spreadsheets in regions with a decimal comma.
@@ -40,9 +45,9 @@ _MATLAB_NAME = re.compile(  # no keyword, nor a name that a table keeps for itse
 )
 
 
-def _csv(table: pa.Table) -> bytes:
+def _csv(table: pa.Table) -> Iterator[bytes]:
     """A line for each row. Numbers keep every digit, and null is an empty cell."""
-    table = _with_entries_as_columns(table)
+    widths = _widths(table)
 
     def inert(text: str) -> str:
         return _FORMULA.sub(r"\1'", printable(text))
@@ -53,45 +58,50 @@ def _csv(table: pa.Table) -> bytes:
         texts = {text: inert(text) for text in column.unique().drop_null().to_pylist()}
         return [texts.get(text) for text in column.to_pylist()]
 
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(map(inert, table.column_names))
+    def lines(rows: Iterable[Iterable[Any]]) -> bytes:
+        text = io.StringIO()
+        csv.writer(text, lineterminator="\n").writerows(rows)
+        return text.getvalue().encode()
+
+    yield lines([map(inert, _with_entries_as_columns(table[:0], widths).column_names)])
     for part in _parts(table):
-        writer.writerows(zip(*map(cells, part.columns), strict=True))
-    return text.getvalue().encode()
+        columns = _with_entries_as_columns(part, widths).columns
+        yield lines(zip(*map(cells, columns), strict=True))
 
 
-def _with_entries_as_columns(table: pa.Table) -> pa.Table:
-    """Each vector becomes the columns NAME[1], NAME[2], ..., up to its longest."""
-    columns = {}
+def _widths(table: pa.Table) -> dict[str, int]:
+    """Of each column of vectors, the length of the longest."""
+    names = [field.name for field in table.schema if pa.types.is_list(field.type)]
+    return {name: pc.max(pc.list_value_length(table[name])).as_py() or 0 for name in names}
+
+
+def _with_entries_as_columns(table: pa.Table, widths: Mapping[str, int] | None = None) -> pa.Table:
+    """Each vector becomes the columns NAME[1], NAME[2], ..., by default up to its longest."""
+    columns, widths = {}, widths or _widths(table)
     for name, column in zip(table.column_names, table.columns, strict=True):
-        if pa.types.is_list(column.type):
-            for index, entry in enumerate(_matrix(column).T, 1):
+        if name in widths:
+            for index, entry in enumerate(_matrix(column, widths[name]).T, 1):
                 columns[f"{name}[{index}]"] = pa.array(entry, from_pandas=True)
         else:
             columns[name] = column
     return pa.table(columns)
 
 
-def _matrix(column: pa.ChunkedArray) -> np.ndarray:
-    """A row for each vector, filled up with NaN."""
+def _matrix(column: pa.ChunkedArray, width: int = 0) -> np.ndarray:
+    """A row for each vector, filled up with NaN to the longest, and at least to `width`."""
     entries, lengths = vectors_of(column)
-    matrix = np.full((len(lengths), lengths.max(initial=0)), np.nan)
+    matrix = np.full((len(lengths), lengths.max(initial=width)), np.nan)
     matrix[np.arange(matrix.shape[1]) < lengths[:, None]] = entries
     return matrix
 
 
 def _parts(table: pa.Table) -> Iterator[pa.Table]:
     """Slices that are small enough to become Python objects."""
-    step = _rows_at_once(table)
+    step = int(max(1, len(table) * _BYTES_AT_ONCE // max(1, table.nbytes)))
     return (table.slice(first, step) for first in range(0, len(table), step))
 
 
-def _rows_at_once(table: pa.Table) -> int:
-    return int(max(1, len(table) * _BYTES_AT_ONCE // max(1, table.nbytes)))
-
-
-def _json(table: pa.Table) -> bytes:
+def _json(table: pa.Table) -> Iterator[bytes]:
     """An array of objects. JSON has no infinity, so that is the text "inf" or "-inf"."""
 
     def line(row: dict[str, Any]) -> str:
@@ -101,14 +111,21 @@ def _json(table: pa.Table) -> bytes:
             return encode_json(json.loads(json.dumps(row), parse_constant=_NOT_IN_JSON.get))
 
     encode_json = json.JSONEncoder(allow_nan=False).encode
-    parts = (",\n".join(map(line, part.to_pylist())).encode() for part in _parts(table))
-    return b"[\n" + b",\n".join(parts) + b"\n]\n"
+    yield b"[\n"
+    for index, part in enumerate(_parts(table)):
+        yield (",\n" * bool(index) + ",\n".join(map(line, part.to_pylist()))).encode()
+    yield b"\n]\n"
 
 
-def _parquet(table: pa.Table) -> bytes:
-    buffer = io.BytesIO()
-    pq.write_table(table, buffer, row_group_size=_rows_at_once(table))
-    return buffer.getvalue()
+def _parquet(table: pa.Table) -> Iterator[bytes]:
+    buffer = io.BytesIO()  # emptied after each row group; the writer counts its own offsets
+    with pq.ParquetWriter(buffer, table.schema) as writer:
+        for part in _parts(table):
+            writer.write_table(part)
+            yield buffer.getvalue()
+            buffer.seek(0)
+            buffer.truncate()
+    yield buffer.getvalue()
 
 
 def mat_file(table: pa.Table, solutions: Sequence[Mapping[str, np.ndarray]] | None = None) -> bytes:
@@ -160,12 +177,17 @@ def _pgfplots(summary: Summary) -> bytes:
     for key, values in abscissae.items():
         if str not in map(type, values):
             columns[_unused(_plain(key, "key"), columns, "-")] = values
+    last: list[tuple[str, list[Any]]] = []
     for curve in curves:
         quantities = [dict(_quantities(point)) if point else {} for point in curve.points]
-        suffixes = max(quantities, key=len)
+        own = {key: [row.get(key) for row in quantities] for key in max(quantities, key=len)}
+        suffixes = [suffix for suffix in own if suffix not in _LAST_SUFFIXES]
         stem = "_".join(_plain(name, "curve") for name in (curve.scenario, curve.algorithm) if name)
         name = _unused(stem, columns, "-", suffixes)
-        columns |= {name + suffix: [row.get(suffix) for row in quantities] for suffix in suffixes}
+        columns |= {name + suffix: own.pop(suffix) for suffix in suffixes}
+        last += [(name + suffix, values) for suffix, values in own.items()]
+    for name, values in last:
+        columns[_unused(name, columns, "-")] = values
     return _pgfplots_lines(columns)
 
 
@@ -192,9 +214,15 @@ def _pgfplots_layout(summary: Summary) -> tuple[dict[str, list[Any]], list[Colum
     grid, curves, axes = summary.grid, curves_of(summary), varied_axes(summary.grid)
     snr = [grid.snr_key] * grid.has_snr
     options = [name for name, axis in axes.items() if axis.is_option]
+    lines = {key: summary.table[key].to_pylist() for key in (*axes, *snr)}
+    line_of = {point: line for line, point in enumerate(summary.notes.point.tolist())}
+
+    def value(key: str, point: Point) -> Any:
+        return lines[key][line_of[point["_point"]]]
+
     if len(grid.scenarios) == 1:
         curves = [curve._replace(scenario="") for curve in curves]
-    if "entry" in summary.table.column_names:
+    if "entry" in summary.statistics.column_names:
         points = [
             curve._replace(algorithm=f"{curve.algorithm} {level(grid, snr_db)}")
             if len(grid.snr_db) > 1
@@ -207,12 +235,12 @@ def _pgfplots_layout(summary: Summary) -> tuple[dict[str, list[Any]], list[Colum
     if len(grid.snr_db) == 1 and len(grid.scenarios) == 1 and options:
         families: dict[str, dict[tuple[Any, ...], Point]] = {}
         for (_, algorithm), curve in zip(grid.curves, curves, strict=True):
-            setting = tuple(map(curve.present[0].get, options)) if algorithm.varied else ()
+            setting = tuple(value(key, curve.present[0]) for key in options if algorithm.varied)
             families.setdefault(family_of(algorithm), {})[setting] = curve.present[0]
         rows = {
             setting: p for points in families.values() for setting, p in points.items() if setting
         }
-        return {name: [point[name] for point in rows.values()] for name in snr + options}, [
+        return {key: [value(key, point) for point in rows.values()] for key in snr + options}, [
             Column("", family, [points.get(setting, points.get(())) for setting in rows])
             for family, points in families.items()
         ]
@@ -220,7 +248,7 @@ def _pgfplots_layout(summary: Summary) -> tuple[dict[str, list[Any]], list[Colum
         return {grid.snr_key: list(grid.snr_db)}, curves
     firsts = {curve.scenario: curve.present[0] for curve in curves}.values()
     keys = [name for name, axis in axes.items() if not axis.is_option] + snr
-    columns = {key: [point[key] for point in firsts] for key in keys}
+    columns = {key: [value(key, point) for point in firsts] for key in keys}
     return {"scenario": list(range(1, len(firsts) + 1))} | columns, by_scenario(curves)[1]
 
 
@@ -260,13 +288,15 @@ class Format(NamedTuple):
 
     name: str
     extension: str | None  # chooses it when no format is named
-    of_table: Callable[[pa.Table], bytes]
+    of_table: Callable[[pa.Table], Iterable[bytes]]  # in parts, since rows may fill the memory
     of_summary: Callable[[Summary], bytes] | None = None  # if it says more than its table's
     binary: bool = False
 
     def render(self, summary: Summary) -> bytes:
         """The aggregate in this format."""
-        return self.of_summary(summary) if self.of_summary else self.of_table(summary.table)
+        if self.of_summary:
+            return self.of_summary(summary)
+        return b"".join(self.of_table(summary.table))
 
 
 def _listing(table: pa.Table) -> list[list[str]]:
@@ -290,20 +320,20 @@ FORMATS = (
     Format(
         "table",
         ".txt",
-        lambda table: listing_text(_listing(table)).encode(),
+        lambda table: [listing_text(_listing(table)).encode()],
         lambda summary: summary_text(summary).encode(),
     ),
     Format("csv", ".csv", _csv),
     Format("json", ".json", _json),
     Format("parquet", ".parquet", _parquet, binary=True),
-    Format("mat", ".mat", mat_file, binary=True),
+    Format("mat", ".mat", lambda table: [mat_file(table)], binary=True),
     Format(
         "latex",
         ".tex",
-        lambda table: listing_latex(_listing(table)).encode(),
+        lambda table: [listing_latex(_listing(table)).encode()],
         lambda summary: summary_latex(summary).encode(),
     ),
-    Format("pgfplots", None, _pgfplots_table, _pgfplots),
+    Format("pgfplots", None, lambda table: [_pgfplots_table(table)], _pgfplots),
 )
 
 

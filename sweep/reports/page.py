@@ -16,7 +16,7 @@ from sweep.reports.figures import figure_of
 from sweep.reports.figures.references import legend_of
 from sweep.reports.notation import one_line
 from sweep.reports.plots import checked_presentation, results_for
-from sweep.reports.runs import Choice, constant_headline, run_summary
+from sweep.reports.runs import Choice, run_summary, warn
 from sweep.reports.tables import (
     MOST_POINTS,
     Cell,
@@ -30,6 +30,7 @@ from sweep.reports.tables import (
 )
 from sweep.results import Results
 from sweep.statistics.axes import level
+from sweep.statistics.cautions import identical_draws
 from sweep.statistics.samples import losses
 from sweep.statistics.selection import COSTS, shown_metrics, with_headline
 from sweep.statistics.summary import Summary, summarize
@@ -100,7 +101,8 @@ def run_page(run: Path, choice: Choice) -> str:
 
 def _page(stored: StoredRun, choice: Choice) -> str:
     results = choice.narrow(results_of(stored, None))
-    repeats = _repeats(results)
+    repeats, warning = _repeats(results), identical_draws(results)
+    warn([warning])
     parts = [*_named_figures(stored, choice), *_metrics(results, choice.baseline, repeats)]
     if "trace" in results.grid.keep:
         parts.append(("Convergence", _figure(results, View(x="iteration"), "Convergence")))
@@ -117,6 +119,7 @@ def _page(stored: StoredRun, choice: Choice) -> str:
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
         f"<title>{title}</title>\n<style>{_STYLE}</style>\n</head>\n<body>\n<h1>{title}</h1>",
         f"<p>{_text(_progress(results, stored.manifest.shard, choice))}</p>",
+        *[f"<p><strong>Warning:</strong> {_text(warning)}</p>"] * bool(warning),
         *(f"<p>Left out: {_text(a)}, which equals {_text(b)}.</p>" for a, b in repeats.items()),
         f"<nav>{' '.join(links)}</nav>",
         *(
@@ -179,10 +182,14 @@ def _repeats(results: Results) -> dict[str, str]:
 def _metrics(
     results: Results, baseline: str | None, repeats: Container[str]
 ) -> Iterator[tuple[str, str]]:
-    """The headlines first, and the time last. A metric that no chosen row has is left out."""
+    """The headlines first, then the ratios, and the time last.
+
+    A metric that no chosen row has is left out.
+    """
     headlines = [results.headlines.get(scenario.name) for scenario in results.grid.scenarios]
     shares = ["feasible"] * bool(losses(results).infeasible.any())
-    for name in filter(None, dict.fromkeys([*headlines, *shares, *results.metrics, "seconds"])):
+    others = sorted(results.metrics, key=lambda name: not results.metrics[name].ratio)
+    for name in filter(None, dict.fromkeys([*headlines, *shares, *others, "seconds"])):
         own = with_headline(results, name)
         is_given = name in headlines or own.metrics[name].ratio
         if name in repeats or not (is_given or own.rows[name].null_count < len(own.rows)):
@@ -190,12 +197,10 @@ def _metrics(
         title = next(iter(shown_metrics(own).values())).label
         try:
             summary = summarize(own, baseline=None if name in COSTS else baseline)
-            warning = constant_headline(own) if name in headlines else ""
         except InputError as error:
             yield title, f"<p>Not shown: {_text(str(error))}</p>"
         else:
-            content = _figure(own, View(), title) + summary_html(summary)
-            yield title, content + f"<p>Warning: {_text(warning)}</p>" * bool(warning)
+            yield title, _figure(own, View(), title) + summary_html(summary)
 
 
 def _figure(results: Results, view: View, title: str) -> str:

@@ -12,8 +12,9 @@ from sweep.reports.destination import FIGURE_EXTENSIONS, check_report, write_rep
 from sweep.reports.figures import draw_figure, figure_of
 from sweep.reports.figures.charts import axes_of
 from sweep.reports.figures.checks import checked_styles, unknown_labels
-from sweep.reports.runs import Choice, chosen_results
+from sweep.reports.runs import Choice, chosen_results, warn
 from sweep.results import Results
+from sweep.statistics.cautions import identical_draws
 from sweep.statistics.selection import DERIVED, find_name
 from sweep.store.metrics import shown
 from sweep.store.reader import StoredRun
@@ -49,6 +50,7 @@ def run_plot(
         with refusing(place):
             results, words = results_for(stored, view)
             drawn = draw_figure(results, view, axes)  # which reads the traces
+        warn([identical_draws(results)])
         return Plot(drawn, "-".join(["figure", *([name] if name else words)]) + ".png")
 
     return read_restyled(run, read)

@@ -9,9 +9,7 @@ import pyarrow as pa
 from sweep.errors import InputError
 from sweep.grid.values import Grid
 from sweep.results import Results
-from sweep.statistics.cautions import identical_draws
 from sweep.statistics.draws import draws_table
-from sweep.statistics.headlines import headlines_of
 from sweep.statistics.selection import find_metric, select, with_headline
 from sweep.statistics.summary import Summary, needed_columns, summarize
 from sweep.statistics.targets import at_target
@@ -53,20 +51,14 @@ def run_summary(
             "--fairness"
         )
     columns = needed_columns(per_user=per_user, fairness=fairness)
-    results, other = read_restyled(run, lambda stored: chosen_results(stored, choice, columns))
+    results, _ = read_restyled(run, lambda stored: chosen_results(stored, choice, columns))
     summary = summarize(
         results, baseline=choice.baseline, per_user=per_user, fairness=fairness, **statistics
     )
     if target is not None:
         summary = at_target(summary, target, choice.baseline)
-    # Another metric, such as a block's length, may well be constant.
-    warn([*summary.warnings, "" if other else constant_headline(results)])
+    warn(summary.warnings)
     return summary
-
-
-def constant_headline(results: Results) -> str:
-    """A warning if the draws of a curve are all the same. Mostly empty."""
-    return identical_draws(results, headlines_of(results).sample())
 
 
 def warn(warnings: Iterable[str | None]) -> None:

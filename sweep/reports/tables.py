@@ -13,10 +13,10 @@ from sweep.metrics import Metric
 from sweep.reports import notation
 from sweep.reports.notation import name_and_unit, outage_in_words
 from sweep.statistics.axes import axis_label, level, spelled
-from sweep.statistics.ratios import FEWEST_ERROR_DRAWS, has_few_bursts
+from sweep.statistics.ratios import FEWEST_ERROR_DRAWS
 from sweep.statistics.summary import Summary
 
-Point = dict[str, Any]  # a line of the summary, with its `Notes` under names such as `_due`
+Point = dict[str, Any]  # a line of `Summary.statistics`, with its `Notes` under names like `_due`
 _EQUAL = 1e-6  # relative: two means that differ by no more than a solver's tolerance
 MOST_POINTS = 2000  # in a table that nobody asked for
 
@@ -161,8 +161,11 @@ class Sheet:
         """Those that beat another on the draws that they share, and that none beats.
 
         Of equal means, that with more feasible draws wins. Draws are shared within a scenario, so
-        once some are lost, each scenario has a best of its own.
+        once some are lost, each scenario has a best of its own. None is known to beat a
+        curve that has ended at the floor.
         """
+        if any(p["skipped"] for p in points):
+            return []
         sign = -1 if self.metric.better == "lower" else 1
         rivals = [p for p in points if p["mean"] is not None or p["infeasible"]]
         is_whole = all(p["draws"] == p["_due"] for p in rivals)
@@ -193,12 +196,7 @@ class Sheet:
             half = high - mean if low is None else (high - low) / 2
             texts = ["-" if x is None else self._estimate(x, x + half).value for x in (low, high)]
             cell = Cell(self._estimate(mean, mean + half).value, ends=tuple(texts))
-        errors = point.get("error_draws")
-        return cell._replace(
-            remark=_share_of_draws(point["draws"], point["_due"]),
-            doubtful=errors is not None
-            and bool(has_few_bursts(errors, point["denominator"], point["draws"])),
-        )
+        return _marked(cell, point)
 
     def _difference(self, point: Point) -> Cell:
         if point["difference"] is None:
@@ -231,7 +229,7 @@ def lines_of(summary: Summary) -> list[list[Point]]:
     """The summary's lines, by curve."""
     curves: list[list[Point]] = [[] for _ in summary.grid.curves]
     notes = {f"_{name}": values.tolist() for name, values in summary.notes._asdict().items()}
-    for line, *own in zip(summary.table.to_pylist(), *notes.values(), strict=True):
+    for line, *own in zip(summary.statistics.to_pylist(), *notes.values(), strict=True):
         line |= zip(notes, own, strict=True)
         curves[line["_point"] // len(summary.grid.snr_db)].append(line)
     return curves
@@ -330,7 +328,7 @@ def marks_of(cells: list[Cell]) -> Marks:
     """What a reader of these cells must be told."""
     notes = {
         "(n/N) over n of N draws; the others are infeasible, failed or missing": any(
-            re.fullmatch(r"\([\d,]+/[\d,]+\)", cell.remark) for cell in cells
+            re.match(r"\([\d,]+/[\d,]+\)", cell.remark) for cell in cells
         ),
         f"? fewer than {FEWEST_ERROR_DRAWS} draws have errors; if errors come in bursts, the "
         "interval is too narrow": any(cell.doubtful for cell in cells),
@@ -414,7 +412,14 @@ def _crossing(point: Point) -> Cell:
         return Cell()
     value, *ends = (point[f"crossing{end}"] for end in ("", "_low", "_high"))
     texts = tuple("-" if end is None else f"{end:.2f}" for end in ends)
-    return Cell(f"{value:.2f}", ends=texts, remark=_share_of_draws(point["draws"], point["_due"]))
+    return _marked(Cell(f"{value:.2f}", ends=texts, capped=point["capped"]), point)
+
+
+def _marked(cell: Cell, point: Point) -> Cell:
+    """With what a reader must know of the draws behind it."""
+    share = _share_of_draws(point["draws"], point["_due"])
+    remark = f"{share} (identical draws)".lstrip() if point["_identical"] else share
+    return cell._replace(remark=remark, doubtful=point["_doubtful"])
 
 
 def _gain(point: Point) -> Cell:

@@ -10,12 +10,12 @@ import pyarrow as pa
 from sweep.grid.values import Curve, Grid
 from sweep.wording import quoted
 
-# Whatever the flags, so that a varied key's column always has the same name.
+# Whatever the flags, so that a varied key's column always has the same name. Never add to these:
+# that would rename a user's column. Any other column of the aggregate yields, in `with_keys`.
 _AGGREGATE_COLUMN = re.compile(
     r"scenario|snr_db|power_dbm|algorithm|metric|mean|ci_low|ci_high|draws|failed|missing|seconds"
     r"|iterations|bound|capped|baseline|pairs|won|(difference|outage)(_low|_high)?"
-    r"|p\d+(_\d+)?|user_\d+|fairness|infeasible|skipped|contests|entry|numerator|denominator"
-    r"|error_draws|crossing(_low|_high)?"
+    r"|p\d+(_\d+)?|user_\d+|fairness"
 )
 _UNITS = {"_db": "dB", "_dbm": "dBm", "_dbi": "dBi", "_hz": "Hz", "_ghz": "GHz"}
 

@@ -30,7 +30,8 @@ DERIVED = {**COSTS, "feasible": FEASIBLE}
 def find_metric(written: str, known: Collection[str]) -> str:
     """The name of one of these metrics, of an entry such as "pattern[3]", or of one of DERIVED."""
     column, index = split_entry(written) if isinstance(written, str) else (written, None)
-    name = find_name(column, [*known, *DERIVED], "metric")
+    own = {name.casefold() for name in known}
+    name = find_name(column, [*known, *(name for name in DERIVED if name not in own)], "metric")
     return name if index is None else f"{name}[{index + 1}]"
 
 
@@ -46,6 +47,7 @@ def with_headline(results: Results, name: str) -> Results:
         rows=rows,
         metrics={**COSTS, **({name: FEASIBLE} if name == "feasible" else {}), **results.metrics},
         headlines={scenario.name: name for scenario in results.grid.scenarios},
+        replaced=results.replaced or results.headlines,
     )
 
 

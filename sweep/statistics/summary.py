@@ -18,6 +18,7 @@ from sweep.statistics.columns import numbers_of, vectors_of
 from sweep.statistics.distributions import distribution_of, outage_of
 from sweep.statistics.headlines import Headlines, headlines_of
 from sweep.statistics.intervals import Estimate
+from sweep.statistics.ratios import has_few_bursts
 from sweep.statistics.samples import Sample, Whole
 from sweep.statistics.selection import COSTS, find_name, shown_metrics
 
@@ -25,6 +26,7 @@ Columns = dict[str, NDArray[Any]]
 
 _VALUES_AT_ONCE = 250_000  # of vectors; each takes some tens of temporary numbers
 _COUNTS = ("pairs", "contests", "error_draws")  # whole numbers that may be null
+_YIELDED = "sweep_"  # in front of a column whose name a varied key has
 
 
 class Notes(NamedTuple):
@@ -34,6 +36,8 @@ class Notes(NamedTuple):
     due: Whole  # the draws that its mean would have if none were lost
     pairs_due: Whole  # the same for its difference from the baseline
     shared: Real  # its mean on the draws that it shares with its rivals
+    doubtful: NDArray[np.bool_]  # so few draws have errors that its interval may be too narrow
+    identical: NDArray[np.bool_]  # it has stopped, but on draws that are all the same
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -48,6 +52,12 @@ class Summary:
     notes: Notes
     target: float | None = None  # if so, the table has a line per curve, with its crossing
     warnings: Sequence[str] = ()
+
+    @property
+    def statistics(self) -> pa.Table:
+        """The table without the varied keys, and so with each column under its usual name."""
+        table = self.table.drop_columns(list(varied_axes(self.grid)))
+        return table.rename_columns([name.split(_YIELDED)[-1] for name in table.column_names])
 
 
 def needed_columns(*, per_user: bool = False, fairness: bool = False) -> tuple[str, ...]:
@@ -72,7 +82,13 @@ def summarize(
     sample, lost = headlines.sample(), samples.losses(results)
     if baseline is not None:
         baseline = find_name(baseline, grid.algorithms, "baseline")
-    warnings = [cautions.undefined_means(results, sample)]
+    identical = cautions.identical_curves(results)
+    warnings = [
+        cautions.undefined_means(results, sample),
+        cautions.identical_draws(results, identical),
+    ]
+    has_stop = grid.seeds.precision is not None or grid.seeds.errors is not None
+    identical &= has_stop & ~cautions.varying_curves(results, sample)
     if outage is not None or sample.kinds.is_share.any():
         what = "feasible" if outage is None else "in outage"
         warnings.append(cautions.failures_in_share(results, what))
@@ -81,7 +97,7 @@ def summarize(
         means = means_by_entry(headlines, baseline)
     else:
         means = {"point": np.arange(grid.points), **_means(headlines, sample, baseline)}
-    point, shared = means.pop("point"), means.pop("shared")
+    point, shared = means["point"], means["shared"]
 
     def own(*names: str) -> dict[str, pa.Array]:
         return {name: _nullable(means[name], name) for name in names if name in means}
@@ -95,7 +111,6 @@ def summarize(
     bound = np.array([algorithm.is_bound for _, algorithm in grid.curves])[curve]
     names = [results.headlines.get(scenario.name) for scenario, _ in grid.curves]
     columns = {
-        **keys_of(grid, point),
         **own("entry", "mean", "ci_low", "ci_high", "draws"),
         **per_point({"failed": lost.failed, "missing": lost.missing, **costs}),
         **per_point({"bound": bound, "capped": results.capped}),
@@ -111,12 +126,19 @@ def summarize(
     if "entry" in columns and all(metric.at is None for metric in metrics.values()):
         columns["entry"] = columns["entry"].cast(pa.int64())
     return Summary(
-        table=pa.table(columns),
+        table=with_keys(keys_of(grid, point), columns),
         grid=grid,
         metrics=metrics,
         lacking=samples.lacking(results, sample),
         outage=outage,
-        notes=Notes(point, results.wanted[point], pairs_due[point], shared),
+        notes=Notes(
+            point=point,
+            due=results.wanted[point],
+            pairs_due=pairs_due[point],
+            shared=shared,
+            doubtful=means.get("doubtful", np.zeros(len(point), bool)),
+            identical=identical[curve[point]],
+        ),
         warnings=list(filter(None, warnings)),
     )
 
@@ -157,6 +179,9 @@ def _means(headlines: Headlines, sample: Sample, baseline: str | None) -> Column
         columns["numerator"] = np.where(is_ratio, ratios.numerator, np.nan)
         columns["denominator"] = np.where(is_ratio, ratios.denominator, np.nan)
         columns["error_draws"] = np.where(is_ratio & ratios.is_count, ratios.error_draws, np.nan)
+        columns["doubtful"] = has_few_bursts(
+            columns["error_draws"], ratios.denominator, sample.draws
+        )
     return columns if baseline is None else columns | _comparison(results, sample, baseline)
 
 
@@ -201,6 +226,16 @@ def keys_of(grid: Grid, point: Whole) -> dict[str, pa.Array]:
         "algorithm": pa.array(algorithm.label for _, algorithm in grid.curves).take(curve),
         **{name: axis.column(grid).take(curve) for name, axis in axes if axis.is_option},
     }
+
+
+def with_keys(keys: Mapping[str, pa.Array], statistics: Mapping[str, pa.Array]) -> pa.Table:
+    """Both in one table. A statistic whose name a key has taken gets `sweep_` in front."""
+    columns = dict(keys)
+    for name, column in statistics.items():
+        while name in columns:
+            name = _YIELDED + name
+        columns[name] = column
+    return pa.table(columns)
 
 
 def _shares(results: Results, per_user: bool, fairness: bool) -> Iterator[tuple[str, Real]]:

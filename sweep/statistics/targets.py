@@ -7,18 +7,17 @@ import numpy as np
 import pyarrow as pa
 
 from sweep.errors import InputError
-from sweep.statistics.axes import varied_axes
 from sweep.statistics.crossings import crossing
 from sweep.statistics.intervals import Estimate
 from sweep.statistics.selection import find_name
-from sweep.statistics.summary import Notes, Summary, keys_of
+from sweep.statistics.summary import Notes, Summary, keys_of, with_keys
 from sweep.wording import counted
 
 
 def at_target(summary: Summary, target: float, baseline: str | None) -> Summary:
     """The crossings of the summary's means, or of its outage if it has one."""
-    grid, table, levels = summary.grid, summary.table, len(summary.grid.snr_db)
-    _check(summary, target)
+    grid, table, levels = summary.grid, summary.statistics, len(summary.grid.snr_db)
+    _check(table, levels, target)
     names = ("mean", "ci_low", "ci_high")
     if summary.outage is not None:
         names = ("outage", "outage_low", "outage_high")
@@ -27,48 +26,63 @@ def at_target(summary: Summary, target: float, baseline: str | None) -> Summary:
         return np.asarray(table[name], np.float64).reshape(-1, levels)
 
     snr_db, curves = np.array(grid.snr_db), Estimate._make(map(by_curve, names))
-    found = []
-    for index, (scenario, _) in enumerate(grid.curves):
-        logarithmic = summary.outage is not None or summary.metrics[scenario.name].scale == "log"
-        if logarithmic and target <= 0:
-            raise InputError(f"--target {target:g}: a log scale never gets there; give more than 0")
-        curve = Estimate._make(part[index] for part in curves)
-        found.append(crossing(snr_db, curve, target, logarithmic=logarithmic))
+    logarithmic = np.array([summary.metrics[s.name].scale == "log" for s, _ in grid.curves])
+    logarithmic |= summary.outage is not None
+    if logarithmic.any() and target <= 0:
+        raise InputError(f"--target {target:g}: a log scale never gets there; give more than 0")
+    found = [
+        crossing(snr_db, Estimate(*curve), target, logarithmic=is_logarithmic)
+        for *curve, is_logarithmic in zip(*curves, logarithmic, strict=True)
+    ]
     crossings = Estimate._make(np.array(found).T)
     if (unreached := np.isnan(crossings.value)).all():
         raise InputError(_never_reached(target, curves.value))
 
     first = np.arange(len(grid.curves)) * levels
-    columns = {name: key for name, key in keys_of(grid, first).items() if name != grid.snr_key}
-    for name, values in zip(("crossing", "crossing_low", "crossing_high"), crossings, strict=True):
-        columns[name] = pa.array(values, from_pandas=True)
+    keys = {name: key for name, key in keys_of(grid, first).items() if name != grid.snr_key}
+    columns = {
+        f"crossing{end}": pa.array(values, from_pandas=True)
+        for end, values in zip(("", "_low", "_high"), crossings, strict=True)
+    }
     if baseline is not None:
-        if axis := varied_axes(grid).get("gain_db"):  # a key of this name makes way here alone
-            other = "option_gain_db" if axis.is_option else "vary_gain_db"
-            columns = {other if name == "gain_db" else name: own for name, own in columns.items()}
         columns |= _gains(summary, crossings.value, baseline)
-    # The two points that a crossing lies between.
-    after = np.searchsorted(snr_db, np.nan_to_num(crossings.value)).clip(1, levels - 1)[:, None]
-    between = (np.arange(levels) == after) | (np.arange(levels) == after - 1)
-    between[unreached] = True
+    # The two points that a crossing lies between, and any without a mean between those.
+    drawn = np.where(logarithmic[:, None], curves.value > 0, ~np.isnan(curves.value))
+    at = crossings.value[:, None]
+    start = np.where(drawn & (snr_db <= at), snr_db, -np.inf).max(axis=1, keepdims=True)
+    end = np.where(drawn & (snr_db >= at), snr_db, np.inf).min(axis=1, keepdims=True)
+    between = (start <= snr_db) & (snr_db <= end)
+
+    def beside(marks: np.ndarray) -> np.ndarray:
+        return np.asarray((marks.reshape(-1, levels) * between).any(axis=1))
+
     for name in ("draws", "failed", "missing", "infeasible"):
         columns[name] = pa.array((by_curve(name) * between).sum(axis=1).astype(np.int64))
     columns |= {name: table[name].take(first) for name in ("bound", "metric")}
+    columns["capped"] = pa.array(beside(by_curve("capped")))
     warnings = list(summary.warnings)
     if count := int(np.count_nonzero(unreached & ~summary.lacking)):
         warnings.append(f"no crossing for {counted(count, 'curve')}, as sweep never extrapolates")
     due = (summary.notes.due.reshape(-1, levels) * between).sum(axis=1)
-    notes = Notes(first, due, due, np.full(len(first), np.nan))
-    return replace(summary, table=pa.table(columns), target=target, notes=notes, warnings=warnings)
+    notes = Notes(
+        point=first,
+        due=due,
+        pairs_due=due,
+        shared=np.full(len(first), np.nan),
+        doubtful=beside(summary.notes.doubtful) & (summary.outage is None),
+        identical=beside(summary.notes.identical),
+    )
+    table = with_keys(keys, columns)
+    return replace(summary, table=table, target=target, notes=notes, warnings=warnings)
 
 
-def _check(summary: Summary, target: float) -> None:
+def _check(table: pa.Table, levels: int, target: float) -> None:
     if not math.isfinite(target):
         raise InputError(f"--target needs a finite value of the metric, such as 1e-3, not {target}")
-    if len(summary.grid.snr_db) < 2:
+    if levels < 2:
         raise InputError("--target interpolates between SNRs, and needs at least two of them")
-    if "entry" in summary.table.column_names:
-        name = summary.table["metric"].filter(summary.table["entry"].is_valid()).to_pylist()[:1]
+    if "entry" in table.column_names:
+        name = table["metric"].filter(table["entry"].is_valid()).to_pylist()[:1]
         raise InputError(
             f"--target needs one curve for each algorithm; choose an entry of the vector, such as "
             f"--metric '{''.join(name) or 'NAME'}[1]', or add --outage"

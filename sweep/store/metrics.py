@@ -83,7 +83,13 @@ def shown(grid: Grid, manifest: Manifest) -> dict[str, Metric]:
     names |= dict.fromkeys(split_entry(name)[0] for name in headlines(grid, manifest).values())
     names |= dict.fromkeys(ratios(grid, manifest))
     described = overridden(grid, manifest.metrics)
-    return {name: described.get(name, Metric()) for name in names}
+    metrics = {name: described.get(name, Metric()) for name in names}
+    for metric in list(metrics.values()):
+        # Fewer errors are better if a lower error rate is.
+        name = metric.ratio[0] if metric.ratio else ""
+        if metrics.get(name) == Metric() and "better" not in grid.metrics.get(name, {}):
+            metrics[name] = Metric(better=metric.better)
+    return metrics
 
 
 def overridden(grid: Grid, metrics: Mapping[str, Metric]) -> dict[str, Metric]:

@@ -12,7 +12,7 @@ import json
 import os
 import secrets
 import shutil
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import BinaryIO, NamedTuple, TypeVar
 
@@ -153,15 +153,15 @@ class View:
         return self.load(name, lambda file: file.read())
 
 
-def write_durably(path: Path, data: Data) -> None:
-    """Return once the bytes would survive a power cut."""
+def write_durably(path: Path, data: Data | Iterable[bytes]) -> None:
+    """Return once the bytes would survive a power cut. They may come in parts."""
     with open(path, "wb") as file:
-        file.write(data)
+        file.writelines([data] if isinstance(data, Data) else data)
         file.flush()
         sync_file(file.fileno())
 
 
-def write_atomically(path: Path, data: Data) -> None:
+def write_atomically(path: Path, data: Data | Iterable[bytes]) -> None:
     """Replace a lone file, without a lock: a reader sees the old bytes or the new."""
     hidden = hidden_sibling(path)
     try:

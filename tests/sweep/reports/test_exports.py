@@ -154,6 +154,14 @@ def test_pgfplots_has_columns_for_each_curve_under_plain_distinct_names():
             assert float(row[f"{name}_error"]) == pytest.approx(point["mean"] - point["ci_low"])
 
 
+def test_pgfplots_keeps_the_names_and_places_of_the_columns_of_release_1_1():
+    labels = "a", "a_skipped"
+    header = list(records("pgfplots", summarize(results_of(scenario(labels=labels))))[0])
+    suffixes = "_error _ci_low _ci_high _draws _failed _missing _seconds _iterations _bound _capped"
+    earlier = [label + suffix for label in labels for suffix in ("", *suffixes.split())]
+    assert header[:25] == ["snr_db", *earlier, "a_infeasible", "a_skipped-2"]
+
+
 def test_pgfplots_at_one_snr_has_a_row_for_each_varied_value():
     results = results_of(*(scenario(relays=n, relay_power="total") for n in (2, 8)), snr_db=[5.0])
     rows = records("pgfplots", summarize(results))

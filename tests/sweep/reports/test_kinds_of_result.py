@@ -14,9 +14,10 @@ from scipy import stats
 
 import sweep
 from tests.requirements import require_programs
+from tests.sweep.study import wait_until
 
 CODE = """
-import numpy as np, sweep
+import numpy as np, os, sweep, time
 from scipy import special
 
 def link(p, gain_db=0):
@@ -30,7 +31,14 @@ def beam(p, gain=1):
     return {"pattern": pattern, "some": np.ones(1 + p.seed), "twice": 2 * pattern}
 
 def seeded(p):
-    return {"rate": np.random.default_rng(0).random()}
+    return {"rate": np.random.default_rng(0).random(), "count": 7}
+
+def named(p, **options):
+    return {"rate": p.seed + p.snr_db * sum(options.values(), 1), "Feasible": 0.25}
+
+def slow(p, gain_db):
+    time.sleep(0.02 * os.path.exists("slow"))
+    return link(p, gain_db)
 """
 LINK = """
 snr_db = "2:1:12"
@@ -62,10 +70,10 @@ def test_the_crossing_and_the_gain_are_those_of_bpsk(study):
     flags = "aggregate", "grid.toml", "--target", "1e-3", "--baseline", "a, gain_db=0"
     plain, better = json.loads(study.sweep(*flags, "--format", "json").out)
     exact = 10 * np.log10(stats.norm.isf(1e-3) ** 2 / 2)
-    assert plain["crossing"] == pytest.approx(exact, abs=0.06) and plain["gain_db"] is None
+    assert plain["crossing"] == pytest.approx(exact, abs=0.06) and plain["sweep_gain_db"] is None
     assert plain["crossing_low"] < plain["crossing"] < plain["crossing_high"] < exact + 0.1
-    assert better["gain_db"] == pytest.approx(2, abs=0.06)
-    assert [plain["option_gain_db"], better["option_gain_db"]] == [0, 2]
+    assert better["sweep_gain_db"] == pytest.approx(2, abs=0.06)
+    assert [plain["gain_db"], better["gain_db"]] == [0, 2]
     for name in ("table", "latex", "pgfplots"):
         assert f"{plain['crossing']:.2f}"[:3] in study.sweep(*flags, "--format", name).out
     error = study.sweep("aggregate", "grid.toml", "--target", "1e-9", expect=2).err
@@ -213,6 +221,106 @@ def test_a_function_that_seeds_its_own_generator_is_warned_of(study, capsys):
     run(study, LINK, out="link")
     assert study.sweep("aggregate", "link").err == ""
     assert study.sweep("aggregate", "link", "--metric", "bits").err == ""
+
+
+def test_a_stop_on_identical_draws_is_marked_in_every_table_and_warned_of_in_every_report(study):
+    text = """
+        snr_db = [0, 1]
+        seeds = { min = 3, max = 50, precision = 0.1 }
+        algorithms = ["mine:seeded"]
+        scenarios = [{ name = "s", model = "none" }]
+        figures.main = {}
+    """
+    folder = run(study, text)
+    assert "(identical draws)" in folder._repr_html_() and "own generator" in folder._repr_html_()
+    for flags in (["--format", "latex"], ["--metric", "count"]):
+        assert study.sweep("aggregate", folder, *flags).out.count("(identical draws)") == 2
+    assert "identical" not in study.sweep("aggregate", folder, "--metric", "seconds").out
+    for command, *flags in (
+        ["aggregate", "--format", "csv", "--metric", "count"],
+        ["plot"],
+        ["plot", "--figure", "all"],
+        ["report"],
+        ["resume", "--serial"],
+    ):
+        assert study.sweep(command, folder, *flags).err.count("seeds its own generator") == 1
+    study.write("grid.toml", 'metric = "count"' + text)
+    assert "gave the same count" in study.submit().err
+
+
+@pytest.mark.parametrize("key", ["entry", "skipped", "infeasible", "contests", "crossing"])
+def test_a_varied_key_keeps_its_name_and_the_statistic_of_that_name_yields(study, key):
+    text = f"""
+        snr_db = [0, 1]
+        seeds = 3
+        algorithms = [{{ name = "mine:named", label = "a", vary.{key} = [2, 3] }}]
+        scenarios = [{{ name = "s", model = "none" }}]
+    """
+    folder, baseline = run(study, text), f"a, {key}=2"
+    table = sweep.load_aggregate(folder, baseline=baseline)
+    assert table.column_names[:20] == [
+        *("scenario", "snr_db", "algorithm", key, "mean", "ci_low", "ci_high", "draws", "failed"),
+        *("missing", "seconds", "iterations", "bound", "capped", "baseline", "difference"),
+        *("difference_low", "difference_high", "pairs", "won"),
+    ]
+    assert table[key].to_pylist() == [2, 2, 3, 3] and table["mean"].to_pylist() == [1, 4, 1, 5]
+    crossings = sweep.load_aggregate(folder, target=3)
+    own = table.to_pydict() | crossings.to_pydict()
+    expected = {"skipped": [False] * 4, "infeasible": [0, 0], "contests": [None, None, 3, 3]}
+    assert own.get(f"sweep_{key}") == (expected | {"crossing": [2 / 3, 0.5]}).get(key)
+    assert crossings[key].to_pylist() == [2, 3]
+    shown = study.sweep("aggregate", folder, "--baseline", baseline).out
+    assert "3 of 3" in shown and "infeasible in all" not in shown and "seeds.floor" not in shown
+    header, *lines = study.sweep("aggregate", folder, "--format=pgfplots", "--snr=1").out.split()
+    assert header.startswith(f"snr_db,{key},a,a_error,")
+    assert [line.split(",")[:3] for line in lines] == [["1", "2", "4"], ["1", "3", "5"]]
+    assert sweep.load_aggregate(folder, metric="feasible")["mean"].to_pylist() == [0.25] * 4
+
+
+def test_no_curve_is_marked_best_beside_one_that_is_below_the_floor(study):
+    run(study, LINK)
+    rows = study.sweep("aggregate", "grid.toml").out.split("draws per mean")[0].splitlines()
+    assert [row.count("*") for row in rows[3:-1]] == [1] * 6 + [0] * 5
+    fewest = study.sweep("aggregate", "grid.toml", "--metric", "errors").out
+    assert "* lowest mean" in fewest
+
+
+def test_a_crossing_has_the_marks_of_the_points_beside_it(study):
+    run(study, LINK.replace("max = 200", "max = 20").replace("200_000", "1000"))
+    near, far = (study.sweep("aggregate", "grid.toml", "--target", x).out for x in (0.01, 3e-4))
+    assert "?" not in near and far.count("]!?") == 2
+
+
+def test_kills_under_an_error_stop_and_a_floor_end_in_the_rows_of_an_uninterrupted_run(study):
+    text = LINK.replace("mine:link", "mine:slow").replace("200_000", "50_000")
+    whole = sweep.load_results(run(study, text, out="whole")).drop_columns("seconds")
+    study.write("slow", "")
+    done = 0
+    for _ in range(2):
+        driver = study.start("submit", "grid.toml", "--serial")
+        wait_until(lambda: study.run.exists() and study.status()["done"] > done)  # noqa: B023
+        driver.kill()
+        driver.wait()
+        done = study.status()["done"]
+        assert done < len(whole)
+    (study.path / "slow").unlink()
+    study.sweep("resume", "grid.toml", "--serial")
+    assert len(study.rows()) == len(whole)
+    assert sweep.load_results("grid.toml").drop_columns("seconds") == whole
+
+
+def test_rows_that_are_written_in_parts_are_the_same(study, monkeypatch):
+    folder = run(study, BEAM)
+
+    def written(name):
+        study.sweep("aggregate", folder, "--per-draw", "--output", name)
+        return pq.read_table(name) if name.endswith("parquet") else Path(name).read_bytes()
+
+    names = "rows.csv", "rows.json", "rows.parquet"
+    whole = list(map(written, names))
+    monkeypatch.setattr("sweep.reports.exports._BYTES_AT_ONCE", 1000)
+    assert list(map(written, names)) == whole
+    assert pq.read_metadata("rows.parquet").num_row_groups > 2
 
 
 def test_a_matlab_function_gives_counts_vectors_and_infeasible_draws(study):

@@ -78,7 +78,7 @@ def test_a_browser_shows_the_whole_run_from_one_file_with_labels_as_text(finishe
     assert seen["images"] == [[title, True] for title in titles]
     assert not {"script", "b", "i", "u"} & set(seen["tags"]) and seen["tags"].count("h1") == 1
     assert {*LABELS, "</table><i>", "numpy"} <= set(texts["th"])
-    assert {"3.2e-06 ± 0", "</table><i>, seed 1"} <= set(texts["td"])
+    assert {"3.2e-06 ± 0 (2/3)", "</table><i>, seed 1"} <= set(texts["td"])
     *causes, grid = texts["pre"]
     assert grid == GRID and len(causes) == 3 and all("<u>no</u> luck" in text for text in causes)
     assert texts["p"][0] == "6 tuples done, 3 failed, 0 missing."
