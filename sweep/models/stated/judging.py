@@ -2,18 +2,19 @@
 
 import dataclasses
 from collections.abc import Callable, Mapping, Sequence
-from functools import cache
+from functools import cached_property
 from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from algorithms.stated import Constraint, Variable
+from algorithms.stated import Complex, Constraint, Real, Variable
 from sweep.errors import BadAnswerError
 from sweep.models.interface import Arrays
 from sweep.wording import joined
 
 _ROUNDING = 1e-9  # of an imaginary part against the magnitude, and of a whole number
+_PROBES = 5  # random answers that tell a constraint's size
 
 
 class Margin(NamedTuple):
@@ -75,18 +76,14 @@ def judge(
     x = {name: variable.tidy(answer[name]) for name, variable in variables.items()}
     found = [_of_variable(name, variable, answer[name]) for name, variable in variables.items()]
 
-    @cache
-    def at_random() -> list[Mapping[str, Constraint]]:
-        rng = np.random.default_rng(0)
-        return [constraints({n: v.random(rng) for n, v in variables.items()}) for _ in range(5)]
-
+    scales = _Scales(x, variables, constraints)
     for name, constraint in constraints(x).items():
-        larger, smaller = np.broadcast_arrays(*(np.asarray(side, float) for side in constraint))
+        larger, smaller = _sides(constraint)
         if not larger.size:
             continue
         slack = _slack(larger, smaller, 0.0)
         if slack.min() < -tolerance:
-            slack = _slack(larger, smaller, _least_size([point[name] for point in at_random()]))
+            slack = _slack(larger, smaller, scales.least_size(name))
         at = np.unravel_index(slack.argmin(), slack.shape)
         entry = f" in entry {', '.join(str(i + 1) for i in at)}" * (slack.size > 1)
         state = "is broken by" if slack[at] < -tolerance else "has a slack of"
@@ -111,16 +108,56 @@ def _slack(larger: np.ndarray, smaller: np.ndarray, least: Any) -> np.ndarray:
     return np.where(np.isnan(slack), np.where(larger > smaller, 1.0, -1.0), slack)
 
 
-def _least_size(samples: Sequence[Constraint]) -> np.ndarray:
-    """What to measure a breach against where both sides are near zero, from random answers.
+class _Scales:
+    """What to measure a breach against where both sides are near zero, from other answers."""
 
-    It is a thousandth of the lesser side, so a constant bound keeps its own size. Beside a bound
-    of zero it is the other side, and at most 1.
-    """
-    sides = np.nan_to_num(abs(np.array([np.broadcast_arrays(*s) for s in samples], float)))
-    lesser, greater = np.median(sides.min(1), axis=0), np.median(sides.max(1), axis=0)
-    is_zero = ~sides.any(0).all(0)
-    return np.where(is_zero, np.minimum(greater, 1.0), 1e-3 * lesser)
+    def __init__(
+        self,
+        x: Arrays,
+        variables: Mapping[str, Variable],
+        constraints: Callable[[Arrays], Mapping[str, Constraint]],
+    ) -> None:
+        self._x, self._variables, self._constraints = x, variables, constraints
+
+    def least_size(self, name: str) -> np.ndarray:
+        """A thousandth of the lesser side at random answers, so a constant bound keeps its size.
+
+        Beside a bound of zero it is the other side, and at most 1. Random answers may be far too
+        large, as 1 W is for a link that needs 1 nW. So it is never above the same for answers of
+        this one's size, nor above a constant term such as the noise.
+        """
+        sides = np.nan_to_num(abs(np.array([_sides(at[name]) for at in self._probes])))
+        random, shrunk, constant = sides[:_PROBES], sides[_PROBES:-1], sides[-1].max(0)
+        greater = np.median(shrunk.max(1), axis=0)
+        size = np.where(
+            ~random.any(0).all(0),
+            np.minimum(greater, 1.0),
+            1e-3 * np.minimum(np.median(random.min(1), axis=0), greater),
+        )
+        return np.where(constant > 0, np.minimum(size, constant), size)
+
+    @cached_property
+    def _probes(self) -> list[Mapping[str, Constraint]]:
+        """The constraints at random answers, at those shrunk, and where all that can be is 0."""
+        rng, variables = np.random.default_rng(0), self._variables
+        random = [{n: v.random(rng) for n, v in variables.items()} for _ in range(_PROBES)]
+        shrunk = [{n: self._shrunk(variables[n], a) for n, a in at.items()} for at in random]
+        zero = {
+            name: np.zeros_like(a) if isinstance(variables[name], Complex | Real) else a
+            for name, a in self._x.items()
+        }
+        return [self._constraints(x) for x in [*random, *shrunk, zero]]
+
+    def _shrunk(self, variable: Variable, value: np.ndarray) -> np.ndarray:
+        """Without bounds, a variable is no larger than the answer's largest entry of its kind."""
+        if not variable.scalable:
+            return value
+        alike = [n for n, other in self._variables.items() if type(other) is type(variable)]
+        return variable.tidy(value * min(1.0, max(abs(self._x[n]).max() for n in alike)))
+
+
+def _sides(constraint: Constraint) -> Sequence[np.ndarray]:
+    return np.broadcast_arrays(*(np.asarray(side, float) for side in constraint))
 
 
 def _percent(share: float) -> str:

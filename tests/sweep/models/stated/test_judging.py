@@ -71,6 +71,29 @@ def test_a_breach_is_one_in_any_units(unit):
     assert breach(2e-6, lambda x: at_most(unit * x, unit * 1e-6)) == pytest.approx(0.5)
 
 
+@pytest.mark.parametrize("variable", [Real(2, low=0), Real(2, 0, 40)])
+def test_nanowatts_are_no_rounding_of_zero(variable):
+    def signal(x):
+        return 1e-5 * x
+
+    def needed(x):  # for an SINR of 3, which takes 4.29 nW
+        return 3 * (1e-6 * x[::-1] + 1e-14)
+
+    for form in (
+        lambda x: at_least(signal(x), needed(x)),
+        lambda x: at_most(needed(x) - signal(x), 0),
+    ):
+        assert breach([0, 0], form, variable) == 1
+        assert breach([4.2e-9, 4.2e-9], form, variable) > 0.01
+        assert breach([4.2857e-9, 4.2857e-9], form, variable) < 1e-4
+
+
+def test_variables_without_bounds_take_their_size_from_the_answer():
+    assert breach([2e-9, 1e-9], lambda x: at_most(x[0], x[1]), Real(2, low=0)) == 0.5
+    assert breach([2e-9, 1e-9, 1], lambda x: at_most(x[0], x[1]), Real(3, low=0)) < 1e-4
+    assert breach([1e-6, 1e-6], lambda x: at_most(abs(x[0]), 0), Complex(2)) > 0.1
+
+
 def test_a_solvers_rounding_of_zero_is_no_breach():
     assert breach([1e-9, 1e-12], lambda x: at_most(x[0], x[1])) < 1e-4
     assert breach(0.5 - 1e-9, lambda x: at_least(x - 0.5, 0)) < 1e-4
