@@ -140,7 +140,10 @@ def test_one_figure_that_fails_spares_the_others_and_loses_its_old_files(finishe
         ("[styles.mine]\ncolour = 'red'", 'styles.mine: unknown key "colour"; did you mean'),
         ("[styles.mine]\nmarker = 'oo'", 'styles.mine: marker: "oo" is not a marker'),
         ("[styles.mien]\nline = '--'", 'styles.mien: unknown label or scenario "mien"; did you'),
-        ("[styles.mine]\nlegend = '$\\bm x$'", r"styles.mine: legend: the formula $\bm x$ does"),
+        (
+            "[styles.mine]\nlegend = '$\\vect x$'",
+            r"styles.mine: legend: the formula $\vect x$ does",
+        ),
         ('[styles.mine]\nlegend = "$\\beta$"', "single quotes"),
         ('[styles.mine]\nlegend = "$\\alpha$"', "put a formula in single quotes"),
         ("[labels]\nsnr_db = '$x^$'", "labels.snr_db: the formula $x^$ does not parse"),
