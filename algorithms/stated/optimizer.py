@@ -1,7 +1,7 @@
 """The optimizer of stated problems: its options, its limits and its answer."""
 
 from collections.abc import Callable, Hashable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,12 +14,15 @@ from algorithms.stated.variables import Integer, Variable
 if TYPE_CHECKING:
     from algorithms.stated.ascent import End
     from algorithms.stated.program import Functions, Program
+    from algorithms.stated.scaling import Space
 
 REVISION = 1  # raise it when results change by more than rounding
 MOST_UNKNOWNS = 20_000  # real numbers
 MOST_DISCRETE = 4096  # entries
 MAX_ITERATIONS = 1000
 TOLERANCE = 1e-5
+_MOST_RESIZES = 3  # further searches, each in the units of the answer before it
+_ENDLESS = 1e30  # a variable that the search takes past this size is held by nothing
 
 Answer = dict[str, Any]
 
@@ -92,8 +95,6 @@ class Optimizer:
     ) -> Optimum:
         """Search from starts that `rng` gives. The first takes the variables that `start` has."""
         from algorithms.stated import scaling, search
-        from algorithms.stated.ascent import Ascent
-        from algorithms.stated.discrete import DiscreteSearch
         from algorithms.stated.program import Functions
 
         with xla.double_precision(), np.errstate(all="ignore"):
@@ -107,37 +108,69 @@ class Optimizer:
             for name, x in _checked("start", start or {}, variables, np.inf).items():
                 if name in free:
                     starts[0, space.slices[name]] = free[name].coordinates(x)
-            spread = scaling.scale_rows(functions, starts)
-
-            feasible = max(min(0.1 * self._allowed, 1e-6), 1e-13)
-            ascent = Ascent(functions, spread, self._limit, self._tolerance, feasible)
-            if any(kind.lattice for kind in free.values()):
-                best = DiscreteSearch(ascent, space, rng).run(starts, self._effort)
-            else:
-                best = search.Search(ascent, space, rng).run(starts, self._effort)
-            if best.violation == np.inf:
-                raise StatementError(_why_undefined(functions, starts))
 
             def answer(point: Any) -> Answer:
                 values = fixed | space.values(point)
                 return {name: values[name] for name in variables}
 
-            path: list[Any] = []
-            if trace:
-                ascent.run(best.start[None], best.units, watch=path.append)
-            value, violation, broken = self._judge(functions, best)
-            steps = path[: max(best.iterations - 1, 0)]
-            return Optimum(
-                x=answer(best.point),
-                value=value,
-                violation=violation,
-                iterations=best.iterations,
-                converged=best.converged,
-                evaluations=ascent.evaluations,
-                feasible=broken is None,
-                broken=broken,
-                trace=[answer(point) for point in [*steps, best.point]] if trace else None,
-            )
+            best, point = self._search(functions, space, starts, rng, answer, trace)
+            for _ in range(_MOST_RESIZES):
+                if not (best.feasible and space.resize(point)):
+                    break
+                starts = space.draw(rng, search.ROUND)
+                starts = scaling.defined_starts(functions, space, starts, rng)
+                starts[0] = point
+                found, point = self._search(functions, space, starts, rng, answer, trace)
+                gain = (found.value - best.value) * (1 if program.maximize else -1)
+                better = found if found.feasible and gain > 0 else best
+                best = replace(better, evaluations=best.evaluations + found.evaluations)
+                if better is not found or gain < 1e-3 * abs(best.value):
+                    break
+            return best
+
+    def _search(
+        self,
+        functions: "Functions",
+        space: "Space",
+        starts: Any,
+        rng: np.random.Generator,
+        answer: Callable[[Any], Answer],
+        trace: bool,
+    ) -> tuple[Optimum, Any]:
+        """The best answer in the units that these starts have, and its coordinates."""
+        from algorithms.stated import scaling, search
+        from algorithms.stated.ascent import Ascent
+        from algorithms.stated.discrete import DiscreteSearch
+
+        spread = scaling.scale_rows(functions, starts)
+        feasible = max(min(0.1 * self._allowed, 1e-6), 1e-13)
+        ascent = Ascent(functions, spread, self._limit, self._tolerance, feasible)
+        if any(kind.lattice for kind in space.variables.values()):
+            best = DiscreteSearch(ascent, space, rng).run(starts, self._effort)
+        else:
+            best = search.Search(ascent, space, rng).run(starts, self._effort)
+        if best.violation == np.inf:
+            raise StatementError(_why_undefined(functions, starts))
+        value, violation, broken = self._judge(functions, best)
+        if broken is None:
+            _check_bounded(space.values(best.point), functions.program.maximize)
+
+        path: list[Any] = []
+        if trace:
+            ascent.run(best.start[None], best.units, watch=path.append)
+        steps = path[: max(best.iterations - 1, 0)]
+        found = Optimum(
+            x=answer(best.point),
+            value=value,
+            violation=violation,
+            iterations=best.iterations,
+            converged=best.converged,
+            evaluations=ascent.evaluations,
+            feasible=broken is None,
+            broken=broken,
+            trace=[answer(point) for point in [*steps, best.point]] if trace else None,
+        )
+        return found, best.point
 
     def _judge(self, functions: "Functions", end: "End") -> tuple[float, float, str | None]:
         """The objective, the violation, and the worst constraint if it is broken too far."""
@@ -226,6 +259,16 @@ def _checked(
             raise StatementError(f"{option}: {name} is outside its set ({kind.describe()})")
         values[name] = kind.tidy(x)
     return values
+
+
+def _check_bounded(x: Answer, maximize: bool) -> None:
+    for name, value in x.items():
+        if abs(value).max() > _ENDLESS:
+            done, other = ("maximized", "lower") if maximize else ("minimized", "higher")
+            raise StatementError(
+                f"the objective is {done}, and improves without end as {name} grows; limit "
+                f'{name}, or give the objective better="{other}"'
+            )
 
 
 def _why_undefined(functions: "Functions", starts: Any) -> str:

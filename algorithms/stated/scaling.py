@@ -12,6 +12,7 @@ from algorithms.stated.variables import Variable
 
 _DECADES = np.arange(-24.0, 25.0)  # the sizes that are tried for a variable without bounds
 _MOST_REDRAWS = 8
+_FAR = 2  # decades from its size, at which a variable was sized wrongly
 
 
 class Space:
@@ -32,6 +33,26 @@ class Space:
         """Each coordinate's unit: a step of length one changes a variable by about its own norm."""
         counts = [variable.size for variable in self.variables.values()]
         return self.sizes * np.repeat(np.sqrt(counts), counts)
+
+    def resize(self, point: Real) -> bool:
+        """Give the variables without bounds their sizes at this point, if those are far off.
+
+        That happens where they took their sizes from each other, as t and p do in t ≤ rate(p).
+        One alone that is small at the point is just switched off.
+        """
+        ratios = {}
+        for name, variable in self.variables.items():
+            if variable.scalable:
+                own = self.slices[name]
+                powers = np.broadcast_to(np.log10(variable.stretch(10.0)), variable.size)
+                found = abs(point[own] / self.sizes[own])[powers > 0] ** (1 / powers[powers > 0])
+                ratios[name] = found.max() or 1.0
+        decades = np.log10([*ratios.values()])
+        if not ((decades > _FAR).any() or (decades < -_FAR).sum() > 1):
+            return False
+        for name, ratio in ratios.items():
+            self.sizes[self.slices[name]] *= self.variables[name].stretch(ratio)
+        return True
 
     def values(self, point: Real) -> dict[str, Real]:
         """The variables at a point."""

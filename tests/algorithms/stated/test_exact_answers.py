@@ -124,6 +124,28 @@ def test_variables_without_bounds_or_constraints_find_their_size():
         assert solved(optimizer, p, rng) == pytest.approx(np.linalg.lstsq(*p.values())[1], rel=1e-4)
 
 
+def test_a_level_and_the_powers_that_reach_it_find_their_sizes_together():
+    def hovering(users, x):  # a drone at 100 m, in metres, watts and bit/s
+        gains = 1e8 / (1e4 + ((x["at"] - users) ** 2).sum(1))
+        reached = at_least(1e6 * jnp.log2(1 + x["p"] * gains), x["t"])
+        return {"rates": reached, "budget": at_most(x["p"].sum(), 0.1)}
+
+    def charging(h, x):
+        reached = at_least(abs(h @ x["w"]) ** 2, x["t"])
+        return {"harvest": reached, "budget": at_most((abs(x["w"]) ** 2).sum(), 0.01)}
+
+    def level(p, x):
+        return x["t"]
+
+    drone = Optimizer(level, lambda p: {"at": Real(2), "p": Real(5, 0), "t": Real(())}, hovering)
+    beam = Optimizer(level, lambda p: {"w": Complex(4), "t": Real(())}, charging)
+    for rng in draws(12):
+        users, h = rng.uniform(5000, 6000, (5, 2)), 1e-3 * gaussian(rng, 4)
+        exact = 1e6 * np.log2(1 + 1e7 / (1e4 + ((users - users.mean(0)) ** 2).sum(1)).sum())
+        assert solved(drone, users, rng) == pytest.approx(exact, rel=1e-4)
+        assert solved(beam, h, rng) / np.linalg.norm(h) ** 2 == pytest.approx(0.01, rel=1e-4)
+
+
 def test_orthonormal_columns_find_the_leading_eigenvectors():
     optimizer = Optimizer(
         lambda A, x: (jnp.abs(A @ x["Q"]) ** 2).sum(), lambda A: {"Q": Unitary((6, 2))}

@@ -125,6 +125,8 @@ def test_iterations_and_effort_bound_the_work():
         ({"fixed": {"y": 1}}, "'y' is no variable; they are x"),
         ({"fixed": {"x": -1}}, r"outside its set \(0 <= x\)"),
         ({"start": {"x": np.ones(3)}}, r"has the shape \(3,\)"),
+        ({"better": "higher"}, 'maximized, and improves without end as x grows.*better="lower"'),
+        ({"objective": lambda p, x: jnp.log(x["x"]).sum()}, "improves without end"),
         ({"better": "more"}, "better must be"),
         ({"efort": 2}, "effort"),
         ({"effort": -1}, "outside the limits"),
