@@ -18,7 +18,6 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
     [
         "tutorial",
         "tutorial-stated",
-        "stated",
         "grid",
         "models",
         "commands",
