@@ -220,11 +220,16 @@ class Batch:
 
     def lend_all(self, indices: Sequence[int]) -> Any:
         """What a batched function gets: one problem, with these draws in front of its arrays."""
-        return stacked([self.lend(index) for index in indices])
+        # With two more draws to compare, a number that varies is an array even for a single draw.
+        return stacked([self.lend(index) for index in (*indices, 0, -1)], len(indices))
 
     def read(self, index: int, returned: Any) -> Any:
         """The answer in what a user's function returned for one draw."""
         return self._model.read(self.problem(index), returned)
+
+    def read_part(self, index: int, part: Any) -> Any:
+        """The same for one draw's part of what a batched function returned."""
+        return self.read(index, part)
 
     def solve_all(self, solve: Callable[..., Any], options: Mapping[str, Any]) -> Column:
         """The answers of a built-in method that is `batched`."""

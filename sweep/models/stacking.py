@@ -11,23 +11,24 @@ import numpy as np
 from sweep.errors import BadAnswerError
 
 
-def stacked(values: Sequence[Any]) -> Any:
-    """One value of the same build, with the draws in front of each array.
+def stacked(values: Sequence[Any], draws: int) -> Any:
+    """One value of the same build, with the first `draws` of them in front of each array.
 
-    A number or a text that all draws share stays as it is. What cannot be stacked becomes a list.
+    A number or a text that all values share stays as it is. What cannot be stacked becomes a list.
     """
-    first = values[0]
+    first, wanted = values[0], list(values[:draws])
     if isinstance(first, Number | np.generic | str | None):
         if all(isinstance(value, type(first)) and value == first for value in values):
             return first
         is_numeric = all(isinstance(value, Number | np.bool_) for value in values)
-        return np.array(values) if is_numeric else list(values)
+        return np.array(wanted) if is_numeric else wanted
     if hasattr(first, "__array__"):
-        return np.stack(values) if len({np.shape(v) for v in values}) == 1 else list(values)
+        return np.stack(wanted) if len({np.shape(v) for v in values}) == 1 else wanted
     parts = [_parts(value) for value in values]
     if not parts[0] or any(part.keys() != parts[0].keys() for part in parts):
-        return list(values)
-    return _rebuilt(first, {key: stacked([part[key] for part in parts]) for key in parts[0]})
+        return wanted
+    each = {key: stacked([part[key] for part in parts], draws) for key in parts[0]}
+    return _rebuilt(first, each)
 
 
 def split(
@@ -48,7 +49,7 @@ def split(
             what = f"has shape {array.shape}" if array.ndim else "is one number"
             raise BadAnswerError(
                 f"{name} {what}, and the call had {draws} draws; with `batch`, return arrays that "
-                "have the draws in front, and leave the mean to sweep"
+                "have the draws in front, even for a constant, and leave the mean to sweep"
             )
     elif isinstance(answer, list):
         if len(answer) != draws:

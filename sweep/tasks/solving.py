@@ -4,6 +4,7 @@ A step that fails for several draws at once is tried again on fewer, so a bad tu
 """
 
 import contextlib
+import copy
 import math
 import time
 from collections.abc import Callable, Mapping, Sequence
@@ -70,6 +71,10 @@ class _Found(NamedTuple):
         )
 
 
+class _SizeError(BadAnswerError):
+    """A batched function fails for some draws together, and for neither half of them."""
+
+
 class _Run:
     """One batch on its way to rows."""
 
@@ -78,24 +83,30 @@ class _Run:
         self._seeds, self._channels = seeds, channels
         self._rows: list[Rows] = []
         self._open = set(seeds)
+        self._stops = Stop.count()
         # Measures and traces need all that a method says of each draw, and .m functions their own.
         self._is_detailed = bool(work.measures or "trace" in work.keep or work.algorithm.is_matlab)
 
     def rows(self, started: Callable[[], None], patience_s: float) -> list[Rows]:
-        work = self._work
         try:
-            function = load(work)
-            started()
-            if size := work.algorithm.batch:
-                seeds = call_of(self._seeds[0], size)
-                batch = self._pose([s for s in seeds if s in self._channels or not self._channels])
-                if batch:
-                    self._call(function, batch, range(len(batch.seeds)))
-            elif (batch := self._pose(self._seeds)) and not self._solve_together(batch):
-                self._solve_each(function, batch, time.perf_counter() + patience_s)
-        except Exception as error:
-            self._fail(self._seeds, error)
+            try:
+                self._solve(started, patience_s)
+            except Exception as error:
+                self._fail(self._seeds, error)
+        except Stop as stop:
+            stop.finished = self._rows
+            raise
         return self._rows
+
+    def _solve(self, started: Callable[[], None], patience_s: float) -> None:
+        function = load(self._work)
+        started()
+        if size := self._work.algorithm.batch:
+            seeds = call_of(self._seeds[0], size)
+            if batch := self._pose([s for s in seeds if s in self._channels or not self._channels]):
+                self._solve_in_one_call(function, batch)
+        elif (batch := self._pose(self._seeds)) and not self._solve_together(batch):
+            self._solve_each(function, batch, time.perf_counter() + patience_s)
 
     def _pose(self, seeds: list[int]) -> Batch | None:
         """The batch of those seeds that can be posed."""
@@ -125,54 +136,84 @@ class _Run:
         return True
 
     def _solve_each(self, function: Callable[..., Any], batch: Batch, deadline: float) -> None:
+        """Solve draw by draw, and score together. A stop loses only the draw that it cuts short."""
         attempts: dict[int, Attempt] = {}
-        # Each call enters the function's surroundings, which is cheap if they are in place already.
-        code = self._work.code if len(batch.seeds) > 1 and not self._is_detailed else None
-        stopped = None
-        with code.surroundings() if code else contextlib.nullcontext():
-            for index, seed in enumerate(batch.seeds):
-                try:
-                    attempts[index] = attempt(function, self._tuple(seed), batch, index)
-                except Stop as stop:
-                    stopped = stop
-                    break
-                except Exception as error:
-                    self._fail([seed], error)
-                if time.perf_counter() > deadline:
-                    break
-        if attempts:
-            self._score(batch, _Found(list(attempts), *zip(*attempts.values(), strict=True)))
-        if stopped:
-            stopped.finished = self._rows
-            raise stopped
+        is_alone = len(batch.seeds) == 1 or self._is_detailed  # its score may run the user's code
 
-    def _call(self, function: Callable[..., Any], batch: Batch, indices: Sequence[int]) -> None:
-        """Call a batched function. If it raises, call it for each half."""
-        seeds = [batch.seeds[index] for index in indices]
-        if self._open.isdisjoint(seeds):
-            return
+        def score(found: dict[int, Attempt]) -> None:
+            if found := {n: one for n, one in found.items() if batch.seeds[n] in self._open}:
+                self._score(batch, _Found(list(found), *zip(*found.values(), strict=True)))
+
+        # Each call enters the function's surroundings, which is cheap if they are in place already.
+        code = None if is_alone else self._work.code
         try:
-            parts, seconds = call_batched(function, self._work, batch, indices)
-        except Exception as error:
-            if len(seeds) == 1 or isinstance(error, BadAnswerError):
-                self._fail(seeds, error)
-            else:
-                self._call(function, batch, indices[: len(seeds) // 2])
-                self._call(function, batch, indices[len(seeds) // 2 :])
-            return
-        answers = {}
-        for index, seed, part in zip(indices, seeds, parts, strict=True):
-            try:
-                if seed in self._open:
-                    answers[index] = batch.read(index, part)
-            except Exception as error:
-                self._fail([seed], error)
-        found = _Found(
-            list(answers), list(answers.values()), [seconds / len(seeds)] * len(answers), ()
-        )
+            with code.surroundings() if code else contextlib.nullcontext():
+                for index, seed in enumerate(batch.seeds):
+                    try:
+                        found = attempt(function, self._tuple(seed), batch, index)
+                    except Exception as error:
+                        self._fail([seed], error)
+                    else:
+                        self._heed_stop()
+                        if is_alone:
+                            score({index: found})
+                        else:
+                            attempts[index] = found
+                    if time.perf_counter() > deadline:
+                        break
+            score(attempts)
+        except Stop:
+            self._stops = Stop.count()
+            score(attempts)
+            raise
+
+    def _solve_in_one_call(self, function: Callable[..., Any], batch: Batch) -> None:
+        answers, times = {}, []
+        for indices, result in self._calls(function, batch, range(len(batch.seeds))):
+            if isinstance(result, Exception):
+                self._fail([batch.seeds[index] for index in indices], result)
+                continue
+            parts, seconds = result
+            for index, part in zip(indices, parts, strict=True):
+                try:
+                    if batch.seeds[index] in self._open:
+                        answers[index] = batch.read_part(index, part)
+                        times.append(seconds / len(indices))
+                except Exception as error:
+                    self._fail([batch.seeds[index]], error)
+        found = _Found(list(answers), list(answers.values()), times, ())
         step = self._model.largest_batch(self._work.scenario.keys)
         for start in range(0, len(answers), step):
             self._score(batch, found.part(slice(start, start + step)))
+
+    def _calls(
+        self, function: Callable[..., Any], batch: Batch, indices: range
+    ) -> list[tuple[range, tuple[list[Any], float] | Exception]]:
+        """Call a batched function, and if it raises, for each half. Each call with its result.
+
+        Halving must not go on until a mistake in broadcasting happens to fit, as it does for one
+        draw or for as many draws as antennas. So an error that no draw explains fails them all.
+        """
+        try:
+            parts, seconds = call_batched(function, self._work, batch, indices)
+        except Exception as error:
+            self._heed_stop()
+            if len(indices) == 1 or isinstance(error, BadAnswerError):
+                return [(indices, error)]
+            middle = len(indices) // 2
+            try:
+                calls = self._calls(function, batch, indices[:middle])
+                calls += self._calls(function, batch, indices[middle:])
+                if any(isinstance(result, Exception) for _, result in calls):
+                    return calls
+            except _SizeError:
+                pass
+            raise _SizeError(
+                f"{describe_failure(error, self._work.code)}. No single draw causes this: see that "
+                "it keeps the draws in front of each array, or give it a smaller `batch`"
+            ) from error
+        is_whole = len(indices) == len(batch.seeds)  # or else the next call may reuse its arrays
+        return [(indices, (parts if is_whole else copy.deepcopy(parts), seconds))]
 
     def _score(self, batch: Batch, found: _Found) -> None:
         seeds = [batch.seeds[index] for index in found.indices]
@@ -232,7 +273,13 @@ class _Run:
     def _tuple(self, seed: int) -> Work:
         return self._work._replace(seed=seed, channels=self._channels.get(seed))
 
+    def _heed_stop(self) -> None:
+        """Stop now if the user's code has caught a `Stop`, since what it then returns is wrong."""
+        if Stop.count() != self._stops:
+            raise Stop
+
     def _add(self, rows: Rows) -> None:
+        self._heed_stop()
         self._rows.append(rows)
         self._open.difference_update(rows.seeds)
 

@@ -1,5 +1,6 @@
 """What travels to a worker and back. Workers need neither the grid nor the run folder."""
 
+import threading
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -15,6 +16,16 @@ class Stop(BaseException):
     """Raised in a worker's thread, it makes the task report the tuples that it has finished."""
 
     finished: Sequence[Any] = ()  # the `Rows` of the batch that it cut short
+    _in_thread = threading.local()
+
+    def __init__(self) -> None:
+        super().__init__()
+        Stop._in_thread.count = Stop.count() + 1
+
+    @staticmethod
+    def count() -> int:
+        """How often it was raised in this thread. A user's bare `except:` cannot hide that."""
+        return getattr(Stop._in_thread, "count", 0)
 
 
 class Work(NamedTuple):

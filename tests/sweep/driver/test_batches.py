@@ -9,6 +9,7 @@ from sweep.driver.inputs import Inputs
 from sweep.execution.serial import SerialExecutor
 from sweep.grid.reading import read_grid
 from sweep.tasks.solving import run_batch, run_tuple
+from sweep.tasks.values import Stop
 
 DOWNLINK = 'model = "one-hop"\ntransmitters = 1\nusers = 3\ntx_antennas = 4\nrx_antennas = 1\n'
 RELAYS = "users = 2\nrelays = 2\ntx_antennas = [2, 3]\nrx_antennas = 2\nrelay_antennas = [3, 2]\n"
@@ -252,3 +253,87 @@ def test_a_notebooks_function_may_be_batched(study):
     grid = {"seeds": 5, "algorithms": [{"name": doubled, "batch": 3}], "scenarios": scenarios}
     run = sweep.submit(grid, out="run", serial=True)
     assert sorted(sweep.load_results(run)["twice"].to_pylist()) == [0, 2, 4, 6, 8]
+
+
+@pytest.mark.parametrize("bits", [1, 4])
+def test_halving_a_call_does_not_make_a_mistake_in_broadcasting_fit(study, bits):
+    body = f"(np.ones((len(p.seed), 1, {bits})) * np.ones({max(bits, 3)}) * p.seed).sum((1, 2))"
+    study.write("mine.py", f"import numpy as np\ndef f(p):\n    return {{'x': {body}}}\n")
+    write_grid(study, '[{ name = "mine:f", batch = 16 }]', 'model = "none"', seeds=6, top="")
+    study.submit(expect=1)
+    assert column(study, "status") == ["failed"] * 6
+    for error in column(study, "error"):
+        assert "(16,)" in error and "line 3" in error and "No single draw causes this" in error
+
+
+def test_the_halves_of_a_call_get_arrays_and_may_share_a_buffer(study):
+    study.write(
+        "scalar.py",
+        """def pose(rng, seed):
+    return {"seed": seed, "x": rng.normal()}
+def score(p, answer):
+    return {"miss": answer[0] - p["x"]}
+""",
+    )
+    study.write(
+        "mine.py",
+        """import numpy as np
+OUT = np.zeros((4, 1))
+def f(p):
+    assert 1 not in p["seed"]
+    OUT[: len(p["x"])] = p["x"][:, None]
+    return OUT[: len(p["x"])]
+""",
+    )
+    write_grid(study, BATCHED, 'model = "scalar"', seeds=4, top="snr_db = 0")
+    study.submit(expect=1)
+    assert column(study, "miss") == [0, None, 0, 0]
+
+
+@pytest.mark.parametrize("where", ["f", "gauge", "unmeasured f"])
+@pytest.mark.parametrize("handler", ["ValueError", "BaseException"])
+def test_a_stop_keeps_the_finished_tuples_of_a_batch_even_if_it_is_caught(study, where, handler):
+    study.write(
+        "mine.py",
+        f"""from sweep.tasks.values import Stop
+def work(p, name):
+    try:
+        if p.seed == 5 and name == "{where.split()[-1]}":
+            raise Stop
+    except {handler}:
+        pass
+def f(p):
+    return work(p, "f") or p.U0
+def gauge(p, result):
+    return work(p, "gauge") or {{"x": 1}}
+""",
+    )
+    measure = "" if "unmeasured" in where else 'measure = ["mine:gauge"]'
+    write_grid(study, ["mine:f"], DOWNLINK + measure)
+    with pytest.raises(Stop) as stopped:
+        run_batch(Inputs(read_grid(study.path / "grid.toml")).work(0, 0), list(range(9)), {})
+    finished = [(rows.status, seed) for rows in stopped.value.finished for seed in rows.seeds]
+    assert finished == [("ok", seed) for seed in range(5)]
+
+
+def test_a_crash_fails_its_call_alone_and_shards_merge_to_the_rows_of_one_run(study):
+    study.write(
+        "mine.py",
+        """import os, numpy as np
+def f(p):
+    if 9 in p.seed:
+        os._exit(3)
+    assert 2 not in p.seed
+    return {"mixed": p.seed.sum() + np.random.rand(len(p.seed))}
+""",
+    )
+    write_grid(study, BATCHED, 'model = "none"', seeds=9, top="timeout_s = 600")
+    study.submit(expect=1)
+    assert [row["seed"] for row in study.rows() if row["error"]] == [2, 8]
+    assert "crashed" in study.rows()[8]["error"]
+    whole = column(study, "mixed")
+    write_grid(study, BATCHED, 'model = "none"', seeds=8, top="")
+    for shard in (0, 1):
+        sweep.submit("grid.toml", out=f"part{shard}", shard=f"{shard}/2", serial=True)
+    study.sweep("merge", "part0", "part1", "--out", "merged")
+    assert [row["mixed"] for row in study.rows("merged")] == whole[:8]
