@@ -57,7 +57,7 @@ class Finder:
             function, prepare = self.function(name), self.function(setup)
             assert isinstance(function, Function) and isinstance(prepare, Function)
             check_setup(prepare.load())
-            self._functions[key] = function.with_setup(prepare)
+            self._functions[key] = function.with_setup(prepare, self._models.values())
         return self._functions[key]
 
     def _find(self, name: str, texts: Iterable[str]) -> Code:

@@ -109,13 +109,22 @@ class Space(importlib.abc.MetaPathFinder, importlib.abc.Loader):
 
     def _keep_paths(self) -> None:
         known = {*self._path, *self._lent}
-        ahead = list(itertools.takewhile(lambda path: path not in self._path, sys.path))
+        self._first_paths = self._paths_in_front()
         for path in [path for path in sys.path if path not in known]:
             if libraries.is_library(str(path)):  # a library that added it will not do so again
                 self._path.append(path)
             else:
                 self.paths.append(path)
-        self._first_paths = [path for path in ahead if path not in self._path]
+        self._first_paths = [path for path in self._first_paths if path not in self._path]
+
+    def _paths_in_front(self) -> list[str]:
+        return list(itertools.takewhile(lambda path: path not in self._path, sys.path))
+
+    def _is_shadowed(self, top: str, origin: str) -> bool:
+        """Whether the code has put a folder with another module of this name first in sys.path."""
+        found = importlib.machinery.PathFinder.find_spec(top, self._paths_in_front())
+        theirs = (found and found.origin) or origin
+        return os.path.realpath(theirs) != os.path.realpath(origin)
 
     def _keep_imported(self) -> None:
         new = {name: sys.modules[name] for name in self._asked if name in sys.modules}
@@ -137,6 +146,9 @@ class Space(importlib.abc.MetaPathFinder, importlib.abc.Loader):
         if (snapshot := self._files.get(inside[0] if inside else file)) is None:
             return None
         origin = os.path.join(snapshot.root, *file.split("/"))
+        if fullname in self._tops and self._is_shadowed(fullname, origin):
+            del self._tops[fullname]
+            return None
         spec = importlib.machinery.ModuleSpec(fullname, self, origin=origin, loader_state=file)
         spec.has_location = file in self._files
         spec.submodule_search_locations = [os.path.dirname(origin)] if inside else None

@@ -27,7 +27,8 @@ def is_library(path: str) -> bool:
     """Whether a file belongs to Python, to an installed package or to sweep."""
     if path.startswith("<"):  # the others are cells, and text given to `exec`
         return path.startswith("<frozen")
-    return "-packages" in path or os.path.realpath(path).startswith(_folders())
+    installed = "site-packages" in path or "dist-packages" in path
+    return installed or os.path.realpath(path).startswith(_folders())
 
 
 @cache

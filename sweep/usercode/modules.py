@@ -5,7 +5,7 @@ import importlib
 import inspect
 import os
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from types import ModuleType
 from typing import Any, NamedTuple
 
@@ -62,13 +62,16 @@ class Module(NamedTuple):
     name: str
     snapshot: Snapshot
     run: str
-    space: str  # modules with the same files share one
+    space: str  # modules with the same files, and the same setup, share one
     models: tuple["Module", ...] = ()  # whose classes it imports
 
     @classmethod
-    def of(cls, name: str, snapshot: Snapshot, run: str, models: Iterable["Module"]) -> "Module":
+    def of(
+        cls, name: str, snapshot: Snapshot, run: str, models: Iterable["Module"], space: str = ""
+    ) -> "Module":
         """No code is run."""
-        space = short_hash(repr((snapshot.root, snapshot.digests)).encode(errors="replace"))
+        own = repr((snapshot.root, snapshot.digests)).encode(errors="replace")
+        space = space or short_hash(own)
         files = snapshot.sources.keys()
         overlapping = [m for m in models if m.space != space and files & m.snapshot.sources.keys()]
         return cls(name, snapshot, run, space, tuple(overlapping))
@@ -156,10 +159,14 @@ class Function(NamedTuple):
             digests.update(self.setup.digests)
         return digests
 
-    def with_setup(self, setup: "Function") -> "Function":
-        """The two share their modules, so that what one builds the other finds."""
-        moved = setup.module._replace(space=self.module.space)
-        return self._replace(setup=setup._replace(module=moved))
+    def with_setup(self, setup: "Function", models: Collection[Module]) -> "Function":
+        """The two share modules of their own, so that no other setup overwrites what it builds."""
+        space = f"{self.module.space} {setup._owner}"
+        ours, theirs = (
+            Module.of(module.name, module.snapshot, module.run, models, space)
+            for module in (self.module, setup.module)
+        )
+        return Function(ours, self.name, Function(theirs, setup.name))
 
     def check(self) -> None:
         """Raise ValueError with the fix if the module lacks it."""

@@ -165,3 +165,30 @@ def test_a_failure_shows_the_users_frames_alone(study):
         assert [frame.rpartition(", in ")[2] for frame in frames] == ["f", "inner"]
         assert "return deep.inner()" in shown.err
     assert column(study, "error")[0].endswith("(deep.py, line 3)")
+
+
+def test_each_setup_builds_globals_of_its_own(study):
+    setups = "".join(f"def {name}():\n    global N\n    N = {n}\n" for name, n in ("a1", "b2"))
+    study.write("mine.py", f"N = 0\n{setups}def f(p): return {{'x': N}}")
+    entries = [f'{{ name = "mine:f", label = "{name}", setup = "mine:{name}" }}' for name in "ab"]
+    grid(study, f'[{", ".join(entries)}, "mine:f"]')
+    study.submit()
+    found = {(row["algorithm"], row["x"]) for row in study.rows()}
+    assert found == {("a", 1), ("b", 2), ("mine:f", 0)}
+
+
+@pytest.mark.parametrize(
+    ("entry", "expected"),
+    [("insert(0, 'rival')", 2), ("append('rival')", 1), ("insert(0, '.')", 1)],
+)
+@pytest.mark.parametrize("file", ["tools.py", "tools/__init__.py"])
+def test_a_folder_put_first_in_the_path_wins_over_the_grids(study, entry, expected, file):
+    study.write(file, "N = 1")
+    study.write(f"rival/{file}", "N = 2")
+    source = f"import sys\nsys.path.{entry}\nimport tools\ndef f(p): return {{'x': tools.N}}"
+    study.write("rival/main.py", source)
+    grid(study, ["rival.main:f"])
+    study.submit()
+    assert column(study) == [expected] * 2
+    study.write(f"rival/{file}", "N = 33")
+    study.submit(expect=2 if expected == 2 else 0)
