@@ -174,8 +174,8 @@ class _Admission:
 
     def _spot_check(self, check: SpotCheck, accepted: set[Name]) -> None:
         """A file that one function loaded may be cached for others, so a change checks them all."""
-        request = self._request
-        every = request.redo_edited or request.inputs.watch.has_changed
+        request, watch = self._request, self._request.inputs.watch
+        every = request.redo_edited or watch.has_changed or watch.has_newer_files(request.folder)
         verdict = check.run(self.manifest, accepted, every)
         changed = verdict.changed + [
             Change(*name, ["the grid has no ok row of it to check the edit on"])

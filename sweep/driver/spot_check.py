@@ -90,6 +90,10 @@ class SpotCheck:
                 known = {m for name in stored.names for m in _observed(manifest, name)["varying"]}
                 strict = any(name in accepted for name in stored.names)
                 metrics = [m for m in _differing(outcome, stored.row, strict) if m not in known]
+                if not metrics and not any(
+                    self._other_arithmetic(manifest, n) for n in stored.names
+                ):
+                    metrics = self._small_changes(stored, outcome, known)
                 if metrics or not outcome.is_result:
                     differing[index] = outcome, metrics
         if seen := observing.drain():
@@ -147,10 +151,39 @@ class SpotCheck:
         metrics: list[str],
         exact: bool,
     ) -> list[str]:
-        """Those of the metrics that come out the same every time. The others join the verdict.
+        """Those of the metrics that come out the same every time. The others join the verdict."""
+        varying = self._varying(stored, outcome, metrics, exact)
+        observing.drain()
+        if varying:
+            if not any(varying <= verdict.varying.get(other, set()) for other in stored.names):
+                say(
+                    f"warning: the rows of {name.column} {quoted(name.text)} are not repeatable: "
+                    f"one tuple gives another {joined(sorted(varying))} from call to call, or with "
+                    "rounding. Unless that is meant, draw from problem.rng and keep no state "
+                    "between calls."
+                )
+            verdict.varying[name] = varying
+        return [metric for metric in metrics if metric not in varying]
 
-        Fresh processes have other hash seeds. Unless the check is `exact`, they also round in
-        another way, and leave unseeded what releases before 1.2 did.
+    def _small_changes(self, stored: _Stored, outcome: Outcome, known: set[str]) -> list[str]:
+        """The changed metrics that are as small as a residual but are none, as a CRB in s² is."""
+        metrics = [
+            name
+            for name, value in _values(outcome).items()
+            if name not in known
+            and stored.row.get(name) is not None
+            and not agree(value, stored.row[name], residual=0)
+        ]
+        residuals = self._varying(stored, outcome, metrics, exact=False)
+        return [name for name in metrics if name not in residuals]
+
+    def _varying(
+        self, stored: _Stored, outcome: Outcome, metrics: list[str], exact: bool
+    ) -> set[str]:
+        """Those of the metrics that come out differently in fresh processes.
+
+        These have other hash seeds. Unless the check is `exact`, they also round in another way,
+        and leave unseeded what releases before 1.2 did.
         """
         varying: set[str] = set()
         first = _values(outcome)
@@ -165,17 +198,7 @@ class SpotCheck:
                     varying.update(
                         m for m in metrics if _varies(again.get(m), first.get(m), stored.row.get(m))
                     )
-        observing.drain()
-        if varying:
-            if not any(varying <= verdict.varying.get(other, set()) for other in stored.names):
-                say(
-                    f"warning: the rows of {name.column} {quoted(name.text)} are not repeatable: "
-                    f"one tuple gives another {joined(sorted(varying))} from call to call, or with "
-                    "rounding. Unless that is meant, draw from problem.rng and keep no state "
-                    "between calls."
-                )
-            verdict.varying[name] = varying
-        return [metric for metric in metrics if metric not in varying]
+        return varying
 
     def _choose(self, accepted: Collection[Name], every: bool) -> Iterator[_Stored]:
         """A cheap tuple of each name, and more across its SNRs and seeds while time allows."""

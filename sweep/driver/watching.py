@@ -7,14 +7,17 @@ from pathlib import Path
 from typing import Any
 
 from sweep.errors import InputError
-from sweep.store.manifest import Manifest, Meaning
+from sweep.store.folder import GRID_NAME
+from sweep.store.manifest import MANIFEST_NAME, Manifest, Meaning
 from sweep.store.meanings import MIXED, OBSERVED, Name, meaning_of, observed, with_meanings
+from sweep.store.schema import RESULTS
 from sweep.terminal import say
 from sweep.usercode.digests import Digests, edited_parts, short_hash
 from sweep.usercode.observing import Seen, file_digest
 from sweep.wording import joined, quoted
 
 MOST_FILES = 1000  # of one name; each is a line of the manifest
+_MOST_SEARCHED = 10_000  # files of a study, in search of a new one
 
 
 class Watch:
@@ -55,6 +58,22 @@ class Watch:
         return before | {
             "files": {file: now or before["files"][file] for file, now in files.items()}
         }
+
+    def has_newer_files(self, folder: Path) -> bool:
+        """Whether the study has a file that is newer than the rows in this run folder.
+
+        The code may use it unseen: as the latest checkpoint of many, or through compiled code.
+        Source that is sent is compared by its digests instead. A huge study counts as having one.
+        """
+        saved = max(map(_last_change, (folder / RESULTS).glob("*")), default=None)
+        if saved is None or not self.codes:
+            return False
+        sent = {self._path(part) for own in self.codes.values() for code in own for part in code}
+        files = (file for file in _study_files(self._root) if file not in sent)
+        return any(
+            count == _MOST_SEARCHED or (file != self._grid and _last_change(file) > saved)
+            for count, file in enumerate(files)
+        )
 
     def arithmetic(self, name: Name, machine: str) -> str:
         """How a name's tuples round on a machine. Their number of threads is a part of that."""
@@ -175,6 +194,25 @@ class Watch:
             if os.path.isfile(self._path(file)) and "__pycache__" not in file
         )
         return short_hash(repr(digests).encode(errors="replace")) if digests else None
+
+
+def _study_files(root: str) -> Iterator[str]:
+    """Without hidden files, run folders and Python's environments and caches."""
+    for folder, folders, files in os.walk(root):
+        if folder != root and ("pyvenv.cfg" in files or {MANIFEST_NAME, GRID_NAME} <= {*files}):
+            folders.clear()
+            continue
+        folders[:] = [name for name in folders if not name.startswith((".", "__pycache__"))]
+        yield from (os.path.join(folder, name) for name in files if not name.startswith("."))
+
+
+def _last_change(path: str | Path) -> int:
+    """A file that was moved or copied here keeps its date, but gets a new ctime."""
+    try:
+        status = os.stat(path)
+    except OSError:
+        return 0
+    return max(status.st_mtime_ns, status.st_ctime_ns)
 
 
 def _combined(known: str | None, digest: str) -> str:

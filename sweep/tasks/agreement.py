@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 
-def agree(a: Any, b: Any) -> bool:
+def agree(a: Any, b: Any, residual: float = 1e-12) -> bool:
     """Whether two values of a metric differ by no more than single precision or a residual may."""
     size = 0.0 if a is None else float(np.max(np.abs(a), initial=0))
-    return distance(a, b) <= 1e-12 + 1e-4 * size
+    return distance(a, b) <= residual + 1e-4 * size
 
 
 def distance(a: Any, b: Any) -> float:

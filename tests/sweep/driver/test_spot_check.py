@@ -111,3 +111,19 @@ def test_accept_keeps_the_rows_of_a_harmless_edit_only(study):
     assert "Kept the rows" in study.submit("--accept", "mine:f").err
     study.submit()
     assert study.rows() == before
+
+
+def test_accept_tells_a_small_metric_from_a_residual(study):
+    source = """
+import numpy as np
+def f(p):
+    A = p.rng.normal(size=(9, 9))
+    return {"crb": %s * A.var(), "residual": np.linalg.norm(%s - np.eye(9))}
+"""
+    study.write("mine.py", source % ("1e-18", "A @ np.linalg.inv(A)"))
+    grid(study, seeds=1)
+    study.submit()
+    study.write("mine.py", source % ("1e-18", "np.linalg.inv(A) @ A"))
+    assert "warning" not in study.submit("--accept", "mine:f").err
+    study.write("mine.py", source % ("2e-18", "A @ np.linalg.inv(A)"))
+    assert "gives crb =" in study.submit("--accept", "mine:f", expect=2).err

@@ -186,3 +186,34 @@ def test_a_models_and_a_measures_files_belong_to_the_scenario(study):
     refusal = study.submit(expect=2).err
     assert all(text in refusal for text in ('scenario "s"', "a.txt", "b.txt"))
     assert 'algorithm "' not in refusal
+
+
+def test_a_study_among_work_packages_is_no_installed_library(study):
+    study.write("mine.py", READERS["in a call"].replace("w.txt", "work-packages/w.txt"))
+    study.write("work-packages/w.txt", "1")
+    grid(study)
+    study.submit()
+    assert loaded(study) == {"work-packages/w.txt"}
+
+
+UNSEEN = {
+    "the latest checkpoint": "import glob\n"
+    "def f(p): return {'x': float(open(max(glob.glob('nets/*'))).read())}",
+    "a cache that it once wrote": "import os\ndef f(p):\n"
+    "    if not os.path.exists('nets/2.txt'):\n        open('nets/2.txt', 'w').write('1')\n"
+    "    return {'x': float(open('nets/2.txt').read())}",
+}
+
+
+@pytest.mark.parametrize("source", UNSEEN.values(), ids=UNSEEN)
+def test_a_newer_file_in_the_study_has_a_finished_run_checked(study, source):
+    study.write("mine.py", source)
+    study.write("nets/1.txt", "1")
+    grid(study)
+    study.submit()
+    study.write("notes.txt", "")
+    study.submit()
+    study.write("nets/2.txt", "2")
+    study.submit(expect=2)
+    study.submit("--redo-edited")
+    assert column(study) == [2, 2]
