@@ -7,11 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from algorithms.stated import Optimizer, Optimum, StatementError, Variable
+from algorithms.stated import Optimizer, Optimum, StatementError, Variable, double_precision
 from sweep.errors import Infeasible, InputError
 from sweep.keys import fields
 from sweep.keys.table import at
+from sweep.models.stated.integers import checked_indices, try_integers
 from sweep.models.stated.mistakes import explanation
+from sweep.usercode.clock import CLOCK
 from sweep.wording import quoted, suggest
 
 _OPTIONS = {
@@ -66,6 +68,11 @@ def optimize(
     of_data = variables if callable(variables) else lambda _: variables
     try:
         optimizer = Optimizer(objective, of_data, constraints, better, **checked)
+        with CLOCK.paused(), checked_indices():  # as a block of an algorithm in a grid
+            optimizer.prepare(data)
+            with double_precision():
+                for function in filter(None, (objective, constraints)):
+                    try_integers(function, data, of_data(data))
         best = optimizer.solve(data, np.random.default_rng(seed), start)
     except StatementError as error:
         raise InputError(f"optimize: {error}") from None

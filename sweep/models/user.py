@@ -21,6 +21,7 @@ from sweep.models.interface import Arrays, Rehearsal, Score
 from sweep.models.network import NetworkModel, Result, networks
 from sweep.models.posing import Arguments, Signature
 from sweep.models.rivals import Iterate, result_so_far, solve_network
+from sweep.models.scoring import with_counters
 from sweep.usercode.calling import check_arguments, describe_failure, kept_globals, seeded_globals
 from sweep.usercode.finding import Finder
 from sweep.usercode.modules import Module
@@ -47,11 +48,12 @@ class Posed(NamedTuple):
 
 
 class Reached(NamedTuple):
-    """A built-in method's answer, with how it got there."""
+    """An answer, with how it got there."""
 
     answer: Any
     iterations: int
     stop_reason: str
+    counters: Mapping[str, Value] = {}
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -205,7 +207,7 @@ class UserModel(OpenModel):
         return Reached(self._adopted(posed, result), result.iterations, result.stop_reason)
 
     def _adopted(self, posed: Posed, result: Result) -> Any:
-        return self.read(posed, self.call("adopt", posed.seed, self.lend(posed), result))
+        return unwrapped(self.read(posed, self.call("adopt", posed.seed, self.lend(posed), result)))
 
     # One tuple.
 
@@ -264,7 +266,11 @@ class UserModel(OpenModel):
         first: dict[str, Value] = {n: score.metrics[n] for n in declared if n in score.metrics}
         score = score._replace(metrics=first | score.metrics)
         if isinstance(answer, Reached):
-            return score._replace(iterations=answer.iterations, stop_reason=answer.stop_reason)
+            return score._replace(
+                metrics=with_counters(score.metrics, answer.counters),
+                iterations=answer.iterations,
+                stop_reason=answer.stop_reason,
+            )
         return score
 
     def _score(self, posed: Posed, answer: Any, final: bool) -> Score:

@@ -31,7 +31,17 @@ _EXPLANATIONS = {
         "of a NumPy array do; use jax.numpy, and build arrays with jnp.stack"
     ),
 }
+_OF_INTEGERS = {
+    "Integers to negative integer powers": (
+        "raises a whole number to a negative power, which JAX gets wrong; write the base as a "
+        "float, as in 2.0 ** -bits"
+    ),
+    "out of bounds for axis": (
+        "has an index past the end; count from 0, and mind that an Integer's high is included"
+    ),
+}
 _BY_TEXT = {
+    **_OF_INTEGERS,
     "JAX arrays are immutable": (
         "assigns to an entry of an array; write a = a.at[i].set(value), or build the array with "
         "jnp.stack"
@@ -61,6 +71,11 @@ def explanation(error: BaseException) -> str | None:
         if texts:
             return texts[0]
     return None
+
+
+def is_integer_mistake(error: BaseException) -> bool:
+    """Whether NumPy refused whole numbers with which JAX would go on."""
+    return any(words in str(error) for words in _OF_INTEGERS)
 
 
 def place_of(function: Callable[..., Any], module: Module) -> str:

@@ -11,8 +11,8 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from algorithms.fading.randomness import Purpose, stream
-from algorithms.method import Method
-from algorithms.stated import Optimizer, double_precision
+from algorithms.method import Method, Solution
+from algorithms.stated import Optimizer, Optimum, Variable, double_precision
 from sweep.errors import BadAnswerError, Infeasible
 from sweep.keys.fields import number
 from sweep.keys.table import at
@@ -134,8 +134,7 @@ class StatedModel(UserModel):
             )
         for x in found.trace or ():
             watch(x)
-        reason = "converged" if found.converged else "max_iterations"
-        return Reached(self.read(posed, found.x), found.iterations, reason)
+        return self._reached(posed, found)
 
     # One tuple.
 
@@ -144,11 +143,29 @@ class StatedModel(UserModel):
         with double_precision():  # imports JAX
             pass
 
-    def read(self, problem: Posed, returned: Any) -> Arrays:
+    def read(self, problem: Posed, returned: Any) -> Arrays | Reached:
         if isinstance(returned, Iterate):
             return super().read(problem, returned)
-        with self.running("variables", problem.seed):
-            return read_answer(returned, self._statement.variables(problem.problem))
+        if isinstance(returned, Optimum | Solution):
+            return self._reached(problem, returned)
+        return read_answer(returned, self._variables(problem))
+
+    def _reached(self, posed: Posed, found: Optimum | Solution) -> Reached:
+        variables = self._variables(posed)
+        if isinstance(found, Optimum):
+            reason = "converged" if found.converged else "max_iterations"
+            return Reached(read_answer(found.x, variables), found.iterations, reason)
+        whole = len(variables) == 1 or isinstance(found.U, Mapping)
+        x = read_answer(found.U if whole else {"U": found.U, "W": found.W}, variables)
+        iterations = int(found.iterations) or np.size(found.objective)
+        if not 0 <= iterations < 2**63:
+            raise BadAnswerError(f"iterations is {iterations}; return a count")
+        counters = read_metrics(found.metrics, "Solution.metrics") if found.metrics else {}
+        return Reached(x, iterations, str(found.stop_reason), counters)
+
+    def _variables(self, posed: Posed) -> dict[str, Variable]:
+        with self.running("variables", posed.seed):
+            return self._statement.variables(posed.problem)
 
     def _score(self, posed: Posed, answer: Arrays, final: bool) -> Score:
         x, violation = answer, None
@@ -161,15 +178,12 @@ class StatedModel(UserModel):
         return Score(read_metrics(scored, "score"), violation=violation)
 
     def _judged(self, posed: Posed, answer: Arrays) -> tuple[Arrays, list[Margin]]:
-        with self.running("variables", posed.seed):
-            variables = self._statement.variables(posed.problem)
-
         def constraints(x: Arrays) -> Any:
             if not self._statement.has_constraints:
                 return {}
             return self._evaluated("constraints", posed.problem, x, posed.seed)
 
-        return judge(answer, variables, constraints, _tolerance(posed.keys))
+        return judge(answer, self._variables(posed), constraints, _tolerance(posed.keys))
 
     def _evaluated(self, name: str, p: Any, x: Arrays, seed: int) -> Any:
         compiled = getattr(self._statement, f"compiled_{name}")

@@ -11,6 +11,7 @@ import numpy as np
 from algorithms.stated import Optimizer, StatementError, packing, structure
 from sweep.errors import Infeasible
 from sweep.models.interface import Arrays, Rehearsal
+from sweep.models.stated.integers import try_integers
 from sweep.models.stated.mistakes import place_of
 from sweep.models.stated.statement import Statement
 from sweep.models.user import Keys, Posed, UserModel
@@ -93,6 +94,10 @@ class Rehearser:
             x = {name: variable.random(rng) for name, variable in statement.variables(p).items()}
             shapes = statement.compiled_score.shapes(p, x)
             statement.compiled_constraints.shapes(p, x)
+        for name in _TRACED:
+            if callable(function := getattr(self._model.module.load(), name, None)):
+                with self._model.running(name, posed.seed):
+                    try_integers(function, p, statement.variables(p))
         programs = {name: self._program(name, p, x, posed.seed) for name in _TRACED}
         names = [*filter(shapes.__contains__, self._model.declared), *shapes]
         return _Traced(posed, x, {name: shapes[name].size for name in names}, programs)

@@ -7,6 +7,7 @@ from typing import Any, NoReturn
 from algorithms.stated import Compiled, Constraint, Optimizer, StatementError, Variable
 from sweep.errors import BadAnswerError, Infeasible
 from sweep.metrics import MOST_ENTRIES, check_metric_names, check_plain_name, split_entry
+from sweep.models.stated.integers import checked_indices
 from sweep.models.stated.mistakes import explained, place_of
 from sweep.usercode.modules import Module
 from sweep.wording import quoted
@@ -122,11 +123,8 @@ class Statement:
         raise BadAnswerError(f"the model's {name} {fault} ({where})")
 
     def _traced(self, name: str, p: Any, x: Mapping[str, Any]) -> Any:
-        from jax._src.config import check_static_indices
-
         function: Callable[..., Any] = self._module.function(name)
-        # JAX would take an index past the end for the last one.
-        with self.explaining(name), check_static_indices(True):
+        with self.explaining(name), checked_indices():
             return function(p, x)
 
     def _entries(self, name: str, returned: Any, example: str) -> Mapping[str, Any]:

@@ -127,6 +127,8 @@ def test_iterations_and_effort_bound_the_work():
         ({"start": {"x": np.ones(3)}}, r"has the shape \(3,\)"),
         ({"better": "higher"}, 'maximized, and improves without end as x grows.*better="lower"'),
         ({"objective": lambda p, x: jnp.log(x["x"]).sum()}, "improves without end"),
+        ({"objective": lambda p, x: x["x"][2]}, "index past the end"),
+        ({"objective": lambda p, x: 2**-p * x["x"], "data": np.arange(2)}, "negative power"),
         ({"better": "more"}, "better must be"),
         ({"efort": 2}, "effort"),
         ({"effort": -1}, "outside the limits"),

@@ -8,7 +8,7 @@ from algorithms.stated import Complex, Integer, Phases, Real, at_least, at_most
 from sweep.errors import BadAnswerError
 from sweep.models.stated.judging import judge, read_answer
 from tests.requirements import require_programs
-from tests.sweep.statements import by_algorithm, problem_of, write
+from tests.sweep.statements import by_algorithm, problem_of, water_filling, write
 
 VARIABLES = {"U": Complex((3, 2), power=1), "on": Integer(2, 0, 1), "share": Real((), low=0)}
 ANSWER = {"U": np.full((3, 2), 0.1), "on": [True, False], "share": 1}
@@ -133,6 +133,30 @@ def test_the_feasibility_tolerance_is_part_of_a_scenario(study):
     assert "feasibility_tolerance: 0.01 -> (not set)" in study.submit(expect=2).err
     write(study, algorithms, keys="feasibility_tolerance = 5")
     assert "feasibility_tolerance: " in study.submit(expect=2).err
+
+
+def test_a_solution_and_an_optimum_are_answers_with_their_counts(study):
+    counting = """
+import mine, sweep
+from sweep.usercode.clock import CLOCK
+
+def counted(p):
+    return sweep.Solution(U=even(p), iterations=7, metrics={"flops": 12})
+
+def block(p):
+    def rate(p, x):
+        assert CLOCK.now() == CLOCK.now(), "the clock stands still while this is compiled"
+        return mine.score(p, x)["sum_rate"]
+    return sweep.optimize(rate, mine.variables, p, mine.constraints)
+"""
+    study.write("rivals.py", RIVALS + counting)
+    write(study, '["rivals:counted", "rivals:block"]', top='keep = ["solution", "trace"]', seeds=1)
+    study.submit()
+    iterations = by_algorithm(study, "iterations")
+    assert iterations["rivals:counted"] == [7] and iterations["rivals:block"][0] > 0
+    assert by_algorithm(study, "flops")["rivals:counted"] == [12]
+    exact = water_filling(problem_of(0, 10))
+    assert by_algorithm(study, "sum_rate")["rivals:block"] == [pytest.approx(exact)]
 
 
 def test_a_matlab_function_is_judged_as_a_python_one(study):

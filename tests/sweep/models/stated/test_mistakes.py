@@ -28,7 +28,7 @@ def refusal(study, **choices):
         ("rates.sum()", "rates.sum() if rates[0] > 1 else 0", "use jnp.where", 17),
         ("rates.sum()", 'rates.sum() if p["power"] > 1 else 0', "a float or an array", 17),
         ("rates.sum()", "rates[rates > 1].sum()", "with a mask", 17),
-        ("rates.sum()", "rates[3]", "IndexError", 17),
+        ("rates.sum()", "rates[3]", "index past the end", 17),
         ("rates.sum()", "rates.sum() + 0j", "complex number for the metric sum_rate", 15),
         ("rates.sum()", "jnp.outer(rates, rates)", "the shape (3, 3)", 15),
         ("rates.sum()", 'p["gains"].sum()', "does not depend on", 15),
@@ -100,6 +100,19 @@ def test_a_problem_that_would_compile_for_each_draw_gets_a_warning(study):
     assert "warning" not in study.submit("--dry-run").err
     write(study, model=FILLING.replace('{"gains"', '{"n": int(rng.integers(10**6)), "gains"'))
     assert "each variant takes seconds to compile" in study.submit("--dry-run").err
+
+
+@pytest.mark.parametrize(
+    ("gains", "words"),
+    [
+        ('p["gains"][x["n"]]', "mind that an Integer's high is included"),
+        ('2 ** (-2 * x["n"])', "as in 2.0 ** -bits"),
+    ],
+)
+def test_whole_numbers_with_which_jax_would_go_wrong_are_refused(study, gains, words):
+    model = FILLING.replace(POWERS, POWERS + ', "n": sweep.Integer((), 0, 3)')
+    error = refusal(study, model=model.replace('p["gains"] *', gains + " *"))
+    assert words in error and "mine.py, line 16" in error
 
 
 def test_an_integer_variable_may_index_an_array_of_the_problem(study):
