@@ -12,7 +12,6 @@ from algorithms.method import Solution
 from algorithms.onehop import network as onehop
 from algorithms.relay import network as relay
 from sweep.errors import BadAnswerError
-from sweep.terminal import remark
 
 _COMPLEX = np.dtype(np.complex128)
 _NO_SURFACE = np.empty((0, 0), np.complex128)
@@ -80,15 +79,9 @@ def _precoder_shapes(network: onehop.Network) -> list[tuple[int, int]]:
 def _precoders(U: Any, shapes: list[tuple[int, int]]) -> Complex:
     """With single streams, also from one matrix with a column or a row for each user."""
     users, antennas = len(shapes), shapes[0][0]
-    if getattr(U, "shape", None) == (antennas, users) and set(shapes) == {(antennas, 1)}:
-        if antennas != users:
-            U = np.asarray(U).T
-        elif users > 1:
-            remark(
-                f"An algorithm returned U as one {users}×{users} matrix, which is read with a ROW "
-                "for each user. If its columns are the precoders, return U.T[:, :, None]; if its "
-                "rows are, return U[:, :, None]."
-            )
+    has_columns = antennas != users and getattr(U, "shape", None) == (antennas, users)
+    if has_columns and set(shapes) == {(antennas, 1)}:
+        U = np.asarray(U).T
     return padded("U", U, shapes, "user")
 
 

@@ -13,6 +13,8 @@ from sweep.errors import BadAnswerError
 from sweep.metrics import USER_RATES, check_metric_names
 from sweep.models.answers import finite
 from sweep.models.interface import Batch, Column, Scores
+from sweep.models.squares import doubt_about, is_square, refuse_squares
+from sweep.terminal import remark
 
 # Relative breaches of a limit. The first passes as rounding. Up to the second, which covers a
 # convex solver's or a bisection's tolerance, the answer is scaled back onto the limit.
@@ -120,7 +122,14 @@ class NetworkBatch(Batch):
         return spread(picked(self._stack, list(indices), with_truth=False))
 
     def read(self, index: int, returned: Any) -> Solution:
-        return self._network_model.read(self._stack, returned)
+        answer = self._network_model.read(self._stack, returned)
+        if is_square(self._stack, returned):
+            remark(f"An algorithm returned {doubt_about(self.problem(index), answer)}")
+        return answer
+
+    def read_part(self, index: int, part: Any) -> Solution:
+        refuse_squares(self._stack, part)
+        return self.read(index, part)
 
     def solve_all(self, solve: Any, options: Mapping[str, Any]) -> Any:
         found, draws = solve(self._stack, **options), len(self.seeds)

@@ -61,3 +61,9 @@ def test_user_rates_takes_a_matrix_with_a_row_or_a_column_for_each_user():
     expected = np.log2((gains.sum(axis=1) + 1) / (gains.sum(axis=1) - gains.diagonal() + 1))
     for given in (rows, rows.T, rows.tolist(), problem.U0):
         np.testing.assert_allclose(sweep.user_rates(problem, given), expected)
+
+
+def test_user_rates_of_a_sample_says_which_shape_it_needs():
+    data = sweep.sample(snr_db=0, seeds=range(9), **ONE_HOP)
+    with pytest.raises(sweep.InputError, match=r"has 9 draws; give U of shape \(9, 2, 3, 1\)$"):
+        sweep.user_rates(data, data.U0[:5])
