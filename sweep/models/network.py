@@ -475,6 +475,7 @@ def _told_apart(sources: list[Any]) -> list[str]:
     for source, file in zip(sources, files, strict=True):
         is_shared = files.count(file) > 1 and isinstance(source, ChannelSource)
         keys = source.model_dump(exclude_defaults=True) if is_shared else {}
+        keys = {k: v for k, v in keys.items() if v != {}}  # an empty `select`
         others = [f"{k}={v}" for k, v in keys.items() if k != "file" and not k.endswith("_axes")]
         names.append(f"{file} ({' '.join(others)})" if others else file)
     return names
