@@ -55,7 +55,7 @@ def _states(seeds: Sequence[int], key: tuple[int, ...]) -> NDArray[np.uint64]:
             pool[target] = mixed ^ mixed >> 16
     expand = _hash(0x8B51F9DD, 0x58F38DED)
     halves = np.stack([expand(word) for word in pool * 2], axis=1).astype(np.uint64)
-    return halves[:, ::2] | halves[:, 1::2] << 32
+    return halves[:, ::2] | halves[:, 1::2] << np.uint64(32)
 
 
 def _hash(constant: int, factor: int) -> Callable[[Words], Words]:
@@ -65,6 +65,6 @@ def _hash(constant: int, factor: int) -> Callable[[Words], Words]:
         nonlocal constant
         before, constant = constant, constant * factor % 2**32
         words = (words ^ np.uint32(before)) * np.uint32(constant)
-        return words ^ words >> 16
+        return words ^ words >> np.uint32(16)
 
     return hashed

@@ -62,7 +62,7 @@ def main() -> None:
     # Before NumPy loads: idle BLAS threads would only take time from the workers.
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
     if _starts_ray(sys.argv[1:]):
-        from sweep.execution.ray.head_start import prepare_gateway
+        from sweep.execution.ray.executor import prepare_gateway
 
         prepare_gateway()
         gc.set_threshold(20_000)  # imports make many objects, and next to no garbage

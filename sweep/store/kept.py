@@ -99,7 +99,8 @@ def find_solution(view: View, ledger: Ledger, place: int) -> dict[str, NDArray[A
 
 def solutions_of(view: View, ledger: Ledger, rows: pa.Table) -> list[dict[str, NDArray[Any]]]:
     """The arrays of each of these rows. They are empty where none are kept."""
-    wanted, found = ledger.places(rows), {}
+    wanted = ledger.places(rows)
+    found: dict[int, dict[str, NDArray[Any]]] = {}
     for _, entries, _ in read_segments(view, part=SOLUTIONS):
         places = ledger.places(entries)
         chosen = np.isin(places, wanted)

@@ -116,3 +116,10 @@ def explained(address: str) -> Iterator[None]:
         elif cause.startswith("Failed to connect to GCS"):
             cause = "what listens there does not answer as Ray's head, whose port is usually 6379"
         raise SweepError(f"cannot join the Ray cluster at {address}: {cause}") from None
+
+
+def farewell(address: str | None) -> str:
+    """The failure of a Ray that stopped without a word."""
+    if address is None:
+        return "Ray stopped unexpectedly"
+    return f"lost the Ray cluster at {address}: its head, or its node on this host, has stopped"

@@ -137,9 +137,8 @@ def test_an_edited_grid_that_was_not_submitted_is_pointed_out(study):
 def test_a_grid_with_only_shards_says_how_to_merge_them(study):
     study.grid()
     study.submit("--shard", "0/2")
-    assert (
-        "merge runs/grid-shard-* --out runs/grid" in study.sweep("plot", "grid.toml", expect=2).err
-    )
+    printed = study.sweep("plot", "grid.toml", expect=2).err.replace("\\", "/")
+    assert "merge runs/grid-shard-* --out runs/grid" in printed.replace("'", "")
 
 
 @pytest.mark.parametrize("out", ["runs/grid/results/more", "grid.toml/run"])
