@@ -14,7 +14,7 @@ import numpy as np
 from sweep.errors import BadAnswerError
 from sweep.terminal import say
 from sweep.usercode.digests import Digests
-from sweep.usercode.importing import ALIAS, Space
+from sweep.usercode.importing import ALIAS, Space, Surroundings
 from sweep.usercode.libraries import is_library, seed_libraries
 from sweep.wording import joined, quoted, suggest
 
@@ -62,7 +62,8 @@ def seeded_globals(seed: int, purpose: str = "") -> contextlib.AbstractContextMa
     random.seed(f"{purpose} {seed}" if purpose else seed)
     np.random.seed([zlib.crc32(purpose.encode()), seed] if purpose else seed)
     seed_libraries(seed, purpose)
-    return np.errstate()
+    space = Surroundings.current
+    return np.errstate(**space.numpy_errors if space else {})
 
 
 def check_setup(setup: Callable[..., Any]) -> None:

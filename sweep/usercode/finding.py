@@ -5,10 +5,11 @@ from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 
 from sweep.system.signals import kept_stop_handlers
+from sweep.terminal import say
 from sweep.usercode import pyfiles
 from sweep.usercode.calling import Code, check_setup
 from sweep.usercode.modules import Function, Module
-from sweep.usercode.notebook import NOTEBOOK
+from sweep.usercode.notebook import NOTEBOOK, session_constants
 
 
 class Finder:
@@ -81,6 +82,11 @@ class Finder:
     def _module(self, name: str) -> Module:
         if name not in self._modules:
             snapshot = pyfiles.take_snapshot(name, self.directory)
+            for other, key in session_constants([snapshot]):
+                say(
+                    f"warning: {other}.{key} has another value in this session than in its file. "
+                    f"{name} is imported afresh, and gets the file's; to vary it, use an option."
+                )
             module = Module.of(name, snapshot, self._run, self._models.values())
             with kept_stop_handlers() as signals:
                 module.check()

@@ -15,6 +15,7 @@ import itertools
 import os
 import sys
 from collections.abc import Sequence
+from pathlib import Path
 from types import ModuleType
 from typing import Any
 
@@ -38,6 +39,7 @@ class Space(importlib.abc.MetaPathFinder, importlib.abc.Loader):
         self._first_paths: list[str] = []  # those that the code itself put in front
         self.loaded: dict[Any, Any] = {}  # for whoever must do something once
         self.folder: str | None = None  # where its imports went with `os.chdir`
+        self.numpy_errors: dict[str, Any] = {}  # what its imports set with `np.seterr`
         self._files: dict[str, Snapshot] = {}
         self._tops: dict[str, str] = {}  # the name in `sys.modules` of each top-level module
         self._hidden: set[str] = set()  # the process's own copies of modules of the study
@@ -173,6 +175,15 @@ class Space(importlib.abc.MetaPathFinder, importlib.abc.Loader):
         finally:
             observing.observe(before)
         names.update(self._definitions.get(spec.name, {}))
+
+    def get_data(self, path: str) -> bytes:
+        """For `pkgutil.get_data`. A package's data files stay on the disk."""
+        return Path(path).read_bytes()
+
+    def get_resource_reader(self, name: str) -> Any:
+        """For `importlib.resources`."""
+        origin = getattr(sys.modules[name].__spec__, "origin", "")
+        return importlib.machinery.SourceFileLoader(name, origin).get_resource_reader(name)
 
     def _import(
         self,

@@ -9,6 +9,8 @@ from collections.abc import Callable, Collection, Iterable
 from types import ModuleType
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from sweep.usercode.calling import (
     describe_failure,
     kept_globals,
@@ -87,7 +89,19 @@ class Module(NamedTuple):
             with contextlib.redirect_stdout(sys.stderr):
                 self.load()
         except (Exception, SystemExit) as error:
-            raise ValueError(f"importing it fails: {describe_failure(error, self)}") from None
+            cause = f"{describe_failure(error, self)}{self._import_hint(error)}"
+            raise ValueError(f"importing it fails: {cause}") from None
+
+    def _import_hint(self, error: BaseException) -> str:
+        """A script in a subfolder finds its neighbours by their bare names. A module does not."""
+        missing = error.name if isinstance(error, ModuleNotFoundError) else None
+        for folder in dict.fromkeys(os.path.dirname(file) for file in self.snapshot.sources):
+            if missing and os.path.isfile(
+                os.path.join(self.snapshot.root, folder, f"{missing}.py")
+            ):
+                full = ".".join([*folder.split("/"), missing])
+                return f"; imports start at the grid's folder, so import it as {full}"
+        return ""
 
     def load(self) -> ModuleType:
         """Imported once for each run and process. What it draws meanwhile is alike in all."""
@@ -106,7 +120,9 @@ class Module(NamedTuple):
                     stack.enter_context(seeded_globals(0, "import"))
                 if self.snapshot.installed:
                     self._check_installed()
+                before = np.geterr()
                 space.loaded[self.name] = importlib.import_module(space.real_name(self.name))
+                space.numpy_errors.update(np.geterr().items() - before.items())
         return space.loaded[self.name]
 
     def function(self, name: str) -> Callable[..., Any]:

@@ -25,7 +25,7 @@ from sweep.keys.table import at
 from sweep.terminal import say
 from sweep.usercode.calling import check_setup, run_setup, warn_of_generators
 from sweep.usercode.digests import Digests, short_hash
-from sweep.usercode.importing import Space, Surroundings, space_named
+from sweep.usercode.importing import Space, Surroundings, file_of, space_named
 from sweep.usercode.libraries import is_library
 from sweep.usercode.pyfiles import MOST_SOURCE_BYTES, Snapshot, local_snapshot, location_of
 from sweep.usercode.survey import FormerSurvey, Survey, drawn_generators, global_generator, is_users
@@ -58,7 +58,9 @@ class NotebookFunction(NamedTuple):
             new = {"function": survey.digest(function)}
             new |= {"setup": survey.digest(setup)} if setup else {}
             imported = _snapshots(survey.imports)
-            settings = _settings(imported)
+            settings = session_constants(imported)
+            for module, key in settings:
+                say(f"Using {module}.{key} as it is in this session, and not as in its file.")
             new |= {f"{m}.{name}": survey.digest(v) for (m, name), v in settings.items()}
             pickled = _pickled((function, setup), survey.definitions, settings)
             old = {"function": former.digest(function)} | former.globals
@@ -129,16 +131,17 @@ def _snapshots(modules: Iterable[str]) -> list[Snapshot]:
     return snapshots
 
 
-def _settings(snapshots: list[Snapshot]) -> dict[tuple[str, str], Any]:
+def session_constants(snapshots: list[Snapshot]) -> dict[tuple[str, str], Any]:
     """The constants of these files that have another value here, as after `config.N = 64`."""
     settings = {}
-    for file, source in (item for snapshot in snapshots for item in snapshot.sources.items()):
-        name = file.removesuffix(".py").removesuffix("/__init__").replace("/", ".")
-        if name in sys.modules and is_users(name):
-            for key, written in constants(source).items():
-                if repr(value := getattr(sys.modules[name], key, written)) != repr(written):
-                    settings[name, key] = value
-                    say(f"Using {name}.{key} as it is in this session, and not as in {file}.")
+    for snapshot in snapshots:
+        for file, source in snapshot.sources.items():
+            name = file.removesuffix(".py").removesuffix("/__init__").replace("/", ".")
+            module, path = sys.modules.get(name), os.path.join(snapshot.root, file)
+            if module and os.path.realpath(file_of(module)) == os.path.realpath(path):
+                for key, written in constants(source).items():
+                    if repr(value := getattr(module, key, written)) != repr(written):
+                        settings[name, key] = value
     return settings
 
 

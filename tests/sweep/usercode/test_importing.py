@@ -192,3 +192,46 @@ def test_a_folder_put_first_in_the_path_wins_over_the_grids(study, entry, expect
     assert column(study) == [expected] * 2
     study.write(f"rival/{file}", "N = 33")
     study.submit(expect=2 if expected == 2 else 0)
+
+
+@pytest.mark.parametrize("marker", ["__init__.py", "notes.txt"])
+def test_a_package_reads_its_own_data_files_which_are_watched(study, marker):
+    study.write(f"nets/{marker}", "")
+    study.write("nets/w.txt", "4")
+    read = "float((resources.files('nets') / 'w.txt').read_text())"
+    if marker == "__init__.py":
+        read += " / 2 + float(pkgutil.get_data('nets', 'w.txt')) / 2"
+    imports = "import pkgutil\nfrom importlib import resources"
+    study.write("nets/mine.py", f"{imports}\ndef f(p): return {{'x': {read}}}")
+    grid(study, ["nets.mine:f"])
+    study.submit()
+    assert column(study) == [4, 4]
+    study.write("nets/w.txt", "5")
+    assert "it loaded nets/w.txt" in study.submit(expect=2).err
+
+
+def test_what_an_import_sets_with_seterr_holds_for_its_own_calls_alone(study):
+    source = "import numpy as np\n%s\ndef f(p): return {'x': int(np.geterr()['over'] == 'raise')}"
+    study.write("mine.py", source % "np.seterr(all='raise')")
+    study.write("other.py", source % "")
+    grid(study, ["mine:f", "other:f"])
+    study.submit()
+    assert column(study) == [1, 0, 1, 0]
+    assert np.geterr()["over"] != "raise"
+
+
+def test_a_neighbour_imported_by_its_bare_name_gets_its_full_name(study):
+    study.write("methods/tools.py", "")
+    study.write("methods/mine.py", "import tools")
+    grid(study, ["methods.mine:f"])
+    assert "import it as methods.tools" in study.submit(expect=2).err
+
+
+def test_a_constant_that_only_the_session_has_changed_gets_a_warning(study, monkeypatch):
+    study.write("settings.py", "N = 8")
+    study.write("mine.py", "import settings\ndef f(p): return {'x': settings.N}")
+    monkeypatch.setitem(sys.modules, "settings", module := types.ModuleType("settings"))
+    module.__file__, module.N = str(study.path / "settings.py"), 64
+    grid(study)
+    assert "settings.N has another value in this session" in study.submit().err
+    assert column(study) == [8, 8]
