@@ -48,11 +48,11 @@ class Rescoring:
                 continue
             after = with_meanings(self.manifest, {name: stored | {"measure": known | new}})
             alone = Manifest(scenarios={scenario: meaning})
-            if name not in accepted and any(changes(after, alone)):
-                continue
+            # A trial leaves only the other changes to refuse, which --accept may then cover.
+            is_trial = trial or (name not in accepted and any(changes(after, alone)))
             try:
                 with threadpool_limits(1):
-                    self.manifest = self._measure(after, scenario, [*new], redone, trial)
+                    self.manifest = self._measure(after, scenario, [*new], redone, is_trial)
             except ValueError as error:
                 self.obstacles[name] = f"its rows cannot be measured as they are: {error}"
             finally:

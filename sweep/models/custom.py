@@ -52,7 +52,7 @@ class OpenModel(Model):
             answer = answer._asdict()
         elif dataclasses.is_dataclass(answer):
             answer = {f.name: getattr(answer, f.name) for f in dataclasses.fields(answer)}
-        elif isinstance(answer, tuple):
+        elif isinstance(answer, tuple) or (isinstance(answer, list) and _numbers(answer) is None):
             answer = {f"answer_{index}": part for index, part in enumerate(answer, 1)}
         elif not isinstance(answer, Mapping):
             whole = _numbers(answer)

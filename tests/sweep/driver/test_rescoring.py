@@ -15,6 +15,7 @@ SOLVER = "import types\ndef f(p):\n    open('calls', 'a').write('.')\n    return
     [
         ("2 * p", "x"),
         ("1, 2 * p", "x[1]"),
+        ("[1, 2 * p]", "x[1]"),
         ("{'w': 2 * p}", "x['w']"),
         ("types.SimpleNamespace(w=2 * p)", "x.w"),
     ],
@@ -73,3 +74,19 @@ def test_a_measure_in_the_algorithms_file_needs_only_accept(study):
     grid(study, top=KEEP, scenario='model = "none"\nmeasure = "mine:m"')
     assert "Computed" not in study.submit("--accept", "mine:f").err
     assert [row["y"] for row in study.rows()] == [1, 2]
+
+
+def test_a_second_measure_in_the_file_of_the_first_is_told_to_accept(study):
+    first = "def m(p, x): return {'y': 2}\n"
+    study.write("mine.py", "def f(p): return {'x': 1}")
+    study.write("extra.py", first)
+    grid(study, top=KEEP, scenario='model = "none"\nmeasure = "extra:m"')
+    study.submit()
+    study.write("extra.py", first + "def n(p, x): return {'z': p.seed}")
+    grid(study, top=KEEP, scenario='model = "none"\nmeasure = ["extra:m", "extra:n"]')
+    before = study.files()
+    assert "--accept s" in study.submit(expect=2).err
+    assert study.files() == before
+    study.submit("--redo-edited", "--dry-run")
+    assert "Computed" not in study.submit("--accept", "s").err
+    assert [row["z"] for row in study.rows()] == [0, 1]
