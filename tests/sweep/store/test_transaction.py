@@ -213,6 +213,7 @@ def test_one_write_with_a_delete_does_both(scaled):
 
 
 def test_a_reader_whose_grid_is_moved_into_place_meanwhile_reads_again(scaled, monkeypatch):
+    scaled.write("scale", "1")  # as it was, or the run would refuse to grow
     scaled.grid(["mine:solve", "cut-set"], seeds=4)
     with kill_states(scaled.run) as states:
         scaled.submit()
