@@ -234,7 +234,9 @@ def _trace(
             raise StatementError("the objective is an empty array")
         found = [value, jnp.zeros_like(value)][:: 1 if statement.maximize else -1]
         sizes.append(("the objective", value.size))
-        stated = statement.constraints(given, x) if statement.constraints else None
+        stated = None
+        if constraints := statement.constraints:
+            stated = tracing.two_sided(lambda: constraints(given, dict(x)))
         for name, constraint in _named(stated).items():
             found += _broadcast(name, constraint)
             sizes.append((name, found[-1].size))

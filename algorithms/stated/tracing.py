@@ -1,13 +1,15 @@
 """Read and rewrite the operations that JAX traced from a statement (a *jaxpr*)."""
 
 import hashlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.extend import core
+
+from algorithms.stated.constraints import Constraint
 
 # Operations whose derivative is infinite or NaN where these operands are all zero.
 _SINGULAR = {"sqrt": (0,), "cbrt": (0,), "pow": (0,), "atan2": (0, 1)}
@@ -29,6 +31,36 @@ def guarded(jaxpr: Any) -> Any:
     if hasattr(jaxpr, "jaxpr") and jaxpr.jaxpr is not jaxpr:
         return jaxpr.replace(jaxpr=guarded(jaxpr.jaxpr))
     return jaxpr.replace(eqns=[_guarded_operation(operation) for operation in jaxpr.eqns])
+
+
+def two_sided(constraints: Callable[[], Any]) -> Any:
+    """What the function returns while JAX traces it, with each a − b ≥ 0 turned into a ≥ b.
+
+    A zero tells nothing of a constraint's units, and a and b do.
+    """
+    stated = constraints()
+    beside_zero = {
+        name: 1 - side
+        for name, constraint in (stated.items() if isinstance(stated, Mapping) else ())
+        if isinstance(constraint, Constraint)
+        for side in (0, 1)
+        if _is_zero(constraint[side]) and isinstance(constraint[1 - side], jax.core.Tracer)
+    }
+    if not beside_zero:
+        return stated
+
+    def differences() -> list[Any]:
+        again = constraints()
+        return [again[name][side] for name, side in beside_zero.items()]
+
+    traced, stated = jax.make_jaxpr(differences)(), dict(stated)
+    makers = {id(name): each for each in traced.jaxpr.eqns for name in each.outvars}
+    for (name, side), result in zip(beside_zero.items(), traced.jaxpr.outvars, strict=True):
+        maker = makers.get(id(result))
+        if maker is not None and maker.primitive.name == "sub":
+            operands = traced.replace(jaxpr=traced.jaxpr.replace(outvars=list(maker.invars)))
+            stated[name] = Constraint(*core.jaxpr_as_fun(operands)()[:: -1 if side else 1])
+    return stated
 
 
 def dependent(jaxpr: Any, marked: Sequence[bool]) -> list[bool]:
@@ -64,6 +96,10 @@ def digest(jaxpr: Any) -> str:
     for constant in _constants(jaxpr):
         found.update(np.asarray(constant).tobytes())
     return found.hexdigest()
+
+
+def _is_zero(side: Any) -> bool:
+    return isinstance(side, int | float | np.number) and side == 0
 
 
 def _reached(jaxpr: Any, marked: Sequence[bool]) -> set[int]:

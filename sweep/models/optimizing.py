@@ -11,8 +11,8 @@ from algorithms.stated import Optimizer, Optimum, StatementError, Variable, doub
 from sweep.errors import Infeasible, InputError
 from sweep.keys import fields
 from sweep.keys.table import at
-from sweep.models.stated.integers import checked_indices, try_integers
 from sweep.models.stated.mistakes import explanation
+from sweep.models.stated.pitfalls import strict_tracing, try_integers
 from sweep.usercode.clock import CLOCK
 from sweep.wording import quoted, suggest
 
@@ -68,7 +68,7 @@ def optimize(
     of_data = variables if callable(variables) else lambda _: variables
     try:
         optimizer = Optimizer(objective, of_data, constraints, better, **checked)
-        with CLOCK.paused(), checked_indices():  # as a block of an algorithm in a grid
+        with CLOCK.paused(), strict_tracing():  # as a block of an algorithm in a grid
             optimizer.prepare(data)
             with double_precision():
                 for function in filter(None, (objective, constraints)):
@@ -76,7 +76,7 @@ def optimize(
         best = optimizer.solve(data, np.random.default_rng(seed), start)
     except StatementError as error:
         raise InputError(f"optimize: {error}") from None
-    except (TypeError, ValueError, IndexError) as error:
+    except (TypeError, ValueError, IndexError, FutureWarning) as error:
         if not (known := explanation(error)):
             raise
         raise InputError(

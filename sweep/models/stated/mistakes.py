@@ -42,6 +42,10 @@ _OF_INTEGERS = {
 }
 _BY_TEXT = {
     **_OF_INTEGERS,
+    "scatter inputs have incompatible types": (
+        "puts a complex number into a real array, or a fraction into one of whole numbers; make "
+        "the array with jnp.zeros(shape, complex) or jnp.zeros(shape, float)"
+    ),
     "JAX arrays are immutable": (
         "assigns to an entry of an array; write a = a.at[i].set(value), or build the array with "
         "jnp.stack"

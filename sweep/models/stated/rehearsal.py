@@ -11,8 +11,8 @@ import numpy as np
 from algorithms.stated import Optimizer, StatementError, packing, structure
 from sweep.errors import Infeasible
 from sweep.models.interface import Arrays, Rehearsal
-from sweep.models.stated.integers import try_integers
 from sweep.models.stated.mistakes import place_of
+from sweep.models.stated.pitfalls import try_integers
 from sweep.models.stated.statement import Statement
 from sweep.models.user import Keys, Posed, UserModel
 from sweep.terminal import say

@@ -7,8 +7,8 @@ from typing import Any, NoReturn
 from algorithms.stated import Compiled, Constraint, Optimizer, StatementError, Variable
 from sweep.errors import BadAnswerError, Infeasible
 from sweep.metrics import MOST_ENTRIES, check_metric_names, check_plain_name, split_entry
-from sweep.models.stated.integers import checked_indices
 from sweep.models.stated.mistakes import explained, place_of
+from sweep.models.stated.pitfalls import strict_tracing
 from sweep.usercode.modules import Module
 from sweep.wording import quoted
 
@@ -47,7 +47,9 @@ class Statement:
             return {}
         import jax.numpy as jnp
 
-        returned = self._traced("constraints", p, x)
+        from algorithms.stated.tracing import two_sided
+
+        returned = two_sided(lambda: self._traced("constraints", p, dict(x)))
         if returned is None or (isinstance(returned, Mapping) and not returned):
             return {}
         example = '{"rate": sweep.at_least(rates, 1.0)}'
@@ -124,7 +126,7 @@ class Statement:
 
     def _traced(self, name: str, p: Any, x: Mapping[str, Any]) -> Any:
         function: Callable[..., Any] = self._module.function(name)
-        with self.explaining(name), checked_indices():
+        with self.explaining(name), strict_tracing():
             return function(p, x)
 
     def _entries(self, name: str, returned: Any, example: str) -> Mapping[str, Any]:

@@ -146,6 +146,24 @@ def test_a_level_and_the_powers_that_reach_it_find_their_sizes_together():
         assert solved(beam, h, rng) / np.linalg.norm(h) ** 2 == pytest.approx(0.01, rel=1e-4)
 
 
+@pytest.mark.parametrize("turned", [False, True])
+def test_a_difference_beside_zero_is_solved_as_its_two_sides(turned):
+    def targets(H, x):
+        received = abs(H @ x["U"]) ** 2
+        signal = jnp.diag(received)
+        needed = 1e3 * (received.sum(1) - signal + 1e-14)
+        return {"sinr": at_most(needed - signal, 0) if turned else at_least(signal - needed, 0.0)}
+
+    def spent(H, x):
+        return (abs(x["U"]) ** 2).sum()
+
+    optimizer = Optimizer(spent, lambda H: {"U": Complex((4, 4))}, targets, "lower")
+    for rng in draws(3):
+        H = gaussian(rng, 4, 4) * 10 ** rng.uniform(-7, -4, (4, 1))
+        nulling = 1e-11 * np.linalg.norm(np.linalg.inv(H)) ** 2  # nearly optimal at 30 dB
+        assert 0.9 < solved(optimizer, H, rng) / nulling <= 1
+
+
 def test_orthonormal_columns_find_the_leading_eigenvectors():
     optimizer = Optimizer(
         lambda A, x: (jnp.abs(A @ x["Q"]) ** 2).sum(), lambda A: {"Q": Unitary((6, 2))}

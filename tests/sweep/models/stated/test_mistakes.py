@@ -38,6 +38,8 @@ def refusal(study, **choices):
         ("rates.sum()", "rates @ np.random.default_rng().random(3)", "such as random numbers", 15),
         (RATES, RATES + "; rates[0] = 0", "a.at[i].set(value)", 16),
         (RATES, 'rates = np.zeros(3); rates[0] = x["powers"][0]', "jnp.stack", 16),
+        (RATES, RATES + "; rates = rates.at[0].set(1j)", "jnp.zeros(shape, complex)", 16),
+        (RATES, RATES + "; rates = jnp.arange(3).at[0].set(rates[0])", "a fraction into", 16),
         (RETURN, "return rates.sum()", "score returns no dict", 15),
         (BUDGET, 'x["powers"].sum() <= p["power"]', "write sweep.at_least(a, b)", 12),
         (BUDGET, 'sweep.at_most(x["powers"], jnp.ones(2))', "compares the shapes", 12),

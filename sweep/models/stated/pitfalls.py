@@ -1,6 +1,8 @@
-"""Mistakes with whole numbers, for which NumPy raises an error and JAX gives a wrong result."""
+"""Turn the mistakes with which JAX would go on, to a wrong result, into errors."""
 
-from collections.abc import Callable, Mapping
+import contextlib
+import warnings
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -8,12 +10,17 @@ import numpy as np
 from algorithms.stated import Integer, Variable, packing
 from sweep.models.stated.mistakes import is_integer_mistake
 
+_LOSSY = r"scatter inputs .* from dtype=(complex\S* to dtype=[fiub]|float\S* to dtype=[iub])"
 
-def checked_indices() -> Any:
-    """A context in which JAX refuses a constant index past the end."""
+
+@contextlib.contextmanager
+def strict_tracing() -> Iterator[None]:
+    """Refuse a constant index past the end, and an entry too wide for its array's type."""
     from jax._src.config import check_static_indices
 
-    return check_static_indices(True)
+    with check_static_indices(True), warnings.catch_warnings():
+        warnings.filterwarnings("error", _LOSSY)
+        yield
 
 
 def try_integers(
