@@ -76,20 +76,16 @@ def check_setup(setup: Callable[..., Any]) -> None:
 
 
 def run_setup(
-    space: Space,
-    name: str,
-    load: Callable[[], Callable[[], object]],
-    surroundings: contextlib.AbstractContextManager[None],
+    space: Space, setup: Callable[[], object], surroundings: contextlib.AbstractContextManager[None]
 ) -> None:
     """Call an algorithm's `setup`, unless these modules have had it. Every worker draws alike."""
-    if (key := ("setup", name)) not in space.loaded:
+    if not space.is_set_up:
         try:
-            setup = load()
             with kept_globals(), surroundings, seeded_globals(0, "setup"):
                 setup()
         except Exception as error:
             raise BadAnswerError(f"its setup raised {describe_failure(error)}") from error
-        space.loaded[key] = True
+        space.is_set_up = True
 
 
 def warn_of_generators(code: str, names: Iterable[str]) -> None:

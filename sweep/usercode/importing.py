@@ -38,6 +38,7 @@ class Space(importlib.abc.MetaPathFinder, importlib.abc.Loader):
         self.paths: list[str] = []
         self._first_paths: list[str] = []  # those that the code itself put in front
         self.loaded: dict[Any, Any] = {}  # for whoever must do something once
+        self.is_set_up = False
         self.folder: str | None = None  # where its imports went with `os.chdir`
         self.numpy_errors: dict[str, Any] = {}  # what its imports set with `np.seterr`
         self._files: dict[str, Snapshot] = {}
@@ -111,13 +112,13 @@ class Space(importlib.abc.MetaPathFinder, importlib.abc.Loader):
 
     def _keep_paths(self) -> None:
         known = {*self._path, *self._lent}
-        self._first_paths = self._paths_in_front()
+        ahead = self._paths_in_front()
         for path in [path for path in sys.path if path not in known]:
             if libraries.is_library(str(path)):  # a library that added it will not do so again
                 self._path.append(path)
             else:
                 self.paths.append(path)
-        self._first_paths = [path for path in self._first_paths if path not in self._path]
+        self._first_paths = [path for path in ahead if path not in self._path]
 
     def _paths_in_front(self) -> list[str]:
         return list(itertools.takewhile(lambda path: path not in self._path, sys.path))

@@ -192,9 +192,7 @@ class Function(NamedTuple):
         function = self.module.function(self.name)
         if setup and self.setup:
             module = self.setup.module
-            run_setup(
-                module.in_process(), self.setup._owner, self.setup.load, module.surroundings()
-            )
+            run_setup(module.in_process(), self.setup.load(), module.surroundings())
         return function
 
     def surroundings(self) -> contextlib.AbstractContextManager[None]:

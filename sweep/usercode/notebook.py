@@ -101,7 +101,7 @@ class NotebookFunction(NamedTuple):
             space.loaded[self.name] = functions
         function, prepare = space.loaded[self.name]
         if setup and prepare:
-            run_setup(space, "setup", lambda: prepare, self.surroundings())
+            run_setup(space, prepare, self.surroundings())
         return function
 
     def surroundings(self) -> contextlib.AbstractContextManager[None]:
