@@ -23,7 +23,10 @@ def old(study):
 
 
 def loaded(run):
-    return sorted(sweep.load_results(run).to_pylist(), key=lambda row: keys([row]))
+    """Without the columns that loading adds for varied keys and options."""
+    rows = sweep.load_results(run)
+    rows = rows.select(rows.column_names[: rows.column_names.index("error") + 1])
+    return sorted(rows.to_pylist(), key=lambda row: keys([row]))
 
 
 def with_min_rate(rows):
