@@ -166,15 +166,18 @@ class Survey(FormerSurvey):
         yield [code.co_consts[s.arg or 0] for s in _steps(code) if s.opname == "KW_NAMES"]
 
     def _source(self, code: CodeType) -> bytes | None:
-        """Its syntax tree, if the file or cell still has the very text that it was made from."""
+        """Its syntax tree, if the file or cell has a definition that compiles to the same."""
         if (file := code.co_filename) not in self._compiled:
             self._compiled[file] = _compiled(code)
             if code not in self._compiled[file][1]:
                 linecache.checkcache(file)
                 self._compiled[file] = _compiled(code)
         nodes, codes = self._compiled[file]
-        found: list[Any] = [node for node in nodes if _first_line(node) == code.co_firstlineno]
-        if len(found) != 1 or code not in codes:
+        # %autoreload, or a comment that was added above, leaves it with other line numbers.
+        same = {code} & codes or {c for c in codes if _without_lines(c) == _without_lines(code)}
+        lines = {twin.co_firstlineno for twin in same}
+        found: list[Any] = [node for node in nodes if _first_line(node) in lines]
+        if len(found) != 1:
             return None
         return python_code([getattr(found[0], "decorator_list", []), found[0].args, found[0].body])
 
@@ -282,6 +285,11 @@ def _compiled(code: CodeType) -> tuple[list[ast.AST], set[CodeType]]:
         with contextlib.suppress(SyntaxError), warnings.catch_warnings(action="ignore"):
             codes.update(_nested(compile(module, "", "exec", flags, dont_inherit=True)))
     return [node for node in ast.walk(tree) if isinstance(node, _DEFINITIONS)], codes
+
+
+def _without_lines(code: CodeType) -> CodeType:
+    inner = tuple(_without_lines(c) if isinstance(c, CodeType) else c for c in code.co_consts)
+    return code.replace(co_firstlineno=1, co_linetable=b"", co_consts=inner)
 
 
 def _first_line(node: Any) -> int:

@@ -183,3 +183,13 @@ def test_the_digests_that_release_1_1_0_stored_are_no_edit(cell):
     }
     assert not edited_parts(stored, cell(OLD_CELL).digests)
     assert edited_parts(stored, cell(OLD_CELL.replace("0.25", "0.5")).digests)
+
+
+def test_a_helper_that_autoreload_has_patched_is_no_edit_after_a_restart(study, cell):
+    body = "def gain():\n    return math.prod(n for n in (2, 3))\n"
+    study.write("helper.py", f"import math\n\n\n{body}")
+    plain = "import helper\ndef f(): return helper.gain()\n"
+    patch = "helper.gain.__code__ = compile(%r, helper.__file__, 'exec').co_consts[0]"
+    restarted = cell(plain).digests
+    assert not edited_parts(restarted, cell(plain + patch % body).digests)
+    assert edited_parts(restarted, cell(plain + patch % body.replace("3", "4")).digests)
