@@ -122,9 +122,10 @@ class Optimizer:
                 starts[0] = point
                 found, point = self._search(functions, space, starts, rng, answer, trace)
                 gain = (found.value - best.value) * (1 if program.maximize else -1)
-                better = found if found.feasible and gain > 0 else best
+                is_gain = found.feasible and gain > self._tolerance * abs(best.value)
+                better = found if is_gain else best
                 best = replace(better, evaluations=best.evaluations + found.evaluations)
-                if better is not found or gain < 1e-3 * abs(best.value):
+                if not is_gain or gain < 1e-3 * abs(best.value):
                     break
             return best
 
