@@ -16,5 +16,5 @@ def column(study, name="x", run="runs/grid"):
 
 
 def loaded(study, label="mine:f"):
-    manifest = json.loads((study.run / "manifest.json").read_text())
+    manifest = json.loads((study.run / "manifest.json").read_text("utf-8"))
     return set(manifest["algorithms"][label]["observed"]["files"])

@@ -125,7 +125,7 @@ def test_a_missing_or_foreign_file_is_refused(study):
 
 def test_a_grid_under_another_extension_is_no_channel_file(study):
     study.grid()
-    (study.path / "grid.txt").write_text((study.path / "grid.toml").read_text(), "utf-16")
+    (study.path / "grid.txt").write_text((study.path / "grid.toml").read_text("utf-8"), "utf-16")
     assert not is_channel_file(study.path / "grid.txt")
 
 

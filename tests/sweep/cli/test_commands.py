@@ -62,7 +62,7 @@ def test_inspect_saves_matrices_that_give_the_stored_rate(study, suffix):
         *("--save", f"one.{suffix}", "--output", "one.svg"),
     ).out
     assert "has the same metrics" in shown
-    assert "<svg" in (study.path / "one.svg").read_text()
+    assert "<svg" in (study.path / "one.svg").read_text("utf-8")
     saved = (np.load if suffix == "npz" else scipy.io.loadmat)(study.path / f"one.{suffix}")
     G, H, U, W = (saved[name] for name in "GHUW")
     shapes = [saved[name].shape for name in ("G", "H", "U0", "W0", "V")]

@@ -68,10 +68,10 @@ def test_every_tuple_of_lost_batches_gets_exactly_one_row(run):
 def test_a_stop_saves_good_rows_but_no_failure_that_it_may_have_caused(run, study):
     def fate(ticket, compute):
         if ticket == 0:
-            signal.raise_signal(signal.SIGINT)
+            signal.raise_signal(signal.SIGTERM)
         return compute()
 
-    rows = run(fate, seeds=2, body="assert p.seed == 1", expect=130)
+    rows = run(fate, seeds=2, body="assert p.seed == 1", expect=143)
     assert rows == [(1, "ok")]
     assert study.counts() == (1, 0, 1)
 

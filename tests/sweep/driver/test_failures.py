@@ -53,7 +53,7 @@ def test_a_tuple_past_its_timeout_is_killed_and_time_in_the_queue_does_not_count
     study.grid(["mine:solve"], snr_db=0, seeds=6, top="timeout_s = 1.5")
     study.sweep("submit", "grid.toml", *flags, expect=1)
     assert [row["status"] for row in study.rows()] == ["ok", "timeout", "ok", "ok", "ok", "ok"]
-    assert not psutil.pid_exists(int((study.path / "pid").read_text()))
+    assert not psutil.pid_exists(int((study.path / "pid").read_text("utf-8")))
 
 
 def test_retry_failed_replaces_failed_rows_and_no_others(study):

@@ -83,7 +83,7 @@ def test_options_and_revisions_are_meaning_but_spelled_out_defaults_are_not(stud
     assert "options.max_iterations: 300 -> 5" in study.submit(expect=2).err
     study.grid(["tlin"], seeds=1)
     manifest = study.run / "manifest.json"
-    manifest.write_text(manifest.read_text().replace('"revision": ', '"revision": -'))
+    manifest.write_text(manifest.read_text("utf-8").replace('"revision": ', '"revision": -'))
     assert "revision: -" in study.submit(expect=2).err
 
 

@@ -34,7 +34,7 @@ def test_kill_9_loses_under_five_seconds_and_leaves_no_process(study):
     driver = study.start("submit", "grid.toml", "--workers", "2")
 
     def finished():
-        lines = (study.path / "finished").read_text().splitlines()[:-1]
+        lines = (study.path / "finished").read_text("utf-8").splitlines()[:-1]
         return {int(seed): float(when) for seed, when in map(str.split, lines)}
 
     wait_until((study.path / "finished").exists)

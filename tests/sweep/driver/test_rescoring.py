@@ -31,7 +31,7 @@ def test_it_solves_nothing_and_gives_the_rows_of_a_fresh_run(study, answer, vect
     grid(study, top=KEEP, scenario='model = "model"\nmeasure = "extra:m"')
     study.submit("--dry-run")
     assert "Measured 3 kept solutions" in study.submit().err
-    assert (study.path / "calls").read_text() == "..."
+    assert (study.path / "calls").read_text("utf-8") == "..."
     assert [{name: row[name] for name in before[0]} for row in study.rows()] == before
     grid(study, seeds=4, top=KEEP, scenario='model = "model"\nmeasure = "extra:m"')
     study.submit()

@@ -21,7 +21,7 @@ def grown(study, monkeypatch):
         study.submit()
         if arithmetic:
             path = study.run / "manifest.json"
-            manifest = json.loads(path.read_text())
+            manifest = json.loads(path.read_text("utf-8"))
             manifest["algorithms"]["mine:f"]["observed"]["arithmetic"] = [arithmetic]
             path.write_text(json.dumps(manifest))
         monkeypatch.setenv("GAIN", gain)
@@ -88,7 +88,7 @@ def test_it_computes_few_tuples_and_none_for_a_finished_run_or_a_dry_one(study):
     for seeds, flags, calls in ((50, (), 50), (50, (), 50), (60, ["--dry-run"], 50), (60, (), 63)):
         grid(study, seeds=seeds)
         study.submit(*flags)
-        assert len((study.path / "calls").read_text()) == calls
+        assert len((study.path / "calls").read_text("utf-8")) == calls
 
 
 def test_a_tuple_that_would_be_a_large_part_of_the_run_is_left_out(study, grown, monkeypatch):

@@ -21,7 +21,7 @@ def run(study):
     def run(example, algorithms, scenario, snr_db=10, seeds=3):
         if not (study.path / f"{example}.toml").exists():
             study.sweep("init", "--example", example)
-        shipped = tomllib.loads((study.path / f"{example}.toml").read_text())["scenarios"][0]
+        shipped = tomllib.loads((study.path / f"{example}.toml").read_text("utf-8"))["scenarios"][0]
         grid = {
             "snr_db": snr_db,
             "seeds": seeds,

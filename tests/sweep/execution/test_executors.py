@@ -16,7 +16,7 @@ from tests.sweep.execution.sample_tasks import ENTRY, ROOT, Watch
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("user") / ("a very long näme " * 8)
+    folder = tmp_path_factory.mktemp("user") / " ".join(["a very long näme"] * 8)
     folder.mkdir()
     for name in ("random", "sweep", "algorithms", "ray"):
         (folder / f"{name}.py").write_text("raise SystemExit('shadowed')")

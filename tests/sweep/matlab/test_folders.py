@@ -48,7 +48,7 @@ def test_no_file_of_the_users_changes_and_the_run_says_so_once(study, monkeypatc
     for file in files:
         study.write(file, "original")
     printed = submit(study, f"{WRITES[how]}\nm.x = 1;", name="paper/f", seeds=3)
-    assert [(study.path / file).read_text() for file in files] == ["original"] * 2
+    assert [(study.path / file).read_text("utf-8") for file in files] == ["original"] * 2
     assert printed.count("is discarded") == 1
 
 

@@ -166,7 +166,7 @@ def test_an_endless_loop_and_a_crash_fail_their_tuples_alone(study):
     rows = study.rows()
     assert [row["status"] for row in rows] == ["ok", "timeout", "failed", "ok"]
     assert "octave was killed by SIGKILL" in rows[2]["error"]
-    pids = (rows[0]["pid"], rows[3]["pid"], (study.path / "pid").read_text())
+    pids = (rows[0]["pid"], rows[3]["pid"], (study.path / "pid").read_text("utf-8"))
     wait_until(lambda: not any(map(is_running, pids)))
 
 
@@ -215,7 +215,7 @@ def test_no_interpreter_outlives_a_killed_run_and_the_run_resumes(study, mode):
         end"""
     simulation(study, f"{body}\n{NOISY}", keys=f"note = '{note}'")
     process = study.start("submit", "grid.toml", *mode)
-    pid, scratch = wait_until(lambda: note.exists() and note.read_text()).split(" ", 1)
+    pid, scratch = wait_until(lambda: note.exists() and note.read_text("utf-8")).split(" ", 1)
     assert is_running(pid)
     process.kill()
     wait_until(lambda: not is_running(pid))

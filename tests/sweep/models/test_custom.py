@@ -31,8 +31,8 @@ def rayleigh_ber(snr_db, branches):
 
 def test_the_intervals_of_the_ber_example_hold_the_closed_form(study):
     study.sweep("init", "--example", "ber")
-    assert len((study.path / "link.py").read_text().splitlines()) < 40
-    text = (study.path / "ber.toml").read_text()
+    assert len((study.path / "link.py").read_text("utf-8").splitlines()) < 40
+    text = (study.path / "ber.toml").read_text("utf-8")
     study.write("ber.toml", text.replace("= 1e-6", "= 1e-3").replace("100_000", "1000"))
     study.sweep("submit", "ber.toml", "--serial")
     points = [p for p in sweep.load_aggregate("ber.toml").to_pylist() if not p["skipped"]]

@@ -228,7 +228,7 @@ def test_a_relay_scenario_is_told_of_a_one_hop_key(study):
 )
 def test_an_example_ranks_its_curves_as_its_figure_does(study, example, metric, best_first):
     study.sweep("init", "--example", example)
-    text = (study.path / f"{example}.toml").read_text().partition("[figures.")[0]
+    text = (study.path / f"{example}.toml").read_text("utf-8").partition("[figures.")[0]
     text = re.sub(r"^(snr_db|power_dbm) = .*", r"\1 = 30", text, flags=re.M)
     study.write("grid.toml", re.sub(r"^seeds = .*", "seeds = 8", text, flags=re.M))
     study.submit()

@@ -79,7 +79,7 @@ def test_a_model_for_release_1_1_gets_what_it_got_then(study, code, keys):
 def test_pose_gets_the_level_under_the_name_of_the_grids_axis(study):
     write(study, ["mine:echo"], "def pose(rng, power_dbm=30): return power_dbm" + ECHO, seeds=1)
     grid = study.path / "grid.toml"
-    grid.write_text(grid.read_text().replace("snr_db = [10]", "power_dbm = [0, 10]"))
+    grid.write_text(grid.read_text("utf-8").replace("snr_db = [10]", "power_dbm = [0, 10]"))
     study.submit()
     assert by_algorithm(study, "y")["mine:echo"] == [0, 10]
 

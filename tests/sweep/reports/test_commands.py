@@ -37,7 +37,7 @@ def test_aggregate_compares_the_stored_rows(finished):
 
 def test_aggregate_writes_by_extension_but_never_over_the_run_or_its_grid(finished):
     assert finished.sweep("aggregate", "grid.toml", "-o", "paper/rates.tex").out == ""
-    assert r"\toprule" in (finished.path / "paper/rates.tex").read_text()
+    assert r"\toprule" in (finished.path / "paper/rates.tex").read_text("utf-8")
     before = finished.files()
     for name in ("grid.toml", "runs/grid/manifest.json", "runs/grid/results/a.parquet"):
         finished.sweep("aggregate", "grid.toml", "--format", "parquet", "-o", name, expect=2)

@@ -23,5 +23,5 @@ def test_any_trace_is_drawn_without_a_warning(tmp_path, capsys, trace):
     objective = np.array(trace, float)
     assert max(map(len, convergence_text(objective, ylabel="x").splitlines())) <= 80
     save_convergence(objective, ylabel="$x^$", title="a_b & c", path=tmp_path / "a.svg")
-    assert "$x^$" in (tmp_path / "a.svg").read_text()
+    assert "$x^$" in (tmp_path / "a.svg").read_text("utf-8")
     assert capsys.readouterr().err == ""

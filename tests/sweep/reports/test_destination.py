@@ -28,7 +28,11 @@ def run(tmp_path):
 def test_a_run_is_never_written_over(run, name):
     with pytest.raises(InputError):
         write_report(run / name, b"report")
-    assert (run / "manifest.json").read_text() == (run / "grid.toml").read_text() == "kept"
+    assert (
+        (run / "manifest.json").read_text("utf-8")
+        == (run / "grid.toml").read_text("utf-8")
+        == "kept"
+    )
     assert not list((run / "results").iterdir())
 
 
@@ -84,4 +88,4 @@ def test_a_stream_that_leads_to_a_log_is_appended_to(tmp_path):
     (tmp_path / "log").write_text("before ")
     with open(tmp_path / "log", "a") as log:
         write_report(Path(f"/dev/fd/{log.fileno()}"), b"after")
-    assert (tmp_path / "log").read_text() == "before after"
+    assert (tmp_path / "log").read_text("utf-8") == "before after"

@@ -34,7 +34,7 @@ def test_every_format_holds_it(study, grid):
     study.submit()
     for name in ("a.csv", "a.json", "a.parquet", "a.mat", "a.tex", "a.txt"):
         study.sweep("aggregate", "grid.toml", "-o", name)
-    points = strict((study.path / "a.json").read_text())
+    points = strict((study.path / "a.json").read_text("utf-8"))
     assert [(p["bits"], p["mean"]) for p in points] == [(1, 0.75), (2, 0.5625), ("inf", 0.5)]
     with open("a.csv") as file:
         assert [float(row["bits"]) for row in csv.DictReader(file)] == [1, 2, math.inf]
@@ -46,7 +46,7 @@ def test_every_format_holds_it(study, grid):
     assert strict(draws)[-1]["bits"] == "inf" and study.counts() == (6, 0, 0)
     last = ["--scenario", points[-1]["scenario"], "--algorithm", points[-1]["algorithm"]]
     assert "0.5" in study.sweep("inspect", "grid.toml", "--seed", 0, *last).out
-    strict((study.run / "manifest.json").read_text())
+    strict((study.run / "manifest.json").read_text("utf-8"))
 
 
 def test_a_run_with_it_grows_merges_and_is_drawn(study, grid):

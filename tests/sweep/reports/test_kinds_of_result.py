@@ -126,7 +126,7 @@ def test_a_bad_ratio_or_stop_is_refused_and_changes_nothing(study, old, new, cau
 def test_an_old_run_gains_a_ratio_without_computing_anything(study, version):
     fixture = Path(__file__).parents[2] / f"fixtures/version-{version}"
     shutil.copytree(fixture, study.path, dirs_exist_ok=True)
-    text = (study.path / "study.toml").read_text()
+    text = (study.path / "study.toml").read_text("utf-8")
     study.write("study.toml", text + '\n[metrics.share]\nratio = ["user_rates[1]", "sum_rate"]\n')
     stored = sweep.load_results("run").select(["seed", "seconds"])
     sweep.submit("study.toml", out="run", serial=True)
@@ -186,7 +186,7 @@ def test_a_changing_length_and_a_wrong_at_are_named_and_lose_no_row(study):
     study.write("grid.toml", BEAM)
     assert "Computed" not in study.submit().err
     study.sweep("report", "grid.toml", "--snr", 0)
-    page = (study.run / "report.html").read_text()
+    page = (study.run / "report.html").read_text("utf-8")
     assert "Share of feasible draws</h2>" in page and "Not shown: some has the length" in page
     assert "Angle (deg)</th>" in page and "<p>None.</p>" in page
 
@@ -200,13 +200,13 @@ def test_per_draw_writes_the_rows_in_every_format(study):
     for extension in ("parquet", "json", "csv", "mat", "txt", "tex"):
         study.sweep("aggregate", folder, "--per-draw", "-o", f"rows.{extension}")
     assert pq.read_table("rows.parquet").to_pylist() == rows.to_pylist()
-    assert json.loads(Path("rows.json").read_text()) == rows.to_pylist()
-    lines = list(csv.DictReader(io.StringIO(Path("rows.csv").read_text())))
+    assert json.loads(Path("rows.json").read_text("utf-8")) == rows.to_pylist()
+    lines = list(csv.DictReader(io.StringIO(Path("rows.csv").read_text("utf-8"))))
     assert float(lines[1]["pattern[3]"]) == PATTERNS[1, 2]
     assert (lines[2]["status"], lines[2]["pattern[3]"]) == ("infeasible", "")
     np.testing.assert_equal(matlab.loadmat("rows.mat")["pattern"][1:3], [PATTERNS[1], [np.nan] * 3])
     for name in ("rows.txt", "rows.tex"):
-        assert f"{PATTERNS[1, 2]:.6g}" in Path(name).read_text()
+        assert f"{PATTERNS[1, 2]:.6g}" in Path(name).read_text("utf-8")
     flags = "--per-draw", "--metric", "pattern[2]", "--format", "pgfplots"
     plotted = next(csv.DictReader(io.StringIO(study.sweep("aggregate", folder, *flags).out)))
     assert float(plotted["pattern_2"]) == pytest.approx(PATTERNS[0, 1]) and "some_1" not in plotted

@@ -87,7 +87,7 @@ def test_what_a_job_inherits(tmp_path, install, monkeypatch, asked, kept, droppe
         monkeypatch.setenv(name, "gpu:1")
     install(sbatch=f"/usr/bin/env > '{tmp_path}/seen'; echo 42")
     submit_job(tmp_path, SlurmOptions(**asked), [])
-    seen = (tmp_path / "seen").read_text().splitlines()
+    seen = (tmp_path / "seen").read_text("utf-8").splitlines()
     assert [name for name in names if f"{name}=gpu:1" in seen] == kept.split()
 
 
@@ -144,7 +144,7 @@ def test_a_site_that_refuses_all_the_memory_gets_the_job_without_it(tmp_path, in
     install(sbatch='case "$*" in *--mem=0*) echo not allowed >&2; exit 1;; esac; echo 42')
     submit_job(tmp_path, SlurmOptions(), [])
     assert "refuses --mem=0" in capsys.readouterr().err
-    assert not any("--mem" in script.read_text() for script in tmp_path.glob("slurm/*.s*"))
+    assert not any("--mem" in script.read_text("utf-8") for script in tmp_path.glob("slurm/*.s*"))
     assert job_state(tmp_path)["id"] == "42"
 
 

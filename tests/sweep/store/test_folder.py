@@ -35,7 +35,9 @@ def test_results_are_a_plain_dataset_with_the_promised_columns(finished):
         "stop_reason seconds violation error"
     )
     assert table.num_rows == 6
-    assert (finished.run / "grid.toml").read_text() == (finished.path / "grid.toml").read_text()
+    assert (finished.run / "grid.toml").read_text("utf-8") == (
+        finished.path / "grid.toml"
+    ).read_text("utf-8")
 
 
 @pytest.mark.parametrize("damage", [lambda b: b"", lambda b: b[:-100], lambda b: b[::-1]])
@@ -103,7 +105,7 @@ def test_a_folder_from_windows_resumes_with_its_plugin(study):
     study.plugin()
     study.grid(["mine:solve"])
     study.submit("--shard", "0/2", "--out", "runs/grid")
-    manifest = json.loads((study.run / "manifest.json").read_text())
+    manifest = json.loads((study.run / "manifest.json").read_text("utf-8"))
     assert manifest["grid_paths"][0] == "../../grid.toml"
     with mock.patch("os.path.relpath", ntpath.relpath):
         grid, folder = _OnWindows("C:/study/grid.toml"), _OnWindows("C:/study/runs/grid")

@@ -323,7 +323,7 @@ class Histories(RuleBasedStateMachine):
             assert table == {key: clean(key) for key in tuples_due(folder.text, None, clean)}
             assert len(due) == len(table)
             assert run_status(Path(name))["pending"] == 0
-            assert json.loads(Path(name, "manifest.json").read_text())["format_version"] == 3
+            assert json.loads(Path(name, "manifest.json").read_text("utf-8"))["format_version"] == 3
 
 
 def test_any_history_ends_in_the_rows_of_one_clean_run(study, monkeypatch):
@@ -333,7 +333,7 @@ def test_any_history_ends_in_the_rows_of_one_clean_run(study, monkeypatch):
     monkeypatch.setattr(os, "fsync", lambda descriptor: None)
     shutil.copytree(VERSION_1, study.path, dirs_exist_ok=True)
     study.write("sim.py", SIMULATION)
-    text = (study.path / "study.toml").read_text()
+    text = (study.path / "study.toml").read_text("utf-8")
     study.write("all.toml", text.replace("{ min = 3, max = 6, precision = 0.3 }", str(MOST_SEEDS)))
     fresh = sweep.load_results(sweep.submit("all.toml", serial=True)).to_pylist()
     monkeypatch.setattr(Histories, "relay_rows", by_key(fresh))

@@ -124,7 +124,9 @@ def test_arrays_keep_their_types_and_are_found_among_many_files(study, monkeypat
 def test_a_dry_run_foresees_the_disk_of_a_built_in_network(study):
     study.grid(seeds=200, top='keep = "solution"')
     text = (
-        (study.path / "grid.toml").read_text().replace("relay_antennas = 2", "relay_antennas = 8")
+        (study.path / "grid.toml")
+        .read_text("utf-8")
+        .replace("relay_antennas = 2", "relay_antennas = 8")
     )
     study.write("grid.toml", text)
     foreseen = 1000 * float(re.search(r"about (\S+) kB", study.submit("--dry-run").out)[1])

@@ -109,7 +109,7 @@ def guess(problem): return 0.25
     ):
         study.write("grid.toml", text.format(top))
         study.submit()
-        stored = json.loads((study.run / "manifest.json").read_text())["metrics"]
+        stored = json.loads((study.run / "manifest.json").read_text("utf-8"))["metrics"]
         assert {name: Metric(**fields) for name, fields in stored.items()} == shown
     (study.path / "mine.py").unlink()
     results = open_results(study.run)

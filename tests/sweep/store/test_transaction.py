@@ -53,7 +53,8 @@ def test_a_kill_anywhere_in_a_redo_leaves_all_old_rows_or_none(scaled):
         restore(scaled.run, state)
         seen.append([old, bounds, new].index(table(scaled.run)))
         assert state_of(scaled.run) == state
-        scaled.sweep("resume", "grid.toml", "--serial")
+        # While the old rows are there, the changed data file keeps the run from going on.
+        scaled.sweep("resume", "grid.toml", "--serial", expect=0 if seen[-1] else 2)
         assert table(scaled.run) == (new if seen[-1] else old)
         assert len(scaled.rows()) == 12
         assert len(scaled.rows(part="replaced")) == (6 if seen[-1] else 0)
@@ -65,12 +66,13 @@ def test_a_kill_anywhere_in_a_redo_leaves_all_old_rows_or_none(scaled):
 KILLED_AFTER_A_SEGMENT = """
 import os, signal
 from sweep.cli.main import main
-replace = os.replace
-def killing(source, target):
-    replace(source, target)
-    if "results" in str(target):
-        os.kill(os.getpid(), signal.SIGKILL)
-os.replace = killing
+def killing(change):
+    def killed(*paths, **how):
+        change(*paths, **how)
+        if os.path.basename(os.path.dirname(paths[-1])) == "results":
+            os.kill(os.getpid(), signal.SIGKILL)
+    return killed
+os.replace, os.unlink = killing(os.replace), killing(os.unlink)
 main()
 """
 
@@ -117,6 +119,7 @@ def test_a_reader_that_missed_the_intent_is_not_fooled_by_the_new_manifest(scale
     assert set(stale) == {0}
 
 
+@POSIX
 def test_every_file_is_on_disk_before_it_is_renamed_and_its_folder_after(scaled, monkeypatch):
     synced, unsynced_folders, moves = set(), set(), []
     fsync, replace = os.fsync, os.replace
@@ -177,12 +180,13 @@ def test_a_folder_deleted_during_a_run_is_said_to_be(study):
     study.plugin('import shutil; shutil.rmtree("runs", ignore_errors=True)')
     study.grid(["mine:solve"])
     message = study.submit(expect=1).err
-    assert "runs/grid was deleted or moved during the run" in message
+    assert f"{Path('runs/grid')} was deleted or moved during the run" in message
     assert "intact" not in message
     assert "sweep resume" not in message
     assert not study.run.exists()
 
 
+@POSIX
 def test_a_folder_replaced_during_a_run_is_left_alone(scaled):
     shutil.copytree(scaled.run, "backup")
     scaled.plugin("""

@@ -44,7 +44,9 @@ def test_version_1_opens_whole(old):
 def test_version_1_keeps_its_meanings_and_grows(old):
     before = with_min_rate(old.rows("run"))
     assert "Computed" not in old.sweep("resume", "run", "--serial", expect=1).err
-    old.write("study.toml", (old.path / "study.toml").read_text().replace("max = 6", "max = 8"))
+    old.write(
+        "study.toml", (old.path / "study.toml").read_text("utf-8").replace("max = 6", "max = 8")
+    )
     assert "Computed" in old.sweep("submit", "study.toml", "--out", "run", "--serial", expect=1).err
     assert all(row in old.rows("run") for row in before)
 
@@ -86,13 +88,15 @@ def test_version_1_survives_a_kill_anywhere_in_its_migration(old):
         assert loaded("run") == rows
         assert "Computed" not in old.sweep("resume", "run", "--serial", expect=1).err
         assert old.rows("run") == rows
-        assert '"format_version": 3' in (old.path / "run/manifest.json").read_text()
+        assert '"format_version": 3' in (old.path / "run/manifest.json").read_text("utf-8")
 
 
 @pytest.mark.parametrize(("source", "out"), [("run", "new"), ("new", "run")])
 def test_version_1_merges_with_version_2(old, source, out):
     before = keys(old.rows("run"))
-    old.write("study.toml", (old.path / "study.toml").read_text().replace("[0, 12.5]", "[20]"))
+    old.write(
+        "study.toml", (old.path / "study.toml").read_text("utf-8").replace("[0, 12.5]", "[20]")
+    )
     old.sweep("submit", "study.toml", "--out", "new", "--serial", expect=1)
     both = sorted(before + keys(old.rows("new")))
     old.sweep("merge", source, "--out", out)

@@ -227,7 +227,7 @@ def test_a_researcher_compares_a_plugin_on_a_mat_file_edits_it_and_redoes_it(stu
     G, H = rng.normal(size=(2, 20, 2, 2, 2, 2, 2)) @ [1, 1j]
     scipy.io.savemat(study.path / "measured.mat", {"G": G, "H": H})
     study.sweep("init", "--example", "plugin")
-    text = (study.path / "plugin.toml").read_text().partition("[figures.")[0]
+    text = (study.path / "plugin.toml").read_text("utf-8").partition("[figures.")[0]
     study.write("plugin.toml", text + 'channels = "measured.mat"\n')
     study.sweep("submit", "plugin.toml", "--batch", "auto")
     assert "mine" in study.sweep("aggregate", "plugin.toml", "--baseline", "tstinr").out
@@ -235,7 +235,7 @@ def test_a_researcher_compares_a_plugin_on_a_mat_file_edits_it_and_redoes_it(stu
     assert "has the same metrics" in study.sweep(*inspect, "--save", "one.npz").out
     assert np.array_equal(np.load(study.path / "one.npz")["H"], H[7])
 
-    source = (study.path / "my_method.py").read_text()
+    source = (study.path / "my_method.py").read_text("utf-8")
     study.write("my_method.py", source.replace("max(", "min("))
     assert "Computed 100 " in study.sweep("submit", "plugin.toml", "--serial", "--redo", "mine").err
     scipy.io.savemat(study.path / "measured.mat", {"G": G, "H": 2 * H})

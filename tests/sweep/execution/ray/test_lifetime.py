@@ -116,7 +116,7 @@ def test_a_private_ray_binds_and_contacts_loopback_alone(tmp_path):
             [*strace, sys.executable, "-c", DRIVER, tmp_path], capture_output=True, timeout=300
         )
     assert (done.returncode, done.stdout) == (0, b""), done.stderr
-    lines = [line for line in trace.read_text().splitlines() if "sa_family=AF_INET" in line]
+    lines = [line for line in trace.read_text("utf-8").splitlines() if "sa_family=AF_INET" in line]
     assert any("bind(" in line for line in lines)
     assert any("connect(" in line for line in lines)
     places = {re.search(r'inet_(?:addr|pton)\([^"]*"([^"]+)"', line)[1] for line in lines}
