@@ -55,7 +55,7 @@ def test_shadowing_is_normal_in_decibels_and_common_to_a_links_antennas():
     shadowed = fading((Place(x=10, y=0),) * 5000, law=replace(LAW, shadowing_db=8))
     power = mean_power(Hop.DIRECT, masks(network(K=5000, T=1, N=2)).D, 0, shadowed)
     assert (power == power[:, :, :1, :1]).all()
-    assert stats.kstest(10 * np.log10(power[:, 0, 0, 0]), "norm", (-50, 8)).pvalue > 1e-3
+    assert stats.kstest(10 * np.log10(power[:, 0, 0, 0]), stats.norm(-50, 8).cdf).pvalue > 1e-3
 
 
 def test_the_line_of_sight_has_the_phases_of_the_distances_between_the_antennas():
