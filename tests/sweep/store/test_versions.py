@@ -149,3 +149,36 @@ def test_version_2_rows_are_what_this_release_computes(second):
     for name in set(open_results(Path("run")).metrics) - {"user_rates"}:
         values = [np.array([row[name] for row in rows], float) for rows in (stored, fresh)]
         np.testing.assert_allclose(*values, rtol=1e-9, err_msg=name)
+
+
+@pytest.fixture
+def third(study):
+    shutil.copytree(FIXTURES / "version-3", study.path, dirs_exist_ok=True)
+    return study
+
+
+def test_version_3_opens_whole_without_its_code(third):
+    for code in third.path.glob("*.py"):
+        code.unlink()
+    status = third.status("run")
+    assert (status["done"], status["infeasible"], status["skipped_points"]) == (16, 3, 1)
+    points = sweep.load_aggregate("run").to_pylist()
+    assert [(p["numerator"], p["denominator"]) for p in points[:2]] == [(389, 1200), (117, 2000)]
+    entries = sweep.load_aggregate("run", metric="each", snr_db=[0]).to_pylist()
+    assert [p["entry"] for p in entries] == [10, 20]
+    assert sum(3 * p["mean"] for p in entries) == pytest.approx(389)
+    x = sweep.load_solution("stated", scenario="filling", seed=1)["x"]
+    assert np.sum(abs(x) ** 2) == pytest.approx(10, rel=1e-4)
+
+
+def test_version_3_grows_and_still_watches_its_data_file(third):
+    for grid, run, old, new in (
+        ("study.toml", "run", "max = 6", "max = 8"),
+        ("stated.toml", "stated", "seeds = 2", "seeds = 3"),
+    ):
+        before = third.rows(run)
+        third.write(grid, (third.path / grid).read_text("utf-8").replace(old, new))
+        assert "Computed" in third.sweep("submit", grid, "--out", run, "--serial").err
+        assert all(row in third.rows(run) for row in before)
+    third.write("gain.txt", "0.6")
+    assert "gain.txt" in third.sweep("resume", "run", "--serial", expect=2).err
