@@ -61,20 +61,9 @@ def main() -> None:
     steady_streams()
     # Before NumPy loads: idle BLAS threads would only take time from the workers.
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
-    if _starts_ray(sys.argv[1:]):
-        from sweep.execution.ray.executor import prepare_gateway
-
-        prepare_gateway()
-        gc.set_threshold(20_000)  # imports make many objects, and next to no garbage
+    gc.set_threshold(20_000)  # imports make many objects, and next to no garbage
     atexit.register(gc.freeze)  # or the exit would search every module for garbage, several times
     run(sys.argv[1:])
-
-
-def _starts_ray(arguments: list[str]) -> bool:
-    """A guess. A wrong one costs only time."""
-    others = ("--serial", "--dry-run", "--slurm", "--address", "--help", "-h")
-    local = not any(word.startswith(others) for word in arguments) and not os.getenv("RAY_ADDRESS")
-    return local and arguments[:1] in (["submit"], ["resume"])
 
 
 def run(arguments: list[str]) -> None:

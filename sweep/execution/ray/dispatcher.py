@@ -5,6 +5,7 @@ import pickle
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future
 
 import ray
 from ray import exceptions
@@ -30,8 +31,7 @@ class Dispatcher:
     """
 
     def __init__(self, entry: str, *, shared: bool, limit: int | None, wake: Callable[[], None]):
-        for module in (shim, internals):
-            ray.cloudpickle.register_pickle_by_value(module)
+        ray.cloudpickle.register_pickle_by_value(shim)
         run = _bind(entry, shim.source_digest() if shared else None, thread_limits(1))
         self._function = ray.remote(max_retries=0, enable_task_events=False)(run)
         self._placed: dict[Needs, Callable[..., ray.ObjectRef]] = {}
@@ -40,7 +40,7 @@ class Dispatcher:
         self._wake = wake
         self._waiting: deque[Submission] = deque()
         self._out: dict[int, tuple[ray.ObjectRef, Needs]] = {}
-        self._ended: deque[tuple[int, bytes | Exception]] = deque()
+        self._ended: deque[tuple[int, bytes | BaseException]] = deque()
         self._roster = Roster()
         self._workers = self._surveys = 0
 
@@ -75,19 +75,21 @@ class Dispatcher:
         return messages
 
     def _start(self, ticket: int, task: bytes, needs: Needs) -> None:
-        def note(reply: bytes | Exception) -> None:
-            self._ended.append((ticket, reply))
+        def note(done: Future[bytes]) -> None:
+            self._ended.append((ticket, done.exception() or done.result()))
             if len(self._out) - len(self._ended) <= 2 * self._workers:
                 self._wake()
 
         if needs not in self._placed:
             unfit = ",".join(self._roster.unfit)
             selector = {"ray.io/node-id": f"!in({unfit})"} if unfit else None
-            self._placed[needs] = internals.submitter(self._function, *needs, selector)
+            self._placed[needs] = self._function.options(
+                num_cpus=needs.cpus, num_gpus=needs.gpus, label_selector=selector
+            ).remote
         submit = self._placed[needs]
         reference = submit(task, True) if needs.gpus else submit(task)
         self._out[ticket] = reference, needs
-        internals.on_completion(reference, note)
+        reference.future().add_done_callback(note)
 
     def _read(self, ticket: int, reply: bytes) -> list[Event]:
         outcome, value, printed = pickle.loads(reply)
@@ -105,12 +107,11 @@ class Dispatcher:
 
 def _bind(entry: str, digest: str | None, variables: dict[str, str]) -> Callable[..., bytes]:
     """The function that Ray runs. Like the shim it travels by value. UNFIT names the node too."""
-    unprepared = [internals.trim_worker]
+    unset = [variables]
 
     def sweep(task: bytes, has_gpus: bool = False) -> bytes:
-        if unprepared:
-            os.environ.update(variables)
-            unprepared.pop()()
+        if unset:
+            os.environ.update(unset.pop())
         gpus = sorted(map(str, ray.get_gpu_ids())) if has_gpus else []
         reply = shim.run(entry, digest, task, gpus)
         if fault := shim.fault():
@@ -120,7 +121,7 @@ def _bind(entry: str, digest: str | None, variables: dict[str, str]) -> Callable
     return sweep
 
 
-def _lost(ticket: int, error: Exception) -> Lost:
+def _lost(ticket: int, error: BaseException) -> Lost:
     if isinstance(error, exceptions.OutOfMemoryError):
         return Lost(ticket, "its node ran out of memory", suspect=True)
     if isinstance(error, exceptions.WorkerCrashedError | exceptions.RayTaskError):

@@ -1,7 +1,5 @@
 """An executor on Ray: the driver's end of the gateway process."""
 
-import atexit
-import contextlib
 import importlib.util
 import sys
 import tempfile
@@ -12,7 +10,7 @@ from sweep.execution.ray import connection, environment
 from sweep.system.children import Child
 from sweep.system.cpus import usable_cpus
 
-_waiting: list[Child] = []
+_GATEWAY = "sweep.execution.ray.gateway:serve"
 
 
 class RayExecutor(Proxy):
@@ -36,20 +34,8 @@ class RayExecutor(Proxy):
             for path in (sys.executable, ray.origin or "", tempfile.gettempdir()):
                 if not path.isascii():  # its raylet would try for 30 s to start a process there
                     raise SweepError(f"on Windows it cannot use {path}, which is not all ASCII")
-        gateway = _waiting.pop() if address is None and _waiting else _gateway(address is None)
-        gateway.send((entry, workers, gpus, address))
+        scratch = environment.make_scratch()
+        gateway = Child(
+            _GATEWAY, entry, workers, gpus, address, scratch, quiet=True, scratch=scratch
+        )
         super().__init__(gateway, connection.farewell(address))
-
-
-def prepare_gateway() -> None:
-    """Have a gateway import Ray while the command reads its grid. No Ray starts until needed."""
-    with contextlib.suppress(SweepError, OSError):
-        _waiting.append(_gateway(private=True))
-        atexit.register(_waiting[-1].close)
-
-
-def _gateway(private: bool) -> Child:
-    """A child that is to be sent its entry, workers, GPUs and address."""
-    scratch = environment.make_scratch()
-    entry = "sweep.execution.ray.gateway:serve"
-    return Child(entry, private, scratch, quiet=True, scratch=scratch)

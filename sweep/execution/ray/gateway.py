@@ -25,18 +25,19 @@ _START_S = 180  # generous, for workers that import Ray from a busy network file
 Step = tuple[Any, ...]  # a method of the dispatcher and its arguments
 
 
-def serve(driver: Parent, private: bool, scratch: Path) -> None:
+def serve(
+    driver: Parent, entry: str, workers: int | None, gpus: int, address: str | None, scratch: Path
+) -> None:
     """Start or join Ray, then relay until this process is ended."""
-    if private:
+    if address is None:
         environment.prepare_private_ray()
     else:
         environment.prepare_to_join()
     gc.disable()  # an import leaves next to no garbage
-    from sweep.execution.ray import dispatcher  # noqa: F401 (with it Ray, before it is asked for)
+    from sweep.execution.ray import dispatcher  # noqa: F401 (and with it Ray)
 
     gc.freeze()
     gc.enable()
-    entry, workers, gpus, address = driver.receive()
     try:
         _connect(driver, scratch, workers, gpus, address)
         _relay(driver, entry, workers, address)

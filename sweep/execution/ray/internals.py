@@ -1,25 +1,20 @@
-"""Every use of Ray's private API, for which its minor version is pinned.
+"""Every use of Ray's private API, which keeps it on loopback and pins its minor version.
 
 Import this only after `environment` has been prepared.
 """
 
-import contextlib
 import logging
 import shlex
 import subprocess
 import sys
-import time
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import ray
-from ray._common.signature import DUMMY_TYPE
 from ray._private import services
 from ray._private.node import Node
 from ray._private.parameter import RayParams
 from ray._private.resource_and_label_spec import ResourceAndLabelSpec
-from ray.core.generated.gcs_pb2 import GcsNodeInfo
 from ray.job_config import JobConfig
 
 from sweep.execution.ray.roster import Member
@@ -31,7 +26,6 @@ _IDLE = "import time; time.sleep(1e9)"
 def start_private_ray(cpus: int, scratch: Path, *, gpus: int = 0, agents: bool = False) -> None:
     """Start a Ray of one node on loopback, and connect to it. Ray's libraries need `agents`."""
     _drop_services()
-    _watch_for_the_raylet()
     if not agents:
         _drop_agents()
     _init("local", num_cpus=cpus, num_gpus=gpus, _temp_dir=str(scratch), **_SETTINGS)
@@ -72,58 +66,26 @@ def host_has_node() -> bool:
 
 
 def living_nodes(timeout: float) -> dict[str, Member]:
-    """Each node, by its id. Unlike `ray.nodes`, this gives up in time."""
-    nodes = ray._private.worker.global_worker.gcs_client.get_all_node_info(
-        timeout=timeout, state_filter=GcsNodeInfo.GcsNodeState.ALIVE
-    )
+    """Each node, by its id. Unlike `ray.nodes`, which stands in if Ray differs, it times out."""
+    try:
+        from ray.core.generated.gcs_pb2 import GcsNodeInfo
+
+        ask = ray._private.worker.global_worker.gcs_client.get_all_node_info
+        alive = ask(timeout=timeout, state_filter=GcsNodeInfo.GcsNodeState.ALIVE).values()
+        nodes = [
+            (n.node_id.hex(), n.node_manager_hostname, n.node_manager_address, n.resources_total)
+            for n in alive
+        ]
+    except (AttributeError, ImportError, TypeError):
+        nodes = [
+            (n["NodeID"], n["NodeManagerHostname"], n["NodeManagerAddress"], n["Resources"])
+            for n in ray.nodes()
+            if n["Alive"]
+        ]
     return {
-        node.node_id.hex(): Member(
-            f"{node.node_manager_hostname} ({node.node_manager_address})",
-            int(node.resources_total.get("CPU", 0)),
-            int(node.resources_total.get("GPU", 0)),
-        )
-        for node in nodes.values()
+        node: Member(f"{host} ({address})", int(has.get("CPU", 0)), int(has.get("GPU", 0)))
+        for node, host, address, has in nodes
     }
-
-
-def submitter(
-    function: Any, cpus: int, gpus: float, selector: dict[str, str] | None
-) -> Callable[..., ray.ObjectRef]:
-    """`function.options(...).remote`, which would work out every option again for each task."""
-    placed = function.options(num_cpus=cpus, num_gpus=gpus, label_selector=selector)
-    core = ray._private.worker.global_worker.core_worker
-    resources = {"CPU": cpus, "GPU": gpus} if gpus else {"CPU": cpus}
-    # One result, no retries, no runtime environment, no generator and no task events.
-    options = ("", 1, resources, 0, False, None, "DEFAULT", b"", "{}", -1, 1, False, None)
-
-    def submit(*arguments: object) -> ray.ObjectRef:
-        if function._function_descriptor is None:  # the first call exports it
-            return placed.remote(*arguments)
-        flat = [part for argument in arguments for part in (DUMMY_TYPE, argument)]
-        return core.submit_task(
-            function._language, function._function_descriptor, flat, *options, selector, None
-        )[0]
-
-    return submit
-
-
-def on_completion(task: ray.ObjectRef, callback: Callable[[Any], None]) -> None:
-    """Have one of Ray's threads call back with the result or the error, without a Future."""
-    task._on_completed(callback)
-
-
-def trim_worker() -> None:
-    """In a worker: skip what Ray does around every task for accelerators, threads, Ctrl-C and `ps`.
-
-    Like the shim, this function travels by value.
-    """
-    private = ray._private
-    private.utils.set_visible_accelerator_ids = dict
-    private.utils.set_num_threads_env_vars_if_unset = list
-    private.utils.DeferSigint.create_if_main_thread = contextlib.nullcontext
-    private.worker._changeproctitle = lambda *titles: contextlib.nullcontext()
-    for name in ("record_task_log_start", "record_task_log_end"):
-        setattr(private.worker.global_worker, name, lambda *arguments: None)
 
 
 def _init(address: str, **settings: Any) -> None:
@@ -140,20 +102,6 @@ def _drop_services() -> None:
     ResourceAndLabelSpec._get_current_node_accelerator = staticmethod(lambda *given: (None, 0))
     for service in ("start_api_server", "start_monitor", "start_log_monitor"):
         setattr(Node, service, lambda *arguments, **keywords: None)
-
-
-def _watch_for_the_raylet() -> None:
-    """Ray looks once for its new node, and if that is too soon, sleeps for a second."""
-    start = Node.start_ray_processes
-
-    def start_and_wait(node: Node) -> None:
-        start(node)
-        for _ in range(500):
-            if node.get_gcs_client().get_all_node_info(timeout=30):
-                return
-            time.sleep(0.01)
-
-    Node.start_ray_processes = start_and_wait
 
 
 def _drop_agents() -> None:

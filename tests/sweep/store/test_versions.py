@@ -164,7 +164,7 @@ def test_version_3_opens_whole_without_its_code(third):
     assert (status["done"], status["infeasible"], status["skipped_points"]) == (16, 3, 1)
     points = sweep.load_aggregate("run").to_pylist()
     assert [(p["numerator"], p["denominator"]) for p in points[:2]] == [(389, 1200), (117, 2000)]
-    entries = sweep.load_aggregate("run", metric="each", snr_db=[0]).to_pylist()
+    entries = sweep.load_aggregate("run", metric="each", snr=[0]).to_pylist()
     assert [p["entry"] for p in entries] == [10, 20]
     assert sum(3 * p["mean"] for p in entries) == pytest.approx(389)
     x = sweep.load_solution("stated", scenario="filling", seed=1)["x"]
