@@ -38,6 +38,11 @@ def check_request(options: SlurmOptions, algorithms: Collection[Algorithm]) -> N
             "--slurm: sbatch's own --gpus is a total, which Slurm splits among the nodes without "
             "saying how; use --gpus N, which is per node, or --sbatch=--gpus-per-node=TYPE:N"
         )
+    if options.memory and gives(options, "--mem-per-cpu", "--mem-per-gpu"):
+        raise InputError(
+            "--slurm: Slurm takes memory by the node, the CPU or the GPU, but only in one way; "
+            "leave out --memory, or sbatch's own --mem-per-cpu or --mem-per-gpu"
+        )
     more_cpus = _gives_cpus(options) or gives(options, "--exclusive")
     for key, overridden in (("cpus", more_cpus), ("gpus", _gives_gpus(options))):
         most = max(algorithms, key=attrgetter(key))
@@ -139,7 +144,7 @@ def _wants_all_memory(options: SlurmOptions) -> bool:
     kinds = ("CPU", "GPU", "NODE")
     return not (
         options.memory
-        or _shares_nodes(options)
+        or (_shares_nodes(options) and not gives(options, "--exclusive"))
         or gives(options, "--mem", "--mem-per-cpu", "--mem-per-gpu")
         or any(f"SBATCH_MEM_PER_{kind}" in os.environ for kind in kinds)
     )

@@ -25,9 +25,16 @@ def _windows_quote(word: str) -> str:
 
 
 def expanded(pattern: Path) -> list[Path]:
-    """What a path with * or ? matches. One that exists stands for itself. Raises InputError."""
+    """The folders and grids that a path with * or ? matches. Raises InputError if there are none.
+
+    A path that exists stands for itself, and brackets stand for themselves.
+    """
     if os.path.lexists(pattern) or not re.search(r"[*?]", str(pattern)):
         return [pattern]
-    if not (matches := glob.glob(os.path.expanduser(str(pattern).replace("[", "[[]")))):
-        raise InputError(f"{pattern} matches nothing; check the name, and the current folder")
-    return sorted(map(Path, matches))
+    matches = map(Path, glob.glob(os.path.expanduser(str(pattern).replace("[", "[[]"))))
+    if not (runs := sorted(m for m in matches if m.is_dir() or m.suffix.lower() == ".toml")):
+        raise InputError(
+            f"{pattern} matches nothing; check the name and the current folder. Only * and ? are "
+            "wildcards."
+        )
+    return runs

@@ -31,6 +31,12 @@ def test_whole_nodes_are_taken_unless_cpus_are_given():
     assert "--exclusive" not in directives(sbatch=["-c2"])
 
 
+def test_all_the_memory_is_asked_for_with_whole_nodes_alone():
+    assert "--mem=0" in directives() and "--mem=0" in directives(cpus=2, sbatch=["--exclusive"])
+    for asked in ({"cpus": 2}, {"memory": "1G"}, {"sbatch": ["--mem-per-cpu=1G"]}):
+        assert "--mem=0" not in directives(**asked)
+
+
 def test_the_warning_leaves_a_short_job_time_to_work():
     assert "--signal=B:USR1@60" in directives()
     assert "--signal=B:USR1@30" in directives(time="2")

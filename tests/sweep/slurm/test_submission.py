@@ -97,6 +97,7 @@ def test_what_a_job_inherits(tmp_path, install, monkeypatch, asked, kept, droppe
         ({"cpus": 2, "gpus": 2}, "needs cpus = 4, but the job asks for 2 a node; give --cpus 4"),
         ({"gpus": 0}, "needs gpus = 0.5, but the job asks for 0 a node; give --gpus 1"),
         ({"nodes": 2, "sbatch": ["-G4"]}, "is a total"),
+        ({"memory": "16G", "sbatch": ["--mem-per-cpu=2G"]}, "only in one way"),
     ],
 )
 def test_a_job_that_could_not_run_an_algorithm_is_never_queued(asked, fix):

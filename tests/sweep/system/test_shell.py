@@ -29,6 +29,7 @@ def test_the_merge_that_is_printed_works_without_a_shell(study):
     study.submit("--out", "whole")
     for part in range(2):
         study.submit("--shard", f"{part}/2", "--out", f"runs/my [runs]-shard-{part}-of-2")
+    study.write("runs/my [runs]-shard-0.log", "no run")
     printed = study.sweep("status", "my [runs].toml", expect=2).err.partition("join them: ")[2]
     study.sweep(*shlex.split(printed.replace("\\", "/"))[1:])
     assert untimed(study.rows("runs/my [runs]")) == untimed(study.rows("whole"))

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import scipy.io
 
+from tests.requirements import POSIX
 from tests.sweep.study import grid_text, untimed
 
 IMPORTING = """
@@ -242,6 +243,7 @@ def test_a_researcher_compares_a_plugin_on_a_mat_file_edits_it_and_redoes_it(stu
     assert "channels: " in study.sweep("submit", "plugin.toml", expect=2).err
 
 
+@POSIX
 def test_on_a_terminal_a_plugins_prints_stay_text(study):
     study.plugin("""
         deadline = time.monotonic() + 30
