@@ -176,11 +176,12 @@ def test_a_damaged_intent_is_refused_and_deletes_nothing(scaled, intent):
     assert scaled.files() == files
 
 
+@POSIX  # Windows deletes no folder whose lock is held
 def test_a_folder_deleted_during_a_run_is_said_to_be(study):
     study.plugin('import shutil; shutil.rmtree("runs", ignore_errors=True)')
     study.grid(["mine:solve"])
     message = study.submit(expect=1).err
-    assert f"{Path('runs/grid')} was deleted or moved during the run" in message
+    assert "runs/grid was deleted or moved during the run" in message
     assert "intact" not in message
     assert "sweep resume" not in message
     assert not study.run.exists()
