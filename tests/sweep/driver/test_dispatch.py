@@ -65,13 +65,16 @@ def test_every_tuple_of_lost_batches_gets_exactly_one_row(run):
     assert run(fate, seeds=30, flags=("--batch", "4")) == [(seed, "ok") for seed in range(30)]
 
 
-def test_a_stop_saves_good_rows_but_no_failure_that_it_may_have_caused(run, study):
+def test_a_stop_saves_good_rows_but_no_failure_that_it_may_have_caused(run, study, request):
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's `&` ignores it
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
+
     def fate(ticket, compute):
         if ticket == 0:
-            signal.raise_signal(signal.SIGTERM)
+            signal.raise_signal(signal.SIGINT)
         return compute()
 
-    rows = run(fate, seeds=2, body="assert p.seed == 1", expect=143)
+    rows = run(fate, seeds=2, body="assert p.seed == 1", expect=130)
     assert rows == [(1, "ok")]
     assert study.counts() == (1, 0, 1)
 
