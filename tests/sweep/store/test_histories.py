@@ -36,7 +36,7 @@ from tests.sweep.study import keys
 VERSION_1 = Path(__file__).parents[2] / "fixtures/version-1"
 MOST_SEEDS = 6
 
-# "x" reads a data file, which no manifest watches; each of its editions has a metric of its own.
+# "x" reads a data file, and each of its editions has a metric of its own.
 # The column of `entries` holds numbers or lists, as its rows come and go.
 SIMULATION = """
 import sweep
@@ -335,7 +335,7 @@ def test_any_history_ends_in_the_rows_of_one_clean_run(study, monkeypatch):
     study.write("sim.py", SIMULATION)
     text = (study.path / "study.toml").read_text("utf-8")
     study.write("all.toml", text.replace("{ min = 3, max = 6, precision = 0.3 }", str(MOST_SEEDS)))
-    fresh = sweep.load_results(sweep.submit("all.toml", serial=True)).to_pylist()
+    fresh = open_results(sweep.submit("all.toml", serial=True), None).rows.to_pylist()
     monkeypatch.setattr(Histories, "relay_rows", by_key(fresh))
     run_machine(
         Histories,
