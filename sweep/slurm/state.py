@@ -49,14 +49,12 @@ class Job:
 
     def state(self, timeout: float) -> str:
         """Slurm's word for it, ENDED if Slurm has forgotten it, or UNKNOWN if it does not say."""
-        which = ["--noheader", f"--jobs={self.id}", *self._where]
-        return _in_queue(which, timeout) or _in_accounts(which, timeout)
+        return _in_queue(self._which, timeout) or _in_accounts(self._which, timeout)
 
     def is_past_a_limit(self) -> bool:
         """Whether it was accepted, but will wait for ever, perhaps for asking too much memory."""
         try:
-            which = ["--noheader", f"--jobs={self.id}", *self._where]
-            reason = ask("squeue", *which, "--format=%r", timeout=5)
+            reason = ask("squeue", *self._which, "--format=%r", timeout=5)
         except SweepError:
             return False
         return bool(re.search(r"PartitionConfig|MaxMem", reason))
@@ -64,6 +62,10 @@ class Job:
     def cancel(self) -> None:
         """Raises SweepError if Slurm does not."""
         ask("scancel", *self._where, self.id)
+
+    @property
+    def _which(self) -> list[str]:
+        return ["--noheader", f"--jobs={self.id}", *self._where]
 
     @property
     def _where(self) -> list[str]:

@@ -67,12 +67,14 @@ def submit_job(folder: Path, options: SlurmOptions, arguments: Sequence[str]) ->
             f"wait for it to end, or stop it: {last.cancel_command}"
         )
     _write(files.script, script)
-    wanted = _wants_all_memory(options)
-    job = _try_all_memory(files.script, folder, options) if wanted else None
-    if job is None:
+    if not _wants_all_memory(options):
+        job = _sbatch(files.script, folder, options, all_memory=False)
+    elif accepted := _try_all_memory(files.script, folder, options):
+        job = accepted
+    else:
         _write(files.script, job_script(folder, options, arguments, all_memory=False))
         job = _sbatch(files.script, folder, options, all_memory=False)
-        if wanted and not job.is_past_a_limit():
+        if not job.is_past_a_limit():
             say(
                 "warning: the site refuses --mem=0, so the job has its default memory. Each "
                 "worker needs 156 MB or more; if that is too little, give --memory."
