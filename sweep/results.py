@@ -1,7 +1,7 @@
 """The rows of a run, arranged by the points of its current grid. Reports start from here."""
 
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 import pyarrow as pa
@@ -26,6 +26,8 @@ class Results:
     wanted: NDArray[np.int64]  # per point: the draws it is due; those without a row are missing
     capped: NDArray[np.bool_]  # per point: it reached `seeds.max` short of its stop
     skipped: NDArray[np.bool_]  # per point: its curve has ended at `seeds.floor`
+    # By the index of each stale curve: why, such as "mine.py has changed".
+    stale: Mapping[int, Sequence[str]] = field(default_factory=dict)
     # Reads the kept traces of the ok rows, a file at a time. Each table has `point`, `seed`,
     # `iteration`, `time` and `value`: whole traces, one after another, and no tuple's twice.
     traces: Callable[[], Iterable[pa.Table]] = tuple
