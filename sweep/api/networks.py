@@ -4,7 +4,7 @@ import copy
 import itertools
 import time
 from collections.abc import Iterable, Iterator, Sized
-from contextlib import contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -26,9 +26,9 @@ from sweep.models.answers import ready_precoders
 from sweep.models.interface import Model
 from sweep.models.network import NetworkModel, Result, networks
 from sweep.models.stacking import split
-from sweep.usercode.calling import Code, describe_failure, kept_globals
+from sweep.usercode.calling import Code, describe_failure
 from sweep.usercode.clock import CLOCK
-from sweep.usercode.finding import Finder
+from sweep.usercode.finding import Finder, in_this_process
 from sweep.usercode.notebook import NOTEBOOK, NotebookFunction
 from sweep.wording import quoted, suggest
 
@@ -51,7 +51,7 @@ def pose(
     `keys` are a scenario's, such as `users` and `rician_factor`. D, G and H, if given, take the
     place of the seed's draw.
     """
-    with _input_of("pose"):
+    with _input_of("pose"), _loading(model, keys):
         if (network := networks().get(str(model).casefold())) is None:
             raise ValueError(
                 f"model: {quoted(model)} is no network; {suggest(str(model), networks())}"
@@ -68,8 +68,7 @@ def pose(
             raise ValueError(f"{name}: this network has no such channel; leave it out")
         wanted = {role: given.get(role) for role in roles}
         channels = network.checked_channels(network.network(checked), wanted) if given else None
-        with kept_globals() if checked.channels else nullcontext():  # a generator seeds them
-            return network.pose(checked, level, seed, channels)
+        return network.pose(checked, level, seed, channels)
 
 
 def sample(
@@ -86,6 +85,13 @@ def sample(
     reaches, such as `range(10**6, 10**6 + 50_000)`. A model of your own is found in the current
     folder.
     """
+    with _loading(model, keys):
+        return _sample(model, snr_db, power_dbm, seeds, keys)
+
+
+def _sample(
+    model: str, snr_db: float | None, power_dbm: float | None, seeds: Any, keys: dict[str, Any]
+) -> Any:
     with _input_of("sample"):
         with at("model"):
             named = find_model(str(model))
@@ -96,15 +102,14 @@ def sample(
             each = _seeds(
                 seeds, found.problem_bytes(checked) if isinstance(found, NetworkModel) else 0
             )
-    with kept_globals():  # the user's code is called with them seeded
-        try:
-            if isinstance(found, NetworkModel):
-                assert level is not None
-                return found.sample(checked, level, each)
-            found.prepare(checked)
-            return found.pose_batch(checked, level, each, {}).lend_all(range(len(each)))
-        except BadAnswerError as error:
-            raise SweepError(f"sample: {error}") from error
+    try:
+        if isinstance(found, NetworkModel):
+            assert level is not None
+            return found.sample(checked, level, each)
+        found.prepare(checked)
+        return found.pose_batch(checked, level, each, {}).lend_all(range(len(each)))
+    except BadAnswerError as error:
+        raise SweepError(f"sample: {error}") from error
 
 
 def solve(problem: Any, algorithm: str, **options: float | str) -> Result:
@@ -187,6 +192,12 @@ def _seeds(given: Any, draw_bytes: int) -> tuple[int, ...]:
     if isinstance(given, range) and 0 <= min(given) <= max(given) <= _LAST_SEED:
         return tuple(given)
     return tuple(fields.whole(plain(seed), 0, _LAST_SEED) for seed in given)
+
+
+def _loading(model: str, keys: dict[str, Any]) -> AbstractContextManager[None]:
+    """The context in which to load the user's model or generator, if there may be one."""
+    has_code = keys.get("channels") or str(model).casefold() not in networks()
+    return in_this_process(Path()) if has_code else nullcontext()
 
 
 def _scenario(model: Model, keys: dict[str, Any], axis: str | None) -> tuple[Model, Any]:

@@ -19,7 +19,6 @@ from sweep.statistics.cautions import identical_draws
 from sweep.store.folder import is_run
 from sweep.store.reader import open_results
 from sweep.system.gpus import gpu_memory_on_demand
-from sweep.usercode.calling import kept_globals
 
 _MOST_CHECKED_ROWS = 100_000  # more would take long to read again, unless a stop is at stake
 
@@ -56,7 +55,7 @@ def submit(
     if isinstance(grid, Mapping) and out is None:
         raise InputError('a grid that is a dict needs a folder, such as out="runs/mine"')
     execution = Execution(workers=workers, address=address, serial=serial, batch=parse_batch(batch))
-    with kept_globals(), gpu_memory_on_demand():
+    with gpu_memory_on_demand():
         request = from_grid(
             grid_of_dict(grid) if isinstance(grid, Mapping) else as_path(grid),
             None if out is None else as_path(out),

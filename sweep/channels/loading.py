@@ -33,6 +33,7 @@ class ChannelData:
     """Every draw of a file: complex doubles in the layout's order, zero-padded."""
 
     arrays: dict[str, np.ndarray]  # by role
+    files: tuple[Path, ...] = ()  # that they were read from
     _digests: dict[int, str] = field(default_factory=dict)  # many scenarios may share a file
 
     @property
@@ -78,7 +79,7 @@ def load_channels(
                 f"holds {counted(data.draws, 'draw')}, but the grid needs {draws:,}; "
                 f"lower seeds to {data.draws} or save more draws"
             )
-    return data
+    return ChannelData(data.arrays, tuple(by_file))
 
 
 def _locate(written: str, directory: Path) -> Path:

@@ -1,7 +1,5 @@
 """`sweep inspect`."""
 
-import contextlib
-import sys
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -55,18 +53,17 @@ def inspect(
     for path, extensions in ((save, ARRAY_FORMATS), (output, FIGURE_EXTENSIONS)):
         if path:
             check_report(path, extensions)
-    with contextlib.redirect_stdout(sys.stderr):  # a plugin's prints are no results
-        inspection = inspect_tuple(run, scenario, snr, seed, algorithm)
+    inspection = inspect_tuple(run, scenario, snr, seed, algorithm)
     print(printable("\n".join(_lines(inspection))))
-    progress, ylabel = inspection.progress, inspection.progress_label
+    progress, ylabel = inspection.details.progress, inspection.details.progress_label
     if len(progress) > 1:
         print(f"\n{convergence_text(progress, ylabel=ylabel)}")
     if save:
-        if inspection.outcome.status == "infeasible":
+        if inspection.details.outcome.status == "infeasible":
             raise InputError(f"--save: {inspection.title} has no answer to save")
         spare_inputs(save, inspection.grid)
-        save_arrays(inspection.arrays, save)
-        say(f"Saved {', '.join(inspection.arrays)} in {save}")
+        save_arrays(inspection.details.arrays, save)
+        say(f"Saved {', '.join(inspection.details.arrays)} in {save}")
     if output:
         if not len(progress):
             raise InputError(f"--output: {inspection.title} has no iterations to draw")
@@ -82,11 +79,11 @@ def _survey(files: list[Path]) -> None:
 
 
 def _lines(inspection: "Inspection") -> Iterator[str]:
-    outcome = inspection.outcome
+    outcome = inspection.details.outcome
     facts = [(name, _shown(value)) for name, value in outcome.metrics.items()]
     if outcome.violation is not None:
         facts.append(("violation", f"{outcome.violation:.2g}"))
-    facts += inspection.remarks
+    facts += inspection.details.remarks
     if outcome.status == "infeasible":
         facts.append(("infeasible", outcome.error or "no reason is given"))
     else:
@@ -110,12 +107,12 @@ def _comparison(inspection: "Inspection") -> str:
         return "none yet"
     if stored["status"] != "ok":
         return ": ".join(filter(None, [stored["status"], stored["error"]]))
-    if inspection.outcome.status != "ok":
+    if inspection.details.outcome.status != "ok":
         return "has an answer"
     import numpy as np
 
     others = []
-    for name, value in inspection.outcome.metrics.items():
+    for name, value in inspection.details.outcome.metrics.items():
         if (before := stored.get(name)) is None:
             continue
         if np.size(before) == np.size(value) == 1:

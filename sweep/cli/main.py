@@ -18,7 +18,6 @@ from sweep.cli.status import status
 from sweep.cli.submit import resume, submit
 from sweep.errors import SweepError
 from sweep.system.gpus import gpu_memory_on_demand
-from sweep.system.hashing import restart_with_hash_seed
 from sweep.system.streams import steady_streams
 from sweep.terminal import say
 from sweep.version import __version__
@@ -55,8 +54,6 @@ def _root(
 
 def main() -> None:
     """Run the command line, and exit with its code."""
-    if "--serial" in sys.argv or sys.argv[1:2] == ["inspect"]:  # tuples run in this process
-        restart_with_hash_seed()
     interruption.install()
     steady_streams()
     # Before NumPy loads: idle BLAS threads would only take time from the workers.

@@ -12,13 +12,14 @@ from sweep.system.shell import typed
 from sweep.wording import counted, printable, quoted
 
 _COUNTS = ("total", "done", "failed", "pending")
+_MOST_STALE = 20
 
 
 def status(
     run: Run,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, for scripts.")] = False,
 ) -> None:
-    """Show how far a run has come, and why tuples failed."""
+    """Show how far a run has come, which rows are stale, and why tuples failed."""
     from sweep.slurm.state import job_state
     from sweep.store.reader import run_status
 
@@ -51,6 +52,14 @@ def _lines(state: dict[str, Any]) -> Iterator[str]:
         yield f"\nInfeasible: {state['infeasible']:,} of those done."
     if state["skipped_points"]:
         yield f"\nSkipped below the floor: {counted(state['skipped_points'], 'point')}."
+
+    if state["stale"]:
+        yield "\nStale, until they are computed again with --redo-edited:"
+    for entry in state["stale"][:_MOST_STALE]:
+        column = "scenario" if "scenario" in entry else "algorithm"
+        yield f"  {column} {quoted(entry[column])}: {entry['reason']}"
+    if len(state["stale"]) > _MOST_STALE:
+        yield f"  and {len(state['stale']) - _MOST_STALE:,} more, which --json lists"
 
     for error in state["errors"]:
         yield f"\n{error['count']:,} x {error['algorithm']}: {error['error']}"

@@ -1,37 +1,26 @@
 """Admit a grid to a run folder: refuse changed meanings, and find what is left to do."""
 
 import contextlib
-import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from sweep.driver.edits import accepted_names, is_acceptable, named, refuse
+from sweep.driver.edits import acceptable, accepted_names, named, refuse
 from sweep.driver.forecast import forecast
 from sweep.driver.requests import Request
 from sweep.driver.rescoring import Rescoring
 from sweep.driver.running import Execution
 from sweep.driver.spot_check import SpotCheck
-from sweep.errors import InputError
+from sweep.errors import InputError, SweepError
 from sweep.metrics import Formula, Metric, split_entry
-from sweep.plan.ledger import Counts, Ledger
+from sweep.plan.ledger import PENDING, Counts, Ledger
 from sweep.store.folder import GRID_NAME, REPLACED_NAME, claimed, describe, existing_manifest
 from sweep.store.kept import enter_entries, index_columns
 from sweep.store.manifest import Manifest, paths_to, with_current_versions
-from sweep.store.meanings import (
-    OBSERVED,
-    Change,
-    Name,
-    changes,
-    joined,
-    meaning_of,
-    observed,
-    with_meanings,
-)
+from sweep.store.meanings import changes, joined, with_renewed_records
 from sweep.store.metrics import (
     floor_refusal,
     headline,
@@ -44,15 +33,18 @@ from sweep.store.metrics import (
     watched,
     with_columns,
 )
+from sweep.store.records import Name, Record
 from sweep.store.saved import drop_saved
 from sweep.store.schema import KEPT, PARTS, RESULTS, is_failure
 from sweep.store.segments import Mask, read_segments, sift
+from sweep.store.source import source_writes
 from sweep.store.transaction import Transaction, View, transaction
 from sweep.store.writer import Tail, Writer
 from sweep.system.cpus import usable_cpus
 from sweep.system.shell import typed
 from sweep.terminal import say
 from sweep.wording import counted, quoted, suggest
+from sweep.wording import joined as in_words
 
 _COLUMNS = ("scenario", "algorithm")
 _ANY_CLUSTER = 1000  # workers, where their number is not known yet
@@ -69,7 +61,7 @@ def preview(request: Request) -> tuple[Counts, list[str]]:
         view, ledger = None, Ledger(request.inputs.grid, request.shard)
     else:
         view = View(request.folder)
-        ledger = _Admission(request, redone, ours, view, None, None).ledger
+        ledger = _Admission(request, redone, ours, view, None, 1).ledger
         view.warn()
     return ledger.counts(), forecast(ledger, view)
 
@@ -79,23 +71,26 @@ def admitted(
     request: Request, execution: Execution | None = None
 ) -> Iterator[tuple[Ledger, Writer]]:
     """Hold the folder, with this grid as its current one. `execution` is how the run will go."""
-    folder, text, watch = request.folder, request.inputs.source.text, request.inputs.watch
+    folder, text, recorder = request.folder, request.inputs.source.text, request.inputs.recorder
     redone, stored = named(request, "--redo", request.redo), existing_manifest(folder)
     accepted_names(request)  # before a folder is made
     first = stored or replace(_manifest_of(request, None), versions=with_current_versions([]))
-    workers: int | None = _ANY_CLUSTER
+    workers = _ANY_CLUSTER
     if execution and not execution.cluster:
-        workers = None if execution.serial else execution.workers or usable_cpus()
-    amend = partial(watch.recorded, folder=folder.absolute())
+        workers = 1 if execution.serial else execution.workers or usable_cpus()
     with claimed(folder, first, text) as lock:
         while True:
             view = View(folder)
             ours = _manifest_of(request, view.manifest) if stored else first
             try:
-                with transaction(lock) as change, contextlib.redirect_stdout(sys.stderr):
+                with transaction(lock) as change:
                     admission = _Admission(request, redone, ours, view, change, workers)
                     versions = with_current_versions(view.manifest.versions)
-                    manifest = replace(amend(admission.manifest), versions=versions)
+                    manifest = replace(admission.manifest, versions=versions)
+                    for name, code in source_writes(
+                        folder, recorder.source_files(manifest)
+                    ).items():
+                        change.write(name, code)
                     manifest = describe(change, view, manifest, text)
                 break
             except _AlsoEdited as found:
@@ -108,9 +103,44 @@ def admitted(
                 f"{folder} is for more than shard {request.shard}, so what the other shards lack "
                 f"counts as missing there. To compute it: sweep resume {typed(folder)}"
             )
-        writer = Writer(lock, manifest, admission.tails, amend)
-        yield admission.ledger, writer
-        watch.refuse_mixed(writer.manifest)
+        writer = Writer(lock, manifest, admission.tails, recorder.recorded)
+        recorder.growing = _growing(admission.ledger) & recorder.names.keys()
+        try:
+            yield admission.ledger, writer
+        finally:
+            with contextlib.suppress(SweepError):  # as the run's own error says
+                _complete_records(request, writer)
+        _refuse_mixed(recorder.growing, writer.manifest)
+
+
+def _growing(ledger: Ledger) -> set[Name]:
+    pending = ledger.per_point()[PENDING].reshape(len(ledger.grid.curves), -1).any(axis=1)
+    curves = [ledger.grid.curves[index] for index in np.flatnonzero(pending)]
+    return {Name("scenario", s.name) for s, _ in curves} | {
+        Name("algorithm", a.label) for _, a in curves
+    }
+
+
+def _complete_records(request: Request, writer: Writer) -> None:
+    """Save what only the end of a run can tell."""
+    recorder = request.inputs.recorder
+    if recorder.growing:
+        manifest = recorder.rechecked(writer.manifest)
+        files = source_writes(request.folder, recorder.source_files(manifest))
+        if files or manifest is not writer.manifest:
+            writer.append({}, manifest, files)
+
+
+def _refuse_mixed(names: set[Name], manifest: Manifest) -> None:
+    mixed = {name: files for name in sorted(names) if (files := manifest.records[name].mixed)}
+    if mixed:
+        files = list(dict.fromkeys(file for own in mixed.values() for file in own))
+        raise InputError(
+            f"{in_words(files[:5])} changed during the run, or differs between machines, so the "
+            f"rows of {in_words([quoted(name.text) for name in mixed][:5])} are of both versions. "
+            "Submit again with --redo-edited to replace them. If your code writes that file, "
+            "delete it first."
+        )
 
 
 class _AlsoEdited(Exception):
@@ -130,23 +160,25 @@ class _Admission:
         ours: Manifest,
         view: View,
         change: Transaction | None,
-        workers: int | None,
+        workers: int,
     ) -> None:
         self.view, self._request = view, request
         self.notes: list[str] = []
         accepted, grid = accepted_names(request) - redone, request.inputs.grid
-        rescoring = Rescoring(request.inputs, view)
+        recorder = request.inputs.recorder
+        stored = with_renewed_records(view.manifest, recorder.disk, ours)
+        rescoring = Rescoring(request.inputs, view, stored)
         rescoring.run(ours, redone, accepted, trial=change is None)
-        found = [rescoring.explained(c) for c in changes(rescoring.manifest, ours)]
-        edited = {c.key for c in found if c.key in accepted and is_acceptable(request, c)}
-        changed = [c for c in found if c.key not in redone | edited]
+        found = changes(rescoring.manifest, ours) + rescoring.obstacles
+        edited = accepted & acceptable(request, found)
+        changed = [c for c in found if c.name not in redone | edited]
         # A name may change its meaning unasked while it has no rows.
-        renewed = redone | {c.key for c in changed}
+        renewed = redone | {c.name for c in changed}
         self._redone = renewed if request.redo_edited else redone
         self.manifest = _after(request, rescoring.manifest, ours, renewed, self._redone)
         self.ledger = ledger_of(grid, self.manifest, request.shard, grid.keep)
         self.tails = {part: Tail(part) for part in (RESULTS, *KEPT)}
-        check = SpotCheck(request.inputs, self.ledger, workers)
+        check = SpotCheck(request.inputs, self.ledger, self.manifest, workers)
 
         used: set[Name] = set()
         schema, retired = self.manifest.schema, 0
@@ -158,7 +190,7 @@ class _Admission:
             self.tails[RESULTS].follow(staying)
             for column in _COLUMNS if found else ():
                 used.update(Name(column, n) for n in pc.unique(staying.rows[column]).to_pylist())
-        refuse(request, [c for c in changed if c.key in used])
+        refuse(request, [c for c in changed if c.name in used])
         _check_headlines(request, self.manifest)
         _check_floor(request, self.manifest)
         if view.read(GRID_NAME) != request.inputs.source.text.encode():  # never stop a resume
@@ -168,7 +200,12 @@ class _Admission:
                 self._sift_entries(kind, part, renewed, change)
         self.ledger.settle()
         if change is not None:
-            self._spot_check(check, edited & used)
+            # A file that the code names has appeared since, so it may now be read.
+            known = {name: record.files.keys() for name, record in stored.records.items()}
+            doubted = {n for n, r in ours.records.items() if r.files.keys() - known.get(n, ())}
+            self._spot_check(
+                check, ours.records.keys() if request.redo_edited else doubted, edited & used
+            )
             drop_saved(change, view.folder, renewed)
         if rescoring.added:
             self.notes.append(f"Measured {counted(len(rescoring.added), 'kept solution')}.")
@@ -178,23 +215,14 @@ class _Admission:
                 f"Moved {rows} to {request.folder / REPLACED_NAME}, to compute again."
             )
 
-    def _spot_check(self, check: SpotCheck, accepted: set[Name]) -> None:
-        """A file that one function loaded may be cached for others, so a change checks them all."""
-        request, watch = self._request, self._request.inputs.watch
-        every = request.redo_edited or watch.has_changed or watch.has_newer_files(request.folder)
-        verdict = check.run(self.manifest, accepted, every)
-        changed = verdict.changed + [
-            Change(*name, ["the grid has no ok row of it to check the edit on"])
-            for name in sorted(accepted - verdict.checked)
-        ]
+    def _spot_check(self, check: SpotCheck, doubted: Collection[Name], accepted: set[Name]) -> None:
+        request = self._request
+        changed = check.run(doubted, accepted)
         if changed and request.redo_edited:
-            raise _AlsoEdited({change.key for change in changed})
-        refuse(request, changed, tried={change.key for change in changed})
-        for name, metrics in verdict.varying.items():
-            meaning = meaning_of(self.manifest, name) or {}
-            known = observed(meaning)
-            known = known | {"varying": sorted({*known["varying"], *metrics})}
-            self.manifest = with_meanings(self.manifest, {name: meaning | {OBSERVED: known}})
+            raise _AlsoEdited({change.name for change in changed})
+        refuse(request, changed)
+        if fault := check.unseeded_draws():
+            raise InputError(f"{request.inputs.source.path}: {fault}.")
         if accepted:
             names = ", ".join(quoted(name.text) for name in sorted(accepted))
             self.notes.append(f"Kept the rows of {names}: the spot check found no change.")
@@ -262,7 +290,11 @@ def _manifest_of(request: Request, stored: Manifest | None) -> Manifest:
 
 
 def _after(
-    request: Request, stored: Manifest, ours: Manifest, renewed: set[Name], redone: set[Name]
+    request: Request,
+    stored: Manifest,
+    ours: Manifest,
+    renewed: set[Name],
+    redone: set[Name],
 ) -> Manifest:
     """The manifest once the grid is admitted. Only the rows of `redone` names are sure to leave."""
 
@@ -276,16 +308,15 @@ def _after(
         }
         return {scenario: curves for scenario, curves in left.items() if curves}
 
-    watch = request.inputs.watch
-    anew = {
-        name: (meaning_of(ours, name) or {}) | {OBSERVED: watch.now(name, None)}
-        for name in renewed & watch.codes.keys()
-    }
-    names = with_meanings(joined(stored, ours), anew)
+    names, anew = joined(stored, ours), {}
+    for name in renewed & ours.records.keys():  # only what the code writes is still known
+        outputs = ours.records[name].outputs
+        anew[name] = request.inputs.recorder.record(name, Record(outputs=outputs))
     manifest = replace(
         stored,
         scenarios=names.scenarios,
         algorithms=names.algorithms,
+        records=names.records | anew,
         declared={s: m for s, m in stored.declared.items() if s not in ours.scenarios}
         | ours.declared,
         recorded=staying(stored.recorded, renewed),

@@ -10,6 +10,7 @@ import numpy as np
 
 from sweep.driver.checkpoints import Checkpoints
 from sweep.driver.inputs import Inputs
+from sweep.driver.repeats import Repeats
 from sweep.execution.interface import Event, Executor, Finished, Lost, Needs
 from sweep.models.interface import Arrays
 from sweep.plan.batching import Batching
@@ -21,7 +22,7 @@ from sweep.terminal import say
 from sweep.usercode.calling import with_frames
 from sweep.wording import quoted
 
-_MOST_LOSSES = 5  # of one tuple that takes its worker down even from a child process
+_MOST_LOSSES = 5  # of one tuple that takes its worker down even from a host
 _MOST_CHANNEL_BYTES = 8_000_000  # per task
 _UNKNOWN_S = 1e9  # a tuple of unknown cost fills an automatic batch
 _FAILURES_SHOWN = 3  # per algorithm
@@ -35,7 +36,7 @@ class _Point(NamedTuple):
     draw_bytes: int  # from a channel file
     order: tuple[str, int]  # its scenario and SNR: points that share them share their problems
     most: int  # tuples that a worker may solve together
-    is_users: bool
+    process: str
 
 
 class _Flight(NamedTuple):
@@ -61,7 +62,7 @@ class Dispatch:
         self._checkpoints = checkpoints
         self._batching = batching
         self._shown = with_frames if shows_frames else str
-        self._packer = Packer()
+        self._packer, self._repeats = Packer(), Repeats()
         self._points: dict[int, _Point] = {}
         self._uses_gpus = any(algorithm.gpus for _, algorithm in self._grid.curves)
         self._tickets = itertools.count()
@@ -117,7 +118,7 @@ class Dispatch:
 
     def _report(self, event: Finished) -> Report:
         report: Report = pickle.loads(event.result)
-        self._inputs.watch.note(report.seen)
+        self._inputs.recorder.note(report.seen)
         self._checkpoints.add_files(report.seen.saved if report.seen else {})
         return report
 
@@ -180,7 +181,7 @@ class Dispatch:
             seeds[place % count].append(place // count)
         needs = self._points[places[0] % count].needs
         is_suspect = bool(self._losses) and not self._losses.keys().isdisjoint(places)
-        isolated = is_suspect or timeout_s is not None or needs.cpus > 1 or self._uses_gpus
+        is_guarded = is_suspect or timeout_s is not None
 
         indices = sorted(seeds, key=lambda index: self._points[index].order)
         channels: defaultdict[str, dict[int, Arrays]] = defaultdict(dict)  # by scenario
@@ -190,12 +191,10 @@ class Dispatch:
             shared = channels[point.order[0]]
             if point.draw_bytes:
                 self._inputs.add_channels(index, own, shared)
-            # A child that times out or is interrupted loses all of its batch.
-            alone = is_suspect or (isolated and point.is_users)
-            parcels.append(
-                Parcel(point.packed, own, shared, point.call, 1 if alone else point.most)
-            )
-        task = Task(parcels, isolated, timeout_s, needs.cpus, self._uses_gpus)
+            # A host that times out loses all of its batch.
+            most = 1 if is_suspect or (is_guarded and point.process) else point.most
+            parcels.append(Parcel(point.packed, own, shared, point.call, most, point.process))
+        task = Task(parcels, is_guarded, timeout_s, needs.cpus, self._uses_gpus)
         ticket = next(self._tickets)
         self._in_flight[ticket] = _Flight(places, indices)
         self._sent += len(places)
@@ -213,7 +212,7 @@ class Dispatch:
                 draw_bytes=sum(links.nbytes for links in (work.channels or {}).values()),
                 order=(scenario.name, index % len(self._grid.snr_db)),
                 most=scenario.model.largest_batch(scenario.keys),
-                is_users=bool(work.code or work.measures or work.starts),
+                process=self._inputs.process(index),
             )
         return self._points[index]
 
@@ -237,6 +236,8 @@ class Dispatch:
             self._schedule.give_back(places)
 
     def _finish(self, point: int, reported: Rows) -> None:
+        if self._points[point].call > 1:
+            reported = self._repeats.checked(point, reported, self._points[point].call)
         for rows in self._checkpoints.add(point, reported):
             places = np.array(rows.seeds) * self._grid.points + point
             for place in places.tolist() if self._losses else ():

@@ -1,104 +1,102 @@
-"""What a grid names outside itself, code and channel files, loaded and checked once."""
+"""What a grid names outside itself, code and channel files, found and checked once."""
 
+import contextlib
 import json
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
-from numbers import Number
-from typing import Any
+from typing import Any, TypeVar
 
-from sweep.channels.loading import ChannelData, load_channels
-from sweep.driver.methods import admitted
-from sweep.driver.watching import Watch
+from sweep.driver.preparing import Prepared, code_named_by, find_algorithms, prepare_scenarios
+from sweep.driver.recording import Recorder
 from sweep.errors import InputError
+from sweep.grid.presentation import Presentation
 from sweep.grid.reading import GridFile
 from sweep.grid.values import Algorithm, Curve, Scenario
 from sweep.keys.table import at
 from sweep.matlab.function import MatlabFinder, MatlabFunction
-from sweep.matlab.interpreter import close_interpreters
-from sweep.models.interface import Arrays, Model
-from sweep.models.structs import output_names
+from sweep.models.interface import Arrays
 from sweep.store.manifest import Manifest, Meaning
-from sweep.store.meanings import (
-    OBSERVED,
-    Name,
-    meaning_of,
-    of_channels,
-    of_method,
-    recorded_name,
-    with_meanings,
-)
+from sweep.store.meanings import meaning_of, of_channels, of_method, recorded_name, with_meanings
 from sweep.store.metrics import overridden
+from sweep.store.records import Name
+from sweep.system.children import Ended
+from sweep.tasks.hosts import Hosts
 from sweep.tasks.values import Work, call_of
-from sweep.usercode import observing
-from sweep.usercode.calling import Code, check_arguments
+from sweep.terminal import say
+from sweep.usercode.calling import Code
 from sweep.usercode.finding import Finder
-from sweep.usercode.modules import Function
-from sweep.usercode.notebook import NotebookFunction
+from sweep.usercode.modules import Function, Module
+from sweep.usercode.notebook import session_constants
 from sweep.wording import quoted
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 
 
 class Inputs:
-    """Turns a tuple of the grid into work that needs no file. This imports the user's code."""
+    """Turns a tuple of the grid into work that needs no file. Hosts import the user's code."""
 
     def __init__(self, source: GridFile) -> None:
         self.source, self.grid = source, source.grid
-        self._directory = source.path.parent
-        observing.restart()
-        self.watch = Watch(source.path)
-        matlab = MatlabFinder(self.grid.matlab, self._directory)
-        self.finder = Finder(self._directory, source.functions, matlab)
-        self._code = self.finder.function
-        self._models: dict[str, Model] = {}
-        self._files: dict[Any, ChannelData] = {}
-        self._channels: dict[str, ChannelData] = {}
-        self._algorithms: dict[str, dict[str, Algorithm]] = {}  # by scenario and label
+        self.recorder = Recorder(source.path)
+        directory = source.path.absolute().parent
+        self._finder = Finder(
+            directory, source.functions, MatlabFinder(self.grid.matlab, directory)
+        )
+        self._codes: dict[tuple[str, str], Code] = {}  # by label and name: its own and its starts'
+        self._meanings: dict[Name, Meaning] = {}
         try:
-            with at(str(source.path)):
-                for scenario in self.grid.scenarios:  # first, for algorithms to share its classes
-                    self._find_model(scenario)
-                self._meanings: dict[Name, Meaning] = {}
-                for algorithm in filter(lambda a: a.is_plugin, self.grid.algorithms.values()):
-                    self._add_algorithm(algorithm)
-                self._scenarios = {s.name: self._with_code(s) for s in self.grid.scenarios}
-                for scenario in self._scenarios.values():
-                    self._add_scenario(scenario)
+            with at(str(source.path)), contextlib.closing(Hosts()) as self._hosts:
+                self._find(a for a in self.grid.algorithms.values() if a.is_plugin)
+                self._prepared = self._prepare_scenarios()
+                curves = [(p, a) for p in self._prepared.values() for a in p.scenario.algorithms]
+                self._find(start for _, a in curves for start in a.starts if start.is_plugin)
+                for prepared, algorithm in curves:
+                    self._add_algorithm(algorithm, prepared)
+                for prepared in self._prepared.values():
+                    self._add_scenario(prepared)
         except ValueError as error:
             raise InputError(str(error)) from None
-        finally:
-            close_interpreters()  # of a channel generator's trial draw; each may hold a licence
+        self.recorder.note(self._hosts.take_seen(), has_rows=False)
+        self._warn_of_session_constants()
+        scenarios = {name: self._for_workers(p.scenario) for name, p in self._prepared.items()}
         # As the grid's, but with the code of a user's model, and the options that it completes.
-        self.curves = tuple(
-            Curve(self._scenarios[s.name], self._algorithms[s.name][a.label])
-            for s, a in self.grid.curves
-        )
-        if seen := observing.drain():
-            self.watch.note(seen._replace(owners=set()))  # imports alone compute no row
+        self.curves = tuple(Curve(scenarios[p.scenario.name], a) for p, a in curves)
         # By scenario: the metrics that its model declares, now a user's model too.
-        self.metrics = {name: scenario.metrics for name, scenario in self._scenarios.items()}
+        self.metrics = {name: scenario.metrics for name, scenario in scenarios.items()}
 
     def work(self, point: int, seed: int) -> Work:
         """One tuple. Of a channel file it carries only the draws that it needs."""
-        listed, snr_db, algorithm = self.grid.point(point)
-        scenario, data = self._scenarios[listed.name], self._channels.get(listed.name)
-        algorithm = self._algorithms[listed.name][algorithm.label]
+        scenario, algorithm = self.curves[point // len(self.grid.snr_db)]
+        prepared, (listed, snr_db, _) = self._prepared[scenario.name], self.grid.point(point)
         return Work(
             scenario=scenario,
             snr_db=snr_db if self.grid.has_snr else None,
             seed=seed,
             algorithm=algorithm,
-            code=self._code_of(algorithm) if algorithm.is_plugin else None,
-            measures=tuple(self._code(name) for name in scenario.measure),
-            channels=None if data is None else data.draw(seed),
+            code=self._code(algorithm),
+            measures=prepared.measures,
+            channels=None if prepared.data is None else prepared.data.draw(seed),
             keep=self.grid.keep,
             call_channels=self.add_channels(point, [seed], {}) if algorithm.batch else None,
-            starts=tuple((a, self._code_of(a) if a.is_plugin else None) for a in algorithm.starts),
+            starts=tuple((start, self._code(start)) for start in algorithm.starts),
         )
+
+    def process(self, point: int) -> str:
+        """Equal for the points that run the same code of the user's, and empty if they run none."""
+        scenario, algorithm = self.curves[point // len(self.grid.snr_db)]
+        prepared = self._prepared[scenario.name]
+        own = filter(None, map(self._code, (algorithm, *algorithm.starts)))
+        codes = (*prepared.codes, *prepared.measures, *own)
+        return ", ".join(dict.fromkeys(code.process for code in codes))
 
     def add_channels(
         self, point: int, seeds: list[int], draws: dict[int, Arrays]
     ) -> dict[int, Arrays]:
         """Add to `draws`, by seed, what these tuples need of a channel file, if there is one."""
         scenario, _, algorithm = self.grid.point(point)
-        if data := self._channels.get(scenario.name):
+        if data := self._prepared[scenario.name].data:
             calls = {call_of(seed, algorithm.batch or 1) for seed in seeds}
             needed = (seed for call in calls for seed in call if seed < data.draws)
             draws.update((seed, data.draw(seed)) for seed in needed if seed not in draws)
@@ -106,116 +104,111 @@ class Inputs:
 
     def meanings(self, stored: Manifest | None = None) -> Manifest:
         """A manifest of the grid's names alone, which can be compared with the `stored` one."""
-        before, meanings = stored or Manifest(), {}
-        for name, meaning in self._meanings.items():
-            meanings[name] = meaning = dict(meaning)
-            known = meaning_of(before, name)
-            if name.column == "scenario" and (data := self._channels.get(name.text)):
-                used = self.grid.seeds.maximum
-                meaning["channels"] = of_channels(data, used, (known or {}).get("channels"))
-            if name in self.watch.codes:
-                meaning[OBSERVED] = self.watch.now(name, known)
-        for scenario, algorithm in self.curves:
-            if not algorithm.is_plugin:
-                name = Name("algorithm", algorithm.label)
-                meaning = meanings.setdefault(name, {"name": algorithm.name})
-                of_method(meaning, scenario.model, algorithm)
+        before = stored or Manifest()
         order = [Name("scenario", s.name) for s in self.grid.scenarios]
         order += [Name("algorithm", label) for label in self.grid.algorithms]
-        # Through JSON, so that they compare equal to stored ones.
-        return with_meanings(Manifest(), {n: json.loads(json.dumps(meanings[n])) for n in order})
+        meanings = {name: dict(self._meanings[name]) for name in order}
+        for text, prepared in self._prepared.items():
+            if prepared.data:
+                name, used = Name("scenario", text), self.grid.seeds.maximum
+                known = (meaning_of(before, name) or {}).get("channels")
+                meanings[name]["channels"] = of_channels(prepared.data, used, known)
+        records = {n: self.recorder.record(n, before.records.get(n)) for n in self.recorder.names}
+        # Through JSON, so that they compare equal to stored ones. It has no infinity.
+        plain = {n: json.loads(json.dumps(m), parse_constant=str) for n, m in meanings.items()}
+        return with_meanings(Manifest(records=records), plain)
 
-    def _add_scenario(self, scenario: Scenario) -> None:
-        meaning = scenario.model.meaning(scenario.keys)
-        if scenario.measure:
-            meaning["measure"] = {name: self._code(name).digests for name in scenario.measure}
-        self._meanings[name := Name("scenario", scenario.name)] = meaning
-        self.watch.add(name, meaning)
+    def _code(self, algorithm: Algorithm) -> Code | None:
+        return self._codes.get((algorithm.label, algorithm.name))
 
-    def _add_algorithm(self, algorithm: Algorithm) -> None:
-        with at(f"algorithms: {quoted(algorithm.name)}"):
-            code = self._checked_code(algorithm)
-            # JSON has no infinity.
-            options = json.loads(json.dumps(dict(algorithm.options)), parse_constant=str)
-            recorded = recorded_name(algorithm.name)
-            meaning = {"name": recorded, "options": options, "source": code.digests}
-            meaning |= {"batch": algorithm.batch} if algorithm.batch else {}
-            meaning |= {"setup": algorithm.setup} if algorithm.setup else {}
-            self._meanings[name := Name("algorithm", algorithm.label)] = meaning
-            self.watch.add(name, meaning, algorithm.files, algorithm.cpus)
+    def _find(self, algorithms: Iterable[Algorithm]) -> None:
+        """Find and check functions of the user's, those of one module in one host."""
 
-    def _add_starts(self, algorithm: Algorithm, scenario: Scenario) -> None:
-        """The code of a method's starts is part of what its label means."""
-        digests = {}
-        for number, start in enumerate(algorithm.starts, 1):
-            if start.is_plugin:
-                with at(
-                    f"algorithms: {quoted(algorithm.label)}: options.start: {quoted(start.name)}"
-                ):
-                    digests[str(number)] = self._checked_code(start).digests
-                    if start.is_matlab:
-                        self._matlab(start).check(output_names(scenario.model, scenario.keys), {})
-        if digests:
-            name = Name("algorithm", algorithm.label)
-            self._meanings[name] = {"name": algorithm.name, "start": digests}
-            self.watch.add(name, self._meanings[name], cpus=algorithm.cpus)
+        def place(algorithm: Algorithm) -> str:
+            is_start = self.grid.algorithms[algorithm.label].name != algorithm.name
+            owner = f"{quoted(algorithm.label)}: options.start: " * is_start
+            return f"algorithms: {owner}{quoted(algorithm.name)}"
 
-    def _checked_code(self, algorithm: Algorithm) -> Code:
-        code = self._code_of(algorithm)
-        if isinstance(code, Function | NotebookFunction):
-            check_arguments(code.load(setup=False), ("problem",), algorithm.options)
-        return code
+        def host(item: tuple[str, Algorithm]) -> tuple[str, ...]:
+            name, module = item[1].name, item[1].name.partition(":")[0]
+            return () if item[1].is_matlab else (name if name in self.source.functions else module,)
 
-    def _code_of(self, algorithm: Algorithm) -> Code:
-        if algorithm.is_matlab:
-            return self._matlab(algorithm)
-        code = self._code(algorithm.name)
-        if not algorithm.setup:
-            return code
-        with at("setup"):
-            return self.finder.with_setup(algorithm.name, algorithm.setup)
+        distinct = {(algorithm.label, algorithm.name): algorithm for algorithm in algorithms}
+        items = [(place(algorithm), algorithm) for algorithm in distinct.values()]
+        self._codes |= zip(distinct, self._in_hosts(find_algorithms, items, host), strict=True)
 
-    def _matlab(self, algorithm: Algorithm) -> MatlabFunction:
-        texts = frozenset(str(v) for v in algorithm.options.values() if not isinstance(v, Number))
-        code = self.finder.function(algorithm.name, texts)
-        assert isinstance(code, MatlabFunction)
-        return replace(code, threads=algorithm.cpus)
+    def _prepare_scenarios(self) -> dict[str, Prepared]:
+        grid = replace(self.grid, presentation=Presentation())
+        prepared = self._in_hosts(prepare_scenarios, grid.scenarios, code_named_by, grid)
+        return {one.scenario.name: one for one in prepared}
 
-    def _find_model(self, scenario: Scenario) -> None:
-        if (name := scenario.model.name) not in self._models:
-            with at(f"scenario {quoted(scenario.name)}"), at(f"model {quoted(name)}"):
-                self._models[name] = scenario.model.with_code(self.finder)
+    def _in_hosts(
+        self,
+        function: Callable[..., list[Result]],
+        items: Sequence[Item],
+        code_of: Callable[[Item], tuple[str, ...]],
+        *arguments: Any,
+    ) -> list[Result]:
+        """A result for each item. Those that name the same code share a host; others need none."""
+        groups: dict[tuple[str, ...], list[int]] = defaultdict(list)
+        for index, item in enumerate(items):
+            groups[code_of(item)].append(index)
+        results: dict[int, Result] = {}
+        for code, indices in groups.items():
+            given = (self._finder, *arguments, [items[index] for index in indices])
+            with contextlib.closing(self._hosts) as hosts:
+                try:
+                    found = hosts.of(code).call(function, *given) if code else function(*given)
+                except Ended as ended:
+                    raise ValueError(f"the process that loads {code[0]} {ended}") from None
+            results |= zip(indices, found, strict=True)
+        return [results[index] for index in range(len(items))]
 
-    def _with_code(self, scenario: Scenario) -> Scenario:
-        """The scenario as workers get it."""
-        with at(f"scenario {quoted(scenario.name)}"):
-            model = self._models[scenario.model.name]
-            axis = self.grid.snr_key if self.grid.has_snr else None
-            keys = model.keys_with_code(model.keys_for_code(scenario.keys, axis), self.finder)
-            scenario = replace(scenario, model=model, keys=keys)
-            for algorithm in filter(lambda a: a.is_matlab, scenario.algorithms):
-                with at(f"algorithms: {quoted(algorithm.name)}"):
-                    self._matlab(algorithm).check(
-                        output_names(model, scenario.keys), algorithm.options
-                    )
-            for function in scenario.measure:
-                with at(f"measure: {quoted(function)}"):
-                    if isinstance(code := self._code(function), MatlabFunction):
-                        code.check(("metrics",), inputs=("problem", "result"))
-                    else:
-                        check_arguments(code.load(), ("problem", "result"), {})
-            if stored := model.channel_file(scenario.keys):
-                if stored not in self._files:
-                    with at("channels"):
-                        self._files[stored] = load_channels(
-                            stored[0], self._directory, stored[1], self.grid.seeds.maximum
-                        )
-                self._channels[scenario.name] = self._files[stored]
-            data = self._channels.get(scenario.name)
-            self._algorithms[scenario.name] = admitted(scenario, self.grid, data)
-            for algorithm in self._algorithms[scenario.name].values():
-                self._add_starts(algorithm, scenario)
-        headline = scenario.headline or next(iter(model.metrics(scenario.keys)), None)
-        shown = overridden(self.grid, model.metrics(scenario.keys))
+    def _add_scenario(self, prepared: Prepared) -> None:
+        scenario, name = prepared.scenario, Name("scenario", prepared.scenario.name)
+        measures = {"measure": sorted(scenario.measure)} if scenario.measure else {}
+        self._meanings[name] = prepared.meaning | measures
+        codes = [("", code) for code in prepared.codes]
+        codes += zip(scenario.measure, prepared.measures, strict=True)
+        given = [prepared.meaning.get(key) for key in ("keys", "channel_options")]
+        self.recorder.add(name, codes, {k: v for keys in given for k, v in (keys or {}).items()})
+        if prepared.data:
+            self.recorder.add_channels(name, prepared.data.files)
+
+    def _add_algorithm(self, algorithm: Algorithm, prepared: Prepared) -> None:
+        name = Name("algorithm", algorithm.label)
+        roles = {f"start {n}" if n else "": a for n, a in enumerate((algorithm, *algorithm.starts))}
+        codes = [(role, code) for role, a in roles.items() if (code := self._code(a))]
+        for role, code in codes:
+            if isinstance(code, MatlabFunction):
+                place = f"scenario {quoted(prepared.scenario.name)}"
+                with at(place), at(f"algorithms: {quoted(roles[role].name)}"):
+                    code.check(prepared.outputs, roles[role].options)
+        if name not in self._meanings:
+            self._meanings[name] = {"name": recorded_name(algorithm.name)}
+            with at(f"algorithms: {quoted(algorithm.name)}"):
+                self.recorder.add(name, codes, algorithm.options, algorithm.files, algorithm.cpus)
+        if algorithm.is_plugin:
+            extras = {"batch": algorithm.batch, "setup": algorithm.setup}
+            self._meanings[name] |= {key: value for key, value in extras.items() if value}
+            self._meanings[name]["options"] = dict(algorithm.options)
+        else:
+            of_method(self._meanings[name], prepared.scenario.model, algorithm)
+
+    def _for_workers(self, scenario: Scenario) -> Scenario:
+        headline = scenario.headline or next(iter(scenario.metrics), None)
+        shown = overridden(self.grid, scenario.metrics)
         ratio = shown[headline].ratio if headline in shown else None
         return replace(scenario, headline=headline, ratio=ratio, algorithms=(), varied={})
+
+    def _warn_of_session_constants(self) -> None:
+        codes = [c for p in self._prepared.values() for c in (*p.codes, *p.measures)]
+        found = [
+            c.module if isinstance(c, Function) else c for c in (*codes, *self._codes.values())
+        ]
+        snapshots = {m.name: m.snapshot for m in found if isinstance(m, Module)}
+        for module, key in session_constants(list(snapshots.values())):
+            say(
+                f"warning: {module}.{key} has another value in this session than in its file. "
+                "The run imports the file afresh; to vary that value, use an option."
+            )

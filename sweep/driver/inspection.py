@@ -1,28 +1,25 @@
 """Compute one tuple of a run again, keeping what its row leaves out."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+import contextlib
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
-import numpy as np
-from threadpoolctl import threadpool_limits
-
 from sweep.driver.compiling import Compilation
 from sweep.driver.inputs import Inputs
-from sweep.errors import Infeasible, InputError, SweepError
+from sweep.errors import InputError, SweepError
 from sweep.grid.reading import read_grid
 from sweep.grid.values import Grid, Seeds
 from sweep.keys.ranges import snr_key
-from sweep.matlab.interpreter import close_interpreters
-from sweep.models.interface import Arrays
 from sweep.store.folder import default_folder, is_run
-from sweep.store.meanings import changes
+from sweep.store.meanings import changes, told, with_renewed_records
 from sweep.store.reader import open_run, stored_row
-from sweep.tasks.solving import solve_tuple
-from sweep.tasks.values import Outcome
+from sweep.system.children import Ended
+from sweep.system.cpus import thread_limits
+from sweep.tasks.examining import Details, examine
+from sweep.tasks.hosts import Hosts
 from sweep.terminal import say
-from sweep.usercode.calling import describe_failure, with_frames
 from sweep.wording import quoted, suggest
 
 Named = TypeVar("Named")
@@ -34,14 +31,8 @@ class Inspection:
 
     grid: Grid
     title: str
-    outcome: Outcome
+    details: Details
     stored: Mapping[str, Any] | None  # its row in the run, if it has one
-    # An infeasible tuple has none of the rest.
-    arrays: Arrays = field(default_factory=dict)  # of the problem and the answer
-    remarks: Sequence[tuple[str, str]] = ()  # such as each constraint's slack
-    # By iteration: the algorithm's own objective, or else the headline.
-    progress: np.ndarray = field(default_factory=lambda: np.empty(0))
-    progress_label: str = ""
 
 
 def inspect_tuple(
@@ -58,40 +49,22 @@ def inspect_tuple(
     work = work._replace(keep=() if has_objective else ("trace",))
     row = None
     if stored:
-        for change in changes(stored.manifest, inputs.meanings(stored.manifest)):
-            say(f"warning: this has changed since the run:\n{change}")
+        ours = inputs.meanings(stored.manifest)
+        before = with_renewed_records(stored.manifest, inputs.recorder.disk, ours)
+        if found := changes(before, ours):
+            say("\n".join(["warning: this has changed since the run:", *told(found)]))
         row = stored_row(stored.folder, grid, seed)
 
     level = f"{work.snr_db:g} {grid.snr_unit}, " if grid.has_snr else ""
     title = f"{work.algorithm.label} in {work.scenario.name}, {level}seed {seed}"
     Compilation(dict(enumerate(inputs.curves))).wait()
-    try:
-        with threadpool_limits(1):
-            problem, answer, outcome = solve_tuple(work)
-    except Infeasible as reason:
-        outcome = Outcome("infeasible", error=str(reason))
-        return Inspection(grid=source.grid, title=title, outcome=outcome, stored=row)
-    except (Exception, SystemExit) as error:
-        raise SweepError(f"{title}: {with_frames(describe_failure(error, work.code))}") from None
-    finally:
-        close_interpreters()
-
-    model = work.scenario.model
-    arrays = model.arrays(problem, answer)
-    progress = arrays.get("objective", np.empty(0)).ravel()
-    label = ("" if work.code else model.methods[work.algorithm.name].objective) or "objective"
-    if outcome.trace and not len(progress) and outcome.iterations:
-        progress, label = outcome.trace.value, work.scenario.headline or next(iter(outcome.metrics))
-    return Inspection(
-        grid=source.grid,
-        title=title,
-        outcome=outcome,
-        arrays=arrays,
-        remarks=model.remarks(problem, answer),
-        progress=progress,
-        progress_label=label,
-        stored=row,
-    )
+    with contextlib.closing(Hosts()) as hosts:
+        try:
+            details = hosts.of("", thread_limits(work.algorithm.cpus)).call(examine, work)
+        except (ValueError, Ended) as error:
+            cause = f"its process {error}" if isinstance(error, Ended) else error
+            raise SweepError(f"{title}: {cause}") from None
+    return Inspection(grid=source.grid, title=title, details=details, stored=row)
 
 
 def _one_tuple(

@@ -1,27 +1,28 @@
 """Give stored rows the metrics of a `measure` that was added, from their kept solutions."""
 
+import contextlib
 from collections.abc import Collection, Iterator
 from dataclasses import replace
 from typing import Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
-from threadpoolctl import threadpool_limits
 
 from sweep.driver.inputs import Inputs
-from sweep.matlab.interpreter import close_interpreters
 from sweep.metrics import Value
 from sweep.store.kept import arrays_of
 from sweep.store.manifest import Manifest
-from sweep.store.meanings import Change, Name, changes, with_meanings
+from sweep.store.meanings import changes, with_meanings
 from sweep.store.metrics import with_columns, with_vectors
+from sweep.store.records import Change, Kind, Name, Record
 from sweep.store.schema import KEY, SOLUTIONS, USER_RATES, conformed, metric_column
 from sweep.store.segments import Segment, read_segments
 from sweep.store.transaction import View
+from sweep.system.children import Ended
+from sweep.tasks.hosts import Hosts
 from sweep.tasks.recalling import measured_again
 from sweep.tasks.values import Work
-from sweep.usercode import observing
-from sweep.usercode.calling import describe_failure, with_frames
+from sweep.usercode.modules import is_code_name
 from sweep.wording import quoted
 
 Key = tuple[Any, ...]
@@ -30,9 +31,9 @@ Key = tuple[Any, ...]
 class Rescoring:
     """`manifest` is the stored one, as it will be once every segment has passed through `apply`."""
 
-    def __init__(self, inputs: Inputs, view: View) -> None:
-        self.manifest = view.manifest
-        self.obstacles: dict[Name, str] = {}  # why a scenario's rows cannot be measured
+    def __init__(self, inputs: Inputs, view: View, stored: Manifest) -> None:
+        self.manifest, self._hosts = stored, Hosts()
+        self.obstacles: list[Change] = []  # why a scenario's rows cannot be measured
         self.added: dict[Key, dict[str, Value]] = {}
         self._inputs, self._view = inputs, view
 
@@ -40,30 +41,34 @@ class Rescoring:
         self, ours: Manifest, redone: Collection[Name], accepted: Collection[Name], trial: bool
     ) -> None:
         """Measure each scenario whose only other changes are accepted. A trial runs no code."""
+        recorder = self._inputs.recorder
         for scenario, meaning in ours.scenarios.items():
             name, stored = Name("scenario", scenario), self.manifest.scenarios.get(scenario)
-            known = (stored or {}).get("measure", {})
-            new = {k: code for k, code in meaning.get("measure", {}).items() if k not in known}
+            known = (stored or {}).get("measure", [])
+            new = [measure for measure in meaning.get("measure", []) if measure not in known]
             if not stored or not new or name in redone:
                 continue
-            after = with_meanings(self.manifest, {name: stored | {"measure": known | new}})
-            alone = Manifest(scenarios={scenario: meaning})
+            record, roles = self.manifest.records.get(name, Record()), recorder.names[name].code
+            code = {key: digest for measure in new for key, digest in roles[measure].items()}
+            after = replace(
+                with_meanings(self.manifest, {name: stored | {"measure": sorted(known + new)}}),
+                records=self.manifest.records
+                | {name: replace(record, code={**code, **record.code})},
+            )
             # A trial leaves only the other changes to refuse, which --accept may then cover.
-            is_trial = trial or (name not in accepted and any(changes(after, alone)))
+            has_changed = any(change.name == name for change in changes(after, ours))
+            is_trial = trial or (has_changed and name not in accepted)
+            in_order = [
+                m for s in self._inputs.grid.scenarios if s.name == scenario for m in s.measure
+            ]
             try:
-                with threadpool_limits(1):
-                    self.manifest = self._measure(after, scenario, [*new], redone, is_trial)
+                with contextlib.closing(self._hosts):
+                    measures = [measure for measure in in_order if measure in new]
+                    self.manifest = self._measure(after, scenario, measures, redone, is_trial)
             except ValueError as error:
-                self.obstacles[name] = f"its rows cannot be measured as they are: {error}"
-            finally:
-                close_interpreters()
-        if seen := observing.drain():
-            self._inputs.watch.note(seen._replace(owners=set()))
-
-    def explained(self, change: Change) -> Change:
-        """With the reason, if it is a measure that could not be added."""
-        why = self.obstacles.get(change.key)
-        return change._replace(differences=[*change.differences, why]) if why else change
+                why = f"its rows cannot be measured as they are: {error}"
+                self.obstacles.append(Change(name, Kind.MEASURE, why))
+        recorder.note(self._hosts.take_seen(), has_rows=False)
 
     def apply(self, segment: Segment) -> Segment:
         """The segment with the new metrics, marked to be written again if it got any."""
@@ -106,11 +111,11 @@ class Rescoring:
             row, label = rows[key], rows[key]["algorithm"]
             stored = {m: row[m] for m in recorded.get(label, order) if row.get(m) is not None}
             try:
-                metrics = measured_again(work, arrays, stored, row)
+                metrics = self._hosts.of(scenario).call(measured_again, work, arrays, stored, row)
                 if first.setdefault(label, [*metrics]) != [*metrics]:
                     raise ValueError("it gave other metrics than for the first draw")
-            except Exception as error:
-                cause = with_frames(describe_failure(error))
+            except (ValueError, RuntimeError, Ended) as error:
+                cause = f"its process {error}" if isinstance(error, Ended) else error
                 raise ValueError(f"seed {work.seed} of {quoted(label)}: {cause}") from None
             added[key] = {name: value for name, value in metrics.items() if name not in stored}
         manifest = replace(manifest, recorded=manifest.recorded | {scenario: recorded | first})
@@ -132,10 +137,10 @@ class Rescoring:
                 work = self._inputs.work(curve * len(grid.snr_db), entry["seed"])
                 if not entry["arrays"] and not work.scenario.model.is_open:
                     continue  # a bound, which has no answer to measure
-                is_plugin = "source" in manifest.algorithms[entry["algorithm"]]
+                is_plugin = is_code_name(manifest.algorithms[entry["algorithm"]]["name"])
                 work = work._replace(
                     scenario=replace(work.scenario, measure=tuple(measures)),
-                    measures=tuple(map(self._inputs.finder.function, measures)),
+                    measures=tuple(work.measures[work.scenario.measure.index(m)] for m in measures),
                     algorithm=replace(work.algorithm, is_plugin=is_plugin),
                     snr_db=entry["snr_db"],
                 )

@@ -72,8 +72,6 @@ def run_missing(
     before, begun = schedule.counts, time.monotonic()
     if not before.pending:
         return before
-    if execution.serial:
-        writer.pin()  # plugins run in this process
     checkpoints = Checkpoints(ledger, writer)
     curves = {index: inputs.curves[index] for index in sorted(schedule.pending_curves())}
     algorithms = [algorithm for _, algorithm in curves.values()]
@@ -163,7 +161,7 @@ def _start(
     if execution.serial:
         from sweep.execution.serial import SerialExecutor
 
-        return SerialExecutor(gpus, only_children=inputs.finder.sets_signal_handlers)
+        return SerialExecutor(gpus)
     if most_tuples and not execution.workers:
         cpus = min(cpus, most_tuples * max(algorithm.cpus for algorithm in algorithms))
     if why := obstacle():

@@ -1,7 +1,4 @@
-"""Run tasks in the driver's own process, for debuggers.
-
-They run on a second thread, so that the driver still saves and stops during a long tuple.
-"""
+"""Run tasks on a second thread of the driver, so that it can save and stop meanwhile."""
 
 import contextlib
 import ctypes
@@ -11,12 +8,10 @@ from collections.abc import Sequence
 from threadpoolctl import threadpool_limits
 
 from sweep.execution.interface import ONE_CPU, Event, Finished, Lost, Needs
-from sweep.matlab.interpreter import close_interpreters
 from sweep.system.inbox import Inbox
-from sweep.tasks.worker import Stop, Worker
-
-_THREAD = "sweep worker"
-_CLOSE_S = 1
+from sweep.tasks.hosts import GRACE_S
+from sweep.tasks.values import Stop
+from sweep.tasks.worker import Worker
 
 
 class SerialExecutor:
@@ -24,18 +19,16 @@ class SerialExecutor:
 
     workers = 1
 
-    def __init__(self, gpus: Sequence[str] = (), *, only_children: bool = False) -> None:
+    def __init__(self, gpus: Sequence[str] = ()) -> None:
         import scipy.linalg  # noqa: F401 (it has a BLAS of its own, to be limited too)
 
         self._gpus = gpus
         self._limits = threadpool_limits(1)
         self._tasks: Inbox[tuple[int, bytes, Needs] | None] = Inbox()
         self._events: Inbox[Event] = Inbox()
-        # The tuple of an interrupted run that has yet to wake would share the global generators.
-        haunted = any(thread.name == _THREAD for thread in threading.enumerate())
-        self._worker = Worker(only_children=only_children or haunted)
+        self._worker = Worker()
         self._busy = self._closed = False
-        self._thread = threading.Thread(target=self._work, name=_THREAD, daemon=True)
+        self._thread = threading.Thread(target=self._work, name="sweep worker", daemon=True)
         self._thread.start()
 
     def submit(self, ticket: int, task: bytes, needs: Needs = ONE_CPU) -> None:
@@ -61,12 +54,11 @@ class SerialExecutor:
             return
         self._closed = True
         self._tasks.put(None)
-        self._worker.close()
         if self._busy:
             thread = ctypes.c_ulong(self._thread.ident or 0)
             ctypes.pythonapi.PyThreadState_SetAsyncExc(thread, ctypes.py_object(Stop))
-        close_interpreters(self._thread)
-        self._thread.join(_CLOSE_S)
+        self._thread.join(GRACE_S + 0.5)
+        self._worker.close()
         self._limits.restore_original_limits()
 
     def _work(self) -> None:

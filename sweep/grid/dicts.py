@@ -1,7 +1,6 @@
 """A grid that is given in Python, as a dict with the file's keys."""
 
 import os
-import secrets
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -57,7 +56,6 @@ class _Functions:
     def __init__(self) -> None:
         self.codes: dict[str, Code] = {}
         self._names: dict[tuple[int, int], str] = {}
-        self._run = secrets.token_hex(8)
 
     def name(self, function: Callable[..., Any], setup: Callable[..., Any] | None = None) -> str:
         if (key := (id(function), id(setup))) not in self._names:
@@ -65,7 +63,7 @@ class _Functions:
             while name in self.codes:
                 name = f"{stem}_{len(self.codes)}" if name == stem else name + "_"
             with at(name.removeprefix(NOTEBOOK)):
-                self.codes[name] = NotebookFunction.of(function, setup, self._run)
+                self.codes[name] = NotebookFunction.of(function, setup)
             self._names[key] = name
         return self._names[key]
 

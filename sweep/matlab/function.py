@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+import os
 import re
 import zlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -16,7 +17,7 @@ from sweep.matlab.interpreter import MatlabError, Reply, command_of, interpreter
 from sweep.matlab.settings import Settings
 from sweep.matlab.values import encode
 from sweep.terminal import remark
-from sweep.usercode.digests import Digests
+from sweep.usercode.calling import Source
 from sweep.usercode.mfiles import Snapshot, check_function, take_snapshot
 
 _MOST_OUTPUTS = 3  # [U, W, info]
@@ -37,16 +38,32 @@ class MatlabFunction:
     settings: Settings
     threads: int = 1
 
+    process = ".m"  # each folder has an interpreter of its own there
+
     @property
-    def digests(self) -> Digests:
-        """Of its files, and of the settings that may change its results.
+    def source(self) -> Source:
+        """Its files, and the settings that may change its results.
 
         MATLAB draws other random numbers than Octave, so changing between them is an edit.
         """
         interpreter, packages = self.settings.interpreter, self.settings.packages
-        other = {} if interpreter == "octave" else {"interpreter": interpreter}
-        other |= {"packages": " ".join(packages)} if packages else {}
-        return Digests(self.snapshot.digests | other, [self.snapshot.owner])
+        parts = self.snapshot.digests.copy()
+        parts |= {} if interpreter == "octave" else {"interpreter": interpreter}
+        parts |= {"packages": " ".join(packages)} if packages else {}
+        sources, root = self.snapshot.sources, self.snapshot.root
+        keys = {
+            part: os.path.abspath(os.path.join(root, part)) if part.endswith(".m") else f"<{part}>"
+            for part in parts
+        }
+        texts = {keys[part]: sources[part] for part in parts if part in sources}
+        if self.settings.setup:
+            texts[str(self.settings.locate(self.settings.setup))] = self.settings.setup_source
+        return Source(
+            {keys[part]: digest for part, digest in parts.items()},
+            texts,
+            frozenset([self.snapshot.owner]),
+            files=frozenset(self.snapshot.outside),
+        )
 
     def check(
         self,
@@ -59,7 +76,7 @@ class MatlabFunction:
         check_function(self.snapshot, outputs, bool(options), inputs)
         encode({"options": options or {}}, octave=self.settings.interpreter == "octave")
 
-    def load(self) -> "MatlabFunction":
+    def load(self, setup: bool = True) -> "MatlabFunction":
         """Start the interpreter, unless it is running."""
         interpreter_for(self.settings, self.snapshot, self.threads)
         return self
@@ -105,8 +122,8 @@ class MatlabFunction:
         """Say once that something which it returned is not stored."""
         remark(f"{self.snapshot.function}.m: {what} is not stored; {fix}.")
 
-    def surroundings(self) -> contextlib.AbstractContextManager[None]:
-        """It runs in another process."""
+    def running(self, seed: int, purpose: str = "") -> contextlib.AbstractContextManager[None]:
+        """Its interpreter seeds and observes each call."""
         return contextlib.nullcontext()
 
     def _call(self, arguments: Sequence[Any], **how: Any) -> Reply:

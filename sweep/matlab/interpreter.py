@@ -7,11 +7,9 @@ import re
 import secrets
 import shutil
 import sys
-import threading
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -80,12 +78,9 @@ class Interpreter:
         self._octave = self._kind == "octave"
         self._bell = secrets.token_hex(16)
         self._program: Program | None = None
-        self._closed = False
 
     def start(self) -> None:
         """Unless it is running. Raises MatlabError."""
-        if self._closed:
-            raise MatlabError("the run has ended")
         if self._program is not None:
             return
         try:
@@ -107,7 +102,7 @@ class Interpreter:
             self._setup_files = _files_of(reply)
             self._workspace.settle()
         except BaseException as error:
-            self._stop()
+            self.close()
             shutil.rmtree(scratch, ignore_errors=True)
             if isinstance(error, OSError | Ended):
                 cause = f"it {error}" if isinstance(error, Ended) else str(error) or "no answer"
@@ -159,11 +154,6 @@ class Interpreter:
             int(reply["iterations"].item()),
             [(int(count), float(time), list(answer.flat)) for count, time, answer in steps],
         )
-
-    def close(self) -> None:
-        """End it for good. Another thread may be in `call`."""
-        self._closed = True
-        self._stop()
 
     def _setup(self) -> dict[str, Any]:
         """What sweep_serve.m reads when it starts."""
@@ -226,9 +216,10 @@ class Interpreter:
                 observing.note_saved({f"{saved_in}/{name}": file.read_bytes()})
         finally:
             if not workspace.restore(changed):
-                self._stop()
+                self.close()
 
-    def _stop(self) -> None:
+    def close(self) -> None:
+        """End its process."""
         program, self._program = self._program, None
         if program is not None:
             program.close()
@@ -248,9 +239,9 @@ class Interpreter:
             except FileNotFoundError:
                 cause = "lost its scratch folder"
             except BaseException:  # its answer must not be taken for the next tuple's
-                self._stop()
+                self.close()
                 raise
-            self._stop()
+            self.close()
         raise MatlabError(f"crashed every time: {self._kind} {cause}")
 
     def _ask(self, program: Program, request: bytes) -> None:
@@ -318,29 +309,21 @@ def _files_of(reply: Mapping[str, Any]) -> list[tuple[str, str]]:
     return [(what, os.path.normpath(_text(path))) for what, path in notes]
 
 
-# By thread, as runs may share a process. None once the thread's run has ended.
-_kept: WeakKeyDictionary[threading.Thread, dict[tuple[Any, ...], Interpreter] | None]
-_kept = WeakKeyDictionary()
+_kept: dict[tuple[Any, ...], Interpreter] = {}
 
 
 def interpreter_for(settings: Settings, snapshot: Snapshot, threads: int = 1) -> Interpreter:
-    """This worker's own, started. A folder has one, as changing the search path takes 30 ms."""
-    if (own := _kept.setdefault(threading.current_thread(), {})) is None:
-        raise MatlabError("the run has ended")
+    """This process's own, started. A folder has one, as changing the search path takes 30 ms."""
     key = (settings, snapshot.root, snapshot.neighbours, threads)
-    if key in own and own[key].snapshot.archive != snapshot.archive:
-        own.pop(key).close()
-    if (kept := own.get(key)) is None:
-        kept = own[key] = Interpreter(settings, snapshot, threads)
-    kept.start()
-    return kept
+    if key in _kept and _kept[key].snapshot.archive != snapshot.archive:
+        _kept.pop(key).close()
+    if key not in _kept:
+        _kept[key] = Interpreter(settings, snapshot, threads)
+    _kept[key].start()
+    return _kept[key]
 
 
-def close_interpreters(worker: threading.Thread | None = None) -> None:
-    """End this thread's, or for good those of another, in a process that outlives its run."""
-    thread = worker or threading.current_thread()
-    own = _kept.get(thread) or {}
-    if own or worker:
-        _kept[thread] = None if worker else {}
-    for interpreter in list(own.values()):
-        interpreter.close()
+def close_interpreters() -> None:
+    """End them, in a process that goes on."""
+    while _kept:
+        _kept.popitem()[1].close()

@@ -1,18 +1,14 @@
 """`channels = "mine:draw"` or `"draw.m"`: channels from a function of the user's."""
 
-import contextlib
 import inspect
 import json
 import re
-import secrets
-import sys
 import threading
 import time
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Annotated, Any
-from weakref import WeakKeyDictionary
 
 import numpy as np
 from cachetools import LRUCache, cached
@@ -28,13 +24,7 @@ from sweep.keys.table import at
 from sweep.matlab.function import MatlabFunction
 from sweep.metrics import check_plain_name
 from sweep.models.custom import Parameters
-from sweep.usercode.calling import (
-    Code,
-    check_arguments,
-    describe_failure,
-    kept_globals,
-    seeded_globals,
-)
+from sweep.usercode.calling import Code, check_arguments, describe_failure
 from sweep.usercode.finding import Finder
 from sweep.usercode.modules import code_name
 from sweep.usercode.notebook import NOTEBOOK
@@ -51,7 +41,6 @@ _KEPT_BYTES = 64 * 1024**2  # of a process's latest draws
 _TRIALS_S = 5  # after this long, a run's further scenarios go without a trial draw
 _MOST_TRIALS = 3  # of one scenario, while they raise
 
-_runs: WeakKeyDictionary[Finder, str] = WeakKeyDictionary()
 _trial_seconds: dict[str, float] = defaultdict(float)  # by run
 
 
@@ -78,8 +67,7 @@ class Generator:
             code.check(("channels",), inputs=("scenario",))
         else:
             keywords = _keywords(code.load(), [*sizes, "seed"], list(json.loads(options)))
-        run = _runs.setdefault(finder, secrets.token_hex(8))
-        return replace(self, code=code, run=run, keywords=keywords)
+        return replace(self, code=code, run=finder.run, keywords=keywords)
 
     def load(self) -> Callable[..., Any]:
         """Import it, or start its interpreter."""
@@ -93,28 +81,25 @@ class Generator:
         if _trial_seconds[self.run] > _TRIALS_S:
             return
         failures = []
-        with kept_globals(), contextlib.redirect_stdout(sys.stderr):
-            for seed in seeds[:_MOST_TRIALS]:
-                begun = time.monotonic()
-                try:
-                    self.draw(sizes, options, layout, seed)
-                    return
-                except Infeasible:
-                    return
-                except BadAnswerError as error:
-                    failures.append(str(error))
-                    if error.__cause__ is None:  # it returned, and what it returned is at fault
-                        raise ValueError(str(error)) from None
-                finally:
-                    _trial_seconds[self.run] += time.monotonic() - begun
+        for seed in seeds[:_MOST_TRIALS]:
+            begun = time.monotonic()
+            try:
+                self.draw(sizes, options, layout, seed)
+                return
+            except Infeasible:
+                return
+            except BadAnswerError as error:
+                failures.append(str(error))
+                if error.__cause__ is None:  # it returned, and what it returned is at fault
+                    raise ValueError(str(error)) from None
+            finally:
+                _trial_seconds[self.run] += time.monotonic() - begun
         raise ValueError(failures[0])
 
     def meaning(self, options: str) -> dict[str, Any]:
         """Its part of a scenario's meaning."""
-        assert self.code is not None
         return {
             "generator_name": NOTEBOOK if self.name.startswith(NOTEBOOK) else self.name,
-            "generator": self.code.digests,
             "channel_options": json.loads(options, parse_constant=str),  # JSON has no infinity
         }
 
@@ -139,7 +124,7 @@ class Generator:
                 return self.code(scenario, seed=seed, purpose="channels")
             rng = np.random.Generator(stream(seed, Purpose.GENERATOR))
             keywords = {key: scenario[key] for key in self.keywords}
-            with self.code.surroundings(), seeded_globals(seed, purpose="channels"):
+            with self.code.running(seed, "channels"):
                 return function(rng, Parameters(**scenario), **keywords)
         except Infeasible:
             raise

@@ -22,7 +22,7 @@ from sweep.models.network import NetworkModel, Result, networks
 from sweep.models.posing import Arguments, Signature
 from sweep.models.rivals import Iterate, result_so_far, solve_network
 from sweep.models.scoring import with_counters
-from sweep.usercode.calling import check_arguments, describe_failure, seeded_globals
+from sweep.usercode.calling import check_arguments, describe_failure
 from sweep.usercode.finding import Finder
 from sweep.usercode.modules import Module
 from sweep.wording import quoted, suggest
@@ -85,7 +85,7 @@ class UserModel(OpenModel):
         return cls(name, module, dict(declared), network)
 
     def __reduce__(self) -> str | tuple[Any, ...]:
-        return type(self), (self.name, self.module, {}, self.network)
+        return type(self), (self.name, self.module, self.declared, self.network)
 
     # A scenario's keys.
 
@@ -120,7 +120,7 @@ class UserModel(OpenModel):
         return self.network.channel_file(keys.network) if self.network and keys.network else None
 
     def meaning(self, keys: Keys) -> dict[str, Any]:
-        meaning = super().meaning(keys.pose.keys) | {"source": self.module.digests}
+        meaning = super().meaning(keys.pose.keys)
         # Older folders called `pose` with other arguments in these two cases. The extra entries
         # make such a run refuse to grow, so old and new rows never mix.
         if "power_dbm" in keys.pose.given:
@@ -293,7 +293,7 @@ class UserModel(OpenModel):
         """The context for the module's function `name`. Its failure becomes a BadAnswerError."""
         try:
             # Not the algorithm's stream, or its guesses could repeat the problem's noise.
-            with self.module.surroundings(), seeded_globals(seed, purpose=name):
+            with self.module.running(seed, name):
                 yield
         except (Infeasible, BadAnswerError):
             raise

@@ -12,6 +12,7 @@ from sweep.errors import InputError
 from sweep.store.lock import DESK_PREFIX, LOCK_NAME, Lock
 from sweep.store.manifest import MANIFEST_NAME, Manifest
 from sweep.store.schema import KEPT, RESULTS
+from sweep.store.source import CODE_NAME
 from sweep.store.transaction import (
     UNFINISHED_NAME,
     Transaction,
@@ -34,7 +35,7 @@ FIGURE_NAME = "figure.png"
 # What only the store may write.
 RESERVED = (
     *(MANIFEST_NAME, LOCK_NAME, GRID_NAME),
-    *(RESULTS, *KEPT, DAMAGED_NAME, REPLACED_NAME, UNFINISHED_NAME),
+    *(RESULTS, *KEPT, CODE_NAME, DAMAGED_NAME, REPLACED_NAME, UNFINISHED_NAME),
 )
 
 # What file managers and file systems leave in a folder that is empty to its user.

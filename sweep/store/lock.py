@@ -52,10 +52,6 @@ class Lock:
         """Where files are prepared. It is gone if another writer has taken over."""
         return self.folder / self._desk
 
-    def pin(self) -> None:
-        """Stay with the same folder, even if the process changes its working folder."""
-        self.folder = self.folder.absolute()
-
     def release(self) -> None:
         """Let the next writer in."""
         self._released.set()

@@ -3,8 +3,8 @@
 import json
 import os
 import platform
-from collections.abc import Iterable
-from dataclasses import asdict, dataclass, field
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass, field, fields
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -14,6 +14,7 @@ import pyarrow as pa
 from sweep.errors import InputError
 from sweep.metrics import Metric
 from sweep.store.migrations import current_manifest
+from sweep.store.records import Name, Record
 from sweep.store.schema import schema_of
 from sweep.version import __version__
 
@@ -32,6 +33,7 @@ class Manifest:
     generation: int = 0  # counts the changes that a reader must not straddle
     scenarios: dict[str, Meaning] = field(default_factory=dict)
     algorithms: dict[str, Meaning] = field(default_factory=dict)
+    records: dict[Name, Record] = field(default_factory=dict)  # of names that have inputs
     metrics: dict[str, Metric] = field(default_factory=dict)  # in the order of their columns
     declared: dict[str, list[str]] = field(default_factory=dict)  # by scenario: its model's metrics
     # By scenario and label: the metrics of the first ok row, where a user's code names them.
@@ -51,6 +53,7 @@ class Manifest:
     def encode(self) -> bytes:
         """The file's bytes."""
         document = {"format_version": FORMAT_VERSION, **vars(self)}
+        document["records"] = _encoded(self.records)
         return json.dumps(document, indent=1, default=asdict).encode() + b"\n"
 
     def grid_path(self, folder: Path) -> Path | None:
@@ -90,6 +93,7 @@ def decode_manifest(data: bytes, folder: Path) -> Manifest:
             generation=int(document["generation"]),
             scenarios={name: dict(m) for name, m in document["scenarios"].items()},
             algorithms={name: dict(m) for name, m in document["algorithms"].items()},
+            records=_decoded(document["records"]),
             metrics={name: Metric(**shown) for name, shown in document["metrics"].items()},
             declared={name: list(names) for name, names in document["declared"].items()},
             recorded={name: dict(curves) for name, curves in document["recorded"].items()},
@@ -107,9 +111,35 @@ def decode_manifest(data: bytes, folder: Path) -> Manifest:
         ) from None
 
 
-def with_current_versions(known: Iterable[dict[str, str]]) -> list[dict[str, str]]:
-    """The distinct sets of library versions, this installation's among them."""
-    return list({json.dumps(v, sort_keys=True): v for v in [*known, _installed()]}.values())
+def with_current_versions(
+    known: Iterable[dict[str, str]], imported: Mapping[str, str] = {}
+) -> list[dict[str, str]]:
+    """The distinct sets of library versions, with this installation's and what code `imported`."""
+    every = [*known, _installed() | dict(sorted(imported.items()))]
+    widest = [v for v in every if not any(v.items() < other.items() for other in every)]
+    return list({json.dumps(v, sort_keys=True): v for v in widest}.values())
+
+
+def _encoded(records: Mapping[Name, Record]) -> list[dict[str, Any]]:
+    """Each distinct record once, with its names."""
+    entries: dict[str, dict[str, Any]] = {}
+    for name, record in sorted(records.items(), key=lambda item: item[0]):
+        parts = {part.name: getattr(record, part.name) for part in fields(Record)}
+        parts = {key: part for key, part in parts.items() if part}
+        entry = entries.setdefault(json.dumps(parts), {"scenario": [], "algorithm": [], **parts})
+        entry[name.column].append(name.text)
+    return list(entries.values())
+
+
+def _decoded(entries: list[dict[str, Any]]) -> dict[Name, Record]:
+    records: dict[Name, Record] = {}
+    for entry in map(dict, entries):
+        names = [Name(c, text) for c in ("scenario", "algorithm") for text in entry.pop(c)]
+        parts: dict[str, Any] = {
+            k: tuple(v) if type(v) is list else dict(v) for k, v in entry.items()
+        }
+        records |= dict.fromkeys(names, Record(**parts))
+    return records
 
 
 @cache

@@ -1,55 +1,25 @@
 """What a name in the rows means: all that those rows depend on. Two meanings must never mix."""
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 from sweep.grid.values import Algorithm
 from sweep.models import DEFAULT
 from sweep.models.interface import Model
 from sweep.store.manifest import Manifest, Meaning
-from sweep.store.migrations import draws_hashed_in_version_1
-from sweep.usercode.digests import edited_parts, has_digests
+from sweep.store.migrations import draws_hashed_in_version_1, renewed
+from sweep.store.records import Change, Disk, Kind, Name, Record, differences
 from sweep.usercode.notebook import NOTEBOOK
 from sweep.wording import quoted
 
 if TYPE_CHECKING:
     from sweep.channels.loading import ChannelData
 
-# In the meaning of the user's code: the `files` that it loaded, each kind of `arithmetic` that
-# computed its rows, and the metrics that it is known not to repeat, which are `varying`.
-OBSERVED = "observed"
-UNKNOWN = "unknown"  # the arithmetic of rows from before release 1.2
-MIXED = "mixed"  # the digest of a file that changed while a run was reading it
-
-_OF_STARTS = ("start", OBSERVED)  # in a method's meaning: the code that gives it a start
 _ABSENT = object()
 _HASH = 16  # hexadecimal digits
-
-
-class Name(NamedTuple):
-    """A scenario's name, or an algorithm's label."""
-
-    column: str  # "scenario" or "algorithm"
-    text: str
-
-
-class Change(NamedTuple):
-    """A name with two meanings."""
-
-    column: str  # scenario or algorithm
-    name: str
-    differences: list[str]
-
-    @property
-    def key(self) -> Name:
-        """Its column and name."""
-        return Name(self.column, self.name)
-
-    def __str__(self) -> str:
-        lines = [f"  {self.column} {quoted(self.name)}"]
-        return "\n".join(lines + [f"    {difference}" for difference in self.differences])
+_MOST_TOLD = 10  # names, and changes of each
 
 
 def meaning_of(manifest: Manifest, name: Name) -> Meaning | None:
@@ -70,46 +40,77 @@ def with_meanings(manifest: Manifest, meanings: Mapping[Name, Meaning]) -> Manif
     )
 
 
-def changes(old: Manifest, new: Manifest) -> Iterator[Change]:
-    """The names that both know and disagree on."""
-    for column, before, after, compare in (
-        ("scenario", old.scenarios, new.scenarios, _scenario_differences),
-        ("algorithm", old.algorithms, new.algorithms, _algorithm_differences),
-    ):
-        for name in filter(before.__contains__, after):
-            if differences := compare(before[name], after[name]):
-                yield Change(column, name, differences)
+def names_of(manifest: Manifest) -> list[Name]:
+    """All that it knows."""
+    names = [Name("scenario", text) for text in manifest.scenarios]
+    return names + [Name("algorithm", text) for text in manifest.algorithms]
+
+
+def changes(old: Manifest, new: Manifest) -> list[Change]:
+    """How the names that both know differ. Every command, shard and merge compares by this."""
+    found = []
+    for name in names_of(new):
+        before, after = meaning_of(old, name), meaning_of(new, name)
+        if before is not None and after is not None:
+            own = [*differences(old.records.get(name, Record()), new.records.get(name, Record()))]
+            own += _setting_differences(name, before, after)
+            found += [Change(name, kind, text) for kind, text in sorted(own, key=lambda d: d[0])]
+    return found
+
+
+def stale(manifest: Manifest, disk: Disk, names: Iterable[Name]) -> list[Change]:
+    """How the inputs of these names have changed since their rows. This imports no code."""
+    old = {n: renewed(manifest.records[n], disk) for n in names if n in manifest.records}
+    now = {name: disk.current(record) for name, record in old.items()}
+    found = changes(replace(manifest, records=old), replace(manifest, records=now))
+    for name, record in old.items():
+        changed = [
+            file for file, digest in now[name].behind.items() if record.behind[file] != digest
+        ]
+        found += [Change(name, Kind.INPUT, f"{file} has changed") for file in changed]
+    return found
+
+
+def with_renewed_records(manifest: Manifest, disk: Disk, now: Manifest | None = None) -> Manifest:
+    """The manifest with each older record `renewed`, for the code that is there `now`."""
+    codes = {name: record.code for name, record in now.records.items()} if now else {}
+    records = {n: renewed(record, disk, codes.get(n)) for n, record in manifest.records.items()}
+    return replace(manifest, records=records)
+
+
+def told(found: Iterable[Change]) -> list[str]:
+    """Lines that list the changes under their names."""
+    by_name: dict[Name, list[str]] = {}
+    for change in found:
+        by_name.setdefault(change.name, []).append(f"    {change.text}")
+    lines = []
+    for name, texts in list(by_name.items())[:_MOST_TOLD]:
+        lines += [f"  {name}", *texts[:_MOST_TOLD], *_more(len(texts), "    ")]
+    return lines + _more(len(by_name), "  ")
+
+
+def _more(count: int, indent: str) -> list[str]:
+    return [f"{indent}and {count - _MOST_TOLD:,} more"] if count > _MOST_TOLD else []
 
 
 def joined(old: Manifest, new: Manifest) -> Manifest:
     """`new` with the names of both. Where they disagree it wins; else all that is known is kept."""
+    changed = {change.name for change in changes(old, new)}
+    meanings, records = {}, {n: r for n, r in old.records.items() if n not in changed} | new.records
+    for name in names_of(new):
+        a, b = meaning_of(old, name), meaning_of(new, name)
+        if a is None or b is None or name in changed:
+            continue
+        meanings[name] = a | b
+        if "channels" in b:
+            meanings[name]["channels"] = _wider(a["channels"], b["channels"])
+        if "models" in a:
+            meanings[name]["models"] = a["models"] | b.get("models", {})
+        if name in old.records and name in new.records:
+            records[name] = old.records[name].joined(new.records[name])
     scenarios, algorithms = old.scenarios | new.scenarios, old.algorithms | new.algorithms
-    for name in filter(old.scenarios.__contains__, new.scenarios):
-        a, b = old.scenarios[name], new.scenarios[name]
-        if not _scenario_differences(a, b):
-            channels = {"channels": _wider(a["channels"], b["channels"])} if "channels" in b else {}
-            scenarios[name] = b | channels | _both_observed(a, b)
-    for label in filter(old.algorithms.__contains__, new.algorithms):
-        a, b = old.algorithms[label], new.algorithms[label]
-        if not _algorithm_differences(a, b):
-            models = a.get("models", {}) | b.get("models", {})
-            algorithms[label] = (
-                a | b | ({"models": models} if models else {}) | _both_observed(a, b)
-            )
-    return replace(new, scenarios=scenarios, algorithms=algorithms)
-
-
-def observed(meaning: Meaning) -> dict[str, Any]:
-    """See OBSERVED."""
-    return meaning.get(OBSERVED) or {"files": {}, "arithmetic": [UNKNOWN], "varying": []}
-
-
-def _both_observed(a: Meaning, b: Meaning) -> Meaning:
-    if OBSERVED not in a and OBSERVED not in b:
-        return {}
-    x, y = observed(a), observed(b)
-    lists = {key: sorted({*x[key], *y[key]}) for key in ("arithmetic", "varying")}
-    return {OBSERVED: {"files": x["files"] | y["files"], **lists}}
+    both = replace(new, scenarios=scenarios, algorithms=algorithms, records=records)
+    return with_meanings(both, meanings)
 
 
 def recorded_name(name: str) -> str:
@@ -187,21 +188,21 @@ def _wider(a: Any, b: Any) -> Any:
     return best | {"used": used}
 
 
-def _scenario_differences(a: Meaning, b: Meaning) -> list[str]:
-    differences = _differences(a | {"channels": None}, b | {"channels": None})
-    channels = _channel_difference(a.get("channels"), b.get("channels"))
-    return differences + ([f"channels: {channels}"] if channels else [])
-
-
-def _algorithm_differences(a: Meaning, b: Meaning) -> list[str]:
-    if a.get("name") != b.get("name") or "source" in a or "source" in b:
-        return _differences(a, b)
-    before, after = _by_model(a), _by_model(b)
-    pairs = [(before[model], after[model]) for model in before if model in after]
-    pairs.append(
-        ({k: a[k] for k in a.keys() & _OF_STARTS}, {k: b[k] for k in b.keys() & _OF_STARTS})
-    )
-    return [difference for pair in pairs for difference in _differences(*pair)]
+def _setting_differences(name: Name, a: Meaning, b: Meaning) -> Iterator[tuple[Kind, str]]:
+    pairs = [(a, b)]
+    if name.column == "scenario":
+        if text := _channel_difference(a.get("channels"), b.get("channels")):
+            yield Kind.CHANNELS, f"channels: {text}"
+        pairs = [(a | {"channels": None}, b | {"channels": None})]
+    elif a["name"] == b["name"] and _by_model(a):
+        before, after = _by_model(a), _by_model(b)
+        pairs = [(before[model], after[model]) for model in before if model in after]
+    for pair in pairs:
+        old, new = (dict(_flattened(meaning)) for meaning in pair)
+        for key in old | new:
+            if old.get(key, _ABSENT) != new.get(key, _ABSENT):
+                text = f"{key}: {_show(old.get(key, _ABSENT))} -> {_show(new.get(key, _ABSENT))}"
+                yield Kind.MEASURE if key == "measure" else Kind.SETTING, text
 
 
 def _by_model(meaning: Meaning) -> dict[str, Meaning]:
@@ -212,43 +213,12 @@ def _by_model(meaning: Meaning) -> dict[str, Meaning]:
     return parts
 
 
-def _differences(before: Meaning, after: Meaning) -> list[str]:
-    a, b = (dict(_flattened(meaning)) for meaning in (before, after))
-    lines = []
-    for key in a | b:
-        old, new = a.get(key, _ABSENT), b.get(key, _ABSENT)
-        if not (_is_code(old) or _is_code(new)):
-            lines += [f"{key}: {_show(old)} -> {_show(new)}"] if old != new else []
-        elif isinstance(old, dict) and isinstance(new, dict):
-            parts = edited_parts(old, new)
-            lines += [f"{key}.{part}: {_how(part in old, part in new)}" for part in parts]
-        else:
-            lines.append(f"{key}: {_how(key in a, key in b)}")
-    old, new = observed(before)["files"], observed(after)["files"]
-    for file in filter(new.__contains__, old):
-        if edited_parts({file: old[file]}, {file: new[file]}):
-            when = "while a run was reading it" if MIXED in (old[file], new[file]) else "since"
-            lines.append(f"it loaded {file}, which has changed {when}")
-    return lines
-
-
 def _flattened(meaning: Meaning) -> Iterator[tuple[str, Any]]:
-    """The digests of a piece of code stay together."""
     for key, value in meaning.items():
-        if key == OBSERVED:
-            continue
-        if isinstance(value, dict) and key != "source" and not has_digests(value):
+        if isinstance(value, dict):
             yield from ((f"{key}.{inner}", item) for inner, item in value.items())
         else:
             yield key, value
-
-
-def _is_code(value: Any) -> bool:
-    return isinstance(value, dict) and has_digests(value)
-
-
-def _how(was_there: bool, is_there: bool) -> str:
-    return "edited" if was_there and is_there else "added" if is_there else "removed"
 
 
 def _show(value: Any) -> str:

@@ -18,21 +18,27 @@ from numpy.typing import NDArray
 from sweep.errors import InputError, SweepError
 from sweep.grid.values import Grid
 from sweep.plan.ledger import Ledger
+from sweep.statistics.columns import has_status
+from sweep.store.duplicates import Disagreement
 from sweep.store.folder import claimed, describe, existing_manifest
 from sweep.store.manifest import Manifest, paths_to, with_current_versions
-from sweep.store.meanings import changes, joined
+from sweep.store.meanings import changes, joined, told, with_renewed_records
 from sweep.store.metrics import ledger_of, overridden, with_columns
 from sweep.store.reader import StoredRun, open_run
+from sweep.store.records import Disk
 from sweep.store.saved import merge_saved
 from sweep.store.schema import KEPT, KEY, conformed, is_failure
 from sweep.store.segments import Mask, Segment, read_segments, sift
+from sweep.store.source import merged_source
 from sweep.store.transaction import Transaction, View, transaction
 from sweep.store.union import Input, covering_grid, last_rows
 from sweep.store.writer import Tail
 from sweep.terminal import say
-from sweep.wording import counted, quoted
+from sweep.wording import quoted
 
 Keys = NDArray[np.int64]
+
+_MOST_COMPARED = 250_000  # duplicates at a time
 
 
 class Merged(NamedTuple):
@@ -60,6 +66,8 @@ def merge_runs(runs: Sequence[Path], out: Path) -> Merged:
         with transaction(lock) as change:
             merged = merge.write(change)
             merge_saved(change, out, [source.folder for source in sources])
+            for name, text in merged_source(out, [source.folder for source in sources]).items():
+                change.write(name, text)
             describe(change, view, merge.manifest, merge.source.text)
     merge.report()
     return merged
@@ -150,17 +158,18 @@ class _Merge:
 
     def _survey(self) -> list[Input]:
         inputs, count = [], 0
-        ranks, values = [np.empty(0, np.int64)], [np.empty(0)]
+        ranks, are_ok = [np.empty(0, np.int64)], [np.empty(0, bool)]
         for run in self._runs:
             ledger = run.ledger()
             for name, rows, _ in read_segments(run.view):
                 ledger.enter(rows)
                 ranks.append(2 * self._keys(rows) + is_failure(rows))
-                values.append(self._first_metric(rows))
+                are_ok.append(has_status(rows, "ok"))
                 self._spans[run.folder, name] = slice(count, count := count + rows.num_rows)
             ledger.settle()
             inputs.append(Input(run, last_rows(ledger)))
-        rank, value = _drained(ranks), _drained(values)
+        rank = _drained(ranks)
+        self._vouches: Mask = _drained(are_ok)  # for the entries that its folder keeps
 
         order = np.argsort(rank, kind="stable")
         keys = rank[order] >> 1
@@ -170,11 +179,7 @@ class _Merge:
         del order, keys, later
         self._stays: Mask = np.ones(count, bool)
         self._stays[losers] = False
-        gaps = np.nan_to_num(np.abs(value[losers] - value[winners]), copy=False)
-        self._vouches: Mask = ~np.isnan(value)  # for the entries that its folder keeps
-        self._vouches[losers[gaps > 0]] = False
-        if differing := np.count_nonzero(gaps):
-            self._disagreement = self._describe(int(differing), gaps.max(), losers[gaps.argmax()])
+        self._compare(losers, winners)
         return inputs
 
     def _keys(self, rows: pa.Table) -> Keys:
@@ -189,24 +194,32 @@ class _Merge:
         numbers = [self._points.setdefault(point, len(self._points)) for point in points]
         return np.array(numbers, np.int64)[inverse] << 32 | rows["seed"].to_numpy()
 
-    def _first_metric(self, rows: pa.Table) -> NDArray[np.float64]:
-        """Of a vector, its first entry. NaN for a row that is not ok."""
-        columns = [rows[name] for name in self.manifest.metrics if name in rows.column_names]
-        columns = [pc.list_element(c, 0) if pa.types.is_list(c.type) else c for c in columns]
-        return pc.coalesce(*columns).to_numpy() if columns else np.full(rows.num_rows, np.nan)
+    def _compare(self, losers: Keys, winners: Keys) -> None:
+        """Raise InputError if the dropped rows tell of other results than those that stay."""
+        disagreement = Disagreement(self.manifest.metrics)
+        order = np.argsort(losers)
+        for start in range(0, len(order), _MOST_COMPARED):
+            part = order[start : start + _MOST_COMPARED]
+            differs = disagreement.add(*self._rows_numbered(losers[part], winners[part]))
+            self._vouches[losers[part][differs]] = False
+        if shifts := list(disagreement.shifts()):
+            raise InputError(
+                "the folders have other results for the same tuples:\n"
+                + "\n".join(shifts[:10])
+                + "\nNothing was merged. Leave out the folder that is out of date, or submit its "
+                "grid again with --redo NAME."
+            )
+        self._disagreement = str(disagreement)
 
-    def _describe(self, count: int, gap: float, worst: int) -> str:
-        row = next(
-            segment.rows.slice(worst - span.start, 1).to_pylist()[0]
-            for _, segment, span in self._segments()
-            if worst < span.stop
-        )
-        metric = next(name for name in self.manifest.metrics if row.get(name) is not None)
-        return (
-            f"{counted(count, 'duplicate')} had another {metric} than the row that was kept. "
-            f"The largest gap is {gap:.3g}, at {quoted({name: row[name] for name in KEY})}. "
-            "If some of these runs are out of date, merge the others into a new folder."
-        )
+    def _rows_numbered(self, *lists: Keys) -> list[pa.Table]:
+        wanted, tables = np.unique(np.concatenate(lists)), []
+        for _, segment, span in self._segments():
+            inside = wanted[
+                np.searchsorted(wanted, span.start) : np.searchsorted(wanted, span.stop)
+            ]
+            tables.append(conformed(segment.rows.take(inside - span.start), self._schema))
+        rows = pa.concat_tables(tables)
+        return [rows.take(np.searchsorted(wanted, numbers)) for numbers in lists]
 
     def _segments(
         self, change: Transaction | None = None
@@ -234,13 +247,21 @@ class _Merge:
 
 def _joined_manifest(runs: Sequence[StoredRun]) -> Manifest:
     whole = Manifest()
-    for index, run in enumerate(runs):
-        new = run.manifest
+    manifests = [with_renewed_records(run.manifest, Disk(run.source.path)) for run in runs]
+    for run, new in zip(runs, manifests, strict=True):
+        if mixed := changes(new, new):
+            raise InputError(
+                f"{run.folder} has rows of two versions:\n"
+                + "\n".join(told(mixed))
+                + "\nNothing was merged. Resume it with --redo-edited first."
+            )
         if _conflicts(whole, new):
-            other = next(r for r in runs[:index] if _conflicts(r.manifest, new))
+            other, old = next(
+                (r, m) for r, m in zip(runs, manifests, strict=True) if _conflicts(m, new)
+            )
             raise InputError(
                 f"names mean different things in {other.folder} -> {run.folder}:\n"
-                + "\n".join(_conflicts(other.manifest, new)[:10])
+                + "\n".join(_conflicts(old, new)[:30])
                 + "\nNothing was merged. Submit the same grid to both, with --redo NAME."
             )
         whole = replace(
@@ -270,7 +291,7 @@ def _joined_vectors(*manifests: Manifest) -> dict[str, dict[str, list[str]]]:
 
 
 def _conflicts(old: Manifest, new: Manifest) -> list[str]:
-    conflicts = list(map(str, changes(old, new)))
+    conflicts = told(changes(old, new) or changes(new, old))  # either may have a new file
     for scenario, curves in new.recorded.items():
         for label, names in curves.items():
             if set(before := old.recorded.get(scenario, {}).get(label, names)) != set(names):

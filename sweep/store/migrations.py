@@ -4,6 +4,15 @@ The names and values here are those of their time, and must not follow later cha
 of a method needs a step here that gives stored rows the value which they were computed with.
 """
 
+import codecs
+import glob
+import hashlib
+import os
+import posixpath
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,6 +20,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from sweep.metrics import USER_RATES
+from sweep.store.records import MIXED, UNKNOWN, Disk, Record
+from sweep.usercode.digests import file_digest, short_hash
+from sweep.usercode.pyfiles import INSTALLED
 
 if TYPE_CHECKING:
     from sweep.channels.loading import ChannelData
@@ -28,6 +40,7 @@ _IMPLIED_OPTIONS: dict[str, dict[str, str | bool]] = {
     "min-leakage": {"start": "random"},
 }
 _MOST_SEARCHED_BYTES = 4 * 10**9
+_TEXT, _SAMPLES = "text:", "samples:"  # before digests that were taken in an older way
 
 
 def current_manifest(document: Document) -> Document:
@@ -85,12 +98,115 @@ def _from_version_2(document: Document) -> Document:
 
 
 def _from_version_3(document: Document) -> Document:
-    """Up to version 3, a method's meaning lacked the options that a later release added."""
+    """Up to version 3, a meaning held the digests of its code, and lacked some later options."""
+    document["records"] = [
+        {"scenario": [], "algorithm": [], column: [name], **record}
+        for column in ("scenario", "algorithm")
+        for name, meaning in document[f"{column}s"].items()
+        if (record := _taken_record(meaning))
+    ]
     for meaning in document["algorithms"].values():
         one_hop = meaning.get("models", {}).get("one-hop")
         if one_hop:
             one_hop["options"] = _IMPLIED_OPTIONS.get(meaning["name"], {}) | one_hop["options"]
     return document
+
+
+def _taken_record(meaning: Document) -> Document | None:
+    """Take the digests out of a meaning of version 3 or older, as a record."""
+    pieces = [("", meaning.get("name", ""), meaning.pop("source", {}))]
+    pieces += [("", meaning.get("generator_name", ""), meaning.pop("generator", {}))]
+    pieces += [(name, name, digests) for name, digests in meaning.get("measure", {}).items()]
+    if "measure" in meaning:
+        meaning["measure"] = sorted(meaning["measure"])
+    code = {}
+    for role, name, digests in pieces:
+        folder = posixpath.dirname(name.replace("\\", "/")) if name.endswith(".m") else ""
+        for part, digest in digests.items():
+            if part.endswith((".py", ".m")):
+                code[posixpath.normpath(posixpath.join(folder, part))] = _marked(digest, _TEXT)
+            else:
+                code[f"<{role}: {part}>" if role else f"<{part}>"] = _marked(digest, "")
+    loaded = meaning.pop("observed", {}).get("files", {})
+    files = {file: _marked(digest, _SAMPLES) for file, digest in loaded.items()}
+    return {"code": code, "files": files, "arithmetic": [UNKNOWN]} if code else None
+
+
+def _marked(digest: str, mark: str) -> str:
+    """Version 3 wrote "TEXT/CODE" for code, and CODE is today's digest. Others get the mark."""
+    pair = re.fullmatch(r"(\w{16}|itself)?/(\w{16}|itself)", digest)
+    return pair[2] if pair else digest if digest == MIXED else mark + digest
+
+
+def renewed(record: Record, disk: Disk, code: Mapping[str, str] | None = None) -> Record:
+    """A record of version 3 or older in today's terms, as far as its files are unchanged.
+
+    `code` is the name's code now, if that is known. Older versions called some of its files
+    otherwise, and those before 3 did not know them all.
+    """
+    if UNKNOWN not in record.arithmetic:
+        return record
+    own, files, places = {}, {}, set(record.places)
+    for key, digest in record.code.items():
+        twins = [k for k in code or () if k not in record.code and _is_renamed(key, k)]
+        key = twins[0] if twins and key not in (code or ()) else key
+        is_same = digest.startswith(_TEXT) and digest == _TEXT + _text_digest(disk.path(key))
+        own[key] = (disk.digest(key) or digest) if is_same else digest
+    was_text = any(digest.startswith(_TEXT) for digest in record.code.values())
+    if code and was_text and all(code.get(key, digest) == digest for key, digest in own.items()):
+        own = dict(code)
+    for file, digest in record.files.items():
+        if not digest.startswith(_SAMPLES) or digest != _SAMPLES + _sampled_digest(disk, file):
+            files[file] = digest
+        else:
+            files |= {each: disk.digest(each) or digest for each in disk.files_in(file)}
+            places |= set() if disk.digest(file) else {file}
+    # A folder or a pattern that has changed: each of its files counts as new.
+    places |= {
+        f for f, digest in files.items() if digest.startswith(_SAMPLES) and not disk.digest(f)
+    }
+    return replace(record, code=own, files=files, places=tuple(sorted(places)))
+
+
+def _is_renamed(old: str, new: str) -> bool:
+    """Whether a file is now known by another folder: it is installed, or in a toolbox."""
+    old, new = (f"/{key.removeprefix(INSTALLED).lstrip('./')}" for key in (old, new))
+    return new.endswith(old) or old.endswith(new)
+
+
+def _text_digest(path: str) -> str:
+    """Of a source file, as versions 1 and 2 took it. Empty if there is none."""
+    text = Path(path).read_bytes() if os.path.isfile(path) else None
+    if text is None:
+        return ""
+    return short_hash(text.removeprefix(codecs.BOM_UTF8).replace(b"\r\n", b"\n"))
+
+
+def _sampled_digest(disk: Disk, name: str) -> str:
+    """Of a data file, a folder or a pattern, as version 3 took it: from 256 blocks of each file."""
+
+    def of_file(path: str) -> str:
+        if path.endswith((".py", ".m")):
+            return file_digest(path)
+        size, block = os.path.getsize(path), 1 << 20
+        digest = hashlib.sha256(b"%d" % size)
+        with open(path, "rb") as file:
+            for start in [*range(0, size, max(block, size // 256)), max(0, size - 4096)]:
+                file.seek(start)
+                digest.update(file.read(block))
+        return digest.hexdigest()[:16]
+
+    path, pattern = disk.path(name), os.path.expanduser(name)
+    pattern = os.path.join(glob.escape(pattern), "**") if os.path.isdir(path) else pattern
+    try:
+        if os.path.isfile(path):
+            return of_file(path)
+        found = glob.glob(pattern, root_dir=disk.root, recursive=True)
+        files = [f for f in found if os.path.isfile(disk.path(f)) and "__pycache__" not in f]
+        digests = sorted((Path(file).as_posix(), of_file(disk.path(file))) for file in files)
+    except OSError:
+        return ""
+    return short_hash(repr(digests).encode(errors="replace"))
 
 
 def _smallest(lists: pa.ListArray) -> pa.Array:

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from sweep.errors import InputError, SweepError
 from sweep.grid.decoding import read_text
 from sweep.grid.reading import GridFile, read_grid
-from sweep.grid.values import Grid
+from sweep.grid.values import Curve, Grid
 from sweep.metrics import split_entry
 from sweep.plan.ledger import Counts, Ledger
 from sweep.plan.shard import Shard, parse_shard
@@ -25,6 +25,8 @@ from sweep.store.folder import GRID_NAME, locate
 from sweep.store.kept import read_traces, take_stock
 from sweep.store.lock import holder
 from sweep.store.manifest import Manifest
+from sweep.store.meanings import stale
+from sweep.store.records import Change, Disk, Name
 from sweep.store.schema import KEY, conformed, is_failure, schema_of
 from sweep.store.segments import read_segments
 from sweep.store.transaction import View
@@ -55,6 +57,12 @@ class StoredRun:
     @property
     def shard(self) -> Shard | None:
         return parse_shard(str(self.manifest.shard)) if self.manifest.shard else None
+
+    @property
+    def stale(self) -> list[Change]:
+        """How the inputs beside the grid differ from those that its names' rows came from."""
+        names = [name for curve in self.source.grid.curves for name in _names_of(curve)]
+        return stale(self.manifest, Disk(self.source.path), dict.fromkeys(names))
 
     def ledger(self, keep: Sequence[str] = ()) -> Ledger:
         """An empty one."""
@@ -140,6 +148,7 @@ def results_of(stored: StoredRun, columns: Sequence[str] | None = ()) -> Results
         wanted=ledger.wanted(),
         skipped=ledger.skipped,
         capped=ledger.capped,
+        stale=_stale_curves(stored, ledger.curve(place)),
         traces=traces,
     )
 
@@ -160,6 +169,20 @@ def stored_row(run: Path, grid: Grid, seed: int) -> dict[str, Any] | None:
 def run_status(run: Path) -> dict[str, Any]:
     """How far a run has come, as `status --json` prints it."""
     return read_run(run, _status)
+
+
+def _names_of(curve: Curve) -> tuple[Name, Name]:
+    return Name("scenario", curve.scenario.name), Name("algorithm", curve.algorithm.label)
+
+
+def _stale_curves(stored: StoredRun, curve_of_row: NDArray[np.int64]) -> dict[int, list[str]]:
+    reasons: dict[Name, list[str]] = {}
+    for change in stored.stale:
+        reasons.setdefault(change.name, []).append(change.text)
+    curves = np.unique(curve_of_row).tolist() if reasons else []
+    names = {curve: _names_of(stored.source.grid.curves[curve]) for curve in curves}
+    found = {c: [text for n in own for text in reasons.get(n, ())] for c, own in names.items()}
+    return {curve: list(dict.fromkeys(texts)) for curve, texts in found.items() if texts}
 
 
 def _gathered(tables: list[pa.Table], chosen: NDArray[np.int64]) -> pa.Table:
@@ -235,6 +258,8 @@ def _status(stored: StoredRun) -> dict[str, Any]:
     per_label = {label: np.zeros(3, np.int64) for label in grid.algorithms}
     for curve, counts in zip(grid.curves, per_curve, strict=True):
         per_label[curve.algorithm.label] += counts
+    finished = zip(grid.curves, per_curve[:, 1:].any(axis=1), strict=True)
+    with_rows = {name for curve, has_rows in finished if has_rows for name in _names_of(curve)}
     due = [rows.filter(ledger.is_due(places)) for places, rows in failures]
     return {
         "folder": str(stored.folder),
@@ -245,6 +270,11 @@ def _status(stored: StoredRun) -> dict[str, Any]:
         "writer": holder(stored.folder),
         "algorithms": {label: _named(counts) for label, counts in per_label.items()},
         "snr_unit": grid.snr_unit if grid.has_snr else None,
+        "stale": [
+            {change.name.column: change.name.text, "reason": change.text}
+            for change in stored.stale
+            if change.name in with_rows
+        ],
         "errors": _commonest_causes(due),
     }
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from sweep.matlab.saved import SAVED, file_name
-from sweep.store.meanings import Name
+from sweep.store.records import Name
 from sweep.store.transaction import Transaction
 
 

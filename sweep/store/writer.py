@@ -87,10 +87,6 @@ class Writer:
         self._lock = lock
         self._tails = tails
 
-    def pin(self) -> None:
-        """Keep writing to the same place, even if the process changes its working folder."""
-        self._lock.pin()
-
     def append(
         self, parts: Mapping[str, pa.Table], manifest: Manifest, files: Mapping[str, bytes] = {}
     ) -> None:

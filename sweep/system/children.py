@@ -18,9 +18,9 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import IO, Any, Self, TypeVar
 
+from sweep.system import forking
 from sweep.system.countdown import Countdown
 from sweep.system.cpus import thread_limits
-from sweep.system.hashing import hash_seed
 from sweep.system.inbox import Inbox
 from sweep.system.keeper import KEEPER, end_family, remove_folder
 from sweep.system.parent import GREETING
@@ -42,7 +42,9 @@ _APART: dict[str, Any]
 if sys.platform == "win32":
     _APART = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
     _KEEPER_APART = {"creationflags": subprocess.CREATE_NO_WINDOW}  # it outlives the console
+    _SENT_INTERRUPT, INTERRUPT = signal.CTRL_BREAK_EVENT, signal.SIGBREAK
 else:
+    _SENT_INTERRUPT = INTERRUPT = signal.SIGINT
     _APART = _KEEPER_APART = {"start_new_session": True}
 
 
@@ -85,40 +87,51 @@ class Program:
         self._closing = threading.Lock()
         self._inbox: Inbox[Any] = Inbox()
         self._outbox: Inbox[bytes | None] = Inbox()
+        variables = {**os.environ, **thread_limits(1), **(env or {})}
+        variables["PYTHONHASHSEED"] = variables.get("PYTHONHASHSEED") or "0"  # one order for sets
         with contextlib.ExitStack() as stack:
             self._log = stack.enter_context(tempfile.TemporaryFile()) if quiet else None
-            keeper = subprocess.Popen(
-                [*_PYTHON, KEEPER, repr(self._born), str(scratch or "")],
-                bufsize=0,
-                stdin=subprocess.PIPE,
-                stdout=subprocess.DEVNULL,
-                stderr=subprocess.DEVNULL,
-                **_KEEPER_APART,  # type: ignore[call-overload, unused-ignore]
-            )
-            stack.enter_context(keeper)
-            stack.callback(keeper.kill)
-            if scratch:
-                stack.callback(remove_folder, scratch)
-            self._process = subprocess.Popen(
-                command,
-                env={**os.environ, **thread_limits(1), **hash_seed(), **(env or {})},
-                cwd=cwd,
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                stderr=self._log,
-                **_APART,
-            )
+            self._process = self._start(command, variables, cwd, stack)
             self.pid = self._process.pid
-            assert keeper.stdin
-            keeper.stdin.write(b"%d\n" % self.pid)
             self._belongings = stack.pop_all()
         # Threads, since Windows cannot wait on a pipe with a time limit.
         for work, pipe in ((self._read, self._process.stdout), (self._write, self._process.stdin)):
             threading.Thread(target=work, args=(pipe,), name="sweep pipe", daemon=True).start()
 
+    def _start(
+        self,
+        command: Sequence[str],
+        env: Mapping[str, str],
+        cwd: str | Path | None,
+        belongings: contextlib.ExitStack,
+    ) -> Any:
+        """The process, beside its keeper."""
+        keeper = subprocess.Popen(
+            [*_PYTHON, KEEPER, repr(self._born), str(self._scratch or "")],
+            bufsize=0,
+            stdin=subprocess.PIPE,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+            **_KEEPER_APART,  # type: ignore[call-overload, unused-ignore]
+        )
+        belongings.enter_context(keeper)
+        belongings.callback(keeper.kill)
+        if self._scratch:
+            belongings.callback(remove_folder, self._scratch)
+        pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+        process = subprocess.Popen(command, env=env, cwd=cwd, stderr=self._log, **pipes, **_APART)
+        assert keeper.stdin
+        keeper.stdin.write(b"%d\n" % process.pid)
+        return process
+
     def send(self, message: Any) -> None:
         """Never blocks. If the child is gone, `receive` says so."""
         self._outbox.put(message)
+
+    def interrupt(self) -> None:
+        """Send it the signal INTERRUPT."""
+        with contextlib.suppress(OSError):
+            self._process.send_signal(_SENT_INTERRUPT)
 
     def receive(self, timeout: float | Countdown = math.inf) -> Any:
         """The next message. Raises TimeoutError, or Ended after the last one.
@@ -209,6 +222,23 @@ class Child(Program):
             with contextlib.suppress(EOFError, pickle.UnpicklingError, MemoryError):
                 while True:
                     yield pickle.load(pipe)
+
+
+class QuickChild(Child):
+    """A `Child` that starts as a fork where that is safe. It takes no option but `env`."""
+
+    def _start(
+        self,
+        command: Sequence[str],
+        env: Mapping[str, str],
+        cwd: str | Path | None,
+        belongings: contextlib.ExitStack,
+    ) -> Any:
+        if sys.platform == "linux" and hasattr(os, "fork"):
+            process = forking.Fork(command[-1], env)
+            belongings.enter_context(process.lifeline)
+            return process
+        return super()._start(command, env, cwd, belongings)
 
 
 def call(function: Callable[..., Value], *arguments: object, **options: Any) -> Value:

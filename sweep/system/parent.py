@@ -67,7 +67,8 @@ def answer(parent: Parent, function: Callable[..., object], *arguments: object) 
         parent.send((value, None))
 
 
-def _main(entry: str) -> None:
+def run(entry: str) -> None:
+    """Be a child that runs `entry`, and exit."""
     code = 1
     try:
         parent = Parent()
@@ -89,4 +90,4 @@ def _main(entry: str) -> None:
 if __name__ == "__main__":
     from sweep.system import parent as by_its_name  # so that there is only one ParentGone
 
-    by_its_name._main(sys.argv[1])
+    by_its_name.run(sys.argv[1])

@@ -1,4 +1,4 @@
-"""Put off Ctrl-C and its kin until the rows are saved, and keep their handlers ours alone."""
+"""Put off Ctrl-C and its kin until the rows are saved."""
 
 import contextlib
 import os
@@ -32,20 +32,6 @@ def deferred_signals() -> Iterator[list[int]]:
             signal.signal(number, signal.SIG_DFL if handler is None else handler)  # None: from C
     if received:
         signal.raise_signal(received[0])
-
-
-@contextlib.contextmanager
-def kept_stop_handlers() -> Iterator[list[int]]:
-    """Put back the handlers of stop signals. The list gets every signal whose handler was set."""
-    spare_forked_children()
-    stops, changed = stop_signals(), list[int]()
-    before = {number: signal.getsignal(number) for number in signal.valid_signals()}
-    try:
-        yield changed
-    finally:
-        changed += [n for n, handler in before.items() if signal.getsignal(n) != handler]
-        for number in {*stops} & {*changed}:
-            signal.signal(number, before[number] or signal.SIG_DFL)
 
 
 @cache

@@ -1,14 +1,25 @@
 """Whether a tuple that was computed again gave the value of its stored row."""
 
+import re
 from typing import Any
 
 import numpy as np
+
+RELATIVE = 1e-4  # what single precision may change
+_TIME = re.compile(
+    r"time|second|secs?$|elapsed|duration|latency|cpu|wall|clock|(^|_)([mun]?s|t)($|_)", re.I
+)
 
 
 def agree(a: Any, b: Any, residual: float = 1e-12) -> bool:
     """Whether two values of a metric differ by no more than single precision or a residual may."""
     size = 0.0 if a is None else float(np.max(np.abs(a), initial=0, where=np.isfinite(a)))
-    return distance(a, b) <= residual + 1e-4 * size
+    return distance(a, b) <= residual + RELATIVE * size
+
+
+def is_time(metric: str) -> bool:
+    """Whether its name suggests a run time, which depends on the machine and its load."""
+    return bool(_TIME.search(metric))
 
 
 def distance(a: Any, b: Any) -> float:

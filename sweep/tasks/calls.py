@@ -12,7 +12,7 @@ from sweep.models.stacking import split
 from sweep.tasks.mfunctions import call_algorithm
 from sweep.tasks.tracing import LONGEST_TRACE, Tracer
 from sweep.tasks.values import Work
-from sweep.usercode.calling import describe_failure, seeded_globals
+from sweep.usercode.calling import describe_failure
 from sweep.usercode.clock import CLOCK
 
 
@@ -48,7 +48,7 @@ def call_batched(
     """Call a batched function once. Returns each draw's part of its answer, and the seconds."""
     assert work.code is not None
     own, options = batch.lend_all(indices), _options(work)
-    with work.code.surroundings(), seeded_globals(batch.seeds[indices[0]]):
+    with work.code.running(batch.seeds[indices[0]]):
         begun = CLOCK.now()
         returned = function(own, **options)
         if inspect.isgenerator(returned):
@@ -100,7 +100,7 @@ def _call_plugin(
 ) -> tuple[Any, float]:
     assert work.code is not None
     own, options = batch.lend(index), _options(work)
-    with work.code.surroundings(), seeded_globals(work.seed):
+    with work.code.running(work.seed):
         tracer.start()
         returned = function(own, **options)
         if inspect.isgenerator(returned):

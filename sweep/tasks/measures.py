@@ -8,7 +8,7 @@ from sweep.metrics import Value, check_metric_names, read_metrics
 from sweep.models.interface import Score
 from sweep.tasks.mfunctions import call_measure
 from sweep.tasks.values import Work
-from sweep.usercode.calling import describe_failure, seeded_globals
+from sweep.usercode.calling import describe_failure
 
 
 def with_measures(
@@ -20,7 +20,7 @@ def with_measures(
         if not (arguments := work.scenario.model.measured(problem, answer, score, seconds)):
             break
         try:
-            with measure.surroundings(), seeded_globals(work.seed, purpose="measure"):
+            with measure.running(work.seed, "measure"):
                 if isinstance(measure, MatlabFunction):
                     returned = call_measure(measure, work, *arguments)
                 else:

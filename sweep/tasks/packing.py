@@ -27,6 +27,7 @@ class Parcel(NamedTuple):
     channels: Mapping[int, Arrays]  # by seed, if the scenario has a channel file
     call: int = 0  # the draws in each call of a batched function
     most: int = 1  # how many tuples may be solved together otherwise
+    process: str = ""  # stands for the user's code that they run, if any
 
     @property
     def scenario(self) -> bytes:
@@ -44,14 +45,14 @@ class Parcel(NamedTuple):
         if channels:
             needed = call_of(seeds[0], self.call) if self.call else seeds
             channels = {seed: channels[seed] for seed in needed if seed in channels}
-        return Parcel(self.point, seeds, channels, self.call, self.most)
+        return Parcel(self.point, seeds, channels, self.call, self.most, self.process)
 
 
 class Task(NamedTuple):
-    """One or more tuples. Isolated ones run in a child process, which may be killed or crash."""
+    """One or more tuples."""
 
     parcels: list[Parcel]  # by scenario, and then by SNR
-    isolated: bool
+    is_guarded: bool  # whether each batch goes to a host on its own, as it may crash or hang
     timeout_s: float | None
     threads: int = 1
     hides_gpus: bool = False  # all but those that it was given
@@ -64,6 +65,11 @@ class Report(NamedTuple):
     seconds: list[float]  # that the worker spent on each parcel
     remarks: frozenset[str] = frozenset()  # for the driver to say
     seen: Seen | None = None  # what the user's code loaded
+
+    @classmethod
+    def empty(cls, parcels: int) -> "Report":
+        """With no row yet."""
+        return cls([[] for _ in range(parcels)], [0.0] * parcels)
 
 
 class Packer:

@@ -13,6 +13,7 @@ from sweep.models.interface import Arrays, Score
 from sweep.tasks.agreement import agree
 from sweep.tasks.measures import with_measures
 from sweep.tasks.values import Work
+from sweep.usercode.calling import describe_failure, with_frames
 
 
 class _Unkept:
@@ -30,10 +31,17 @@ class _Unkept:
 def measured_again(
     work: Work, arrays: Arrays, metrics: Mapping[str, Value], row: Mapping[str, Any]
 ) -> dict[str, Value]:
-    """The `metrics` of a stored row, and those of the work's measures.
+    """The `metrics` of a stored row, and those of the work's measures. Raises ValueError."""
+    try:
+        return _measured(work, arrays, metrics, row)
+    except Exception as error:
+        raise ValueError(with_frames(describe_failure(error))) from None
 
-    The kept arrays count as the answer only in a form that the model scores as the row says.
-    """
+
+def _measured(
+    work: Work, arrays: Arrays, metrics: Mapping[str, Value], row: Mapping[str, Any]
+) -> dict[str, Value]:
+    """The kept arrays count as the answer only in a form that the model scores as the row says."""
     model = work.scenario.model
     model.prepare(work.scenario.keys)
     fault: Exception = BadAnswerError("its kept solution does not give the metrics of its row")
@@ -51,7 +59,9 @@ def measured_again(
                 )
             if model.name == "none":  # there a measure goes on with the algorithm's generator
                 problem.rng = _Unkept("the state of problem.rng")
-            score = Score(dict(metrics), row["iterations"] or 0, row["stop_reason"])
+            score = Score(
+                dict(metrics), row["iterations"] or 0, row["stop_reason"], row["violation"]
+            )
             try:
                 return with_measures(work, problem, answer, score, row["seconds"])
             except BadAnswerError as error:

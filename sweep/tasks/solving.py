@@ -3,7 +3,6 @@
 A step that fails for several draws at once is tried again on fewer, so a bad tuple fails alone.
 """
 
-import contextlib
 import copy
 import math
 import time
@@ -144,23 +143,20 @@ class _Run:
             if found := {n: one for n, one in found.items() if batch.seeds[n] in self._open}:
                 self._score(batch, _Found(list(found), *zip(*found.values(), strict=True)))
 
-        # Each call enters the function's surroundings, which is cheap if they are in place already.
-        code = None if is_alone else self._work.code
         try:
-            with code.surroundings() if code else contextlib.nullcontext():
-                for index, seed in enumerate(batch.seeds):
-                    try:
-                        found = attempt(function, self._tuple(seed), batch, index)
-                    except Exception as error:
-                        self._fail([seed], error)
+            for index, seed in enumerate(batch.seeds):
+                try:
+                    found = attempt(function, self._tuple(seed), batch, index)
+                except Exception as error:
+                    self._fail([seed], error)
+                else:
+                    self._heed_stop()
+                    if is_alone:
+                        score({index: found})
                     else:
-                        self._heed_stop()
-                        if is_alone:
-                            score({index: found})
-                        else:
-                            attempts[index] = found
-                    if time.perf_counter() > deadline:
-                        break
+                        attempts[index] = found
+                if time.perf_counter() > deadline:
+                    break
             score(attempts)
         except Stop:
             self._stops = Stop.count()

@@ -1,15 +1,20 @@
-"""The user's code of every kind: found, sent to the workers, loaded, called and watched.
+"""The user's code of every kind: found, sent to the workers, loaded, called and observed.
 
 finding     a name in a grid becomes a `Code`
 pyfiles, mfiles, notebook
             what is sent for a .py file, a .m file and a function object
 syntax, survey
-            the scanners: what counts as the code of a file, and of a function object
-digests     when two digests stand for the same code
+            what counts as the code of a file, and of a function object
+digests     the hash of a file
+naming      the paths that the strings in a file name
+importing   imports from a snapshot instead of the disk
 modules     a Python module, and a function in it
-importing   the user's modules in a process, under their own names
-calling     the interface of `Code`, seeding, and the wording of failures
+calling     the interface of `Code`, the context of a call, and the wording of failures
+seeding     the random generators that a call may draw from
 observing   the files that a call really loads
-libraries   which files are not the user's, and what some libraries need from us
+libraries   which files are not the user's, and what numba needs from us
 clock       what counts toward `seconds`
+
+Loading Python code changes a process for good, so the runner does it only in the processes of
+`sweep.tasks.hosts`.
 """

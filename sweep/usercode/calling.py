@@ -3,67 +3,111 @@
 import contextlib
 import inspect
 import os
-import random
 import traceback
-import zlib
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from typing import Any, Protocol
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from sweep.errors import BadAnswerError
-from sweep.terminal import say
-from sweep.usercode.digests import Digests
-from sweep.usercode.importing import ALIAS, Space, Surroundings
-from sweep.usercode.libraries import is_library, seed_libraries
-from sweep.wording import joined, quoted, suggest
+from sweep.usercode import observing
+from sweep.usercode.importing import ALIAS
+from sweep.usercode.libraries import is_library
+from sweep.usercode.seeding import KeptGenerators, seed_globals
+from sweep.wording import quoted, suggest
 
 _LONGEST = 1000  # characters of an error's message
 _MOST_FRAMES = 20
+
+
+class Source(NamedTuple):
+    """What a piece of code consists of.
+
+    A key is a file's absolute path; or `import:` and a path, for an installed module; or a name in
+    angle brackets for what is no file, such as a notebook's global.
+    """
+
+    digests: Mapping[str, str]  # an edit changes one
+    texts: Mapping[str, bytes]  # to keep in the run folder, and to search for paths
+    owners: frozenset[str]  # under which workers report the files that it loads
+    strings: frozenset[str] = frozenset()  # in its data, and so in none of its texts
+    files: frozenset[str] = frozenset()  # that some of the `digests` were taken from
 
 
 class Code(Protocol):
     """A user's function as it was when the run began. It travels to the workers with each task."""
 
     @property
-    def digests(self) -> Digests:
-        """A hash of each of its parts. An edit changes one."""
+    def source(self) -> Source:
+        """What its rows depend on."""
 
-    def load(self) -> Callable[..., Any]:
-        """The function, after its `setup`. This is quick after the first call in a process."""
+    @property
+    def process(self) -> str:
+        """Pieces of code may share a process if this is equal."""
 
-    def surroundings(self) -> contextlib.AbstractContextManager[None]:
-        """The context to call it in, once or many times."""
+    def load(self, setup: bool = True) -> Callable[..., Any]:
+        """The function, after its `setup` if so asked. Only a process's first call is slow."""
+
+    def running(self, seed: int, purpose: str = "") -> contextlib.AbstractContextManager[None]:
+        """The context of one call. Each `purpose` has random numbers of its own for a seed."""
+
+
+class Loaded:
+    """Python code in this process: the `value` that `load` gave, and the state that it left."""
+
+    def __init__(self, load: Callable[[], Any], owner: str, root: str) -> None:
+        self.root = root
+        self.numpy_errors: dict[str, Any] = {}
+        self.generators = KeptGenerators(None)
+        self.is_set_up = False
+        with Running(self, owner, 0, "import"):  # so what it draws is alike in every process
+            before = np.geterr()
+            self.value = load()
+            self.numpy_errors = dict(np.geterr().items() - before.items())
+        self.generators = KeptGenerators(self.value)
+
+    def set_up(self, setup: Callable[[], object], owner: str) -> None:
+        """Call an algorithm's `setup`, unless that was done."""
+        if not self.is_set_up:
+            try:
+                with Running(self, owner, 0, "setup"):
+                    setup()
+            except Exception as error:
+                raise BadAnswerError(f"its setup raised {describe_failure(error)}") from error
+            self.is_set_up = True
+            self.generators.search()
+
+
+LOADED: dict[tuple[str, str], Loaded] = {}  # by run and name
+
+
+def has_new_generators() -> bool:
+    """Whether any code has made and kept a generator in a call. It is seeded from now on."""
+    return sum(code.generators.search() for code in LOADED.values()) > 0
+
+
+class Running:
+    """The context of a call of Python code: seeded, observed, and with its own `np.seterr`."""
+
+    def __init__(self, code: Loaded, owner: str, seed: int, purpose: str) -> None:
+        self._code, self._owner, self._seed, self._purpose = code, owner, int(seed), purpose
+
+    def __enter__(self) -> None:
+        seed_globals(self._seed, self._purpose)
+        self._code.generators.seed(self._seed, self._purpose)
+        self._errors = np.errstate(**self._code.numpy_errors)
+        self._errors.__enter__()
+        self._outer = observing.observe((self._owner, self._code.root))
+
+    def __exit__(self, *error: Any) -> None:
+        observing.observe(self._outer)
+        self._errors.__exit__(*error)
 
 
 class Failure(str):
     """The text of the `error` column. Until it is stored, it also has the user's traceback."""
 
     frames = ""
-
-
-@contextlib.contextmanager
-def kept_globals() -> Iterator[None]:
-    """Leave the global generators of `random` and NumPy as they were."""
-    python, numpy = random.getstate(), np.random.get_state()
-    try:
-        yield
-    finally:
-        random.setstate(python)
-        np.random.set_state(numpy)
-
-
-def seeded_globals(seed: int, purpose: str = "") -> contextlib.AbstractContextManager[None]:
-    """Make a call repeatable, also of code that uses the global generators instead of its `rng`.
-
-    Saving their state would cost more than a short tuple; whoever needs it uses `kept_globals`.
-    """
-    seed = int(seed)
-    random.seed(f"{purpose} {seed}" if purpose else seed)
-    np.random.seed([zlib.crc32(purpose.encode()), seed] if purpose else seed)
-    seed_libraries(seed, purpose)
-    space = Surroundings.current
-    return np.errstate(**space.numpy_errors if space else {})
 
 
 def check_setup(setup: Callable[..., Any]) -> None:
@@ -73,28 +117,6 @@ def check_setup(setup: Callable[..., Any]) -> None:
             inspect.signature(setup).bind()
     except TypeError as error:
         raise ValueError(f"it is called without arguments, but is {error}") from None
-
-
-def run_setup(
-    space: Space, setup: Callable[[], object], surroundings: contextlib.AbstractContextManager[None]
-) -> None:
-    """Call an algorithm's `setup`, unless these modules have had it. Every worker draws alike."""
-    if not space.is_set_up:
-        try:
-            with kept_globals(), surroundings, seeded_globals(0, "setup"):
-                setup()
-        except Exception as error:
-            raise BadAnswerError(f"its setup raised {describe_failure(error)}") from error
-        space.is_set_up = True
-
-
-def warn_of_generators(code: str, names: Iterable[str]) -> None:
-    """Of random generators among the globals that its functions use."""
-    if names := sorted(names):
-        say(
-            f"warning: {code} uses the global random generator {joined(names)}. Each worker has a "
-            "copy, so draws repeat and algorithms are not paired; draw from problem.rng instead."
-        )
 
 
 def check_arguments(
@@ -146,11 +168,6 @@ def describe_failure(error: BaseException, code: object = None) -> Failure:
     return failure
 
 
-def needs_main_thread(error: str | None) -> bool:
-    """Whether a call failed for setting a signal handler, in the thread of a serial run."""
-    return "only works in main thread" in (error or "")
-
-
 def with_frames(error: str | None) -> str:
     """A failure, and below it the user's part of its traceback."""
     frames = getattr(error, "frames", "")
@@ -170,7 +187,7 @@ def _is_users(file: str) -> bool:
 def _short_name(path: str, code: object) -> str:
     if "ipykernel" in path or path.startswith("<"):
         return "its cell"
-    files = [f for f in getattr(code, "digests", ()) if path.replace(os.sep, "/").endswith(f"/{f}")]
+    files = [f for f in getattr(code, "files", ()) if path.replace(os.sep, "/").endswith(f"/{f}")]
     return max(files, key=len, default=os.path.basename(path))
 
 

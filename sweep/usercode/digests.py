@@ -1,26 +1,18 @@
-"""Digests of the user's code, and when two of them stand for the same code.
+"""The hash of an input file."""
 
-A digest is "TEXT/CODE". CODE leaves out comments and layout. TEXT is the whole digest of releases
-before 1.2, and decides only against one of theirs. A function object has no TEXT.
-"""
-
+import contextlib
 import hashlib
-import re
-from collections.abc import Iterable, Mapping
-from typing import Any
+import os
+import time
+from pathlib import Path
 
-_PAIR = re.compile(r"([0-9a-f]{16}|itself)?/([0-9a-f]{16}|itself)?")  # see `survey` for the word
+import platformdirs
 
+from sweep.usercode.syntax import code_of
 
-class Digests(dict[str, str]):
-    """A digest for each part of some code. Placed in a meaning, it has that code watched.
-
-    Files that are seen being loaded for one of the `owners` then join that meaning too.
-    """
-
-    def __init__(self, parts: Mapping[str, str], owners: Iterable[str] = ()) -> None:
-        super().__init__(parts)
-        self.owners = frozenset(owners)
+SOURCE_SUFFIXES = (".py", ".m")
+_LARGE_BYTES = 1 << 20
+_COARSEST_CLOCK_NS = 2 * 10**9  # of file systems: a younger file may change and keep its date
 
 
 def short_hash(data: bytes) -> str:
@@ -28,30 +20,42 @@ def short_hash(data: bytes) -> str:
     return hashlib.sha256(data).hexdigest()[:16]
 
 
-def edited_parts(before: Mapping[str, Any], after: Mapping[str, Any]) -> list[str]:
-    """The keys in which two tables differ. Values that are not digests must be equal."""
-    half = 1 if has_digests(before) and has_digests(after) else 0
-    a, b = (
-        {key: kept for key, value in table.items() if (kept := _half(value, half)) is not _NONE}
-        for table in (before, after)
-    )
-    # An older release knew nothing of the parts that only a later one watches.
-    unknown = {key for key in a.keys() ^ b.keys() if _halves(before.get(key) or after.get(key))}
-    keys = [key for key in {**a, **b} if half or key not in unknown]
-    return [key for key in keys if a.get(key, _NONE) != b.get(key, _NONE)]
+def source_digest(name: str, source: bytes) -> str:
+    """The hash of a .py or .m file, without its comments, docstrings and layout."""
+    return short_hash(code_of(name, source))
 
 
-def has_digests(table: Mapping[str, Any]) -> bool:
-    """Whether it holds a digest of this form."""
-    return any(map(_halves, table.values()))
+def stamp_of(status: os.stat_result) -> tuple[int, ...]:
+    """What changes whenever a file is written or replaced."""
+    return status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino
 
 
-_NONE = object()
+def file_digest(path: str) -> str:
+    """The hash of a source file's code, or of all the bytes of another file. Raises OSError.
+
+    That of a large file is kept in the user's cache, until its size or date changes.
+    """
+    if path.endswith(SOURCE_SUFFIXES):
+        return source_digest(path, Path(path).read_bytes())
+    status = os.stat(path)
+    if (
+        status.st_size < _LARGE_BYTES
+        or 0 <= time.time_ns() - status.st_mtime_ns < _COARSEST_CLOCK_NS
+    ):
+        return _hash_of(path)
+    cache = os.environ.get("SWEEP_CACHE_DIR") or platformdirs.user_cache_dir("sweep", False)
+    entry = Path(cache, "digests", short_hash(ascii((path, stamp_of(status))).encode()))
+    with contextlib.suppress(OSError):
+        if len(known := entry.read_text("ascii")) == 16:
+            return known
+    digest = _hash_of(path)
+    with contextlib.suppress(OSError):
+        Path(cache).mkdir(mode=0o700, parents=True, exist_ok=True)
+        entry.parent.mkdir(exist_ok=True)
+        entry.write_text(digest, "ascii")
+    return digest
 
 
-def _halves(value: Any) -> re.Match[str] | None:
-    return _PAIR.fullmatch(value) if isinstance(value, str) and value != "/" else None
-
-
-def _half(value: Any, index: int) -> Any:
-    return halves[index + 1] or _NONE if (halves := _halves(value)) else value
+def _hash_of(path: str) -> str:
+    with open(path, "rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()[:16]

@@ -11,8 +11,8 @@ from pathlib import Path, PurePosixPath
 
 from sweep.system.text import as_utf8
 from sweep.usercode import observing
+from sweep.usercode.digests import source_digest
 from sweep.usercode.mneighbours import MOST_LEVELS, named_in, neighbours
-from sweep.usercode.syntax import source_digest
 from sweep.wording import quoted, suggest
 
 MOST_SOURCE_BYTES = 5_000_000  # the source travels with every task
@@ -38,6 +38,7 @@ class Snapshot:
     archive: bytes  # every .m file there and below, and in its neighbours
     neighbours: tuple[str, ...] = ()  # what it names outside, such as "../common"
     digests: dict[str, str]  # of those that the function can reach, by path under `root`
+    outside: tuple[str, ...]  # the paths of its set-up and of the toolboxes' files that it reaches
     remembers: bool  # whether one of those has persistent variables
     outputs: tuple[str, ...] = ()  # as its first line names them
     pairs_from: int | None = None  # the input that its `arguments` block makes name-value pairs
@@ -64,7 +65,7 @@ class Snapshot:
 
     @property
     def owner(self) -> str:
-        """See `Digests.owners`."""
+        """See `Source.owners`."""
         return os.path.join(self.root, self.function)
 
     def report(self, read: Iterable[str], written: Iterable[str] = ()) -> None:
@@ -131,8 +132,10 @@ def take_snapshot(
         sources = _read_sources(root, files, sources)
     digests = {file: _digest(sources[file]) for file in sorted(reached)}
     digests |= {"setup": _digest(first)} if setup else {}
+    elsewhere = [setup] if setup else []
     for written, folder in toolboxes.items():
         used = _reached_files(_m_files(folder), [*words, *_WORD.findall(text)])
+        elsewhere += used
         if len(used) > _MOST_LISTED:
             digests[written] = _digest(b"\n".join(used.values()))
         else:
@@ -144,6 +147,7 @@ def take_snapshot(
         archive=zlib.compress(pickle.dumps(sources)),
         neighbours=tuple(_relative(entry, root) for entry in found),
         digests=digests,
+        outside=tuple(map(str, elsewhere)),
         remembers="persistent" in text,
         outputs=_header(sources[path.name])[0],
         pairs_from=_pairs_from(sources[path.name]),

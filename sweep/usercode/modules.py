@@ -1,30 +1,17 @@
 """A user's module beside the grid or installed, and a function that a grid names in one."""
 
 import contextlib
-import importlib
 import inspect
 import os
 import sys
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable
 from types import ModuleType
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from sweep.usercode.calling import (
-    describe_failure,
-    kept_globals,
-    run_setup,
-    seeded_globals,
-    warn_of_generators,
-)
-from sweep.usercode.digests import Digests, edited_parts, short_hash
-from sweep.usercode.importing import Space, Surroundings, space_named
+from sweep.usercode import importing
+from sweep.usercode.calling import LOADED, Loaded, Running, Source, describe_failure
 from sweep.usercode.pyfiles import Snapshot, installed_snapshot
-from sweep.usercode.survey import drawn_generators
 from sweep.wording import quoted, suggest
-
-_imported_digests: dict[str, dict[str, str]] = {}  # of installed modules that stay in the process
 
 
 def check_module_name(name: str) -> None:
@@ -67,25 +54,24 @@ class Module(NamedTuple):
 
     name: str
     snapshot: Snapshot
-    run: str
-    space: str  # modules with the same files, and the same setup, share one
-    models: tuple["Module", ...] = ()  # whose classes it imports
-
-    @classmethod
-    def of(
-        cls, name: str, snapshot: Snapshot, run: str, models: Iterable["Module"], space: str = ""
-    ) -> "Module":
-        """No code is run."""
-        own = repr((snapshot.root, snapshot.digests)).encode(errors="replace")
-        space = space or short_hash(own)
-        files = snapshot.sources.keys()
-        overlapping = [m for m in models if m.space != space and files & m.snapshot.sources.keys()]
-        return cls(name, snapshot, run, space, tuple(overlapping))
+    run: str  # no module of an earlier run is used again
+    paths: tuple[str, ...] = ()  # the user's entries of the driver's `sys.path`
 
     @property
-    def digests(self) -> Digests:
-        """By file."""
-        return Digests(self.snapshot.digests, [m.space for m in (self, *self.models)])
+    def source(self) -> Source:
+        """As `Code.source`."""
+        digests = {self.snapshot.key(file): d for file, d in self.snapshot.digests.items()}
+        return Source(digests, self.snapshot.texts(), frozenset([self.name]))
+
+    @property
+    def process(self) -> str:
+        """As `Code.process`."""
+        return self.name
+
+    @property
+    def files(self) -> list[str]:
+        """Its own and those of the local modules that it imports, as messages name them."""
+        return list(self.snapshot.digests)
 
     def check(self) -> None:
         """Run its top-level code, before the run. Raises ValueError with the fix."""
@@ -108,24 +94,14 @@ class Module(NamedTuple):
         return ""
 
     def load(self) -> ModuleType:
-        """Imported once for each run and process. What it draws meanwhile is alike in all."""
-        space = self.in_process()
-        if self.name not in space.loaded:
-            for model in self.models:
-                model.load()
-                space.shared |= {
-                    name: module
-                    for name, module in model.in_process().modules.items()
-                    if any(_is_class_of(name, value) for value in vars(module).values())
-                }
-            importing = Surroundings(space, self.space, self.snapshot.root, importing=True)
-            with kept_globals(), importing, seeded_globals(0, "import"):
-                if self.snapshot.installed:
-                    self._check_installed()
-                before = np.geterr()
-                space.loaded[self.name] = importlib.import_module(space.real_name(self.name))
-                space.numpy_errors.update(np.geterr().items() - before.items())
-        return space.loaded[self.name]
+        """The module, imported once in each process."""
+        return self.loaded().value
+
+    def loaded(self) -> Loaded:
+        """The module with its state in this process."""
+        if (self.run, self.name) not in LOADED:
+            LOADED[self.run, self.name] = Loaded(self._import, self.name, self.snapshot.root)
+        return LOADED[self.run, self.name]
 
     def function(self, name: str) -> Callable[..., Any]:
         """Raises ValueError if there is none of that name."""
@@ -137,29 +113,16 @@ class Module(NamedTuple):
             )
         return function
 
-    def surroundings(self) -> contextlib.AbstractContextManager[None]:
-        """The context to call its functions in."""
-        return Surroundings(self.in_process(), self.space, self.snapshot.root)
+    def running(self, seed: int, purpose: str = "") -> Running:
+        """As `Code.running`."""
+        return Running(self.loaded(), self.name, seed, purpose)
 
-    def in_process(self) -> Space:
-        """Its modules here."""
-        space = space_named(self.run, self.space)
-        if (key := ("files", self.name)) not in space.loaded:
-            space.add(self.snapshot)
-            space.loaded[key] = True
-        return space
-
-    def _check_installed(self) -> None:
-        name, digests = self.name, self.snapshot.digests
-        here = installed_snapshot(name)
-        if here is None and os.path.isdir(self.snapshot.root):  # the driver had it on its sys.path
-            sys.path.append(self.snapshot.root)
-            here = installed_snapshot(name)
-        if here is not None and edited_parts(here.digests, digests):
-            raise ImportError(f"the installed {name} differs from the one that this run began with")
-        if name in sys.modules and edited_parts(_imported_digests.get(name, digests), digests):
-            raise ImportError(f"{name} has changed since this process imported it; restart Python")
-        _imported_digests[name] = digests
+    def _import(self) -> ModuleType:
+        importing.install(self.snapshot, self.paths)
+        here = installed_snapshot(self.name) if self.snapshot.installed else None
+        if here and here.digests != self.snapshot.digests:
+            raise ImportError(f"the installed {self.name} is not the one that this run began with")
+        return importing.import_module(self.name)
 
 
 class Function(NamedTuple):
@@ -170,40 +133,26 @@ class Function(NamedTuple):
     setup: "Function | None" = None
 
     @property
-    def digests(self) -> Digests:
-        digests = self.module.digests
-        digests.owners |= {self._owner}
-        if self.setup:
-            digests.update(self.setup.digests)
-        return digests
+    def source(self) -> Source:
+        own, setup = self.module.source, (self.setup or self).module.source
+        owners = own.owners | setup.owners | {self.process}
+        return Source({**own.digests, **setup.digests}, {**own.texts, **setup.texts}, owners)
 
-    def with_setup(self, setup: "Function", models: Collection[Module]) -> "Function":
-        """The two share modules of their own, so that no other setup overwrites what it builds."""
-        space = f"{self.module.space} {setup._owner}"
-        ours, theirs = (
-            Module.of(module.name, module.snapshot, module.run, models, space)
-            for module in (self.module, setup.module)
-        )
-        return Function(ours, self.name, Function(theirs, setup.name))
+    @property
+    def process(self) -> str:
+        name = f"{self.module.name}:{self.name}"
+        return f"{name} after {self.setup.process}" if self.setup else name
 
-    def check(self) -> None:
-        """Raise ValueError with the fix if the module lacks it."""
-        warn_of_generators(self._owner, drawn_generators(self.load(setup=False)))
+    @property
+    def files(self) -> list[str]:
+        """As `Module.files`."""
+        return self.module.files
 
     def load(self, setup: bool = True) -> Callable[..., Any]:
         function = self.module.function(self.name)
         if setup and self.setup:
-            module = self.setup.module
-            run_setup(module.in_process(), self.setup.load(), module.surroundings())
+            self.module.loaded().set_up(self.setup.load(), self.process)
         return function
 
-    def surroundings(self) -> contextlib.AbstractContextManager[None]:
-        return Surroundings(self.module.in_process(), self._owner, self.module.snapshot.root)
-
-    @property
-    def _owner(self) -> str:
-        return f"{self.module.name}:{self.name}"
-
-
-def _is_class_of(module: str, value: Any) -> bool:
-    return isinstance(value, type) and value.__module__ == module
+    def running(self, seed: int, purpose: str = "") -> Running:
+        return Running(self.module.loaded(), self.process, seed, purpose)

@@ -5,6 +5,7 @@ imports as it runs travel as source, like those beside a grid.
 """
 
 import contextlib
+import inspect
 import io
 import linecache
 import os
@@ -12,6 +13,7 @@ import pickle
 import random
 import secrets
 import sys
+import textwrap
 from collections.abc import Callable, Iterable
 from functools import lru_cache
 from pathlib import Path
@@ -23,12 +25,13 @@ import numpy as np
 
 from sweep.keys.table import at
 from sweep.terminal import say
-from sweep.usercode.calling import check_setup, run_setup, warn_of_generators
-from sweep.usercode.digests import Digests, short_hash
-from sweep.usercode.importing import Space, Surroundings, file_of, space_named
-from sweep.usercode.libraries import is_library
+from sweep.usercode import importing
+from sweep.usercode.calling import LOADED, Loaded, Running, Source, check_setup
+from sweep.usercode.digests import short_hash
+from sweep.usercode.libraries import file_of, is_library, is_users, own_paths
 from sweep.usercode.pyfiles import MOST_SOURCE_BYTES, Snapshot, local_snapshot, location_of
-from sweep.usercode.survey import Survey, drawn_generators, global_generator, is_users
+from sweep.usercode.seeding import global_generator
+from sweep.usercode.survey import Survey
 from sweep.usercode.syntax import constants
 
 NOTEBOOK = "__main__:"  # what the name of such a function begins with in a stored grid
@@ -39,15 +42,16 @@ class NotebookFunction(NamedTuple):
     """The `Code` of a function object, as it was when the run began."""
 
     pickled: bytes
-    digests: Digests  # by the name of each global, and by file
+    source: Source
     snapshots: tuple[Snapshot, ...]
     paths: tuple[str, ...]  # the current folder, and the user's entries of sys.path
+    precision: dict[str, object]  # see `_precision`
     run: str
-    name: str
+    process: str
 
     @classmethod
     def of(
-        cls, function: Callable[..., Any], setup: Callable[..., Any] | None = None, run: str = ""
+        cls, function: Callable[..., Any], setup: Callable[..., Any] | None = None
     ) -> "NotebookFunction":
         """A `setup` travels with it, so that they share globals. Raises ValueError with the fix."""
         if setup:
@@ -73,46 +77,84 @@ class NotebookFunction(NamedTuple):
                 f"with the globals that it uses it takes {len(pickled):,} bytes, past the limit of "
                 f"{MOST_SOURCE_BYTES:,}; save large data in a file, and load it in the function"
             )
-        warn_of_generators(getattr(function, "__name__", "a function"), drawn_generators(function))
 
-        parts = survey.globals | parts
-        for snapshot in imported:
-            parts |= {file: digest.partition("/")[2] for file, digest in snapshot.digests.items()}
-        homes = {getattr(value, "__module__", None) or "" for value in survey.definitions}
-        name = short_hash(repr(parts).encode())
-        paths = [os.path.abspath(path) for path in sys.path]
-        digests = {key: f"/{digest}" for key, digest in parts.items()}
+        precision = _precision()
+        parts = survey.globals | parts | {name: str(v) for name, v in precision.items()}
+        digests = {f"<{name}>": digest for name, digest in parts.items()}
+        digests |= {s.key(file): d for s in imported for file, d in s.digests.items()}
+        process = short_hash(ascii(digests).encode())
+        homes = _snapshots({getattr(v, "__module__", None) or "" for v in survey.definitions})
+        sent_by_value = {key: text for home in homes for key, text in home.texts().items()}
+        texts = sent_by_value | {key: text for s in imported for key, text in s.texts().items()}
+        texts[f"<{getattr(function, '__name__', 'function')}>"] = _cells(survey.definitions)
+        source = Source(
+            digests,
+            texts,
+            frozenset([process]),
+            frozenset(survey.strings),
+            frozenset(sent_by_value),
+        )
+        paths = (os.getcwd(), *own_paths())
         return cls(
-            pickled,
-            Digests(digests, [name]),
-            (*imported, *_snapshots(homes)),
-            (os.getcwd(), *(path for path in paths if not is_library(path + os.sep))),
-            run or secrets.token_hex(8),
-            name,
+            pickled, source, (*imported, *homes), paths, precision, secrets.token_hex(8), process
         )
 
     def load(self, setup: bool = True) -> Callable[..., Any]:
-        space = self._space()
-        if self.name not in space.loaded:
-            with self.surroundings():
-                functions, modules, definitions = pickle.loads(self.pickled)
-            space.adopt(modules, definitions)
-            space.loaded[self.name] = functions
-        function, prepare = space.loaded[self.name]
+        function, prepare = self._loaded().value
         if setup and prepare:
-            run_setup(space, prepare, self.surroundings())
+            self._loaded().set_up(prepare, self.process)
         return function
 
-    def surroundings(self) -> contextlib.AbstractContextManager[None]:
-        return Surroundings(self._space(), self.name, self.paths[0])
+    def running(self, seed: int, purpose: str = "") -> Running:
+        return Running(self._loaded(), self.process, seed, purpose)
 
-    def _space(self) -> Space:
-        space = space_named(self.run, self.name)
-        if not space.paths:
-            space.paths += self.paths
-            for snapshot in self.snapshots:
-                space.add(snapshot)
-        return space
+    def _loaded(self) -> Loaded:
+        if (key := (self.run, self.process)) not in LOADED:
+            LOADED[key] = Loaded(self._unpickle, self.process, self.paths[0])
+        return LOADED[key]
+
+    def _unpickle(self) -> Any:
+        """Its definitions get their old names, by which pickle and process pools find them."""
+        for snapshot in self.snapshots:
+            importing.install(snapshot)
+        importing.extend_path(self.paths)
+        _set_precision(self.precision)
+        functions, modules, definitions = pickle.loads(self.pickled)
+        for name, module in modules.items():
+            sys.modules.setdefault(name, module)
+        for home, names in definitions.items():
+            importing.define(home, names)
+        return functions
+
+
+def _precision() -> dict[str, object]:
+    """Where this session has changed the floats of JAX or of PyTorch."""
+    changed: dict[str, object] = {}
+    if "jax" in sys.modules:
+        values = sys.modules["jax"].config.values
+        names = ("jax_enable_x64", "jax_default_matmul_precision")
+        changed |= {name: values[name] for name in names if values[name]}
+    dtype = str(getattr(sys.modules.get("torch"), "get_default_dtype", str)())
+    return changed | ({"torch dtype": dtype} if dtype not in ("", "torch.float32") else {})
+
+
+def _set_precision(changed: dict[str, object]) -> None:
+    for name, value in changed.items():
+        if name.startswith("jax"):
+            __import__("jax").config.update(name, value)
+        else:
+            torch = __import__("torch")
+            torch.set_default_dtype(getattr(torch, str(value).removeprefix("torch.")))
+
+
+def _cells(definitions: list[Any]) -> bytes:
+    """The source of the notebook's own functions and classes, as far as Python keeps it."""
+    texts = []
+    for value in definitions:
+        if getattr(value, "__module__", None) == "__main__":
+            with contextlib.suppress(OSError, TypeError):
+                texts.append(textwrap.dedent(inspect.getsource(value)))
+    return "\n\n".join(dict.fromkeys(texts)).encode(errors="backslashreplace")
 
 
 def _snapshots(modules: Iterable[str]) -> list[Snapshot]:

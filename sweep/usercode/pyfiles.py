@@ -8,10 +8,12 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from sweep.usercode.syntax import parse, source_digest
+from sweep.usercode.digests import source_digest
+from sweep.usercode.syntax import parse
 from sweep.wording import quoted, suggest
 
 MOST_SOURCE_BYTES = 5_000_000  # the source travels with every task
+INSTALLED = "import:"  # before the path of an installed module's file, from the folder it is in
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,6 +24,17 @@ class Snapshot:
     installed: bool  # if so, workers import their own copy, and `sources` is empty
     sources: dict[str, bytes]  # by path under `root`
     digests: dict[str, str]
+
+    def key(self, file: str) -> str:
+        """What a `Source` calls one of its files."""
+        return INSTALLED + file if self.installed else os.path.join(self.root, *file.split("/"))
+
+    def texts(self) -> dict[str, bytes]:
+        """The source of each file, by its `key`."""
+        if not self.installed:
+            return {self.key(file): source for file, source in self.sources.items()}
+        files = [file for file in self.digests if file.endswith(".py")]
+        return {self.key(file): Path(self.root, file).read_bytes() for file in files}
 
 
 def take_snapshot(module: str, directory: Path) -> Snapshot:

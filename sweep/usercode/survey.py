@@ -11,8 +11,6 @@ import dataclasses
 import dis
 import enum
 import linecache
-import random
-import sys
 import warnings
 from collections.abc import Iterator
 from pathlib import PurePath
@@ -23,8 +21,8 @@ import cloudpickle
 import numpy as np
 
 from sweep.usercode.digests import short_hash
-from sweep.usercode.importing import file_of
-from sweep.usercode.libraries import is_library
+from sweep.usercode.libraries import is_users
+from sweep.usercode.seeding import global_generator
 from sweep.usercode.syntax import parse, python_code
 
 _PLAIN = (type(None), type(...), bool, int, float, complex, str, bytes, range, slice)
@@ -48,12 +46,15 @@ class Survey:
         self.current = "something"  # the global being hashed, for an error's message
         self.definitions: list[Any] = []  # the user's modules, classes and functions
         self.imports: set[str] = set()  # by statements inside functions
+        self.strings: set[str] = set()  # among its data, those that may be paths
         self._compiled: dict[str, tuple[list[ast.AST], set[CodeType]]] = {}
         self._digests: dict[int, tuple[Any, str]] = {}  # holds each value, so no id is used twice
 
     def digest(self, value: Any) -> str:
         """The value's hash. An installed library's functions and classes count by their names."""
         if type(value) in _PLAIN:
+            if type(value) is str and ("." in value or "/" in value):
+                self.strings.add(value)
             return short_hash(repr(value).encode(errors="backslashreplace"))
         if id(value) not in self._digests:
             self._digests[id(value)] = value, "itself"
@@ -118,7 +119,9 @@ class Survey:
         yield dict(vars(function))
         for name in sorted(function.__globals__.keys() & _global_names(function.__code__)):
             before, self.current = self.current, name
-            yield (digest := self.digest(function.__globals__[name]))
+            if isinstance(value := function.__globals__[name], str | PurePath):
+                self.strings.add(str(value))
+            yield (digest := self.digest(value))
             self.globals.setdefault(name, digest)
             self.current = before
 
@@ -179,45 +182,6 @@ class Survey:
 def _public_name(module: str) -> str:
     """A module's name without its private parts, which change between releases of Python."""
     return ".".join(part for part in module.split(".") if part[:1] != "_") or module
-
-
-def is_users(module: str | None) -> bool:
-    """Whether a module is the notebook itself, or a .py file or a folder of the user's."""
-    if module is None or module == "__main__" or module not in sys.modules:
-        return True
-    file = file_of(sys.modules[module])
-    return file.endswith((".py", "/", "\\")) and not is_library(file)
-
-
-def global_generator(value: Any) -> str | None:
-    """The module whose functions, such as `randn` and `gauss`, are methods of this object."""
-    if value is vars(np.random.mtrand)["_rand"]:
-        return "numpy.random"
-    return "random" if value is vars(random)["_inst"] else None
-
-
-def _is_generator(value: Any) -> bool:
-    """Whether it is a random generator that sweep does not seed for each tuple."""
-    kinds = (np.random.Generator, np.random.RandomState, random.Random)
-    return issubclass(type(value), kinds) and not global_generator(value)
-
-
-def drawn_generators(function: Any) -> set[str]:
-    """The random generators among the globals of a function, and of those that it calls."""
-    names, assigned, seen, waiting = set(), set(), set(), [function]
-    while waiting:
-        function = waiting.pop()
-        if not isinstance(function, FunctionType) or function in seen:
-            continue
-        seen.add(function)
-        if not is_library(function.__code__.co_filename):
-            used = {
-                name: function.__globals__.get(name) for name in _global_names(function.__code__)
-            }
-            names |= {name for name, value in used.items() if _is_generator(value)}
-            assigned |= {s.argval for s in _steps(function.__code__) if s.opname == "STORE_GLOBAL"}
-            waiting += used.values()
-    return names - assigned  # one that is made anew in each call may well be seeded
 
 
 def _global_names(code: CodeType) -> list[str]:

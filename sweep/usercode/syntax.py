@@ -1,29 +1,38 @@
 """The code in a source file, without its comments, docstrings and layout."""
 
 import ast
-import codecs
 import contextlib
 import re
 import warnings
 from collections.abc import Iterator
 from typing import Any
 
-from sweep.usercode.digests import short_hash
+from sweep.system.text import as_utf8, decode
 
 _M_TOKEN = re.compile(r"""\w+|[ \t]+|\.\.\.|.""")
 _M_TEXT = re.compile(r"""'(?:[^']|'')*'|"(?:[^"\\]|\\[^"]|"")*\"""")
+_M_OUTPUT = re.compile(r"addpath|cd|save\w*|\w*write\w*|mkdir|fprintf|disp|error|strcmpi?|case")
 _M_OPERAND = re.compile(r"""[\w)\]}.'"]""")
 
 
-def source_digest(name: str, source: bytes) -> str:
-    """The digest of a .py or .m file. A file that cannot be parsed is known by its text."""
-    text = source.removeprefix(codecs.BOM_UTF8).replace(b"\r\n", b"\n")
+def code_of(name: str, source: bytes) -> bytes:
+    """The code of a .py or .m file. A file that cannot be parsed is known by its text."""
     if name.endswith(".m"):
-        code = "\0".join(_matlab_tokens(text.decode("latin-1"))).encode()
-    else:
-        tree = parse(source)
-        code = (tree and python_code(tree)) or text
-    return f"{short_hash(text)}/{short_hash(code)}"
+        return "\0".join(_matlab_tokens(as_utf8(source).decode("latin-1"))).encode()
+    tree = parse(source)
+    return (tree and python_code(tree)) or as_utf8(source)
+
+
+def matlab_texts(source: bytes) -> Iterator[str]:
+    """The quoted texts of a .m file, but for those in statements that write or set the path."""
+    is_read = True
+    for token in _matlab_tokens(decode(source)):
+        if token in ("\n", ";"):
+            is_read = True
+        elif _M_OUTPUT.fullmatch(token):
+            is_read = False
+        elif is_read and len(token) > 2 and token[0] in "'\"":
+            yield token[1:-1]
 
 
 def parse(source: bytes | str) -> ast.Module | None:

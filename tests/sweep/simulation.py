@@ -17,4 +17,5 @@ def column(study, name="x", run="runs/grid"):
 
 def loaded(study, label="mine:f"):
     manifest = json.loads((study.run / "manifest.json").read_text("utf-8"))
-    return set(manifest["algorithms"][label]["observed"]["files"])
+    [record] = [record for record in manifest["records"] if label in record["algorithm"]]
+    return set(record.get("files", ()))

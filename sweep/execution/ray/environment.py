@@ -10,7 +10,6 @@ from pathlib import Path
 
 from sweep.errors import InputError, SweepError
 from sweep.system.cpus import thread_limits
-from sweep.system.hashing import hash_seed
 
 # Ray lets everyone write to the folder that it is given, so that lies inside our private one.
 RAY_FOLDER = "r"
@@ -50,7 +49,7 @@ _ALONE = {
 
 def prepare_to_join() -> None:
     """For a process that connects to a cluster: use the user's token, if there is one."""
-    os.environ.update(_DISCREET | thread_limits(1) | hash_seed())
+    os.environ.update(_DISCREET | thread_limits(1))
     os.environ.pop("RAY_REDIS_ADDRESS", None)
     if has_token():
         os.environ.setdefault("RAY_AUTH_MODE", "token")

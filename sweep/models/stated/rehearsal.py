@@ -1,7 +1,6 @@
 """Find a statement's mistakes before the run, by posing two tuples and tracing it on them."""
 
 import contextlib
-import sys
 from collections.abc import Hashable, Iterator
 from typing import NamedTuple
 
@@ -15,7 +14,6 @@ from sweep.models.stated.pitfalls import try_integers
 from sweep.models.stated.statement import Statement
 from sweep.models.user import Keys, Posed, UserModel
 from sweep.terminal import say
-from sweep.usercode.calling import kept_globals
 
 _MOST_RETRACED = 20  # scenarios of one structure that are searched for hidden inputs
 _TRACED = ("score", "constraints")
@@ -42,8 +40,7 @@ class Rehearser:
     def check(self, keys: Keys, rehearsal: Rehearsal) -> _Traced | None:
         """One scenario. None if `pose` finds every tuple that is tried infeasible."""
         if self._last is None or self._last[0] is not keys:
-            with kept_globals(), contextlib.redirect_stdout(sys.stderr):
-                self._last = keys, self._checked(self._posed(keys, rehearsal))
+            self._last = keys, self._checked(self._posed(keys, rehearsal))
         return self._last[1]
 
     def check_search(self, traced: _Traced, optimizer: Optimizer, metric: str) -> None:
@@ -52,7 +49,7 @@ class Rehearser:
             return
         self._searches.add(search)
         module = self._model.module
-        with kept_globals(), self._model.running("score", traced.posed.seed):
+        with self._model.running("score", traced.posed.seed):
             try:
                 optimizer.check(traced.posed.problem)
                 return

@@ -13,6 +13,7 @@ from sweep.models.interface import Arrays
 from sweep.models.stated.hidden import HiddenInputs
 from sweep.models.stated.mistakes import explained, place_of
 from sweep.models.stated.pitfalls import IndexChecked, strict_tracing
+from sweep.usercode.importing import sent_modules
 from sweep.usercode.modules import Module
 from sweep.wording import quoted
 
@@ -25,9 +26,7 @@ class Statement:
         self.has_constraints = callable(getattr(module.load(), "constraints", None))
         self.compiled_score = IndexChecked(self.score)
         self.compiled_constraints = IndexChecked(self._judged_constraints)
-        self.hidden = HiddenInputs(
-            lambda: dict.fromkeys([module.load(), *module.in_process().modules.values()])
-        )
+        self.hidden = HiddenInputs(lambda: dict.fromkeys([module.load(), *sent_modules()]))
         self._optimizers: dict[str, Optimizer] = {}
 
     def variables(self, p: Any) -> dict[str, Variable]:

@@ -11,13 +11,9 @@ from sweep.grid.presentation import Reference
 from sweep.grid.values import Grid
 from sweep.keys.table import at
 from sweep.results import Real
-from sweep.usercode.calling import (
-    Code,
-    check_arguments,
-    describe_failure,
-    kept_globals,
-    seeded_globals,
-)
+from sweep.usercode.calling import Code, check_arguments, describe_failure
+from sweep.usercode.finding import in_this_process
+from sweep.usercode.seeding import seed_globals
 from sweep.wording import quoted
 
 _PURPOSE = "curve"  # of its random numbers
@@ -34,7 +30,8 @@ class CurveFunction:
         directory, options = grid.presentation.path.parent, reference.options
         self._code: Code | None = None
         self._call: Callable[[Any], Any]
-        with at("function"), kept_globals():
+        self._directory = directory
+        with at("function"), in_this_process(directory):
             if not callable(reference.function):
                 finder = Finder(directory, None, MatlabFinder(grid.matlab, directory))
                 self._code = finder.function(code_name(reference.function))
@@ -45,9 +42,9 @@ class CurveFunction:
                     x, *[options][: bool(options)], seed=0, purpose=_PURPOSE
                 )
             else:
-                function = reference.function if code is None else code.load()
-                check_arguments(function, ("x",), options)
-                self._call = lambda x: function(x, **options)
+                load = code.load if code else lambda: reference.function
+                check_arguments(load(), ("x",), options)
+                self._call = lambda x: load()(x, **options)
 
     def sampled(self, xs: Real) -> tuple[Real, Real]:
         """The places at which it was called, and its values there. One that is not finite is NaN.
@@ -55,8 +52,7 @@ class CurveFunction:
         It gets one number at a time if it takes that. Given an array, a function that sums or
         averages inside could return a wrong curve and no error.
         """
-        surroundings = self._code.surroundings() if self._code else contextlib.nullcontext()
-        with surroundings, contextlib.redirect_stdout(sys.stderr), kept_globals():
+        with in_this_process(self._directory), contextlib.redirect_stdout(sys.stderr):
             try:
                 ys = self._one_by_one(list(xs))
             except ValueError as failure:
@@ -80,7 +76,9 @@ class CurveFunction:
     def _values(self, x: Any, where: str) -> Real:
         try:
             # Equal random numbers at every x keep a Monte Carlo estimate smooth, and repeatable.
-            with seeded_globals(0, _PURPOSE), np.errstate(all="ignore"):
+            seed_globals(0, _PURPOSE)
+            running = self._code.running(0, _PURPOSE) if self._code else contextlib.nullcontext()
+            with running, np.errstate(all="ignore"):
                 returned = self._call(x)
         except (Exception, SystemExit) as error:
             cause = describe_failure(error, self._code)

@@ -1,0 +1,107 @@
+"""Check scenarios and algorithms against the user's code. What imports that code runs in a host."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from numbers import Number
+from typing import Any, NamedTuple
+
+from sweep.channels.loading import ChannelData, load_channels
+from sweep.driver.methods import admitted
+from sweep.grid.values import Algorithm, Grid, Scenario
+from sweep.keys.table import at
+from sweep.matlab.function import MatlabFunction
+from sweep.models.custom import NamedModel
+from sweep.models.generator import Generator
+from sweep.models.interface import Model
+from sweep.models.structs import output_names
+from sweep.usercode.calling import Code, check_arguments
+from sweep.usercode.finding import Finder
+from sweep.usercode.modules import Module
+from sweep.wording import quoted
+
+
+class Prepared(NamedTuple):
+    """A scenario, checked."""
+
+    scenario: Scenario  # with its code, and each built-in method with all its options
+    meaning: dict[str, Any]
+    codes: list[Code | Module]  # of its model and its channel generator
+    measures: tuple[Code, ...]
+    data: ChannelData | None  # of its channel file
+    outputs: tuple[str, ...]  # that its .m algorithms must return, if it has any
+
+
+def code_named_by(scenario: Scenario) -> tuple[str, ...]:
+    """The names of its model, generator and measures, where they may be the user's."""
+    if isinstance(scenario.model, NamedModel):
+        return scenario.model.name, str(scenario.keys.get("channels")), *scenario.measure
+    channels = getattr(scenario.keys, "channels", None)
+    return (
+        (channels.name, *scenario.measure) if isinstance(channels, Generator) else scenario.measure
+    )
+
+
+def prepare_scenarios(finder: Finder, grid: Grid, scenarios: Sequence[Scenario]) -> list[Prepared]:
+    """Raises ValueError with the fix."""
+    models: dict[str, tuple[Model, list[Code | Module]]] = {}
+    files: dict[Any, ChannelData] = {}
+    prepared = []
+    for scenario in scenarios:
+        with at(f"scenario {quoted(scenario.name)}"):
+            if (name := scenario.model.name) not in models:
+                finder.found = []
+                with at(f"model {quoted(name)}"):
+                    models[name] = scenario.model.with_code(finder), finder.found
+            model, finder.found = models[name][0], models[name][1].copy()
+            prepared.append(_prepared(finder, grid, replace(scenario, model=model), files))
+    return prepared
+
+
+def find_algorithms(finder: Finder, algorithms: Sequence[tuple[str, Algorithm]]) -> list[Code]:
+    """The code of each, which comes with its place in the grid. Raises ValueError with the fix."""
+    codes = []
+    for place, algorithm in algorithms:
+        with at(place):
+            codes.append(_find_algorithm(finder, algorithm))
+    return codes
+
+
+def _prepared(
+    finder: Finder, grid: Grid, scenario: Scenario, files: dict[Any, ChannelData]
+) -> Prepared:
+    model, axis = scenario.model, grid.snr_key if grid.has_snr else None
+    keys = model.keys_with_code(model.keys_for_code(scenario.keys, axis), finder)
+    scenario, codes = replace(scenario, keys=keys), finder.found.copy()
+    measures = tuple(_find_measure(finder, name) for name in scenario.measure)
+    stored = model.channel_file(keys)
+    if stored and stored not in files:
+        with at("channels"):
+            files[stored] = load_channels(
+                stored[0], finder.directory, stored[1], grid.seeds.maximum
+            )
+    data = files.get(stored)
+    algorithms = tuple(admitted(scenario, grid, data).values())
+    has_m_files = any(each.is_matlab for a in algorithms for each in (a, *a.starts))
+    outputs = output_names(model, keys) if has_m_files else ()
+    scenario = replace(scenario, algorithms=algorithms)
+    return Prepared(scenario, model.meaning(keys), codes, measures, data, outputs)
+
+
+def _find_measure(finder: Finder, name: str) -> Code:
+    with at(f"measure: {quoted(name)}"):
+        if isinstance(code := finder.function(name), MatlabFunction):
+            code.check(("metrics",), inputs=("problem", "result"))
+        else:
+            check_arguments(code.load(), ("problem", "result"), {})
+    return code
+
+
+def _find_algorithm(finder: Finder, algorithm: Algorithm) -> Code:
+    texts = [str(value) for value in algorithm.options.values() if not isinstance(value, Number)]
+    if isinstance(code := finder.function(algorithm.name, texts), MatlabFunction):
+        return replace(code, threads=algorithm.cpus)
+    check_arguments(code.load(setup=False), ("problem",), algorithm.options)
+    if not algorithm.setup:
+        return code
+    with at("setup"):
+        return finder.with_setup(code, algorithm.setup)

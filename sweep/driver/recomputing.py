@@ -1,0 +1,105 @@
+"""Compute single tuples for the driver, to see how far their metrics vary by themselves."""
+
+import contextlib
+import math
+import time
+from typing import Any
+
+import numpy as np
+
+from sweep.driver.inputs import Inputs
+from sweep.system.cpus import thread_limits
+from sweep.tasks.agreement import distance
+from sweep.tasks.hosts import Host, Hosts
+from sweep.tasks.packing import Packer
+from sweep.tasks.values import Outcome
+from sweep.tasks.worker import solve_guarded
+from sweep.usercode.perturbing import perturb
+
+Values = dict[str, Any]  # a tuple's metrics, and `feasible`
+
+_FEWEST, _MOST, _REPEAT_S = 3, 20, 0.2  # calls in a row
+_UNLIKE = 0.01  # relative; more than a warm start would change a result
+
+
+def values_of(outcome: Outcome) -> Values:
+    """Empty for a failure."""
+    feasible = {"feasible": float(outcome.status == "ok")} if outcome.is_result else {}
+    return {**outcome.metrics, **feasible}
+
+
+class Recomputer:
+    """It has hosts of its own, so `close` it."""
+
+    def __init__(self, inputs: Inputs) -> None:
+        self._inputs, self._packer, self._hosts = inputs, Packer(), Hosts()
+
+    def compute(self, point: int, seed: int, timeout_s: float, host: Host | None = None) -> Outcome:
+        """One tuple's row."""
+        work = self._inputs.work(point, seed)._replace(keep=())
+        host = host or self._host(point, "lasting")
+        return solve_guarded(host, self._packer.parcel(work), timeout_s)[0].outcome(0)
+
+    def is_loaded(self, point: int) -> bool:
+        """Whether a tuple of this point would find its code imported."""
+        return self._host(point, "lasting").is_started
+
+    def in_a_row(
+        self, point: int, seed: int, timeout_s: float, calls: int | None = None
+    ) -> list[Values]:
+        """What a fresh process gives when it computes one tuple again and again."""
+        host, end = self._host(point, "fresh"), math.inf
+        values: list[Values] = []
+        with contextlib.closing(host):
+            while len(values) < (calls or _MOST):
+                values.append(values_of(self.compute(point, seed, timeout_s, host)))
+                end = min(end, time.monotonic() + _REPEAT_S)
+                if not values[-1] or (
+                    not calls and len(values) >= _FEWEST and time.monotonic() > end
+                ):
+                    break
+        return values
+
+    def perturbed(self, point: int, seed: int, timeout_s: float, unseeded: bool) -> list[Values]:
+        """What a tuple gives under other roundings; see `perturb`."""
+        values = []
+        for number in (1, 2):
+            order = {"PYTHONHASHSEED": str(number)} if unseeded else {}
+            with contextlib.closing(self._host(point, "perturbed", order)) as host:
+                host.call(perturb, number, unseeded)
+                for _ in range(_FEWEST if unseeded else 1):
+                    values.append(values_of(self.compute(point, seed, timeout_s, host)))
+        return values
+
+    def hidden_stream(
+        self, point: int, seed: int, timeout_s: float, first: list[Values]
+    ) -> str | None:
+        """A metric that changes with each call `in_a_row`, and alike in a second process.
+
+        It then comes from a generator that sweep cannot seed, so all workers draw the same.
+        """
+        changing = [m for m in first[0] if _distinct([v.get(m) for v in first]) >= _FEWEST]
+        second = self.in_a_row(point, seed, timeout_s, len(first)) if changing else []
+        for metric in changing if len(second) == len(first) else ():
+            if not any(
+                distance(a.get(metric), b.get(metric)) for a, b in zip(first, second, strict=True)
+            ):
+                return metric
+        return None
+
+    def close(self) -> None:
+        """End its hosts. The files that they loaded are inputs too."""
+        self._hosts.close()
+        self._inputs.recorder.note(self._hosts.take_seen(), has_rows=False)
+
+    def _host(self, point: int, purpose: str, variables: dict[str, str] | None = None) -> Host:
+        threads = thread_limits(self._inputs.grid.point(point)[2].cpus)
+        return self._hosts.of((self._inputs.process(point), purpose), threads | (variables or {}))
+
+
+def _distinct(values: list[Any]) -> int:
+    kinds: list[Any] = []
+    for value in filter(lambda value: value is not None, values):
+        if all(distance(value, kind) > _UNLIKE * np.max(np.abs(kind)) for kind in kinds):
+            kinds.append(value)
+    return len(kinds)

@@ -1,0 +1,138 @@
+"""The paths that the strings in a source file may name.
+
+This is how inputs are found that Python does not see being opened: those of h5py, Arrow, compiled
+code and other programs.
+"""
+
+import ast
+import glob
+import os
+import re
+import tempfile
+from collections.abc import Iterable, Iterator
+from functools import lru_cache
+from pathlib import Path
+from typing import NamedTuple
+
+from sweep.usercode.observing import may_be_input
+from sweep.usercode.syntax import matlab_texts, parse
+
+_VARIES = "\0"
+_PLACEHOLDER = re.compile(r"\{[^{}]*\}|%[-+ 0#]*[\d.]*[sdifg]")
+_JOINS = {"join", "joinpath", "Path"}
+# Calls whose strings are no inputs: they write, print, or extend the path of imports.
+_OUTPUT = re.compile(
+    r"(.*\.)?(save\w*|dump|to_\w+|write\w*|tofile|m(a?ke?)dirs?|print|set_\w+|basicConfig)"
+    r"|sys\.path\.\w+"
+)
+_WRITING_MODES = {"w", "wb", "wt", "w-", "x", "xb"}
+
+
+class Place(NamedTuple):
+    """A file, a folder or a pattern."""
+
+    path: str
+    # Whether code may list it, and so use a new file there. It would not for f"sets/{n}.h5".
+    is_listed: bool = True
+
+
+@lru_cache(maxsize=256)
+def strings_in(name: str, source: bytes) -> frozenset[Place]:
+    """The strings of a .py or .m file that could name inputs. A part that varies becomes `*`."""
+    if name.endswith(".m"):
+        texts = [_PLACEHOLDER.sub(_VARIES, text) for text in matlab_texts(source)]
+    else:
+        try:
+            texts = list(_paths(parse(source) or ast.Pass()))
+        except RecursionError:
+            texts = []
+    # A path that begins with a variable mostly begins in one of the study's folders.
+    texts += [text.lstrip(f"{_VARIES}/") for text in texts if text.startswith(f"{_VARIES}/")]
+    return frozenset(Place(re.sub(f"{_VARIES}+", "*", text), _VARIES not in text) for text in texts)
+
+
+def places_named(
+    strings: Iterable[Place], folder: str, root: str
+) -> Iterator[tuple[str, bool, bool]]:
+    """Where each string may point from `folder`, from the study's `root` or from here.
+
+    Each absolute path comes with `is_listed`, and with whether the string is relative.
+    """
+    for text, is_listed in strings:
+        text = re.sub(r"(/\*+)+$", "", os.path.expanduser(text).replace("\\", "/"))
+        is_vague = glob.has_magic(text) and not re.search(r"[\w-]/|\.\w+$", text)
+        if 0 < len(text) < 1000 and text.isprintable() and not is_vague:
+            for path in {os.path.abspath(os.path.join(base, text)) for base in (folder, root, "")}:
+                if may_be_input(path, root) and not _is_too_wide(Path(path), root):
+                    yield path, is_listed, not os.path.isabs(text)
+
+
+def _is_too_wide(path: Path, root: str) -> bool:
+    """Whether it is a root or a home, holds the study, or is a pattern for temporary files."""
+    temporary = Path(tempfile.gettempdir())
+    holds = (Path(folder).is_relative_to(path) for folder in (root, os.getcwd(), temporary))
+    is_scratch = path.parent == temporary and glob.has_magic(path.name) and str(temporary) != root
+    is_home = str(path) == os.path.expanduser("~")
+    return any(holds) or is_home or is_scratch or (len(path.parts) < 3 and os.path.isdir(path))
+
+
+def _paths(node: ast.AST) -> Iterator[str]:
+    if (path := _path(node)) != _VARIES:
+        yield path
+        for part in _variable_parts(node):
+            yield from _paths(part)
+    else:
+        for child in _read_parts(node):
+            yield from _paths(child)
+
+
+def _path(node: ast.AST) -> str:
+    """What an expression spells, such as `sets/*.h5` for `Path("sets") / f"{n}.h5"`."""
+    if isinstance(node, ast.Constant) and isinstance(node.value, str):
+        return _PLACEHOLDER.sub(_VARIES, node.value)
+    separator, parts = _joined(node)
+    path = separator.join(map(_path, parts))
+    return path if path.strip(f"{_VARIES}/") else _VARIES
+
+
+def _joined(node: ast.AST) -> tuple[str, list[ast.expr]]:
+    """The separator and the parts, if the expression builds a string or a path."""
+    match node:
+        case ast.JoinedStr(values):
+            return "", values
+        case ast.BinOp(left, ast.Add(), right):
+            return "", [left, right]
+        case ast.BinOp(left, ast.Div(), right):
+            return "/", [left, right]
+        case ast.Call(ast.Name(name) | ast.Attribute(_, name), parts) if name in _JOINS:
+            owner = getattr(node.func, "value", None)
+            if not isinstance(owner, ast.Constant):  # as in ", ".join(names)
+                return "/", [owner, *parts] if name == "joinpath" and owner else parts
+    return "", []
+
+
+def _variable_parts(node: ast.AST) -> Iterator[ast.AST]:
+    for part in _joined(node)[1]:
+        yield from [part] if _path(part) == _VARIES else _variable_parts(part)
+
+
+def _read_parts(node: ast.AST) -> list[ast.AST]:
+    """The children of a node, but for those whose strings cannot name what a tuple reads."""
+    match node:
+        case ast.Expr(ast.Constant()) | ast.Raise():
+            return []
+        case ast.If(ast.Compare(ast.Name("__name__"), [ast.Eq()]), _, otherwise):
+            return [*otherwise]
+        case ast.Dict(_, values):
+            return [*values]
+        case ast.Subscript(value, ast.Constant()):
+            return [value]
+        case ast.Compare(left, [ast.Eq() | ast.NotEq()], [right]):
+            return [side for side in (left, right) if not isinstance(side, ast.Constant)]
+        case ast.Call(function, arguments, keywords):
+            given = [*arguments, *(keyword.value for keyword in keywords)]
+            texts = {part.value for part in given if isinstance(part, ast.Constant)}
+            is_opened = ast.unparse(function).endswith(("open", "File"))
+            if (is_opened and texts & _WRITING_MODES) or _OUTPUT.fullmatch(ast.unparse(function)):
+                return [part for part in given if _path(part) == _VARIES]
+    return list(ast.iter_child_nodes(node))
