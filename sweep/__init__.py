@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     )
     from sweep.api.kept import load_solution, load_traces
     from sweep.api.networks import pose, sample, solve, user_rates
-    from sweep.api.reports import load_aggregate, load_results, plot
+    from sweep.api.reports import load_aggregate, load_results, plot, tabulate
     from sweep.api.runs import submit
     from sweep.metrics import Metric
     from sweep.models.network import Result
@@ -64,6 +64,7 @@ __all__ = [
     "solve",
     "steering",
     "submit",
+    "tabulate",
     "user_rates",
 ]
 
@@ -80,7 +81,7 @@ _HOMES = {
     "sweep.models.steering": ("steering",),
     "sweep.api.kept": ("load_solution", "load_traces"),
     "sweep.api.networks": ("pose", "sample", "solve", "user_rates"),
-    "sweep.api.reports": ("load_aggregate", "load_results", "plot"),
+    "sweep.api.reports": ("load_aggregate", "load_results", "plot", "tabulate"),
     "sweep.api.runs": ("submit",),
 }
 

@@ -12,6 +12,7 @@ from sweep.api.reports import Location, as_path
 from sweep.errors import InputError
 from sweep.grid.values import Grid
 from sweep.keys.ranges import snr_key
+from sweep.reports.runs import stale_warning, warn
 from sweep.store.kept import find_solution
 from sweep.store.reader import StoredRun, read_run, results_of
 from sweep.store.schema import KEY, TRACE_COLUMNS
@@ -35,6 +36,7 @@ def load_traces(run: Location) -> pa.Table:
         steps = pa.concat_tables([_STEPS.empty_table(), *results.traces()])
         if not steps.num_rows and "trace" not in results.grid.keep:
             raise _not_kept(stored, "trace")
+        warn([stale_warning(stored, results)])
         steps = steps.sort_by([("point", "ascending"), ("seed", "ascending")])  # stable
         keys = results.rows.select(KEY).take(np.searchsorted(results.point, steps["point"]))
         columns = {name: keys[name] for name in KEY}

@@ -1,19 +1,21 @@
-"""Load what a run gave, and draw it."""
+"""Load what a run gave, draw it, and set its tables."""
 
 import os
-from collections.abc import Iterable, Sequence
-from numbers import Real
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 
 from sweep.errors import InputError
+from sweep.grid.presentation import ALL
+from sweep.reports.aggregates import run_export, run_summary
+from sweep.reports.destination import spare_inputs, write_report
+from sweep.reports.named import TABLES, remake_named
 from sweep.reports.plots import run_plot, save_plot
-from sweep.reports.runs import Choice, run_summary
+from sweep.reports.runs import stale_warning, warn
 from sweep.statistics.draws import draws_table
-from sweep.store.reader import open_results
-from sweep.wording import quoted
+from sweep.store.reader import read_run, results_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -27,7 +29,9 @@ def load_results(run: Location) -> pa.Table:
 
     Each varied key and option is a column, and so is each ratio, taken within its draw.
     """
-    return draws_table(open_results(as_path(run), None))
+    stored, results = read_run(as_path(run), lambda stored: (stored, results_of(stored, None)))
+    warn([stale_warning(stored, results)])
+    return draws_table(results)
 
 
 def load_aggregate(
@@ -48,15 +52,33 @@ def load_aggregate(
 
     A vector has a row for each entry. With a `target`, each curve has one row, with its crossing.
     """
-    return run_summary(
-        as_path(run),
-        _choice(metric, baseline, scenario, algorithm, snr),
-        percentiles=[_number("percentiles", percent) for percent in _listed(percentiles)],
-        outage=None if outage is None else _number("outage", outage),
-        target=None if target is None else _number("target", target),
-        per_user=per_user,
-        fairness=fairness,
-    ).table
+    keys = {key: value for key, value in locals().items() if key not in ("run", "percentiles")}
+    return run_summary(as_path(run), keys | {"percentile": percentiles}).table
+
+
+def tabulate(
+    run: Location, *, table: str | None = None, output: Location | None = None, **keys: Any
+) -> str:
+    """Make a table for a paper, as `sweep aggregate --table` does, and return its LaTeX.
+
+    `table` alone writes the files of that one of the grid's `[tables]` again, or of "all". `keys`
+    are those of such a table, such as `snr`, `transpose`, `digits` and `parameters`. With any of
+    them, only `output` writes a file.
+    """
+    if table is not None and not keys and output is None:
+        written = remake_named(as_path(run), TABLES, table)
+        texts = (path.read_text("utf-8") for path in written if path.suffix == ".tex")
+        return "\n".join(dict.fromkeys(texts))
+    if str(table).casefold() == ALL:
+        raise InputError('table="all" makes each as the grid says; leave out the other keywords')
+    if "format" in keys or (output is not None and Path(output).suffix.lower() != ".tex"):
+        raise InputError("tabulate writes LaTeX, to a .tex file; for numbers use load_aggregate")
+    export, _ = run_export(as_path(run), keys | {"format": "latex"}, table)
+    content = b"".join(export.content)
+    if output is not None:
+        spare_inputs(as_path(output), export.grid)
+        write_report(as_path(output), content)
+    return content.decode()
 
 
 def plot(
@@ -78,26 +100,6 @@ def plot(
     if output is not None:
         save_plot(drawn, as_path(output))
     return drawn
-
-
-def _choice(
-    metric: str | None, baseline: str | None, scenario: Any, algorithm: Any, snr: Any
-) -> Choice:
-    levels = [_number("snr", level) for level in _listed(snr)]
-    return Choice(metric, baseline, _listed(scenario), _listed(algorithm), levels)
-
-
-def _listed(value: Any) -> list[Any]:
-    """A flag that can be repeated takes one value, or several."""
-    if value is None:
-        return []
-    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
-
-
-def _number(name: str, value: Any) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real):
-        raise InputError(f"{name}: needs a number, not {quoted(value)}")
-    return float(value)
 
 
 def as_path(location: Location) -> Path:

@@ -5,7 +5,7 @@ import importlib
 import os
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -17,7 +17,6 @@ from sweep.wording import counted
 
 if TYPE_CHECKING:
     from sweep.plan.ledger import Counts
-    from sweep.reports.runs import Choice
     from sweep.results import Results
 
 Scenarios = Annotated[
@@ -54,7 +53,11 @@ Outage = Annotated[
 
 def aggregate(
     run: Run,
-    format_name: Annotated[
+    table: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="Write this one of the grid's [tables], or all."),
+    ] = None,
+    format: Annotated[
         str | None,
         typer.Option(
             "--format",
@@ -70,7 +73,7 @@ def aggregate(
     metric: MetricName = None,
     baseline: Baseline = None,
     outage: Outage = None,
-    percentiles: Annotated[
+    percentile: Annotated[
         list[float] | None,
         typer.Option(
             "--percentile",
@@ -87,49 +90,33 @@ def aggregate(
     ] = False,
     per_user: Annotated[bool, typer.Option("--per-user", help="Add each user's rate.")] = False,
     fairness: Annotated[bool, typer.Option("--fairness", help="Add Jain's index.")] = False,
-    scenarios: Scenarios = None,
-    algorithms: Algorithms = None,
-    snr_db: Snrs = None,
+    scenario: Scenarios = None,
+    algorithm: Algorithms = None,
+    snr: Snrs = None,
 ) -> None:
     """Print or export the means, with 95% intervals."""
+    keys = _given(locals(), "table")  # each flag is the key of that name in `TableView`
+    from sweep.reports.aggregates import run_export
     from sweep.reports.destination import spare_inputs, write_report
-    from sweep.reports.exports import choose_format, mat_file
-    from sweep.reports.runs import run_draws, run_summary
     from sweep.reports.terminal import print_summary, print_text
 
-    chosen = choose_format(format_name, output)
-    choice = _choice(metric, baseline, scenarios, algorithms, snr_db)
-    if per_draw:
-        if (baseline, outage, target) != (None, None, None) or percentiles or per_user or fairness:
-            raise InputError(
-                "--per-draw writes rows and no statistics; leave out --baseline, --outage, "
-                "--percentile, --target, --per-user and --fairness"
-            )
-        rows, grid, solutions = run_draws(run, choice, with_solutions=chosen.name == "mat")
-        content = chosen.of_table(rows) if solutions is None else [mat_file(rows, solutions)]
-    else:
-        summary = run_summary(
-            run,
-            choice,
-            percentiles=percentiles or (),
-            outage=outage,
-            target=target,
-            per_user=per_user,
-            fairness=fairness,
-        )
-        if output is None and chosen.name == "table":
-            print_summary(summary)
-            return
-        content, grid = [chosen.render(summary)], summary.grid
+    if table is not None and not keys:
+        from sweep.reports.named import TABLES, remake_named
+
+        remake_named(run, TABLES, table)
+        return
+    export, chosen = run_export(run, keys, table)
     if output is not None:
-        spare_inputs(output, grid)
-        write_report(output, content)
+        spare_inputs(output, export.grid)
+        write_report(output, export.content)
         say(f"Wrote {output}")
-    elif chosen.name == "table":
-        print_text(b"".join(content).decode())
-    else:
-        sys.stdout.buffer.writelines(content)
+    elif chosen.name != "table":
+        sys.stdout.buffer.writelines(export.content)
         sys.stdout.buffer.flush()
+    elif export.summary is None:
+        print_text(b"".join(export.content).decode())
+    else:
+        print_summary(export.summary)
 
 
 def plot(
@@ -180,20 +167,15 @@ def plot(
     snr: Snrs = None,
 ) -> None:
     """Draw a run, finished or not, with 95% confidence bands."""
-    # Each flag is the key of that name in `View`, which checks it.
-    keys = {key: value for key, value in locals().items() if key not in ("run", "figure")}
-    keys = {key: value for key, value in keys.items() if value is not None and value is not False}
+    keys = _given(locals(), "figure")  # each flag is the key of that name in `View`
     from sweep.reports.destination import FIGURE_EXTENSIONS, check_report
+    from sweep.reports.named import FIGURES, remake_named
     from sweep.reports.plots import run_plot, save_plot
     from sweep.store.folder import locate
 
     if figure is not None and not keys:
-        _save_named(run, figure)
+        remake_named(run, FIGURES, figure)
         return
-    if figure is not None and figure.casefold() == "all":
-        raise InputError(
-            f"--figure all draws each as the grid says; leave out --{next(iter(keys))}"
-        )
     if output is not None:
         check_report(output, FIGURE_EXTENSIONS)
     drawn, name = run_plot(run, keys, figure)
@@ -202,21 +184,14 @@ def plot(
     say(f"Wrote {output}")
 
 
-def _save_named(run: Path, figure: str) -> None:
-    from sweep.reports.plots import save_named
-    from sweep.reports.runs import warn
-    from sweep.statistics.cautions import identical_draws
-    from sweep.store.folder import locate
-    from sweep.store.reader import open_results
-
-    written, faults = save_named(run, figure)
-    warn([identical_draws(open_results(locate(run)))])
-    for path in written:
-        say(f"Wrote {path}")
-    if faults or not written:
-        raise InputError(
-            "\n".join(faults) or "the grid names no figure; add a [figures.NAME] table"
-        )
+def _given(flags: dict[str, Any], noun: str) -> dict[str, Any]:
+    """The flags that were given, but for the one that names a figure or a table."""
+    keys = {key: value for key, value in flags.items() if key not in ("run", noun)}
+    keys = {key: value for key, value in keys.items() if value is not None and value is not False}
+    if keys and (flags[noun] or "").casefold() == "all":
+        flag = next(iter(keys)).replace("_", "-")
+        raise InputError(f"--{noun} all makes each as the grid says; leave out --{flag}")
+    return keys
 
 
 def report(
@@ -238,11 +213,12 @@ def report(
     """
     from sweep.reports.destination import check_report, write_report
     from sweep.reports.page import run_page
+    from sweep.reports.runs import Choice
     from sweep.store.folder import locate
 
     output = output or locate(run) / "report.html"
     check_report(output, (".html", ".htm"))
-    page = run_page(run, _choice(None, baseline, scenarios, algorithms, snr_db))
+    page = run_page(run, Choice(None, baseline, scenarios or (), algorithms or (), snr_db or ()))
     write_report(output, page.encode())
     say(f"Wrote {output}")
 
@@ -257,8 +233,8 @@ def prepare_report() -> None:
 def report_run(folder: Path, counts: "Counts") -> None:
     """The rows are safe by now, so a table or figure that cannot be made is only a warning."""
     from sweep.reports import figures
-    from sweep.reports.plots import leave_named
-    from sweep.reports.runs import warn
+    from sweep.reports.named import leave_named
+    from sweep.reports.runs import stale_warning, warn
     from sweep.statistics.summary import needed_columns
     from sweep.store.folder import FIGURE_NAME, RESULTS_NAME
     from sweep.store.metrics import unknown_terms
@@ -266,11 +242,11 @@ def report_run(folder: Path, counts: "Counts") -> None:
     from sweep.store.restyling import read_restyled
 
     run = typed(folder)
-    results, manifest = read_restyled(
-        folder, lambda stored: (results_of(stored, needed_columns()), stored.manifest)
+    results, stored = read_restyled(
+        folder, lambda stored: (results_of(stored, needed_columns()), stored)
     )
     _report_table(results, run)
-    warn([unknown_terms(results.grid, manifest)])
+    warn([stale_warning(stored, results), unknown_terms(results.grid, stored.manifest)])
     say(f"Rows:   {folder / RESULTS_NAME}")
     try:
         (folder / FIGURE_NAME).unlink(missing_ok=True)  # it may show rows that were replaced
@@ -308,15 +284,3 @@ def _report_table(results: "Results", run: str) -> None:
             say(f"warning: no table: {error.strerror}")
     except InputError as error:
         say(f"warning: no table: {error}")
-
-
-def _choice(
-    metric: str | None,
-    baseline: str | None,
-    scenarios: list[str] | None,
-    algorithms: list[str] | None,
-    snr_db: list[float] | None,
-) -> "Choice":
-    from sweep.reports.runs import Choice
-
-    return Choice(metric, baseline, scenarios or (), algorithms or (), snr_db or ())

@@ -1,4 +1,4 @@
-"""The `[figures]`, `[styles]` and `[labels]` tables of a grid: how its results are shown.
+"""A grid's `[figures]`, `[tables]`, `[styles]` and `[labels]`: how its results are shown.
 
 No row depends on them. Each is checked when it is first used, so that a mistake in one stops no
 command that can do without it.
@@ -13,7 +13,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import BeforeValidator, PlainValidator, model_validator
 
@@ -22,14 +22,14 @@ from sweep.grid.formulas import marked
 from sweep.keys import fields
 from sweep.keys.fields import one_of
 from sweep.keys.table import Table, at, match_keys
-from sweep.wording import quoted
+from sweep.wording import quoted, suggest
 
 if TYPE_CHECKING:
     from sweep.grid.values import Grid
 
-TABLES = ("figures", "styles", "labels")
-ALL = "all"  # of `--figure`
-MOST_FIGURES, MOST_CURVES = 100, 30
+TABLES = ("figures", "tables", "styles", "labels")
+ALL = "all"  # of `--figure` and `--table`
+MOST_NAMED, MOST_CURVES = 100, 30
 
 _CORNERS = [f"{row} {side}" for row in ("upper", "lower") for side in ("left", "center", "right")]
 _LEGENDS = ("auto", "below", "none", *_CORNERS, "center left", "center", "center right")
@@ -159,27 +159,44 @@ def _references(value: Any) -> list[Any]:
     return entries
 
 
-class View(Table):
+class _Choice(Table):
+    """The keys that figures and tables share."""
+
+    metric: _Name | None = None
+    baseline: _Name | None = None
+    outage: _Number | None = None
+    scenario: Annotated[tuple[str, ...], _each(_name)] = ()
+    algorithm: Annotated[tuple[str, ...], _each(_name)] = ()
+    snr: Annotated[tuple[float, ...], _each(_number)] = ()
+    power: Annotated[tuple[float, ...], _each(_number)] = ()  # another name of `snr`
+    output: _Path | None = None
+
+    def but(self, keys: Mapping[str, Any]) -> Self:
+        """This view with other values for some keys. None leaves a key as it is."""
+        with refusing():
+            other = self.model_validate({k: v for k, v in keys.items() if v is not None})
+        changed = {key: getattr(other, key) for key in other.model_fields_set}
+        if changed.keys() & {"snr", "power"}:
+            changed = {"snr": (), "power": ()} | changed
+        return self.model_copy(update=changed)
+
+
+_Named = TypeVar("_Named", bound=_Choice)
+
+
+class View(_Choice):
     """One figure: the flags of `sweep plot`, and the keys that only a grid or Python can give.
 
     This is the one definition of a `[figures.NAME]` table and of the keywords of `sweep.plot`.
     """
 
-    metric: _Name | None = None
     x: _Name | None = None
     y: _Name | None = None
     along: _Name | None = None
     panels: Annotated[str, one_of("choice of panels", "auto", "one", "scenario", "algorithm")] = (
         "auto"
     )
-    baseline: _Name | None = None
-    outage: _Number | None = None
     cdf: _Switch = False
-    scenario: Annotated[tuple[str, ...], _each(_name)] = ()
-    algorithm: Annotated[tuple[str, ...], _each(_name)] = ()
-    snr: Annotated[tuple[float, ...], _each(_number)] = ()
-    power: Annotated[tuple[float, ...], _each(_number)] = ()  # another name of `snr`
-    output: _Path | None = None
 
     title: _Text | None = None
     xlabel: _Text | None = None
@@ -193,14 +210,51 @@ class View(Table):
     size: Annotated[tuple[float, float], PlainValidator(_size)] | None = None
     curves: Annotated[list[Reference], BeforeValidator(_references)] = []  # noqa: RUF012
 
-    def but(self, keys: Mapping[str, Any]) -> "View":
-        """This view with other values for some keys. None leaves a key as it is."""
-        with refusing():
-            other = View.model_validate({k: v for k, v in keys.items() if v is not None})
-        changed = {key: getattr(other, key) for key in other.model_fields_set}
-        if changed.keys() & {"snr", "power"}:
-            changed = {"snr": (), "power": ()} | changed
-        return self.model_copy(update=changed)
+
+class TableView(_Choice):
+    """One table: the flags of `sweep aggregate`, and the keys that only a grid or Python can give.
+
+    This is the one definition of a `[tables.NAME]` table and of the keywords of `sweep.tabulate`.
+    """
+
+    format: _Name | None = None  # of `output`
+    percentile: Annotated[tuple[float, ...], _each(_number)] = ()
+    target: _Number | None = None
+    per_draw: _Switch = False
+    per_user: _Switch = False
+    fairness: _Switch = False
+
+    parameters: _Switch = False
+    transpose: _Switch = False
+    digits: Annotated[int, fields.within(fields.whole, 1, 15)] | None = None
+    intervals: _Switch = True
+    width: Annotated[float, fields.within(fields.number, 2, 30)] = 3.5  # inches
+
+    def check(self, format_name: str) -> None:
+        """Raise ValueError if its keys do not go together, or not with this format."""
+        given = [
+            k for k, field in TableView.model_fields.items() if getattr(self, k) != field.default
+        ]
+        shares = {"percentile", "per_user", "fairness"}.intersection(given)
+        if self.parameters:
+            for key in given:
+                if key not in ("parameters", "scenario", "output", "format", "width"):
+                    raise ValueError(f"{key}: a table of parameters shows no results; remove {key}")
+            if format_name != "latex":
+                raise ValueError("output: a table of parameters is LaTeX; end the name in .tex")
+        if self.per_draw and (shares or {"baseline", "outage", "target"}.intersection(given)):
+            raise ValueError(
+                "--per-draw writes rows and no statistics; leave out --baseline, --outage, "
+                "--percentile, --target, --per-user and --fairness"
+            )
+        for key in ("transpose", "digits", "intervals", "width"):
+            if self.per_draw and key in given:
+                raise ValueError(f"{key}: per_draw writes the rows as they are; remove {key}")
+        if self.target is not None and shares:
+            raise ValueError(
+                "--target follows the mean or the outage; leave out --percentile, --per-user and "
+                "--fairness"
+            )
 
 
 @contextlib.contextmanager
@@ -217,7 +271,7 @@ def refusing(*places: object) -> Iterator[None]:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Presentation:
-    """The three tables of one grid file. A bad one raises InputError when it is used."""
+    """Those four tables of one grid file. A bad one raises InputError when it is used."""
 
     tables: Mapping[str, Any] = field(default_factory=dict)  # as written
     path: Path = Path("the grid")  # the files and the code of curves are beside it
@@ -227,25 +281,30 @@ class Presentation:
     @cached_property
     def figures(self) -> dict[str, View]:
         """By name, in the order of the file."""
-        written, figures, folded = self._table("figures"), {}, {ALL}
-        if len(written) > MOST_FIGURES:
+        return self._named("figure", View)
+
+    @cached_property
+    def named_tables(self) -> dict[str, TableView]:
+        """By name, in the order of the file."""
+        return self._named("table", TableView)
+
+    def find(self, kind: Literal["figures", "tables"], written: str) -> str:
+        """The name of a figure or a table as the file spells it, whatever the letter case."""
+        noun, names = kind.removesuffix("s"), self.chosen(kind, ALL)
+        if not names:
             raise InputError(
-                f"{self.path}: figures: {len(written):,} are past the limit of {MOST_FIGURES}"
+                f"{self.path} has no {noun} {quoted(written)}; add a [{kind}.NAME] table"
             )
-        for name, keys in written.items():
-            with refusing(self.path, key_of("figures", name)):
-                if not isinstance(keys, Mapping):
-                    raise ValueError("a figure needs a name; put its keys under [figures.NAME]")
-                if not _FILE_NAME.fullmatch(name):
-                    raise ValueError("this cannot name a file; use letters, digits, _ and -")
-                if name.casefold() in folded:
-                    raise ValueError(
-                        "the name is taken, by `--figure all` or by a figure whose name differs "
-                        "only in case; choose another"
-                    )
-                folded.add(name.casefold())
-                figures[name] = View.model_validate(keys)
-        return figures
+        for name in names:
+            if name.casefold() == str(written).strip().casefold():
+                return name
+        raise InputError(f"unknown {noun} {quoted(written)}; {suggest(str(written), names)}")
+
+    def chosen(self, kind: Literal["figures", "tables"], written: str) -> list[str]:
+        """The name that `find` gives, or for "all" every name."""
+        if str(written).casefold() != ALL:
+            return [self.find(kind, written)]
+        return list(self.figures if kind == "figures" else self.named_tables)
 
     @cached_property
     def styles(self) -> dict[str, Style]:
@@ -269,6 +328,27 @@ class Presentation:
         """What `[labels]` calls an axis."""
         return self.labels.get(name.casefold(), otherwise)
 
+    def _named(self, noun: str, view: type[_Named]) -> dict[str, _Named]:
+        written, views, folded = self._table(f"{noun}s"), {}, {ALL}
+        if len(written) > MOST_NAMED:
+            raise InputError(
+                f"{self.path}: {noun}s: {len(written):,} are past the limit of {MOST_NAMED}"
+            )
+        for name, keys in written.items():
+            with refusing(self.path, key_of(f"{noun}s", name)):
+                if not isinstance(keys, Mapping):
+                    raise ValueError(f"a {noun} needs a name; put its keys under [{noun}s.NAME]")
+                if not _FILE_NAME.fullmatch(name):
+                    raise ValueError("this cannot name a file; use letters, digits, _ and -")
+                if name.casefold() in folded:
+                    raise ValueError(
+                        f"the name is taken, by `--{noun} all` or by a {noun} whose name differs "
+                        "only in case; choose another"
+                    )
+                folded.add(name.casefold())
+                views[name] = view.model_validate(keys)
+        return views
+
     def _table(self, name: str) -> Mapping[str, Any]:
         if not isinstance(table := self.tables.get(name, {}), Mapping):
             header = "[labels]" if name == "labels" else f"[{name}.NAME]"
@@ -277,7 +357,7 @@ class Presentation:
 
 
 def tables_of(document: Mapping[str, Any]) -> dict[str, Any]:
-    """The three tables of a parsed grid file, in whichever case it writes their names."""
+    """The `TABLES` of a parsed grid file, in whichever case it writes their names."""
     return match_keys({k: v for k, v in document.items() if k.strip().casefold() in TABLES}, TABLES)
 
 

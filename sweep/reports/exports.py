@@ -16,7 +16,8 @@ import pyarrow.parquet as pq
 
 from sweep.errors import InputError
 from sweep.matlab.values import encode
-from sweep.reports.latex import listing_latex, summary_latex
+from sweep.reports.latex import listing_latex
+from sweep.reports.paper import summary_latex
 from sweep.reports.tables import Column, Point, at_level, by_entry, by_scenario, curves_of
 from sweep.reports.terminal import listing_text, summary_text
 from sweep.statistics.axes import level, varied_axes

@@ -1,23 +1,32 @@
-"""The summary as booktabs tabulars, to `\\input` inside a table environment."""
+"""Text, numbers and the parts of a tabular in LaTeX, each with an estimate of its width."""
 
+import math
 import re
 import unicodedata
-from collections.abc import Iterator
-from itertools import groupby
+from collections.abc import Sequence
+from decimal import Decimal
+from typing import NamedTuple
 
-from sweep.grid.formulas import formulas_in, rendered
+from rich.cells import cell_len
+
+from sweep.grid.formulas import rendered
 from sweep.reports.notation import one_line
-from sweep.reports.tables import (
-    Cell,
-    Row,
-    Sheet,
-    best_in_words,
-    marks_of,
-    sheets_of,
-    stop_in_words,
-)
-from sweep.statistics.summary import Summary
+from sweep.reports.tables import Cell
 
+POINTS_PER_INCH = 72
+GAP = 8  # points between two columns
+
+# In points, for Computer Modern at 8 pt. Times, the font of IEEE journals, is narrower.
+_WIDTHS = {
+    **dict.fromkeys(" .,:;'!|[]il", 2.6),
+    **dict.fromkeys("()-fjrstI", 3.3),
+    **dict.fromkeys("ABCDEFGHKLNOPQRSTUVXYZw+−±×=<>&%", 6.5),
+    **dict.fromkeys("mMW…∞", 8.2),
+}
+_OTHER_WIDTH, _BOLD = 4.3, 1.15
+_NARROWEST_NOTES = 150  # points
+# They stand for the dollars of the grid's formulas, until `self_contained` has seen those.
+_FORMULA_START, _FORMULA_END = "\x02", "\x03"
 _NUMBER = re.compile(r"([+-]?[0-9]+(?:\.[0-9]+)?)(?:e([+-][0-9]{2,3}))?")
 _LATEX = {
     **{character: "\\" + character for character in "#$%&_{}"},
@@ -40,6 +49,8 @@ _LATEX = {
     "–": "{--}",
     "—": "{---}",
     "−": "$-$",
+    "…": r"\dots{}",
+    "∞": r"$\infty$",
     "×": r"$\times$",
     "±": r"$\pm$",
     "≤": r"$\leq$",
@@ -72,82 +83,123 @@ _ACCENTS = dict(
 )
 
 
-def summary_latex(summary: Summary) -> str:
-    """A tabular for each sheet. It needs no package but booktabs."""
-    sheets = list(sheets_of(summary))
-    tabulars = ("\n".join(_tabular(sheet, stop_in_words(summary))) for sheet in sheets)
-    formulas = [formula for sheet in sheets for formula in _formulas(sheet)]
-    return _self_contained("\n\\par\\medskip\n".join(tabulars), formulas) + "\n"
+class Box(NamedTuple):
+    """The content of a tabular's cell."""
+
+    source: str
+    width: float  # in points
 
 
 def listing_latex(rows: list[list[str]]) -> str:
     """A plain tabular, whose first row has the headings."""
-    headings, *body = (_line(first, [_cell(Cell(text)) for text in rest]) for first, *rest in rows)
-    lines = [rf"\begin{{tabular}}{{l{'r' * (len(rows[0]) - 1)}}}", r"\toprule", headings]
+    first, *body = (line([heading(row[0]), *(cell(Cell(x)) for x in row[1:])]) for row in rows)
+    lines = [rf"\begin{{tabular}}{{l{'r' * (len(rows[0]) - 1)}}}", r"\toprule", first]
     return "\n".join([*lines, r"\midrule", *body, r"\bottomrule", r"\end{tabular}", ""])
 
 
-def _tabular(sheet: Sheet, stop: str) -> Iterator[str]:
-    def across(text: str) -> str:
-        return rf"\multicolumn{{{len(sheet.columns) + 1}}}{{l}}{{{text}}} \\"
-
-    yield rf"\begin{{tabular}}{{l{'r' * len(sheet.columns)}}}"
-    yield r"\toprule"
-    yield from _scenario_headings(sheet)
-    yield _line(sheet.corner, [_text(column.heading) for column in sheet.columns])
-    cells = []
-    for index, (title, rows) in enumerate(sheet.sections()):
-        title += f": {sheet.title}" if sheet.title and not index else ""
-        yield from (r"\midrule", across(rf"\emph{{{_text(title)}}}"), *map(_row, rows))
-        cells += [cell for row in rows for cell in row.cells]
-    if totals := sheet.totals():
-        yield from (r"\midrule", *map(_row, totals))
-    yield r"\bottomrule"
-    used = marks_of(cells)
-    bold = f" Bold: {best}." if (best := best_in_words([sheet])) else ""
-    marks = " and ".join([r"$\pm$"] * used.spread + [r"[\,]"] * used.ends)
-    yield across(rf"\footnotesize {marks}: 95\% confidence interval.{bold}")
-    if used.capped:
-        yield across(rf"\footnotesize $^\dagger$Ran out of draws short of {stop}.")
-    yield from (across(rf"\footnotesize {_text(note)}.") for note in used.notes)
-    yield r"\end{tabular}"
+def with_notes(tabular: list[str], notes: Sequence[str]) -> str:
+    """The lines of a tabular, in the size that widths are estimated for, above these sentences."""
+    lines = [rf"{{\footnotesize\setlength{{\tabcolsep}}{{{GAP / 2:g}pt}}%"]
+    if not notes:
+        return "\n".join([*lines, *tabular]) + "}"
+    least = f"{_NARROWEST_NOTES}pt"
+    lines += [r"\sbox0{%", *tabular[:-1], tabular[-1] + "}%"]
+    lines += [rf"\parbox{{\ifdim\wd0<{least} {least}\else\wd0\fi}}{{\centerline{{\usebox0}}"]
+    lines += [r"\smallskip\raggedright\scriptsize", *(f"{note}." for note in notes)]
+    return "\n".join(lines) + r"\par}}"
 
 
-def _scenario_headings(sheet: Sheet) -> Iterator[str]:
-    if not sheet.columns[0].scenario:
-        return
-    headings, rules, first = [], [], 2
-    for scenario, columns in groupby(column.scenario for column in sheet.columns):
-        span = len(list(columns))
-        headings.append(rf"\multicolumn{{{span}}}{{c}}{{{_text(scenario)}}}")
-        rules.append(rf"\cmidrule(lr){{{first}-{first + span - 1}}}")
-        first += span
-    yield _line("", headings)
-    yield " ".join(rules)
+def line(boxes: Sequence[Box]) -> str:
+    """One row of a tabular."""
+    return " & ".join(box.source for box in boxes) + r" \\"
 
 
-def _row(row: Row) -> str:
-    return _line(row.heading, list(map(_cell, row.cells)))
+def title(words: str, columns: int, width: float) -> str:
+    """A row in italics across all columns of a table that may be this wide."""
+    box = text(words, (width - GAP) / _BOLD)
+    return rf"\multicolumn{{{columns}}}{{l}}{{\emph{{{box.source}}}}} \\"
 
 
-def _line(first: str, others: list[str]) -> str:
-    text = f"${number}$" if (number := _math(first)) else _text(first)
-    return " & ".join([text, *others]) + r" \\"
+def heading(words: str, limit: float = math.inf, align: str = "t") -> Box:
+    """As `text`, but a number is set as mathematics."""
+    number = _math(words)
+    return Box(f"${number}$", _number_width(words)) if number else text(words, limit, align)
 
 
-def _cell(cell: Cell) -> str:
-    if value := _math(cell.value):
-        value = rf"\mathbf{{{value}}}" if cell.best else value
-        spread = rf" \pm {half}" if (half := _math(cell.spread)) else ""
-        ends = rf"\ [{', '.join(_math(end) or '{-}' for end in cell.ends)}]" if cell.ends else ""
-        mark = cell.marks("", r"\dagger")
-        mark = mark and (
-            f"$^{{{mark}}}$" if cell.doubtful or cell.remark else rf"\rlap{{$^{mark}$}}"
-        )
-        text = f"${value}{spread}{ends}${mark}"
+def text(words: str, limit: float = math.inf, align: str = "t") -> Box:
+    """Text, in several lines if it is wider than `limit`. A formula of the grid's stays one.
+
+    `align` is "t" for the text of a row, and "b" for the heading above a column of numbers.
+    """
+    source, width = rendered(words, _escaped, _formula), _width(one_line(words))
+    if width <= limit:
+        return Box(source, width)
+    ragged = r"\raggedleft" if align == "b" else r"\raggedright"
+    return Box(rf"\parbox[{align}]{{{limit:.0f}pt}}{{{ragged}\strut {source}\strut}}", limit)
+
+
+def cell(content: Cell) -> Box:
+    """A number with its interval and its marks."""
+    if _math(content.value):
+        source, width = _estimate(content)
     else:
-        text = "--" if cell.value == "-" else _text(cell.value)
-    return f"{text} {_text(cell.remark)}".rstrip()
+        source, width = Box("--", _OTHER_WIDTH) if content.value == "-" else text(content.value)
+    marks = [r"\dagger"] * content.capped + [r"\ddagger"] * bool(content.unconverged)
+    marks += ["?"] * content.doubtful
+    if len(marks) == 1 and not content.remark:  # it hangs in the gap, so that the numbers line up
+        source += rf"\rlap{{$^{marks[0]}$}}"
+    elif marks:
+        source, width = source + f"$^{{{''.join(marks)}}}$", width + _OTHER_WIDTH * len(marks)
+    remark = text(f" {content.remark}".rstrip())
+    return Box(source + remark.source, width + remark.width)
+
+
+def _estimate(content: Cell) -> Box:
+    """A value with its interval. It shares a power of ten with a half-width of similar size."""
+    value, spread, power = content.value, content.spread, ""
+    digits, _, exponent = value.partition("e")
+    if exponent and _math(spread) and (scaled := Decimal(spread).scaleb(-int(exponent))) >= 0.001:
+        value, spread, power = digits, f"{scaled:f}", f"e{exponent}"
+    source = rf"\mathbf{{{_math(value)}}}" if content.best else _math(value)
+    width = _number_width(value) * (_BOLD if content.best else 1)
+    if _math(spread):
+        source, width = (
+            rf"{source} \pm {_math(spread)}",
+            width + _width(" ±") + _number_width(spread),
+        )
+    if power:
+        source = rf"({source}){{\times}}10^{{{int(exponent)}}}"
+        width += _width("()") + _number_width(power)
+    if content.ends:
+        source += rf"\ [{', '.join(_math(end) or '{-}' for end in content.ends)}]"
+        width += sum(_number_width(end) + _width(", ") for end in content.ends)
+    return Box(f"${source}$", width)
+
+
+def self_contained(tables: Sequence[str]) -> str:
+    """The tables in a group that defines each command of their formulas that the document lacks.
+
+    A symbol without a stand-in, such as one of amssymb, is then printed as its name.
+    """
+    source = "\n\\par\\medskip\n".join(tables)
+    formulas = re.findall(f"{_FORMULA_START}(.*?){_FORMULA_END}", source)
+    commands = sorted({name for text in formulas for name in re.findall(r"\\([A-Za-z]+)", text)})
+    definitions = [
+        rf"\providecommand{{\{name}}}" + _STAND_INS.get(name, rf"{{{{\mathrm{{{name}}}}}}}") + "%"
+        for name in commands
+    ]
+    source = source.replace(_FORMULA_START, "$").replace(_FORMULA_END, "$")
+    return ("\n".join(["{%", *definitions, source + "}"]) if commands else source) + "\n"
+
+
+def _width(words: str) -> float:
+    return sum(_WIDTHS.get(character, _OTHER_WIDTH * cell_len(character)) for character in words)
+
+
+def _number_width(number: str) -> float:
+    digits, _, exponent = number.partition("e")
+    power = _width("×10") + 0.8 * _width(str(int(exponent)).replace("-", "−")) if exponent else 0
+    return _width(digits.replace("-", "−")) + power
 
 
 def _math(text: str) -> str:
@@ -158,34 +210,11 @@ def _math(text: str) -> str:
     return rf"{number[1]}{{\times}}10^{{{int(number[2])}}}" if number[2] else text
 
 
-def _text(text: str) -> str:
-    """LaTeX for a heading. A formula of the grid's `[labels]` stays one."""
-    return rendered(text, _escaped, _formula)
-
-
 def _formula(formula: str) -> str:
     """A label's formula in LaTeX, with & and characters outside ASCII escaped."""
     formula = re.sub(r"(\\.)|&", lambda found: found[1] or r"\&", formula)
-    return "$" + "".join(c if c.isascii() else rf"\mbox{{{_escaped(c)}}}" for c in formula) + "$"
-
-
-def _formulas(sheet: Sheet) -> list[str]:
-    names = [name for column in sheet.columns for name in (column.scenario, column.algorithm)]
-    texts = [sheet.title, sheet.corner, sheet.axis, sheet.metric.label, *sheet.rows, *names]
-    return [formula for text in texts for formula in formulas_in(text)]
-
-
-def _self_contained(table: str, formulas: list[str]) -> str:
-    """The table in a group that defines each command of its formulas that the document lacks.
-
-    A symbol without a stand-in, such as one of amssymb, is then printed as its name.
-    """
-    commands = sorted({name for text in formulas for name in re.findall(r"\\([A-Za-z]+)", text)})
-    definitions = [
-        rf"\providecommand{{\{name}}}" + _STAND_INS.get(name, rf"{{{{\mathrm{{{name}}}}}}}") + "%"
-        for name in commands
-    ]
-    return "\n".join(["{%", *definitions, table + "}"]) if commands else table
+    source = "".join(c if c.isascii() else rf"\mbox{{{_escaped(c)}}}" for c in formula)
+    return f"{_FORMULA_START}{source}{_FORMULA_END}"
 
 
 def _escaped(text: str) -> str:

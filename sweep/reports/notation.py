@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Mapping, Sequence
 
 from sweep.grid.formulas import rendered, spelled_out
 from sweep.metrics import Metric
@@ -44,6 +45,26 @@ def with_spread(
     return text, f"{spread:.{min(decimals, max(2, reach + 1))}f}"
 
 
+def significant(
+    value: float, spread: float | None, digits: int, *, sign: str = "", scientific: bool = False
+) -> tuple[str, str]:
+    """A value with this many digits, and its half-width to the same place or its first digit."""
+    if value == 0 or not math.isfinite(value):
+        return with_spread(value, spread)
+    text = f"{value:{sign}.{digits - 1}e}"
+    decimals = digits - 1 - int(text.partition("e")[2])  # after rounding, as 9.996 becomes 10.0
+    is_fixed = 1 <= abs(value) < 1000 if scientific else _FIXED[0] <= abs(value) < _FIXED[1]
+    if is_fixed:
+        text = f"{float(text):{sign}.{max(decimals, 0)}f}"
+    if spread is None or spread <= _ROUNDING * abs(value):
+        return text, "" if spread is None else "0"
+    first = _exponent(float(f"{spread:.0e}"))  # the place of its first digit, after rounding
+    if is_fixed and _FIXED[0] <= spread < _FIXED[1]:
+        return text, f"{spread:.{max(decimals, -first, 0)}f}"
+    spread = round(spread, max(decimals, -first))
+    return text, f"{spread:.{max(decimals + _exponent(spread), 0)}e}"
+
+
 def name_and_unit(metric: Metric) -> tuple[str, str]:
     """Such as "Throughput" and " (bit/s)". The unit may be empty."""
     unit = re.search(r" \([^()]*\)$", metric.label)
@@ -56,11 +77,14 @@ def outage_in_words(metric: Metric, threshold: float) -> str:
     return f"{name} {'above' if metric.better == 'lower' else 'below'} {spelled(threshold)}{unit}"
 
 
-def losses_in_words(failed: int, missing: int, infeasible: int = 0) -> str:
-    """Such as " (2 failed, 1 missing)". Empty if nothing was lost."""
-    lost = {"infeasible": infeasible, "failed": failed, "missing": missing}
-    counts = [f"{count:,} {word}" for word, count in lost.items() if count]
-    return f" ({', '.join(counts)})" if counts else ""
+def counts_in_words(counts: Mapping[str, int]) -> list[str]:
+    """Such as "2 failed" and "1 missing", for the counts that are not zero."""
+    return [f"{count:,} {word}" for word, count in counts.items() if count]
+
+
+def in_brackets(remarks: Sequence[str]) -> str:
+    """Such as " (2 failed, stale)", to follow a name. Empty without remarks."""
+    return f" ({', '.join(remarks)})" if remarks else ""
 
 
 def one_line(text: str) -> str:

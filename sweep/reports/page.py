@@ -15,12 +15,13 @@ import tomli_w
 from sweep.errors import InputError
 from sweep.grid.decoding import parse
 from sweep.grid.presentation import View
+from sweep.reports.aggregates import run_summary
 from sweep.reports.figures import figure_of
 from sweep.reports.figures.references import legend_of
 from sweep.reports.notation import one_line
 from sweep.reports.paths import ShortPaths
 from sweep.reports.plots import checked_presentation, results_for
-from sweep.reports.runs import Choice, run_summary, warn
+from sweep.reports.runs import Choice, stale_warning, warn
 from sweep.reports.tables import (
     MOST_POINTS,
     Cell,
@@ -37,6 +38,7 @@ from sweep.statistics.axes import level
 from sweep.statistics.cautions import identical_draws
 from sweep.statistics.samples import losses
 from sweep.statistics.selection import COSTS, shown_metrics, with_headline
+from sweep.statistics.staleness import stale_in_words
 from sweep.statistics.summary import Summary, summarize
 from sweep.store.reader import StoredRun, results_of
 from sweep.store.restyling import read_restyled
@@ -77,7 +79,7 @@ section > pre { padding: .8rem; background: #f5f5f5 }
 def run_tables_html(run: Path) -> str:
     """The tables of `sweep aggregate` as a fragment, without styles."""
     # Without these classes, Jupyter would set a label between two dollars as mathematics.
-    tables = summary_html(run_summary(run, Choice()))
+    tables = summary_html(run_summary(run, {}))
     return f'<div class="tex2jax_ignore mathjax_ignore">\n{tables}\n</div>'
 
 
@@ -90,7 +92,7 @@ def summary_html(summary: Summary) -> str:
         )
     sheets = list(sheets_of(summary))
     rows = [row for sheet in sheets for section in sheet.sections() for row in section.rows]
-    marks = marks_of([cell for row in rows for cell in row.cells])
+    marks = marks_of([cell for row in rows for cell in row.cells], sheets)
     notes = ["± half-width of the 95% interval"] * marks.spread + ["[ ] 95% interval"] * marks.ends
     notes += [f"Bold: {best}" for best in [best_in_words(sheets)] if best]
     notes += [f"† reached seeds.max short of {stop_in_words(summary)}"] * marks.capped
@@ -107,8 +109,9 @@ def run_page(run: Path, choice: Choice) -> str:
 
 def _page(stored: StoredRun, choice: Choice) -> str:
     results = choice.narrow(results_of(stored, None))
-    repeats, warning = _repeats(results), identical_draws(results)
-    warn([warning])
+    repeats, identical = _repeats(results), identical_draws(results)
+    warn([stale_warning(stored, results), identical])
+    warnings = filter(None, [stale_in_words(results), identical])
     short = ShortPaths(
         name
         for scenario in results.grid.scenarios
@@ -131,7 +134,7 @@ def _page(stored: StoredRun, choice: Choice) -> str:
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
         f"<title>{title}</title>\n<style>{_STYLE}</style>\n</head>\n<body>\n<h1>{title}</h1>",
         f"<p>{_text(_progress(results, stored.manifest.shard, choice))}</p>",
-        *[f"<p><strong>Warning:</strong> {_text(warning)}</p>"] * bool(warning),
+        *(f"<p><strong>Warning:</strong> {_text(warning)}</p>" for warning in warnings),
         *(f"<p>Left out: {_text(a)}, which equals {_text(b)}.</p>" for a, b in repeats.items()),
         f"<nav>{' '.join(links)}</nav>",
         *(
@@ -259,7 +262,7 @@ def _table(sheet: Sheet) -> Iterator[str]:
         cells = (f'<th scope="colgroup" colspan="{len([*c])}">{_text(s)}</th>' for s, c in spans)
         yield f"<tr><td></td>{''.join(cells)}</tr>"
     yield _headings([sheet.corner, *(column.heading for column in sheet.columns)]) + "</thead>"
-    for index, (title, rows) in enumerate(sheet.sections()):
+    for index, (title, rows, _) in enumerate(sheet.sections()):
         title += f": {sheet.title}" if sheet.title and not index else ""
         span = len(sheet.columns) + 1
         yield f'<tbody><tr><th scope="rowgroup" colspan="{span}"><em>{_text(title)}</em></th></tr>'

@@ -5,23 +5,21 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from sweep.errors import InputError, SweepError
-from sweep.grid.presentation import ALL, Presentation, View, key_of, refusing
+from sweep.errors import InputError
+from sweep.grid.presentation import Presentation, View, key_of, refusing
 from sweep.metrics import split_entry
 from sweep.reports.destination import FIGURE_EXTENSIONS, check_report, write_report
 from sweep.reports.figures import draw_figure, figure_of
 from sweep.reports.figures.charts import axes_of
 from sweep.reports.figures.checks import checked_styles, unknown_labels
-from sweep.reports.runs import Choice, chosen_results, warn
+from sweep.reports.runs import Choice, chosen_results, stale_warning, warn
 from sweep.results import Results
 from sweep.statistics.cautions import identical_draws
-from sweep.statistics.selection import DERIVED, find_name
+from sweep.statistics.selection import DERIVED
 from sweep.store.metrics import shown
 from sweep.store.reader import StoredRun
 from sweep.store.restyling import read_restyled
-from sweep.system.shell import typed
 from sweep.terminal import say
-from sweep.wording import quoted
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -44,13 +42,13 @@ def run_plot(
 
     def read(stored: StoredRun) -> Plot:
         presentation = checked_presentation(stored, needs_figures=figure is not None)
-        name = None if figure is None else _find_figure(presentation, figure)
+        name = None if figure is None else presentation.find("figures", figure)
         view = (View() if name is None else presentation.figures[name]).but(keys)
         place = f"{presentation.path}: {key_of('figures', name)}" if name else ""
         with refusing(place):
             results, words = results_for(stored, view)
             drawn = draw_figure(results, view, axes)  # which reads the traces
-        warn([identical_draws(results)])
+        warn([stale_warning(stored, results), identical_draws(results)])
         return Plot(drawn, "-".join(["figure", *([name] if name else words)]) + ".png")
 
     return read_restyled(run, read)
@@ -63,47 +61,10 @@ def save_plot(figure: "Figure", path: Path) -> None:
     write_report(path, content_of(figure, check_report(path, FIGURE_EXTENSIONS)))
 
 
-def save_named(run: Path, figure: str = ALL) -> tuple[list[Path], list[str]]:
-    """Write one of the grid's figures, or all. Returns the files, and why any was not drawn.
-
-    A figure that cannot be drawn loses its old files in the run folder, which may be out of date.
-    """
-    written, faults = [], []
-    for files, fault in read_restyled(run, lambda stored: list(_named(stored, figure))):
-        try:
-            for path, content in files.items():
-                if fault:
-                    path.unlink(missing_ok=True)
-                else:
-                    write_report(path, content)
-                    written.append(path)
-        except (SweepError, OSError) as error:
-            fault = fault or str(error)
-        faults += [fault] * bool(fault)
-    return written, faults
-
-
-def leave_named(folder: Path) -> None:
-    """Write the named figures after a run. The rows are safe, so a fault is only a warning."""
-    try:
-        if not read_restyled(folder, lambda run: "figures" in run.source.grid.presentation.tables):
-            return
-        written, faults = save_named(folder)
-    except SweepError as error:
-        written, faults = [], [str(error)]
-    for path in written:
-        say(f"Figure: {path}")
-    for fault in faults:
-        say(f"warning: no figure: {fault}")
-    if faults:
-        say(f"The rows are saved. To draw again: sweep plot {typed(folder)} --figure all")
-
-
-def _named(stored: StoredRun, figure: str) -> Iterator[tuple[dict[Path, bytes], str]]:
-    """For each figure, its files with their contents, and why it has none."""
+def named_figures(stored: StoredRun, figure: str) -> Iterator[tuple[dict[Path, bytes], str]]:
+    """For this figure or all: its files with their contents, and why it has none."""
     presentation = checked_presentation(stored, needs_figures=True)
-    is_all = figure.casefold() == ALL
-    for name in presentation.figures if is_all else [_find_figure(presentation, figure)]:
+    for name in presentation.chosen("figures", figure):
         view = presentation.figures[name]
         paths = [stored.folder / f"{name}{extension}" for extension in _OWN_FORMATS]
         try:
@@ -158,11 +119,3 @@ def checked_presentation(stored: StoredRun, *, needs_figures: bool) -> Presentat
     for message in unknown_labels(presentation, metrics):
         say(f"warning: {message}")
     return presentation
-
-
-def _find_figure(presentation: Presentation, written: str) -> str:
-    if not presentation.figures:
-        raise InputError(
-            f"{presentation.path} has no figure {quoted(written)}; add a [figures.NAME] table"
-        )
-    return find_name(written, presentation.figures, "figure")

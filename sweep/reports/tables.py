@@ -18,6 +18,8 @@ from sweep.statistics.summary import Summary
 
 Point = dict[str, Any]  # a line of `Summary.statistics`, with its `Notes` under names like `_due`
 _EQUAL = 1e-6  # relative: two means that differ by no more than a solver's tolerance
+_ENDS = ("", "_low", "_high")  # of the columns of a value and its interval
+LOSSES = ("infeasible", "failed", "missing")  # the draws that enter no mean
 MOST_POINTS = 2000  # in a table that nobody asked for
 
 
@@ -27,6 +29,7 @@ class Column(NamedTuple):
     scenario: str  # empty unless scenarios stand side by side
     algorithm: str
     points: list[Point | None]
+    legend: str = ""  # what the grid's styles call it
 
     @property
     def present(self) -> list[Point]:
@@ -34,9 +37,19 @@ class Column(NamedTuple):
         return [point for point in self.points if point]
 
     @property
+    def name(self) -> str:
+        """Its legend, or else its label, which says so if it is a bound."""
+        return self.legend or self.algorithm + " (bound)" * self.present[0]["bound"]
+
+    @property
+    def is_stale(self) -> bool:
+        """Whether all its points are. If only some are, their cells say so."""
+        return all(point["stale"] for point in self.present)
+
+    @property
     def heading(self) -> str:
-        """The algorithm's label, saying so if it is a bound."""
-        return self.algorithm + (" (bound)" if self.present[0]["bound"] else "")
+        """Its name, saying so if it is stale."""
+        return self.name + " (stale)" * self.is_stale
 
 
 class Cell(NamedTuple):
@@ -49,13 +62,19 @@ class Cell(NamedTuple):
     best: bool = False
     capped: bool = False
     doubtful: bool = False  # errors in so few draws that the interval may be too narrow
+    unconverged: int = 0  # draws
+
+    def noting(self, remark: str) -> "Cell":
+        """The cell with one more remark, unless that is empty."""
+        return self._replace(remark=f"{self.remark} {remark}".strip())
 
     @property
     def tail(self) -> str:
         """What follows the value, as plain text."""
         parts = [f" ± {self.spread}"] * bool(self.spread)
         parts += [f" [{', '.join(self.ends)}]"] * bool(self.ends)
-        return "".join(parts) + f" {self.remark}" * bool(self.remark)
+        parts += [f" {self.remark}"] * bool(self.remark)
+        return "".join(parts) + f" ({self.unconverged:,} unconverged)" * bool(self.unconverged)
 
     def marks(self, best: str, capped: str) -> str:
         """Those that apply, in these characters."""
@@ -74,6 +93,7 @@ class Section(NamedTuple):
 
     title: str
     rows: list[Row]
+    is_detail: bool = False  # of the draws; a paper does not print it
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -88,9 +108,19 @@ class Sheet:
     metric: Metric
     outage: float | None
     target: float | None
+    digits: int | None = None  # significant; by default a number gets what its interval needs
 
     def sections(self) -> Iterator[Section]:
         """The means, what was asked for besides, and the draws unless `totals` tells all."""
+        unmarked = [not column.is_stale for column in self.columns]
+        for section in self._sections():
+            for index, row in enumerate(section.rows):
+                for at, column in compress(enumerate(self.columns), unmarked):
+                    if (point := column.points[index]) and point["stale"]:
+                        row.cells[at] = row.cells[at].noting("(stale)")
+            yield section
+
+    def _sections(self) -> Iterator[Section]:
         across = list(zip(self.rows, *(column.points for column in self.columns), strict=True))
 
         def section(title: str, cell: Callable[[Point], Cell]) -> Section:
@@ -103,9 +133,9 @@ class Sheet:
             if self.outage is not None:
                 name, unit = f"Outage ({outage_in_words(self.metric, self.outage)})", ""
             goal = f"{name} reaches {self.target:g}{unit}"
-            yield section(f"{self.axis} at which {goal}", _crossing)
+            yield section(f"{self.axis} at which {goal}", self._crossing)
             if "baseline" in first:
-                yield section(f"Gain over {first['baseline']} (dB)", _gain)
+                yield section(f"Gain over {first['baseline']} (dB)", self._gain)
             return
         yield Section(name + unit, [Row(heading, self._means(row)) for heading, *row in across])
         if "baseline" in first:
@@ -118,24 +148,22 @@ class Sheet:
                 title = f"{name}, percentile {key[1:].replace('_', '.')}{unit}"
                 yield section(title, partial(self._percentile, key))
             elif key == "outage" and self.outage is not None:
-                yield section(f"Outage: {outage_in_words(self.metric, self.outage)}", _outage)
+                yield section(f"Outage: {outage_in_words(self.metric, self.outage)}", self._outage)
             elif re.fullmatch(r"user_\d+", key):
-                yield section(f"Rate of user {key[5:]} (bit/s/Hz)", partial(_plain, key, 2))
+                yield section(f"Rate of user {key[5:]} (bit/s/Hz)", partial(self._plain, key, 2))
             elif key == "fairness":
-                yield section("Jain's fairness index", partial(_plain, key, 3))
+                yield section("Jain's fairness index", partial(self._plain, key, 3))
         if any(p.get("error_draws") is not None for c in self.columns for p in c.present):
-            yield section(" / ".join(self.metric.ratio or ()), _counts)
+            yield section(" / ".join(self.metric.ratio or ()), _counts)._replace(is_detail=True)
         if any(len(set(map(_draws, column.present))) > 1 for column in self.columns):
-            yield section("Draws in each mean", _draws)
+            yield section("Draws in each mean", _draws)._replace(is_detail=True)
 
     def totals(self) -> list[Row]:
         """What each algorithm's means rest on, and what it cost."""
         if self.target is not None:
             return []
         texts: dict[str, Callable[[list[Point]], str]] = {
-            "draws per mean": lambda points: _span(
-                [p["draws"] for p in points if not p["skipped"]]
-            ),
+            "draws per mean": lambda points: span([p["draws"] for p in points if not p["skipped"]]),
             "infeasible in all": partial(_total, "infeasible"),
             "failed in all": partial(_total, "failed"),
             "missing in all": partial(_total, "missing"),
@@ -204,9 +232,9 @@ class Sheet:
             return Cell()
         cell = self._estimate(point["difference"], point["difference_high"], sign="+")
         share = _share_of_draws(point["pairs"], point["_pairs_due"])
-        unconverged = _unconverged(point["unconverged"] + point["_baseline_unconverged"])
         identical = "(identical draws)" * (point["difference_high"] == point["difference"])
-        return cell._replace(remark=" ".join(filter(None, [share, identical, unconverged])))
+        cell = cell._replace(unconverged=point["unconverged"] + point["_baseline_unconverged"])
+        return _compared(cell.noting(share).noting(identical), point)
 
     def _percentile(self, key: str, point: Point) -> Cell:
         if point[key] is None:
@@ -217,7 +245,40 @@ class Sheet:
 
     def _estimate(self, value: float, high: float | None, sign: str = "") -> Cell:
         spread, scientific = None if high is None else high - value, self.metric.scale == "log"
-        return Cell(*notation.with_spread(value, spread, sign=sign, scientific=scientific))
+        if self.digits is None:
+            return Cell(*notation.with_spread(value, spread, sign=sign, scientific=scientific))
+        texts = notation.significant(value, spread, self.digits, sign=sign, scientific=scientific)
+        return Cell(*texts)
+
+    def _number(self, value: float, usual: str, sign: str = "") -> str:
+        """The value with the digits that were asked for, or else as `usual`."""
+        return (
+            notation.significant(value, None, self.digits, sign=sign)[0] if self.digits else usual
+        )
+
+    def _plain(self, key: str, decimals: int, point: Point) -> Cell:
+        if point[key] is None:
+            return Cell()
+        return Cell(self._number(point[key], notation.rounded(point[key], decimals)))
+
+    def _outage(self, point: Point) -> Cell:
+        if point["outage"] is None:
+            return Cell()
+        share, *ends = (self._plain(f"outage{end}", 2, point).value for end in _ENDS)
+        return Cell(share, ends=tuple(ends))
+
+    def _crossing(self, point: Point) -> Cell:
+        if point["crossing"] is None:
+            return Cell()
+        numbers = (point[f"crossing{end}"] for end in _ENDS)
+        value, *ends = ("-" if x is None else self._number(x, f"{x:.2f}") for x in numbers)
+        return _marked(Cell(value, ends=tuple(ends), capped=point["capped"]), point)
+
+    def _gain(self, point: Point) -> Cell:
+        gain = point["gain_db"]
+        if gain is None:
+            return Cell()
+        return _compared(Cell(self._number(gain, f"{gain:+.2f}", sign="+")), point)
 
 
 def _is_symmetric(mean: float, low: float, high: float) -> bool:
@@ -328,8 +389,8 @@ class Marks(NamedTuple):
     notes: list[str]  # on the marks that every format writes alike
 
 
-def marks_of(cells: list[Cell]) -> Marks:
-    """What a reader of these cells must be told."""
+def marks_of(cells: list[Cell], sheets: list[Sheet]) -> Marks:
+    """What a reader of these cells, which are of these sheets, must be told."""
     notes = {
         "(n/N) over n of N draws; the others are infeasible, failed or missing": any(
             re.match(r"\([\d,]+/[\d,]+\)", cell.remark) for cell in cells
@@ -337,9 +398,15 @@ def marks_of(cells: list[Cell]) -> Marks:
         f"? fewer than {FEWEST_ERROR_DRAWS} draws have errors; if errors come in bursts, the "
         "interval is too narrow": any(cell.doubtful for cell in cells),
         "unconverged: draws on which the method reached max_iterations, or stalled": any(
-            "unconverged" in cell.remark for cell in cells
+            cell.unconverged for cell in cells
         ),
         "skipped: the curve fell below seeds.floor": any(c.value == "skipped" for c in cells),
+        "stale: its code or its inputs have changed since it was computed": any(
+            p["stale"] or p.get("baseline_stale")
+            for sheet in sheets
+            for column in sheet.columns
+            for p in column.present
+        ),
     }
     ends = any(cell.ends for cell in cells)
     return Marks(
@@ -380,17 +447,6 @@ def left_out(summary: Summary) -> str:
     return f"Left out, as they lack the metric: {'; '.join(names)}{more}"
 
 
-def _plain(key: str, decimals: int, point: Point) -> Cell:
-    return Cell() if point[key] is None else Cell(notation.rounded(point[key], decimals))
-
-
-def _outage(point: Point) -> Cell:
-    if point["outage"] is None:
-        return Cell()
-    share, *ends = (notation.rounded(point[f"outage{end}"]) for end in ("", "_low", "_high"))
-    return Cell(share, ends=tuple(ends))
-
-
 def _won(point: Point) -> Cell:
     if point["won"] is None:
         return Cell()
@@ -398,14 +454,14 @@ def _won(point: Point) -> Cell:
     share = f"{point['won']:.0%}"
     if 0 < wins < point["contests"]:
         share = {"0%": "<1%", "100%": ">99%"}.get(share, share)
-    return Cell(f"{wins:,} of {point['contests']:,}", remark=f"({share})")
+    return _compared(Cell(f"{wins:,} of {point['contests']:,}", remark=f"({share})"), point)
 
 
 def _draws(point: Point) -> Cell:
     if point["skipped"]:
         return Cell()
-    lost = notation.losses_in_words(point["failed"], point["missing"], point["infeasible"])
-    return Cell(f"{point['draws']:,}", remark=lost.strip())
+    lost = notation.counts_in_words({kind: point[kind] for kind in LOSSES})
+    return Cell(f"{point['draws']:,}").noting(notation.in_brackets(lost).strip())
 
 
 def _counts(point: Point) -> Cell:
@@ -414,30 +470,15 @@ def _counts(point: Point) -> Cell:
     return Cell(f"{point['numerator']:,.0f} / {point['denominator']:,.0f}")
 
 
-def _crossing(point: Point) -> Cell:
-    if point["crossing"] is None:
-        return Cell()
-    value, *ends = (point[f"crossing{end}"] for end in ("", "_low", "_high"))
-    texts = tuple("-" if end is None else f"{end:.2f}" for end in ends)
-    return _marked(Cell(f"{value:.2f}", ends=texts, capped=point["capped"]), point)
-
-
 def _marked(cell: Cell, point: Point) -> Cell:
     """With what a reader must know of the draws behind it."""
-    remarks = [
-        _share_of_draws(point["draws"], point["_due"]),
-        "(identical draws)" * point["_identical"],
-        _unconverged(point["unconverged"]),
-    ]
-    return cell._replace(remark=" ".join(filter(None, remarks)), doubtful=point["_doubtful"])
+    cell = cell.noting(_share_of_draws(point["draws"], point["_due"]))
+    cell = cell.noting("(identical draws)" * point["_identical"])
+    return cell._replace(doubtful=point["_doubtful"], unconverged=point["unconverged"])
 
 
-def _unconverged(draws: int) -> str:
-    return f"({draws:,} unconverged)" if draws else ""
-
-
-def _gain(point: Point) -> Cell:
-    return Cell() if point["gain_db"] is None else Cell(f"{point['gain_db']:+.2f}")
+def _compared(cell: Cell, point: Point) -> Cell:
+    return cell.noting("(stale baseline)" * point["baseline_stale"])
 
 
 def _share_of_draws(draws: int, due: int) -> str:
@@ -445,11 +486,16 @@ def _share_of_draws(draws: int, due: int) -> str:
 
 
 def _total(key: str, points: list[Point]) -> str:
-    """The entries of one vector share their draws."""
-    return f"{sum({point['_point']: point[key] for point in points}.values()):,}"
+    return f"{total(key, points):,}"
 
 
-def _span(counts: list[int]) -> str:
+def total(key: str, points: list[Point]) -> int:
+    """The sum of a count of draws. The entries of one vector share theirs."""
+    return sum({point["_point"]: point[key] for point in points}.values())
+
+
+def span(counts: list[int]) -> str:
+    """Such as "500" and "20 to 2,000"."""
     least, most = min(counts, default=0), max(counts, default=0)
     return f"{most:,}" if least == most else f"{least:,} to {most:,}"
 

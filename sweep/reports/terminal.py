@@ -42,11 +42,11 @@ def summary_text(summary: Summary, width: int = _WIDTH_OF_A_FILE) -> str:
     lines: list[str] = []
     sheets, cells = list(sheets_of(summary)), []
     for sheet in sheets:
-        for index, (title, rows) in enumerate(sheet.sections()):
+        for index, (title, rows, _) in enumerate(sheet.sections()):
             lines.append(one_line(f"{title}: {sheet.title}" if sheet.title else title))
             lines += _table(sheet, rows, [] if index else sheet.totals(), width)
             cells += [cell for row in rows for cell in row.cells]
-    used, best = marks_of(cells), best_in_words(sheets)
+    used, best = marks_of(cells, sheets), best_in_words(sheets)
     marks = ["± half-width of the 95% interval"] * used.spread
     lines.append(_GAP.join(marks + ["[ ] 95% interval"] * used.ends + [f"* {best}"] * bool(best)))
     lines += [f"! reached seeds.max short of {stop_in_words(summary)}"] * used.capped

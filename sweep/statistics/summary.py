@@ -21,6 +21,7 @@ from sweep.statistics.intervals import Estimate
 from sweep.statistics.ratios import has_few_bursts
 from sweep.statistics.samples import Sample, Whole
 from sweep.statistics.selection import COSTS, find_name, shown_metrics
+from sweep.statistics.staleness import stale_baselines, stale_points
 
 Columns = dict[str, NDArray[Any]]
 
@@ -127,7 +128,10 @@ def summarize(
         **per_point({"infeasible": lost.infeasible, "skipped": results.skipped}),
         **own("contests", "numerator", "denominator", "error_draws"),
         **per_point({"unconverged": unconverged}),
+        **per_point({"stale": stale_points(results)}),
     }
+    if baseline is not None:
+        columns |= per_point({"baseline_stale": stale_baselines(results, baseline)})
     metrics = shown_metrics(results)
     if "entry" in columns and all(metric.at is None for metric in metrics.values()):
         columns["entry"] = columns["entry"].cast(pa.int64())

@@ -60,6 +60,8 @@ def at_target(summary: Summary, target: float, baseline: str | None) -> Summary:
         columns[name] = pa.array((by_curve(name) * between).sum(axis=1).astype(np.int64))
     columns |= {name: table[name].take(first) for name in ("bound", "metric")}
     columns["capped"] = pa.array(beside(by_curve("capped")))
+    marks = [name for name in ("stale", "baseline_stale") if name in table.column_names]
+    columns |= {name: table[name].take(first) for name in marks}
     warnings = list(summary.warnings)
     if count := int(np.count_nonzero(unreached & ~summary.lacking)):
         warnings.append(f"no crossing for {counted(count, 'curve')}, as sweep never extrapolates")

@@ -1,4 +1,4 @@
-"""Take a run's figures, styles and labels from its grid file as that is now."""
+"""Take a run's figures, tables, styles and labels from its grid file as that is now."""
 
 import contextlib
 import os

@@ -184,9 +184,12 @@ def wrapped(text: str, inches: float) -> str:
     # While lines are broken, a word of about its width stands in for each formula.
     text = rendered(text, one_line, lambda formula: "\0" * _width_of(formula) + "\1")
     width = int(16 * inches * len(text) / max(cell_len(re.sub("[\0\1]", "x", text)), 1))
-    lines = textwrap.fill(text, max(width, 8), max_lines=6, break_on_hyphens=False)
+    lines = textwrap.fill(text, max(width, 8), break_on_hyphens=False)
     lines = re.sub("[\0\1]", lambda part: "\1" * (part[0] == "\1"), lines.replace("$", r"\$"))
-    return re.sub("\1", lambda _: f"${next(formulas)}$", lines)
+    kept = re.sub("\1", lambda _: f"${next(formulas)}$", lines).split("\n")
+    if len(kept) > 6:  # the end stays, as the remarks on a curve's draws stand there
+        kept = [*kept[:2], f"{kept[2]} [...]", *kept[-3:]]
+    return "\n".join(kept)
 
 
 def _width_of(formula: str) -> int:

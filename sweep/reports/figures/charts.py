@@ -30,6 +30,7 @@ from sweep.statistics.selection import (
     shown_metrics,
     with_headline,
 )
+from sweep.statistics.staleness import stale_baselines, stale_points
 from sweep.statistics.summary import means_by_entry
 from sweep.statistics.traces import MOMENTS, mean_traces
 
@@ -58,6 +59,8 @@ class Line:
     missing: int
     infeasible: int
     unconverged: int
+    stale: frozenset[bool]  # of its points, which may be of several curves
+    has_stale_baseline: bool
     x_ends: tuple[Real, Real] | None = None  # the interval of x, if that is a mean too
 
 
@@ -238,6 +241,7 @@ def _chart(headlines: Headlines, metric: Metric, view: View, keys: list[Key]) ->
     is_counted = sample.kinds.is_share | (view.outage is not None)  # and so it is no loss
     lost = lost._replace(infeasible=np.where(is_counted, 0, lost.infeasible))
     unconverged = samples.unconverged(results)
+    stale, stale_baseline = stale_points(results), stale_baselines(results, view.baseline)
     rulers, tracks = place(grid, keys, view.xscale)
     lines = []
     for track in tracks:
@@ -263,6 +267,8 @@ def _chart(headlines: Headlines, metric: Metric, view: View, keys: list[Key]) ->
                 missing=missing,
                 infeasible=infeasible,
                 unconverged=int(unconverged[list(set(points))].sum()),
+                stale=frozenset(stale[points].tolist()),
+                has_stale_baseline=bool(stale_baseline[points].any()),
             )
             lines.append(line)
     y = Ruler(label, logarithmic=logarithmic and _suits_logarithms(line.y for line in lines))

@@ -1,5 +1,6 @@
-"""Find the mistakes in a grid's figures, styles and labels that need no rows to be seen."""
+"""Find the mistakes in a grid's figures, tables, styles and labels that show without rows."""
 
+import math
 import os
 from collections.abc import Collection, Mapping
 from functools import cache
@@ -9,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from sweep.grid.formulas import for_matplotlib, formulas_in
-from sweep.grid.presentation import Presentation, Style, View, key_of, refusing
+from sweep.grid.presentation import Presentation, Style, TableView, View, key_of, refusing
 from sweep.grid.values import Grid
 from sweep.keys.table import at
 from sweep.metrics import USER_RATES, Metric, split_entry
@@ -17,6 +18,7 @@ from sweep.reports.figures.charts import axes_of
 from sweep.reports.figures.places import SCENARIO, SNR, Ruler, default_key, place
 from sweep.reports.figures.references import check_references
 from sweep.reports.figures.styles import Styles
+from sweep.reports.parameters import SEEDS, keys_of
 from sweep.results import Real, Results
 from sweep.statistics.axes import varied_axes
 from sweep.statistics.selection import DERIVED, find_metric, find_name, select
@@ -46,6 +48,12 @@ def check_before_run(grid: Grid, declared: Mapping[str, Mapping[str, Metric]]) -
             shown = view.metric or grid.metric
             has_entries = shown in {*vectors, USER_RATES} if shown else vectors - {USER_RATES}
             check_references(view, grid, None if has_entries and view.x is None else axis)
+    outputs: dict[str, str] = {}
+    for name, table in presentation.named_tables.items():
+        with refusing(presentation.path, key_of("tables", name)):
+            _check_table(grid, table, metrics, is_open=is_open)
+            if table.output and outputs.setdefault(os.path.normpath(table.output), name) != name:
+                raise ValueError("output: an earlier table is written there; choose another file")
 
 
 def checked_styles(presentation: Presentation) -> Styles:
@@ -63,9 +71,12 @@ def unknown_labels(presentation: Presentation, metrics: Collection[str]) -> list
     """A message for each entry of `[labels]` that names no axis."""
     axes = [pair for grid in presentation.grids for pair in varied_axes(grid).items()]
     known = [SNR, "power_dbm", SCENARIO, *MOMENTS, *metrics, *(axis.key for _, axis in axes)]
+    scenarios = (scenario for grid in presentation.grids for scenario in grid.scenarios)
+    if presentation.labels:  # a table of parameters shows any key
+        known += [SEEDS, *{key: 0 for s in scenarios for key in keys_of(s, with_defaults=True)}]
     folded = {name.casefold() for name in known}
     return [
-        f"{presentation.path}: {key_of('labels', name)}: no varied key, option or metric has this "
+        f"{presentation.path}: {key_of('labels', name)}: no key, varied option or metric has this "
         f"name; {suggest(name, known)}"
         for name in presentation.labels
         if name.partition("[")[0] not in folded
@@ -128,11 +139,7 @@ def _check_against(
     if view.output is not None:
         with at("output"):
             check_report(directory / os.path.expanduser(view.output), FIGURE_EXTENSIONS)
-    if view.metric is not None and not is_open:
-        find_metric(view.metric, metrics)
-    if view.baseline is not None:
-        find_name(view.baseline, grid.algorithms, "baseline")
-    chosen = _narrowed(grid, view)
+    chosen = _chosen(grid, view, metrics, is_open=is_open)
     try:
         moment, across, keys = axes_of(chosen, view, metrics)
     except ValueError:
@@ -150,8 +157,38 @@ def _check_against(
     return (x, places) if keys or (np.ptp(places) and not x.categories) else None
 
 
-def _narrowed(grid: Grid, view: View) -> Grid:
-    """The part of the grid that the view chooses."""
+def _check_table(grid: Grid, table: TableView, metrics: list[str], *, is_open: bool) -> None:
+    from sweep.reports.destination import check_report, spare_inputs
+    from sweep.reports.exports import choose_format
+
+    format_name = "latex"
+    if table.output is not None:
+        with at("output"):
+            output = grid.presentation.path.parent / os.path.expanduser(table.output)
+            format_name = choose_format(table.format, output).name
+            check_report(output, [output.suffix.lower()])
+            spare_inputs(output, grid)
+    elif table.format is not None and table.format.casefold() != format_name:
+        raise ValueError('format: is that of `output`; add output = "FILE", or remove it')
+    table.check(format_name)
+    for key in ("scenario", "algorithm", "snr", "power"):
+        if key in table.model_fields_set and not getattr(table, key):
+            raise ValueError(f"{key}: the list is empty; name at least one, or remove it")
+    chosen = _chosen(grid, table, metrics, is_open=is_open)
+    if table.baseline and table.baseline.casefold() not in map(str.casefold, chosen.algorithms):
+        raise ValueError(f"baseline: no chosen scenario runs {quoted(table.baseline)}")
+    if not all(0 <= percent <= 100 for percent in table.percentile):
+        raise ValueError("percentile: needs numbers from 0 to 100, such as 5")
+    if table.target is not None and not (math.isfinite(table.target) and len(chosen.snr_db) > 1):
+        raise ValueError("target: needs a finite value, and two SNRs to interpolate between")
+
+
+def _chosen(grid: Grid, view: View | TableView, metrics: list[str], *, is_open: bool) -> Grid:
+    """The part of the grid that the view chooses. Raises InputError for a name that it lacks."""
+    if view.metric is not None and not is_open:
+        find_metric(view.metric, metrics)
+    if view.baseline is not None:
+        find_name(view.baseline, grid.algorithms, "baseline")
     nothing = Results(
         grid=grid,
         rows=pa.table({"status": pa.array([], pa.string())}),

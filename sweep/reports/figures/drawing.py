@@ -15,7 +15,7 @@ from sweep.grid.presentation import View
 from sweep.reports.figures import canvas, heatmap, scales
 from sweep.reports.figures.canvas import COLUMN_WIDTH, PAGE_WIDTH, Canvas, wrapped
 from sweep.reports.figures.charts import Chart, Line
-from sweep.reports.figures.layout import Look, Panel, lay_out, losses_of, unconverged_of
+from sweep.reports.figures.layout import Look, Panel, lay_out
 from sweep.reports.figures.styles import Styles
 from sweep.results import Real
 from sweep.terminal import say
@@ -96,13 +96,10 @@ def _draw_lines(
             first = shared[0] if shared else None
             axes = given or figure.add_subplot(rows, columns, index + 1, sharex=first, sharey=first)
             zeros |= _draw_panel(axes, panel, limits, bands=view.bands)
-            title = panel.title
-            if view.legend == "none":  # which would have counted these draws
-                own_lines = [line for line, _ in panel.lines]
-                title = title if count > 1 else losses_of(own_lines)
-                title = (title + unconverged_of(own_lines, styles)).strip()
+            title = panel.title_without_legend if view.legend == "none" else panel.title
             if title:
-                axes.set_title(wrapped(title, width / columns - 0.2))
+                scale = 9 / float(axes.title.get_fontsize())  # the user's axes have their own font
+                axes.set_title(wrapped(title, scale * (width / columns - 0.2)))
             if index % columns == 0 or not shared:
                 axes.set_ylabel(wrapped(chart.y.label, height / rows - 0.2))
             else:

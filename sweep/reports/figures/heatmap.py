@@ -14,7 +14,7 @@ from sweep.grid.presentation import View
 from sweep.reports.figures import canvas
 from sweep.reports.figures.canvas import COLUMN_WIDTH, PAGE_WIDTH, wrapped
 from sweep.reports.figures.charts import Chart, Line
-from sweep.reports.figures.layout import MOST_PANELS, losses_of, name_of, unconverged_of
+from sweep.reports.figures.layout import MOST_PANELS, name_of, remarks_on
 from sweep.reports.figures.places import Ruler
 from sweep.reports.figures.styles import Styles
 from sweep.results import Real
@@ -49,7 +49,9 @@ def draw(figure: Figure, given: Axes | None, chart: Chart, view: View, styles: S
         panels.append(axes)
         _draw_cells(axes, line, (xs, ys), scale, inches)
         names = [styles.worded(line.case, line.names) * named, name_of(line, styles)]
-        title = ": ".join(filter(None, names)) + unconverged_of([line], styles) + losses_of([line])
+        title = ": ".join(filter(None, names))
+        if remarks := remarks_on([line]):
+            title = (title or line.algorithm.label) + remarks
         axes.set_title(wrapped(title, inches))
         axes.tick_params(length=0, labelleft=index % across == 0)
         axes.grid(False)

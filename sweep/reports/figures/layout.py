@@ -16,7 +16,7 @@ from sweep.grid.values import Algorithm
 from sweep.reports.figures.charts import Chart, Line, ReferenceLine
 from sweep.reports.figures.looks import LOOKS
 from sweep.reports.figures.styles import Styles
-from sweep.reports.notation import losses_in_words
+from sweep.reports.notation import counts_in_words, in_brackets
 from sweep.reports.tables import fit_together
 from sweep.statistics.selection import family_of
 
@@ -45,6 +45,7 @@ class Panel(NamedTuple):
     title: str
     lines: list[tuple[Line, Look]]  # a look has the line's label
     references: list[tuple[ReferenceLine, Look]]
+    title_without_legend: str  # which says what the legend would have said of the draws
 
 
 @dataclass(frozen=True)
@@ -82,8 +83,22 @@ def lay_out(charts: Sequence[Chart], choice: str, styles: Styles) -> Layout:
         references.append((reference, _reference_look(reference, turn)))
 
     def panel(chart: Chart, title: str, members: list[tuple[Entry, Line]]) -> Panel:
-        title = title + losses_of(line for _, line in members) if len(groups) > 1 else ""
-        return Panel(chart, title, [(line, looks[entry]) for entry, line in members], references)
+        lines, title = [line for _, line in members], title * (len(groups) > 1)
+        titled = title + remarks_on(lines)
+        stale = [
+            _legend_text(case, [line], styles, alone=alone, counted=False)
+            for (case, _), line in members
+            if _staleness([line]) and len(lines) > 1
+        ]
+        # "Partly stale" would not say which lines are.
+        parts = [title + in_brackets(_counts(lines)), *stale] if stale else [titled]
+        return Panel(
+            chart=chart,
+            title=titled if len(groups) > 1 else "",
+            lines=[(line, looks[entry]) for entry, line in members],
+            references=references,
+            title_without_legend="; ".join(filter(None, map(str.strip, parts))),
+        )
 
     legend = [*looks.values(), *(look for _, look in references)]
     return Layout(
@@ -104,16 +119,17 @@ def _shared_names(lines: list[Line]) -> list[str]:
     return [name for name in lines[0].names if all(name in line.names for line in lines)]
 
 
-def _legend_text(case: str, lines: list[Line], styles: Styles, *, alone: bool) -> str:
-    """Empty if the styles take the entry out of the legend. One with losses always stays."""
+def _legend_text(
+    case: str, lines: list[Line], styles: Styles, *, alone: bool, counted: bool = True
+) -> str:
+    """Empty if the styles take the entry out of the legend. One with remarks always stays."""
     names, algorithm = _shared_names(lines), lines[0].algorithm
     text = styles.legend_of_pair(names, [algorithm.label, family_of(algorithm)])
     if text is None:
         label = "" if alone and case else name_of(lines[0], styles, names)
         text = ": ".join(filter(None, [_case_text(case, lines[0], styles, names), label]))
-        text += unconverged_of(lines, styles)
-    if losses := losses_of(lines):
-        return (text or ": ".join(filter(None, [case, algorithm.label]))) + losses
+    if remarks := remarks_on(lines) if counted else in_brackets(_staleness(lines)):
+        return (text or ": ".join(filter(None, [case, algorithm.label]))) + remarks
     return text
 
 
@@ -123,23 +139,20 @@ def _case_text(case: str, line: Line, styles: Styles, names: Sequence[str]) -> s
     return f"{case}, {line.fixed}" if case and line.fixed and worded == case else worded
 
 
-def losses_of(lines: Iterable[Line]) -> str:
-    """Their failed, missing and infeasible draws, to follow a name."""
-    losses = ((line.failed, line.missing, line.infeasible) for line in lines)
-    return losses_in_words(*map(sum, zip(*losses, strict=True)))
+def remarks_on(lines: Sequence[Line]) -> str:
+    """What a reader must know of their draws, such as " (2 failed, stale)". No style changes it."""
+    return in_brackets([*_counts(lines), *_staleness(lines)])
 
 
-def unconverged_of(lines: list[Line], styles: Styles) -> str:
-    """A note such as " (3 unconverged)" for these lines.
+def _counts(lines: Sequence[Line]) -> list[str]:
+    kinds = ("unconverged", "infeasible", "failed", "missing")
+    return counts_in_words({kind: sum(getattr(line, kind) for line in lines) for kind in kinds})
 
-    An algorithm whose label a style rewords is left out: its limit is taken as a fixed budget.
-    """
-    draws = 0
-    for label in {line.algorithm.label for line in lines}:
-        own = [line for line in lines if line.algorithm.label == label]
-        if styles.worded(label, _shared_names(own)) == label:
-            draws += sum(line.unconverged for line in own)
-    return f" ({draws:,} unconverged)" if draws else ""
+
+def _staleness(lines: Sequence[Line]) -> list[str]:
+    stale = {is_stale for line in lines for is_stale in line.stale}
+    words = ["partly stale" if False in stale else "stale"] * (True in stale)
+    return words + ["stale baseline"] * any(line.has_stale_baseline for line in lines)
 
 
 def _groups(

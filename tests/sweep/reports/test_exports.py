@@ -98,7 +98,7 @@ def test_mat_has_a_column_vector_for_each_column(summary):
 def test_every_format_shows_the_losses_of_a_run_without_results(known, grid):
     content = known.render(summarize(results_of(rate=lambda *_: None, **grid), **EVERYTHING))
     assert (b"snr" in content.lower()) == (not grid)
-    assert b"failed" in content and b"missing" in content
+    assert b"missing" in content and (b"failed" in content) == (known.name != "latex")
 
 
 def test_csv_keeps_formulas_from_a_spreadsheet_but_leaves_numbers_alone():
@@ -121,7 +121,7 @@ def test_latex_compiles_and_prints_labels_as_they_are(tmp_path, summary):
     labels = (*HOSTILE, "a--b<c>|", "中文", '"x"')
     tables = [
         summary,
-        summarize(results_of(scenario("50% #1", labels)), baseline="a_b & c"),
+        summarize(results_of(scenario("50% #1", labels), scenario()), baseline="a_b & c"),
         summarize(results_of(*(scenario(name) for name in ("[1]", "*", *labels)), snr_db=[0.0])),
         summarize(results_of(*(scenario(name) for name in HOSTILE[:3]))),
         summarize(
@@ -136,10 +136,10 @@ def test_latex_compiles_and_prints_labels_as_they_are(tmp_path, summary):
         "50% #1",
         "[1]",
         "U+4E2D",
-        "2 (2 failed, 1 missing)",
+        "(2/5)",
         "†",
         "m 1 & 5% below 0",
-        "6.2×10−6",
+        "(6.2 ± 0.20)×10−6",
     ):
         assert expected in text
 

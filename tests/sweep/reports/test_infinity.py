@@ -40,7 +40,9 @@ def test_every_format_holds_it(study, grid):
         assert [float(row["bits"]) for row in csv.DictReader(file)] == [1, 2, math.inf]
     assert pq.read_table("a.parquet")["bits"].to_pylist() == [1, 2, math.inf]
     assert loadmat("a.mat")["bits"].ravel().tolist() == [1, 2, math.inf]
-    assert all("bits=inf" in (study.path / f"a.{e}").read_text("utf-8") for e in ("tex", "txt"))
+    assert "bits=inf" in (study.path / "a.txt").read_text("utf-8")
+    latex = (study.path / "a.tex").read_text("utf-8")
+    assert "bits=inf" in latex or r"$\infty$" in latex  # in a label, or as a key's value
     assert ",0.5," in study.sweep("aggregate", "grid.toml", "--format", "pgfplots").out
     draws = study.sweep("aggregate", "grid.toml", "--per-draw", "--format", "json").out
     assert strict(draws)[-1]["bits"] == "inf" and study.counts() == (6, 0, 0)

@@ -99,7 +99,8 @@ def test_labels_reach_every_table_and_names_stay_text(finished):
     table = finished.sweep("aggregate", "grid.toml").out
     assert table.startswith("Rate ρ (bit/s)") and "E_b/N_0 (dB)" in table and "a$b$" in table
     latex = finished.sweep("aggregate", "grid.toml", "--format", "latex", "--outage", "3").out
-    assert r"$E_b/N_0$ (dB) & mine & a\$b\$" in latex and r"Rate $\rho$ below 3 (bit/s)" in latex
+    assert r"$E_b/N_0$ (dB) & Proposed, $\alpha = 1$ & a\$b\$" in latex
+    assert r"Rate $\rho$ below 3 (bit/s)" in latex
 
 
 def test_the_submitted_tables_hold_when_the_file_is_gone_or_is_another_study(finished):

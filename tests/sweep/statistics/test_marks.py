@@ -54,9 +54,10 @@ def test_unconverged_draws_are_counted_and_marked_also_in_a_gain_over_them(study
     study.grid(["mine:solve", "naive-af"], seeds=4)
     assert study.submit().out.count("(2 unconverged)") == 1
     assert sweep.load_aggregate(study.run)["unconverged"].to_pylist() == [0, 2, 0, 0]
-    for form in ("table", "latex"):
+    for form, mark, count in (("table", "(2 unconverged)", 2), ("latex", r"\ddagger", 3)):
         table = study.sweep("aggregate", study.run, "--baseline", "mine:solve", "--format", form)
-        assert table.out.count("(2 unconverged)") == 2 and "or stalled" in table.out
+        assert table.out.count(mark) == count and "or stalled" in table.out
+        assert "(2 unconverged)" in table.out
     study.sweep("report", study.run)
     assert "(2 unconverged)" in (study.run / "report.html").read_text("utf-8")
     low, high = sweep.load_aggregate(study.run)["mean"].to_pylist()[:2]
@@ -64,7 +65,7 @@ def test_unconverged_draws_are_counted_and_marked_also_in_a_gain_over_them(study
     assert "(2 unconverged)" in crossings.out
 
 
-def test_a_figure_counts_unconverged_draws_unless_a_style_words_the_name(study):
+def test_a_figure_counts_unconverged_draws_whatever_a_style_calls_the_curve(study):
     study.plugin(
         """
         import sweep
@@ -87,7 +88,7 @@ def test_a_figure_counts_unconverged_draws_unless_a_style_words_the_name(study):
     assert "(2 unconverged)" in heat_map.axes[0].get_title().replace("\n", " ")
     with (study.path / "grid.toml").open("a") as file:
         file.write('\n[styles]\n"mine:solve".legend = "Five steps"\n')
-    assert "Five steps" in labels()
+    assert "Five steps (2 unconverged)" in labels()
 
 
 def test_a_difference_that_is_the_same_in_every_pair_is_marked(study):

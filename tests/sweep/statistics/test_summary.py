@@ -210,7 +210,8 @@ def test_a_varied_key_never_takes_the_place_of_another_column():
     plain = summarize(results_of(scenario("s", labels)), **everything).drop_columns("n")
     keys = dict.fromkeys([*plain.column_names, "n"], -1) | {"vary_mean": -2}
     summary = summarize(results_of(replace(scenario("s", labels), varied=keys)), **everything)
-    newer = "infeasible", "skipped", "contests", "unconverged"  # these yield to a key
+    # These yield to a key.
+    newer = "infeasible", "skipped", "contests", "unconverged", "stale", "baseline_stale"
     names = ["sweep_" * (name in newer) + name for name in plain.column_names]
     assert summary.select(names).rename_columns(plain.column_names).equals(plain)
     assert all(summary[name].to_pylist() == [-1] * 3 for name in newer)

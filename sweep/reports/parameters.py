@@ -1,0 +1,109 @@
+"""What a table of parameters says: the keys of a grid's scenarios, their SNRs and their draws."""
+
+import json
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import pairwise
+from typing import Any
+
+from sweep.channels.source import ChannelSource
+from sweep.grid.formulas import marked
+from sweep.grid.values import Grid, Scenario
+from sweep.keys.table import Table
+from sweep.models.generator import Generator
+from sweep.statistics.axes import axis_label, is_number, spelled
+
+SEEDS = "seeds"  # the key of `[labels]` that names the line of the draws
+_MOST_LISTED = 5  # of values in equal steps
+
+
+def parameters_of(grid: Grid) -> dict[str, dict[str, str]]:
+    """Each parameter's label and its values: first, under "", those that all scenarios share, and
+    then the others under the name of each scenario as the grid file gives it.
+    """
+    families = defaultdict(list)
+    for scenario in grid.scenarios:
+        families[scenario.family].append(scenario)
+    keys = list(dict.fromkeys(key for scenario in grid.scenarios for key in keys_of(scenario)))
+    # A key that is left at its default is shown if `[labels]` names it.
+    keys += [key for key in grid.presentation.labels if key not in map(str.casefold, keys)]
+    own = {family: _of_family(grid, members, keys) for family, members in families.items()}
+    first, *others = own.values()
+    shared = {key: text for key, text in first.items() if all(o.get(key) == text for o in others)}
+    groups = {"": shared}
+    for family, texts in own.items():
+        groups[family] = {key: text for key, text in texts.items() if key not in shared}
+    return {family: _labelled(grid, texts) for family, texts in groups.items() if texts}
+
+
+def snrs_and_draws(grid: Grid, scenario: Scenario) -> tuple[Sequence[float], str]:
+    """The scenario's SNRs, which may be none, and the draws of each of its points in words."""
+    seeds = grid.seeds
+    draws = dict.fromkeys(f"{count:,}" for count in (seeds.minimum, seeds.maximum))
+    return grid.snr_db if grid.has_snr else (), " to ".join(draws)
+
+
+def keys_of(scenario: Scenario, *, with_defaults: bool = False) -> dict[str, Any]:
+    """The keys that it sets. One inside a table has its path, such as "geometry.users.x"."""
+    return dict(_flattened("", scenario.keys, with_defaults))
+
+
+def _flattened(path: str, value: Any, with_defaults: bool) -> Iterator[tuple[str, Any]]:
+    if isinstance(value, ChannelSource | Generator):
+        value = value.name if isinstance(value, Generator) else value.spelled
+    if isinstance(value, Table):
+        keys = (k for k in type(value).model_fields if with_defaults or k in value.model_fields_set)
+        value = {key: getattr(value, key) for key in keys if getattr(value, key) is not None}
+        if "channel_options" in value:  # which a network holds as JSON
+            value["channel_options"] = json.loads(value["channel_options"])
+    if isinstance(value, list | tuple) and any(isinstance(v, Table | Mapping) for v in value):
+        value = value[0] if len(value) == 1 else dict(enumerate(value, 1))
+        yield from _flattened(path, value, with_defaults)
+    elif isinstance(value, Mapping):
+        for key, item in value.items():
+            yield from _flattened(f"{path}.{key}" if path else key, item, with_defaults)
+    else:
+        yield path, value
+
+
+def _of_family(grid: Grid, members: list[Scenario], keys: list[str]) -> dict[str, str]:
+    """By key, the values that it takes in the combinations of one `[[scenarios]]` table."""
+    settings = [keys_of(scenario, with_defaults=True) for scenario in members]
+    texts = {key: _listed([own[key] for own in settings if key in own]) for key in keys}
+    snrs, draws = snrs_and_draws(grid, members[0])
+    texts |= {grid.snr_key: _listed(snrs), SEEDS: draws}
+    return {key: text for key, text in texts.items() if text}
+
+
+def _labelled(grid: Grid, texts: dict[str, str]) -> dict[str, str]:
+    labelled: dict[str, str] = {}
+    for key, text in texts.items():
+        label = grid.presentation.label(key, "Draws") if key == SEEDS else axis_label(grid, key)
+        labelled[f"{label} ({key})" if label in labelled else label] = text
+    return labelled
+
+
+def _listed(values: Sequence[Any]) -> str:
+    """Each value once. Many in equal steps are written as 0, 5, …, 40."""
+    distinct = {_value(value): value for value in values}
+    texts, numbers = list(distinct), list(distinct.values())
+    if len(texts) > _MOST_LISTED and all(map(is_number, numbers)):
+        steps = [later - earlier for earlier, later in pairwise(numbers)]
+        if all(math.isclose(step, steps[0]) for step in steps):
+            texts = [*texts[:2], "…", texts[-1]]
+    return ", ".join(texts)
+
+
+def _value(value: Any) -> str:
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_value, value))}]"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if not is_number(value):
+        return "none" if value is None else str(value)
+    digits, _, exponent = spelled(value).partition("e")
+    if exponent:
+        factor = "" if digits == "1" else rf"{digits}{{\times}}"
+        return marked(f"${factor}10^{{{int(exponent)}}}$")
+    return digits.replace("-", "−").replace("inf", "∞")
