@@ -56,9 +56,9 @@ class ChannelData:
 
 
 def load_channels(
-    source: ChannelSource, directory: Path, layout: Layout, draws: int
+    source: ChannelSource, directory: Path, layout: Layout, draws: int, first: int = 0
 ) -> ChannelData:
-    """The files of `source`, relative to `directory`. They must hold at least `draws` draws."""
+    """The files of `source`, relative to `directory`. They must hold `draws` from `first` on."""
     source.check(layout)
     places = {role: source.places(role) for role in layout.axes}
     by_file: dict[Path, list[Place]] = {}
@@ -73,10 +73,12 @@ def load_channels(
     with blamed_on(", ".join(map(str, by_file))):
         stored = {role: _whole(places[role], values) for role in places}
         data = _arranged(read_in_order(stored, source, layout), source, layout)
-        if data.draws < draws:
+        if data.draws < first + draws:
+            needs = f"{first + draws:,}" + f", with first_seed = {first}" * bool(first)
+            fix = f"seeds to {data.draws - first}" if first < data.draws else "first_seed"
             raise Unusable(
-                f"holds {counted(data.draws, 'draw')}, but the grid needs {draws:,}; "
-                f"lower seeds to {data.draws} or save more draws"
+                f"holds {counted(data.draws, 'draw')}, but the grid needs {needs}; "
+                f"lower {fix} or save more draws"
             )
     return data
 

@@ -18,13 +18,19 @@ from sweep.grid.slurm import SlurmOptions
 from sweep.keys.table import at
 from sweep.plan.batching import parse_batch
 from sweep.plan.ledger import Counts
+from sweep.plan.part import WHOLE, parse_part
 from sweep.terminal import say
 from sweep.wording import counted, printable
 
 
 def launch(request: Request, flags: Mapping[str, Any]) -> None:
     """`flags` are the command's parameters by name."""
-    request = replace(request, redo_edited=flags["redo_edited"], accept=flags["accept"] or ())
+    request = replace(
+        request,
+        redo_edited=flags["redo_edited"],
+        accept=flags["accept"] or (),
+        part=parse_part(flags["scenario"], flags["algorithm"], flags["snr"], flags["seeds"]),
+    )
     execution = Execution(
         workers=flags["workers"],
         address=flags["address"],
@@ -53,7 +59,11 @@ def _run(request: Request, execution: Execution) -> None:
             if not request.folder.exists():
                 raise
             raise type(error)(f"{error}\nTo resume: {command}") from None
-    report_run(request.folder, counts)
+    report_run(request.folder, counts, request.part)
+    if request.part != WHOLE and not ledger.is_finished():
+        whole = _arguments(replace(request, part=WHOLE), execution)
+        command = resume_with(["resume", str(request.folder), *whole])
+        say(f"The rest of the grid is pending. To compute it: {command}")
     if counts.failed or counts.pending:
         raise typer.Exit(1)
 
@@ -89,15 +99,25 @@ def _queue(request: Request, execution: Execution, given: dict[str, Any], dry_ru
 
 
 def _plan(request: Request, counts: Counts, notes: Sequence[str] = ()) -> str:
-    seeds = request.inputs.grid.seeds
+    grid, part = request.inputs.grid, request.part
     shard = f", shard {request.shard}" if request.shard else ""
+    shard += ", the chosen part" * (part != WHOLE)
     failed = f", {counts.failed:,} failed" if counts.failed else ""
-    need = "the precision needs" if seeds.precision else "the errors or the floor need"
-    growth = f" (more where {need} them, up to {seeds.maximum:,} draws a point)"
+    draws = part.draws(grid).reshape(len(grid.curves), -1).max(axis=1).tolist()
+    stops = [
+        (most, seeds)
+        for most, seeds in zip(draws, grid.curve_seeds, strict=True)
+        if seeds.is_adaptive and most >= seeds.minimum
+    ]
+    growth = ""
+    if stops and counts.pending:
+        most, seeds = max(stops, key=lambda stop: stop[0])
+        need = "the precision needs" if seeds.precision else "the errors or the floor need"
+        growth = f" (more where {need} them, up to {most:,} draws a point)"
     return (
         f"{request.folder}{shard}: {counted(counts.total, 'tuple')} in all, "
         f"{counts.done:,} done{failed}, {counts.pending:,} to do"
-        + (growth if seeds.is_adaptive and counts.pending else "")
+        + growth
         + "".join(f"\n{note}" for note in notes)
     )
 
@@ -106,6 +126,7 @@ def _arguments(request: Request, execution: Execution) -> list[str]:
     arguments = ["--serial"] if execution.serial else []
     if request.shard:  # a folder that is for more than this shard does not remember it
         arguments += ["--shard", str(request.shard)]
+    arguments += request.part.arguments()
     defaults = {"workers": None, "address": None, "batch": request.inputs.grid.batch}
     for name, default in defaults.items():
         if (value := getattr(execution, name)) != default:

@@ -20,6 +20,12 @@ Workers = Annotated[int | None, _option("Worker processes; by default one per us
 Address = Annotated[str | None, _option("Join this Ray cluster; also RAY_ADDRESS.", "HOST:PORT")]
 Serial = Annotated[bool, _switch("--serial", "Run in this process, without Ray, for debuggers.")]
 DryRun = Annotated[bool, _switch("--dry-run", "Count the tuples, and write nothing.")]
+Scenarios = Annotated[list[str] | None, _option("Compute only this one now; repeatable.", "NAME")]
+Algorithms = Annotated[list[str] | None, _option("Compute only this one now; repeatable.", "LABEL")]
+Snrs = Annotated[
+    list[float] | None, _option("Compute only this one now; repeatable.", "DB", "--snr", "--power")
+]
+Seeds = Annotated[int | None, _option("Compute only the first N draws of each point now.", "N")]
 Batch = Annotated[str | None, _option("Tuples per task; by default the grid's, or 1.", "N|auto")]
 Shard = Annotated[str | None, _option("Run only part I of N, counted from 0.", "I/N")]
 Redo = Annotated[list[str] | None, _option("Recompute this scenario or label; repeatable.", "NAME")]
@@ -49,6 +55,10 @@ def submit(
     address: Address = None,
     serial: Serial = False,
     dry_run: DryRun = False,
+    scenario: Scenarios = None,
+    algorithm: Algorithms = None,
+    snr: Snrs = None,
+    seeds: Seeds = None,
     batch: Batch = None,
     shard: Shard = None,
     redo: Redo = None,
@@ -85,6 +95,10 @@ def resume(
     address: Address = None,
     serial: Serial = False,
     dry_run: DryRun = False,
+    scenario: Scenarios = None,
+    algorithm: Algorithms = None,
+    snr: Snrs = None,
+    seeds: Seeds = None,
     batch: Batch = None,
     shard: Shard = None,
     redo: Redo = None,

@@ -66,7 +66,7 @@ class Checkpoints:
                 rows = Rows.alike(rows.seeds, Outcome("failed", error=str(error)))
             for column in rows.metrics.values():
                 self._held_bytes += 8 * len(column) * getattr(column[0], "size", 1)
-        if self._grid.keep:
+        if self._grid.keep_of(self._grid.curves[self._ledger.curve(point)].scenario):
             for index, seed in enumerate(rows.seeds):
                 yield self._keep(seed * self._grid.points + point, rows.outcome(index))
         else:
@@ -186,7 +186,7 @@ class Checkpoints:
                 f"{', '.join(self._names[index])}; return the same names for every draw"
             )
         if (
-            "trace" in self._grid.keep
+            "trace" in self._grid.keep_of(self._grid.curves[index].scenario)
             and next(iter(metrics)) != next(iter(self._names[index]))
             and not headline(self._grid.curves[index].scenario, self._writer.manifest)
         ):
@@ -200,7 +200,7 @@ class Checkpoints:
             for absent in self._ledger.formula(wanted).absent(names):
                 role = "the headline metric" if absent == wanted else f"which {wanted} needs"
                 raise ValueError(f"it gave no {quoted(absent)}, {role}; {suggest(absent, names)}")
-        if not wanted and self._grid.seeds.floor is not None:
+        if not wanted and self._grid.curve_seeds[index].floor is not None:
             first = overridden(self._grid, manifest.metrics).get(names[0])
             fault = floor_refusal(names[0], first)
             if fault:

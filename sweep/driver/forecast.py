@@ -21,9 +21,12 @@ def forecast(ledger: Ledger, view: View | None) -> list[str]:
     grid = ledger.grid
     if not grid.keep:
         return []
-    to_do = ledger.per_point()[PENDING].reshape(len(grid.curves), -1).sum(axis=1)
+    pending = ledger.per_point()[PENDING].reshape(len(grid.curves), -1).sum(axis=1)
     lines = []
-    for kind in grid.keep if to_do.any() else ():
+    for kind in grid.keep:
+        to_do = pending * [kind in grid.keep_of(scenario) for scenario, _ in grid.curves]
+        if not to_do.any():
+            continue
         sizes, is_limit = (_traces if kind == "trace" else _solutions)(ledger, view)
         unknown = np.isnan(sizes) & (to_do > 0)
         total = np.nansum(to_do * (sizes + _ENTRY_BYTES))

@@ -6,56 +6,79 @@ import random
 import sys
 import time
 from collections import deque
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
+from sweep.plan.batching import Batching
 from sweep.plan.ledger import Counts
+from sweep.plan.schedule import Schedule
 from sweep.terminal import say
 from sweep.wording import duration
 
 _REFRESH_S = 0.25
 _RATE_SAMPLES = 120  # the rate is that of the last so many refreshes that saw progress
+_PATIENCE_S = 60  # after this the time left is shown, even if it rests on few tuples
+_MOST_DOUBTFUL = 0.25  # until then, the share of it that may
+
+
+class _Reading(NamedTuple):
+    time: float
+    finished: int
+    worked_s: float  # by all workers
 
 
 class Progress:
     """Call `update` as often as is convenient, and `close` at the end."""
 
-    def __init__(self) -> None:
-        self._refreshed = 0.0
-        self._history: deque[tuple[float, int]] = deque(maxlen=_RATE_SAMPLES)
+    def __init__(self, schedule: Schedule, batching: Batching) -> None:
+        self._schedule, self._batching = schedule, batching
+        self._begun, self._due = time.monotonic(), 0.0
+        self._history: deque[_Reading] = deque(maxlen=_RATE_SAMPLES)
         self._display = _display()
 
-    def update(self, counts: Counts, *, compiling: str = "", has_workers: bool = True) -> None:
+    def update(self, workers: int, compiling: str = "") -> None:
         """`compiling` names the methods whose tuples have to wait."""
+        self._batching.costs.workers = max(1, workers)
         now = time.monotonic()
-        if now - self._refreshed < _REFRESH_S:
+        if now < self._due:
             return
-        self._refreshed = now
+        counts = self._schedule.counts
         finished = counts.done + counts.failed
-        remark = (
-            f"compiling {compiling}" if compiling else "waiting for workers" * (not has_workers)
-        )
+        remark = f"compiling {compiling}" if compiling else "waiting for workers" * (not workers)
         if remark:
             self._history.clear()
-        elif not self._history or self._history[-1][1] != finished:
-            self._history.append((now, finished))
+        elif self._batching.observed or counts.failed:  # until then, workers are starting
+            if not self._history or self._history[-1].finished != finished:
+                self._history.append(_Reading(now, finished, self._batching.worked_s))
+            if len(self._history) > 1:
+                remark = f"{self._rate(now)}  {self._time_left(now, workers)}".rstrip()
+        # With very many curves the estimate takes a while, and is made less often.
+        self._due = now + max(_REFRESH_S, 50 * (time.monotonic() - now))
         if isinstance(self._display, _Bar) and "pdb" in sys.modules:  # it would erase the prompt
             self.close(counts)
             self._display = _Log()
         with contextlib.suppress(OSError):
-            self._display.show(counts, "  ".join([_share(counts), remark or self._rate(counts)]))
+            self._display.show(counts, "  ".join([_share(counts), remark]))
 
     def close(self, counts: Counts) -> None:
         """Take the bar off a terminal. In a notebook it stays, at these counts."""
         with contextlib.suppress(OSError):
             self._display.close(counts)
 
-    def _rate(self, counts: Counts) -> str:
-        if len(self._history) < 2:
+    def _rate(self, now: float) -> str:
+        first, last = self._history[0], self._history[-1]
+        rate = (last.finished - first.finished) / (now - first.time)
+        return f"{rate:,.0f}/s" if rate >= 10 else f"{rate:.2g}/s"
+
+    def _time_left(self, now: float, workers: int) -> str:
+        """The work that is left, at the pace at which the workers have lately done theirs."""
+        first, last = self._history[0], self._history[-1]
+        pace = min(workers, (last.worked_s - first.worked_s) / (last.time - first.time))
+        left, may_grow = self._schedule.outlook()
+        work = self._batching.costs.work_left(self._schedule.grid, left)
+        is_doubtful = work.has_untimed or work.doubtful_s > _MOST_DOUBTFUL * work.seconds
+        if not pace or not left.any() or (is_doubtful and now - self._begun < _PATIENCE_S):
             return ""
-        then, finished_then = self._history[0]
-        rate = (counts.done + counts.failed - finished_then) / (self._refreshed - then)
-        speed = f"{rate:,.0f}/s" if rate >= 10 else f"{rate:.2g}/s"
-        return f"{speed}  {duration(counts.pending / rate)} left"
+        return "at least " * may_grow + f"{duration(work.seconds / min(pace, left.sum()))} left"
 
 
 def _share(counts: Counts) -> str:

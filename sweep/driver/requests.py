@@ -6,6 +6,7 @@ from pathlib import Path
 
 from sweep.driver.inputs import Inputs
 from sweep.grid.reading import GridFile, cautions, read_grid
+from sweep.plan.part import WHOLE, Part
 from sweep.plan.shard import Shard, parse_shard
 from sweep.store.folder import GRID_NAME, default_folder, is_run
 from sweep.store.reader import open_run
@@ -23,6 +24,10 @@ class Request:
     retry_failed: bool
     redo_edited: bool = False
     accept: Sequence[str] = ()
+    part: Part = WHOLE
+
+    def __post_init__(self) -> None:
+        self.part.draws(self.inputs.grid)  # refuses what the grid does not have
 
 
 def from_grid(

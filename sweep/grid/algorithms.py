@@ -28,6 +28,7 @@ class _Entry(Table):
     files: str | list[str] = []  # noqa: RUF012
     batch: Annotated[int, fields.within(fields.whole, 1, limits.BATCH)] = 0
     bound: StrictBool = False
+    seeds: Annotated[int, fields.within(fields.whole, 1, limits.TUPLES)] | None = None
 
 
 def build_algorithms(entries: Sequence[Any], model: Model) -> tuple[Algorithm, ...]:
@@ -142,6 +143,7 @@ def _variants(entry: _Entry, model: Model) -> Iterator[Algorithm]:
             setup=setup,
             files=files,
             batch=entry.batch,
+            seeds=entry.seeds,
             is_plugin=is_plugin,
             is_bound=entry.bound or (method is not None and method.is_bound),
         )

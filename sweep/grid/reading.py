@@ -1,28 +1,29 @@
 """Read a grid. Nothing that it names is opened or imported here."""
 
-from collections.abc import Mapping
+import contextlib
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Annotated, Any, Self
 
-from pydantic import PlainValidator, field_validator, model_validator
+from pydantic import PlainValidator, model_validator
 
 from sweep.errors import InputError
 from sweep.grid.decoding import parse, read_text
+from sweep.grid.extent import Extent
 from sweep.grid.matlab import MatlabTable
-from sweep.grid.presentation import Presentation, tables_of
-from sweep.grid.scenarios import check_names, read_family, with_headline
+from sweep.grid.presentation import Presentation, View, tables_of
+from sweep.grid.scenarios import Family, check_names, read_family, with_headline
 from sweep.grid.slurm import SlurmOptions
-from sweep.grid.values import NO_SNR, Grid, Seeds
+from sweep.grid.values import NO_SNR, Grid, Scenario
 from sweep.keys import limits
 from sweep.keys.fields import LISTED, Name, number, one_of, whole, within
-from sweep.keys.ranges import snr_axis
 from sweep.keys.table import Table, at
 from sweep.metrics import Metric, check_metric_names, split_entry
 from sweep.usercode.calling import Code
 from sweep.wording import quoted
 
-_FEWEST_DRAWS = 20  # the default of `seeds.min`
+_MOMENTS = ("iteration", "time")  # the x axes of a figure of convergence
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,6 +50,8 @@ def parse_grid(text: str, path: Path) -> GridFile:
     except ValueError as error:
         raise InputError(str(error)) from None
     presentation = Presentation(tables=tables_of(document), path=path, grids=(grid,))
+    with contextlib.suppress(InputError):  # `submit` reports a bad figure
+        grid = _with_traces(grid, list(presentation.figures.values()))
     return GridFile(path=path, text=text, grid=replace(grid, presentation=presentation))
 
 
@@ -61,47 +64,6 @@ def cautions(grid: Grid) -> list[str]:
         remark = scenario.model.caution(algorithm.name, scenario.keys)
         curves.setdefault(remark, f"{quoted(algorithm.label)} in {quoted(scenario.name)}")
     return [f"{curve}: {remark}" for remark, curve in curves.items() if remark]
-
-
-class _Seeds(Table):
-    min: Annotated[int, within(whole, 1, limits.TUPLES)] | None = None
-    max: Annotated[int, within(whole, 1, limits.TUPLES)]
-    precision: Annotated[float, within(number, 1e-30, 1e30)] | None = None
-    relative_precision: Annotated[float, within(number, 1e-9, 1)] | None = None
-    errors: Annotated[int, within(whole, 1, 10**15)] | None = None
-    floor: Annotated[float, within(number, 1e-30, 1e30)] | None = None
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if self.min is not None and self.min < 2:
-            raise ValueError("an interval needs two draws; raise min to 2 or more")
-        if self.min is not None and self.min > self.max:
-            raise ValueError(f"min ({self.min}) is above max ({self.max}); swap them")
-        stops = 3 - [self.precision, self.relative_precision, self.errors].count(None)
-        if stops > 1 or (not stops and (self.floor is None or self.min is not None)):
-            raise ValueError(
-                "needs either precision = 0.1, in the metric's unit, or relative_precision = 0.1, "
-                "a share of its mean, or errors = 100"
-            )
-        return self
-
-
-def _seeds(value: Any) -> Seeds:
-    if isinstance(value, Mapping):
-        table = _Seeds.model_validate(value)
-        precision = table.precision or table.relative_precision
-        fewest = min(_FEWEST_DRAWS, table.max) if precision or table.errors else table.max
-        return Seeds(
-            minimum=table.min or fewest,
-            maximum=table.max,
-            precision=precision,
-            relative=table.relative_precision is not None,
-            errors=table.errors,
-            floor=table.floor,
-        )
-    if isinstance(value, list) or (isinstance(value, str) and ":" in value):
-        raise ValueError("needs the number of draws, such as 100, not a list or a range")
-    return Seeds(minimum=(draws := whole(value, 1, limits.TUPLES)), maximum=draws)
 
 
 class _Metric(Table):
@@ -129,15 +91,11 @@ def _batch(value: Any) -> int | str:
         ) from None
 
 
-class _File(Table):
-    snr_db: Annotated[tuple[float, ...], PlainValidator(snr_axis)] = ()
-    power_dbm: Annotated[tuple[float, ...], PlainValidator(snr_axis)] = ()
-    seeds: Annotated[Any, PlainValidator(_seeds)]
+class _File(Extent):
     algorithms: Annotated[list[Any], LISTED] | None = None
     scenarios: Annotated[list[Any], LISTED]
     metric: Name | None = None
     metrics: dict[str, _Metric] = {}  # noqa: RUF012 (pydantic copies defaults)
-    keep: list[Annotated[str, one_of("thing to keep", "trace", "solution")]] = []  # noqa: RUF012
     interpreter: Annotated[str, one_of("known interpreter", "octave", "matlab")] = "octave"
     matlab: MatlabTable = MatlabTable()
     timeout_s: Annotated[float, within(number, 0.001, 1_000_000)] | None = None
@@ -147,16 +105,8 @@ class _File(Table):
     styles: Any = None
     labels: Any = None
 
-    @field_validator("keep", mode="before")
-    @classmethod
-    def _one_or_a_list(cls, value: Any) -> Any:
-        return [value] if isinstance(value, str) else value
-
 
 def _build(file: _File) -> Grid:
-    if file.snr_db and file.power_dbm:
-        raise ValueError("snr_db and power_dbm are the same axis; keep one")
-    levels = file.snr_db or file.power_dbm
     with at("metrics"):
         check_metric_names(file.metrics)
     with at("metric"):
@@ -167,33 +117,90 @@ def _build(file: _File) -> Grid:
             raise ValueError(
                 f"metrics: {name}: ratio: {term} is a ratio itself; name two metrics of the rows"
             )
-    if file.seeds.floor is not None and not levels:
-        raise ValueError("seeds: floor: skips higher SNRs, and the grid has none; remove it")
 
-    families, count, points = [], 0, 0
-    for index, table in enumerate(file.scenarios):  # none is read once a limit is passed
-        family = read_family(index, table, file.algorithms)
-        families.append(family)
-        count += family.axes.size
-        points += family.axes.size * len(family.algorithms) * max(1, len(levels))
-        _check_limit(count, limits.SCENARIOS, "scenarios", "vary")
-        _check_limit(points, limits.POINTS, "points (scenarios × algorithms × SNRs)", "snr_db")
-    _check_limit(points * file.seeds.maximum, limits.TUPLES, "tuples", "seeds")
-
-    scenarios = tuple(s for family in families for s in family.scenarios(has_snr=bool(levels)))
+    families = _families(file)
+    extents = [family.extent for family in families]
+    levels = tuple(sorted({level for extent in extents for level in extent.levels}))
+    keep = tuple(sorted({kind for extent in extents for kind in extent.keep}))
+    seeds = (file if file.seeds else extents[0]).draws
+    scenarios = tuple(s for family in families for s in family.scenarios(levels, seeds, keep))
     check_names(scenarios)
     return Grid(
         snr_db=levels or (NO_SNR,),
-        snr_key="power_dbm" if file.power_dbm else "snr_db",
-        seeds=file.seeds,
+        snr_key=extents[0].axis or "snr_db",
+        seeds=seeds,
         scenarios=with_headline(scenarios, file.metric, ratios) if file.metric else scenarios,
         metric=file.metric,
         metrics={name: m.model_dump(exclude_unset=True) for name, m in file.metrics.items()},
-        keep=tuple(sorted(set(file.keep))),
+        keep=keep,
         matlab=file.matlab.settings(file.interpreter),
         timeout_s=file.timeout_s,
         batch=file.batch,
         slurm=file.slurm or SlurmOptions(),
+    )
+
+
+def _families(file: _File) -> list[Family]:
+    """The `[[scenarios]]` tables. None is read once a limit is passed."""
+    families: list[Family] = []
+    levels: set[float] = set()
+    count = curves = 0
+    for index, table in enumerate(file.scenarios):
+        family = read_family(index, table, file.algorithms, file)
+        families.append(family)
+        _check_axis(families[0], family)
+        levels.update(family.extent.levels)
+        count += family.axes.size
+        curves += family.axes.size * len(family.algorithms)
+        points = curves * max(1, len(levels))
+        _check_limit(count, limits.SCENARIOS, "scenarios", "vary")
+        _check_limit(points, limits.POINTS, "points (scenarios × algorithms × SNRs)", "snr_db")
+    _check_limit(sum(family.tuples for family in families), limits.TUPLES, "tuples", "seeds")
+    return families
+
+
+def _check_axis(first: Family, other: Family) -> None:
+    if first.extent.axis != other.extent.axis:
+        a, b = (f"{quoted(f.name)} has {f.extent.axis or 'no SNR'}" for f in (first, other))
+        raise ValueError(
+            f"scenarios: {a} and {b}, but a grid has one such axis; give all scenarios snr_db, or "
+            "all power_dbm, or split the grid"
+        )
+
+
+def _with_traces(grid: Grid, figures: Sequence[View]) -> Grid:
+    """The grid, keeping traces also in the scenarios that a figure of convergence draws."""
+    # An axis may also be a varied key or a metric that has the name of a moment.
+    taken = {key.casefold() for curve in grid.curves for part in curve for key in part.varied}
+    taken |= {name.casefold() for name in (*grid.metrics, grid.metric or "")}
+    figures = [f for f in figures if (f.x or "").strip().casefold() in set(_MOMENTS) - taken]
+    if not figures:
+        return grid
+    kept = [
+        tuple(sorted({*grid.keep_of(s), *("trace" for f in figures if _draws(f, s, grid))}))
+        for s in grid.scenarios
+    ]
+    keep = tuple(sorted({kind for kinds in kept for kind in kinds}))
+    scenarios = tuple(
+        replace(scenario, keep=None if own == keep else own)
+        for scenario, own in zip(grid.scenarios, kept, strict=True)
+    )
+    return replace(grid, scenarios=scenarios, keep=keep)
+
+
+def _draws(figure: View, scenario: Scenario, grid: Grid) -> bool:
+    """Whether the figure shows any point of the scenario."""
+
+    def chooses(written: Sequence[str], names: Sequence[str]) -> bool:
+        folded = {word.strip().casefold() for word in written}
+        return not folded or any(name.casefold() in folded for name in names)
+
+    labels = [name for a in scenario.algorithms for name in (a.label, a.family)]
+    levels = figure.snr + figure.power
+    return (
+        chooses(figure.scenario, (scenario.name, scenario.family))
+        and chooses(figure.algorithm, labels)
+        and (not levels or any(abs(a - b) < 1e-9 for a in levels for b in grid.snrs_of(scenario)))
     )
 
 

@@ -6,19 +6,20 @@ from typing import Annotated, Any
 
 from sweep.grid.algorithms import build_algorithms
 from sweep.grid.axes import Axes
-from sweep.grid.values import Algorithm, Scenario
+from sweep.grid.extent import Extent
+from sweep.grid.values import Algorithm, Scenario, Seeds
 from sweep.keys import fields
-from sweep.keys.table import Table, at
+from sweep.keys.table import at
 from sweep.metrics import Formula
 from sweep.models import DEFAULT, find_model
 from sweep.models.interface import Model
 from sweep.usercode.modules import code_name
 from sweep.wording import quoted, suggest
 
-_OF_THE_GRID = ("snr_db", "power_dbm", "seeds", "timeout_s", "metric", "keep", "interpreter")
+_OF_THE_GRID = ("timeout_s", "metric", "interpreter")
 
 
-class _Head(Table):
+class _Head(Extent):
     """The keys that every scenario has. The rest are its model's."""
 
     name: fields.Name
@@ -36,18 +37,29 @@ NONE = {"python": "None"}  # as a value of a key or an option, since TOML has no
 class Family:
     """One table, whose size is known before its scenarios are built."""
 
+    index: int
     name: str
     model: Model
     keys: Mapping[str, Any]
     axes: Axes
     algorithms: tuple[Algorithm, ...]
     measure: tuple[str, ...]
+    extent: Extent
 
-    def scenarios(self, has_snr: bool) -> Iterator[Scenario]:
-        """Each with its model's first metric as its headline."""
+    @property
+    def tuples(self) -> int:
+        """How many it has at most."""
+        draws = sum(self.extent.draws.at_most(a.seeds).maximum for a in self.algorithms)
+        return self.axes.size * max(1, len(self.extent.levels)) * draws
+
+    def scenarios(
+        self, levels: tuple[float, ...], seeds: Seeds, keep: tuple[str, ...]
+    ) -> Iterator[Scenario]:
+        """Each with its model's first metric as its headline. The arguments are the grid's."""
+        own, kept = self.extent, tuple(sorted(set(self.extent.keep)))
         for name, written, varied in self.axes.variants(self.name, self.keys):
             with at(f"scenario {quoted(name)}"):
-                keys = self.model.check_keys(written, has_snr)
+                keys = self.model.check_keys(written, bool(levels))
                 for algorithm in self.algorithms:
                     if not algorithm.is_plugin and (
                         why := self.model.refusal(algorithm.name, keys, algorithm.options)
@@ -59,17 +71,21 @@ class Family:
             yield Scenario(
                 name=name,
                 family=self.name,
+                table=self.index,
                 varied=varied,
                 model=self.model,
                 keys=keys,
                 algorithms=self.algorithms,
                 measure=self.measure,
                 headline=next(iter(self.model.metrics(keys)), None),
+                snr_db=None if own.levels == levels else own.levels,
+                seeds=None if own.draws == seeds else own.draws,
+                keep=None if kept == keep else kept,
             )
 
 
-def read_family(index: int, table: Any, shared: Sequence[Any] | None) -> Family:
-    """`shared` is the grid's own list of algorithms."""
+def read_family(index: int, table: Any, shared: Sequence[Any] | None, top: Extent) -> Family:
+    """`shared` is the grid's own list of algorithms, and `top` has its other defaults."""
     table, shared = _with_nones(table), _with_nones(shared)
     with at(f"scenarios[{index}]"):
         if not isinstance(table, Mapping):
@@ -97,12 +113,14 @@ def read_family(index: int, table: Any, shared: Sequence[Any] | None) -> Family:
         with at("measure"):
             measure = tuple(dict.fromkeys(map(code_name, head.measure)))
         return Family(
+            index=index,
             name=head.name,
             model=model,
             keys=keys,
             axes=Axes(head.vary, model.match_keys, model.shown),
             algorithms=build_algorithms(entries, model),
             measure=measure,
+            extent=head.under(top),
         )
 
 
@@ -129,6 +147,11 @@ def check_names(scenarios: Sequence[Scenario]) -> None:
                 raise ValueError(
                     f"scenario {quoted(scenario.name)}: algorithms: {quoted(algorithm.label)} has "
                     'another name or options in an earlier scenario; give this one a label = "..."'
+                )
+            if here.is_bound != algorithm.is_bound:
+                raise ValueError(
+                    f"scenario {quoted(scenario.name)}: algorithms: {quoted(algorithm.label)} is a "
+                    "bound in only some scenarios; write bound = true in all of them, or in none"
                 )
 
 

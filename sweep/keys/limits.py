@@ -2,6 +2,7 @@
 
 FILE_BYTES = 1_000_000
 TUPLES = 100_000_000
+FIRST_SEED = 2_000_000_000  # so that every seed fits 31 bits, as some generators need
 POINTS = 1_000_000
 SCENARIOS = 10_000
 AXIS_VALUES = 10_000  # SNRs, or values of one `vary` key

@@ -6,6 +6,7 @@ from typing import Literal
 
 from sweep.errors import InputError
 from sweep.keys import limits
+from sweep.plan.costs import Costs
 from sweep.wording import quoted
 
 Batch = int | Literal["auto"]
@@ -36,6 +37,7 @@ class Batching:
         self.observed = 0  # tuples
         self.worked_s = 0.0  # on them, by the workers
         self.cost_s: dict[int, float] = {}  # of a tuple, by curve
+        self.costs = Costs()
         self._tuples: Counter[int] = Counter()
         self._seconds: defaultdict[int, float] = defaultdict(float)
 
@@ -49,6 +51,7 @@ class Batching:
         self._seconds[curve] += seconds
         self._tuples[curve] += tuples
         self.cost_s[curve] = self._seconds[curve] / self._tuples[curve]
+        self.costs.observe(curve, tuples, seconds)
         self.observed += tuples
         self.worked_s += seconds
 

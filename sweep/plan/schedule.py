@@ -6,6 +6,7 @@ from collections import Counter, defaultdict, deque
 from collections.abc import Collection, Iterable, Iterator, Mapping
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sweep.models.interface import Column
 from sweep.plan.ledger import DONE, PENDING, Counts, Ledger, Places
@@ -36,7 +37,7 @@ class _Trial:
 
 
 class Schedule:
-    """Hands out each pending tuple once, lazily, seed by seed.
+    """Hands out each pending tuple once, lazily: every point's first draw, then its second, ...
 
     The tuples that share a call of a batched function go out in a row, at its first seed. So do
     `stripe` seeds of any other point; this may change at any time.
@@ -55,6 +56,9 @@ class Schedule:
         self._trials: defaultdict[int, _Trial] = defaultdict(_Trial)  # of curves not yet proven
         self._returned: deque[int] = deque()
         self._calls = [algorithm.batch or 1 for _, algorithm in self.grid.curves]
+        self._first_seeds = [seeds.first for seeds in self.grid.curve_seeds]
+        # Only if so do ascending places go out in turn.
+        self._is_plain = max(self._calls) == 1 and len(set(self._first_seeds)) == 1
         self._first_pass: Iterator[int] = self._pass_over(range(len(self.grid.curves)))
         self._later_stages: deque[int] = deque()
 
@@ -71,6 +75,13 @@ class Schedule:
         """The curves with work left."""
         return {self.curve(point) for point, count in enumerate(self._open) if count}
 
+    def outlook(self) -> tuple[NDArray[np.int64], bool]:
+        """Per curve, the tuples that are probably yet to finish; and whether more may follow."""
+        left, is_open = self._ledger.outlook()
+        left += np.reshape(self._open, (len(left), -1)).sum(axis=1)
+        left[list(self.stopped)] = 0
+        return left, is_open
+
     def hold(self, curves: Collection[int]) -> None:
         """Before the first `take`: pass over these curves until each is released."""
         self._first_pass = self._pass_over(set(range(len(self.grid.curves))).difference(curves))
@@ -79,13 +90,14 @@ class Schedule:
         """Let held curves catch up."""
         if curves:
             passes = self._first_pass, self._pass_over(curves)
-            self._first_pass = heapq.merge(
-                *passes, key=self._turn if max(self._calls) > 1 else None
-            )
+            self._first_pass = heapq.merge(*passes, key=None if self._is_plain else self._turn)
 
     def _pass_over(self, curves: Collection[int]) -> Iterator[int]:
-        sizes = sorted({self._calls[curve] for curve in curves})
-        passes = [self._pass_of([c for c in curves if self._calls[c] == n], n) for n in sizes]
+        alike = defaultdict(list)  # by the size of their calls, and where the first one begins
+        for curve in curves:
+            call = self._calls[curve]
+            alike[call, self._first_seeds[curve] % call].append(curve)
+        passes = [self._pass_of(alike[key], key[0]) for key in sorted(alike)]
         return passes[0] if len(passes) == 1 else heapq.merge(*passes, key=self._turn)
 
     def _pass_of(self, curves: list[int], call: int) -> Iterator[int]:
@@ -94,23 +106,26 @@ class Schedule:
         if call == 1:
             return itertools.chain.from_iterable(self._stripes(blocks))
         places = itertools.chain.from_iterable(block.tolist() for block in blocks)
-        calls = itertools.groupby(places, lambda place: place // (call * self.grid.points))
+        calls = itertools.groupby(places, lambda place: self._turn(place) // self.grid.points)
         return itertools.chain.from_iterable(sorted(group, key=self._turn) for _, group in calls)
 
     def _stripes(self, blocks: Iterable[Places]) -> Iterator[list[int]]:
         points = self.grid.points
         for block in blocks:
+            draws = self._ledger.draw(block)
             while len(block):
                 seeds = self.stripe if self.stripe > 1 else 1 + _FEW_TUPLES // points
-                end = block.searchsorted((block[0] // points + seeds) * points)
-                places, block = block[:end], block[end:]
+                end = draws.searchsorted(draws[0] + seeds)
+                places, block, draws = block[:end], block[end:], draws[end:]
                 if self.stripe > 1:
                     places = places[np.argsort(places % points, kind="stable")]
                 yield places.tolist()
 
     def _turn(self, place: int) -> int:
-        """The place of the first tuple of its call."""
-        return place - place // self.grid.points % self._calls[self.curve(place)] * self.grid.points
+        """When a tuple goes out: the draw at which its call begins × points + its point."""
+        (seed, point), curve = divmod(place, self.grid.points), self.curve(place)
+        draw = max(0, seed - seed % self._calls[curve] - self._first_seeds[curve])
+        return draw * self.grid.points + point
 
     def take(self, most: int = 1) -> list[int]:
         """The next tuples. None at all if there is none until another finishes or is given back."""

@@ -90,25 +90,48 @@ def shared_means(results: Results, sample: Sample) -> Real:
     """Per point, its mean without the draws that a rival in its scenario and SNR has lost.
 
     Rivals are the algorithms that have a mean there, bounds aside. One that stopped early has not
-    lost the later draws.
+    lost the later draws. One whose `seeds` gives it fewer is ranked by the draws that it has: it
+    gets the mean of the best rival with more, plus its difference from that rival on those.
     """
     grid, levels = results.grid, len(results.grid.snr_db)
     copy, point = np.divmod(np.arange(sample.points), grid.points)
     is_bound = np.array([algorithm.is_bound for _, algorithm in grid.curves])[point // levels]
     is_rival = (sample.draws > 0) & ~is_bound
-    if (sample.draws == results.wanted[point])[is_rival].all():
+    has_caps = any(algorithm.seeds for _, algorithm in grid.curves)
+    if not has_caps and (sample.draws == results.wanted[point])[is_rival].all():
         return sample.mean
     scenario = np.repeat(range(len(grid.scenarios)), [len(s.algorithms) for s in grid.scenarios])
     contest = (copy * len(grid.scenarios) + scenario[point // levels]) * levels + point % levels
-    stride = grid.seeds.maximum + 1
+    most, first = grid.most_draws[point], grid.first_seeds[point]
+    stride = most.max() + 1
     rivals = sample.chosen(is_rival[sample.point])
-    draws = contest[rivals.point] * stride + rivals.seed
-    _, which, present = np.unique(draws, return_inverse=True, return_counts=True)
-    due = results.wanted[point] if grid.seeds.is_adaptive else grid.seeds.maximum
+    draw = rivals.seed - first[rivals.point]
+    keys = contest[rivals.point] * stride + draw
+    _, which, present = np.unique(keys, return_inverse=True, return_counts=True)
+    is_adaptive = grid.by_point([seeds.is_adaptive for seeds in grid.curve_seeds])[point]
+    due = np.where(is_adaptive, results.wanted[point], most)
     ends = np.sort((contest * stride + due)[is_rival])
-    last = draws - rivals.seed + stride - 1
-    expected = np.searchsorted(ends, last, "right") - np.searchsorted(ends, draws, "right")
-    return rivals.chosen(present[which] >= expected).mean
+    last = keys - draw + stride - 1
+    expected = np.searchsorted(ends, last, "right") - np.searchsorted(ends, keys, "right")
+    is_shared = present[which] >= expected
+    means, signs = rivals.chosen(is_shared).mean, directions(results)[point]
+    for cap in np.unique(most[is_rival])[-2::-1] if has_caps else ():
+        early = rivals.chosen(is_shared & (draw < cap)).mean
+        leader = _leaders(contest, np.where(is_rival & (most > cap), signs * means, np.nan))
+        own = np.flatnonzero(is_rival & (most == cap) & (leader >= 0))
+        with np.errstate(invalid="ignore"):  # infinite means
+            paired = means[leader[own]] + (early[own] - early[leader[own]])
+        means[own] = np.where(np.isnan(paired), means[own], paired)
+    return means
+
+
+def _leaders(contest: Whole, merit: Real) -> Whole:
+    """Per point, the point with the highest merit in its contest, or -1 if all have NaN."""
+    ranked = np.argsort(-merit, kind="stable")[: np.count_nonzero(~np.isnan(merit))]
+    contests, best = np.unique(contest[ranked], return_index=True)
+    leaders = np.full(contest.max() + 1, -1)
+    leaders[contests] = ranked[best]
+    return leaders[contest]
 
 
 def _pairs(point: Whole, seed: Whole, grid: Grid, baseline: str) -> tuple[Whole, Whole]:

@@ -38,7 +38,7 @@ def stages(seeds: Seeds) -> Iterator[int]:
 def decide(seeds: Seeds, values: NDArray[np.float64], reached: int = 0) -> Decision:
     """The first stage that is enough or not yet reached, or else the last.
 
-    `values` are one point's headline for seeds 0 to n − 1, with NaN for a failed or infeasible
+    `values` are one point's headline for its first n draws, with NaN for a failed or infeasible
     draw. For a ratio they have two columns, the numerator and the denominator. A stage is judged
     on its own draws alone, so the answer depends neither on order nor on later rows. Stages below
     `reached` are known to fall short, and are not judged again.
@@ -51,6 +51,21 @@ def decide(seeds: Seeds, values: NDArray[np.float64], reached: int = 0) -> Decis
         if draws > len(values) or _is_enough(_present(values[:draws]), seeds):
             return Decision(draws, capped=False)
     return Decision(seeds.maximum, capped=True)
+
+
+def expected_draws(seeds: Seeds, values: NDArray[np.float64]) -> int:
+    """About where a point will stop that these draws leave short, or 0 if they cannot tell."""
+    present = _present(values)
+    if len(present) < 2 or (present == NO_VALUE).any():
+        return 0
+    if seeds.errors is not None:
+        have, need = (present if present.ndim == 1 else present[:, 0]).sum(), seeds.errors
+    elif seeds.precision is None or _are_equal(present):
+        return seeds.maximum
+    else:
+        need, have = np.square(_half_widths(present, seeds))  # an interval shrinks as 1/√n
+    draws = len(values) * need / have if have > 0 else math.inf
+    return next((stage for stage in stages(seeds) if stage >= draws), seeds.maximum)
 
 
 def is_below_floor(seeds: Seeds, values: NDArray[np.float64]) -> bool:
@@ -76,12 +91,19 @@ def _is_enough(values: NDArray[np.float64], seeds: Seeds) -> bool:
         return False
     if _skewness(values) ** 2 > max(draws / _DRAWS_PER_SQUARED_SKEWNESS, _CHANCE_SQUARED_SKEWNESS):
         return False
+    half, wanted = _half_widths(values, seeds)
+    return bool(half < wanted)
+
+
+def _half_widths(values: NDArray[np.float64], seeds: Seeds) -> tuple[float, float]:
+    """That of the interval of two or more draws, and that which the precision asks for."""
+    draws = len(values)
     if values.ndim == 2:
         estimate = Ratios(np.zeros(draws, np.int64), 1, *values.T).estimate()
         mean, half = estimate.value[0], (estimate.high[0] - estimate.low[0]) / 2
     else:
         mean, half = values.mean(), quantile(draws) * math.sqrt(values.var(ddof=1) / draws)
-    return bool(half < (seeds.precision * abs(mean) if seeds.relative else seeds.precision))
+    return half, (seeds.precision or 0) * (abs(mean) if seeds.relative else 1)
 
 
 def _are_equal(values: NDArray[np.float64]) -> bool:

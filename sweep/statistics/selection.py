@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Collection, Container, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -92,15 +92,36 @@ def select(
     """
     if not (scenarios or algorithms or snr_db):
         return results
-    grid = results.grid
+    return _narrow(results, chosen_points(results.grid, scenarios, algorithms, snr_db, baseline))
+
+
+def chosen_points(
+    grid: Grid,
+    scenarios: Sequence[str],
+    algorithms: Sequence[str],
+    snr_db: Sequence[float],
+    baseline: str | None = None,
+) -> NDArray[np.bool_]:
+    """Per point, whether `select` chooses it. Raises InputError if it chooses none."""
     names = _members(scenarios, ((s.family, s.name) for s in grid.scenarios), "scenario")
     labels = _members(
         algorithms, ((family_of(a), a.label) for a in grid.algorithms.values()), "algorithm"
     )
     if baseline is not None:
         labels.add(find_name(baseline, grid.algorithms, "baseline"))
-    levels = sorted({_find_snr(written, grid) for written in snr_db} or range(len(grid.snr_db)))
-    return _narrow(results, names, labels, levels)
+    levels = [_find_snr(written, grid) for written in snr_db] or range(len(grid.snr_db))
+    curves = [s.name in names and algorithm.label in labels for s, algorithm in grid.curves]
+    if not any(curves):
+        raise InputError("none of the chosen scenarios runs a chosen algorithm; choose others")
+    chosen = np.outer(curves, np.isin(np.arange(len(grid.snr_db)), levels)).ravel() & grid.has_point
+    if not chosen.any():
+        scenario = grid.curves[curves.index(True)].scenario
+        listed = ", ".join(f"{snr:g}" for snr in grid.snrs_of(scenario)[:30])
+        raise InputError(
+            f"none of the chosen scenarios has a chosen {grid.snr_key}; "
+            f"{quoted(scenario.name)} has {listed}"
+        )
+    return chosen
 
 
 def by_headline(results: Results) -> dict[Metric, Results]:
@@ -110,26 +131,25 @@ def by_headline(results: Results) -> dict[Metric, Results]:
         names[metric].add(name)
     if len(names) == 1:
         return dict.fromkeys(names, results)
-    levels = range(len(grid.snr_db))
-    return {metric: _narrow(results, own, grid.algorithms, levels) for metric, own in names.items()}
+    return {
+        metric: _narrow(results, grid.by_point([s.name in own for s, _ in grid.curves]))
+        for metric, own in names.items()
+    }
 
 
-def _narrow(
-    results: Results, names: Container[str], labels: Container[str], levels: Sequence[int]
-) -> Results:
+def _narrow(results: Results, chosen: NDArray[np.bool_]) -> Results:
+    """To the curves and the SNRs that have one of these points."""
     grid = results.grid
+    table = (chosen & grid.has_point).reshape(len(grid.curves), -1)
+    stays, levels = iter(table.sum(axis=1)), np.flatnonzero(table.any(axis=0))
     narrowed = tuple(
         replace(scenario, algorithms=run)
         for scenario in grid.scenarios
-        if scenario.name in names
-        if (run := tuple(entry for entry in scenario.algorithms if entry.label in labels))
+        if (run := tuple(entry for entry in scenario.algorithms if next(stays)))
     )
-    if not narrowed:
-        raise InputError("none of the chosen scenarios runs a chosen algorithm; choose others")
-    kept = np.outer(
-        [s.name in names and algorithm.label in labels for s, algorithm in grid.curves],
-        np.isin(np.arange(len(grid.snr_db)), levels),
-    ).ravel()
+    keep = tuple(sorted({kind for scenario in narrowed for kind in grid.keep_of(scenario)}))
+    snr_db = tuple(grid.snr_db[index] for index in levels)
+    kept = np.outer(table.any(axis=1), table.any(axis=0)).ravel()
     rows, renumbered = kept[results.point], np.cumsum(kept) - 1
 
     def traces() -> Iterator[pa.Table]:
@@ -140,7 +160,7 @@ def _narrow(
 
     return replace(
         results,
-        grid=replace(grid, scenarios=narrowed, snr_db=tuple(grid.snr_db[i] for i in levels)),
+        grid=replace(grid, scenarios=narrowed, snr_db=snr_db, keep=keep),
         rows=_chosen_rows(results.rows, rows),
         point=renumbered[results.point[rows]],
         wanted=results.wanted[kept],

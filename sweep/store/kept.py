@@ -53,9 +53,9 @@ def index_columns(part: str) -> list[str]:
 
 
 def enter_entries(ledger: Ledger, kind: str, entries: pa.Table) -> Mask:
-    """Record them after the rows. Returns those of the grid's tuples that belong to no row."""
+    """Record them after the rows. Returns those that the grid keeps, but that have no row."""
     places = ledger.places(entries)
-    known = places >= 0
+    known = ledger.keeps(kind, places)
     if kind == "trace":
         places = np.where(_traces(entries, ledger.watched, ledger.curve(places)), places, -1)
     return known & ~ledger.enter_kept(kind, places)

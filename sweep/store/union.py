@@ -1,17 +1,17 @@
 """The grid of a merged run: one that shows every row that the table of any input showed."""
 
-import contextlib
+import itertools
 import json
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
-import numpy as np
 import pyarrow as pa
 import tomli_w
 
 from sweep.errors import InputError
 from sweep.grid.axes import joined_axes
 from sweep.grid.decoding import parse
+from sweep.grid.extent import Extent
 from sweep.grid.reading import GridFile, parse_grid
 from sweep.grid.values import Grid
 from sweep.plan.ledger import Ledger
@@ -22,11 +22,15 @@ from sweep.wording import quoted
 Table = dict[str, Any]
 
 _HEADING = "# Written by `sweep merge`, to show the rows of all the runs that it joined.\n"
-_STRUCTURE = ("name", "label", "algorithms", "vary", "scenarios", "seeds", "keep", "metrics")
+_EXTENT = tuple(Extent.model_fields)
+_STRUCTURE = ("name", "label", "algorithms", "vary", "scenarios", "metrics", *_EXTENT)
+# Keys that a table gets here: the seed after the last that it may get, and its scenarios' names.
+_END, _NAMES = " end", " names"
+_JOINING = (*_EXTENT, "algorithms", _END, _NAMES)
 
 
 class Input(NamedTuple):
-    """A run, and for each point that its table shows, the key of the last row."""
+    """A run, and for each point that its table shows, the keys of the first and the last row."""
 
     run: StoredRun
     last_rows: pa.Table
@@ -34,11 +38,11 @@ class Input(NamedTuple):
 
 def last_rows(ledger: Ledger) -> pa.Table:
     """See `Input`."""
-    grid, seeds = ledger.grid, ledger.last_seeds()
-    keys = []
-    for point in np.flatnonzero(seeds >= 0).tolist():
+    grid, keys = ledger.grid, []
+    for place in ledger.outermost().tolist():
+        seed, point = divmod(place, grid.points)
         scenario, snr_db, algorithm = grid.point(point)
-        values = (scenario.name, snr_db if grid.has_snr else None, seeds[point], algorithm.label)
+        values = (scenario.name, snr_db if grid.has_snr else None, seed, algorithm.label)
         keys.append(dict(zip(KEY, values, strict=True)))
     return pa.Table.from_pylist(keys, schema_of(())).select(KEY)
 
@@ -49,7 +53,6 @@ def covering_grid(inputs: Sequence[Input], settled: Callable[[Grid], Ledger]) ->
     `settled` gives a grid's ledger over the merged rows, which decide where its points stop.
     """
     shown = pa.concat_tables([one.last_rows for one in inputs])
-    draws = int(shown["seed"].to_numpy().max(initial=0)) + 1
     by_text: dict[str, GridFile] = {}
     for one in inputs:
         by_text.setdefault(one.run.source.text, one.run.source)
@@ -57,21 +60,23 @@ def covering_grid(inputs: Sequence[Input], settled: Callable[[Grid], Ledger]) ->
 
     stated = _definitions(inputs)
 
-    def covers(source: GridFile) -> bool:
-        if any(key not in source.grid.metrics.get(name, {}) for name, key in stated):
-            return False
-        places = Ledger(source.grid).places(shown)
+    def hidden(grid: Grid) -> pa.Table:
+        """Those of the shown rows that this grid would not show."""
+        ledger = Ledger(grid)
+        places = ledger.places(shown)
+        has_floor = any(seeds.floor is not None for seeds in grid.curve_seeds)
         if (places < 0).any():
-            return False
-        seeds = source.grid.seeds
-        is_certain = draws <= seeds.minimum and seeds.floor is None
-        return is_certain or bool(settled(source.grid).is_due(places).all())
+            return shown.filter(places < 0)
+        if has_floor or not ledger.is_due(places).all():
+            ledger = settled(grid)
+        return shown.filter(~ledger.is_due(places))
 
     try:
-        for candidates in (sources, _unions(sources, draws)):
-            if (found := next(filter(covers, candidates), None)) is not None:
-                return found
-        reason = "they spell the same scenarios or algorithms in ways that do not join"
+        for source in sources:
+            states_all = all(key in source.grid.metrics.get(name, {}) for name, key in stated)
+            if states_all and not hidden(source.grid):
+                return source
+        return _union(sources, shown, hidden)
     except ValueError as error:
         reason = str(error).removeprefix(f"{sources[0].path}: ")
     folders = ", ".join(str(one.run.folder) for one in inputs[:10])
@@ -97,80 +102,142 @@ def _definitions(inputs: Sequence[Input]) -> set[tuple[str, str]]:
     return set(first)
 
 
-def _unions(sources: Sequence[GridFile], draws: int) -> Iterator[GridFile]:
-    """With each input's `seeds`, and last with enough draws at every point."""
+def _union(
+    sources: Sequence[GridFile], shown: pa.Table, hidden: Callable[[Grid], pa.Table]
+) -> GridFile:
+    """Each scenario gets the first input's `seeds` that shows its rows, or else enough draws."""
     grids = [source.grid for source in sources]
     if len({grid.has_snr and grid.snr_key for grid in grids}) > 1:
         raise ValueError("their SNR axes are of different kinds, or one has none")
-    documents = [_folded(parse(s.text, s.path), grids[0].snr_key) for s in sources]
-    union = dict(documents[0])
-    if grids[0].has_snr and len({grid.snr_db for grid in grids}) > 1:
-        union[grids[0].snr_key] = sorted({snr_db for grid in grids for snr_db in grid.snr_db})
-    if keep := [kind for document in documents for kind in _listed(document.get("keep", []))]:
-        union["keep"] = _distinct(keep)
-
+    documents = [_folded(parse(s.text, s.path)) for s in sources]
+    tables = [table for pair in zip(documents, grids, strict=True) for table in _tables(*pair)]
     metrics: dict[str, Table] = {}
     for document in reversed(documents):
         for name, fields in document.get("metrics", {}).items():
             metrics.setdefault(name, {}).update({k.casefold(): v for k, v in fields.items()})
-    union["metrics"] = metrics or None
+    top = {k: v for k, v in documents[0].items() if k not in (*_EXTENT, "algorithms", "scenarios")}
+    top |= {"metrics": metrics} if metrics else {}
 
-    def with_scenarios(exact: bool, seeds: Any) -> GridFile:
-        document = union | _scenarios(documents, exact) | {"seeds": seeds}
-        text = tomli_w.dumps({key: value for key, value in document.items() if value is not None})
-        return parse_grid(_HEADING + text, sources[0].path)
+    def grid_of(groups: Sequence[list[Table]], seeds: Iterable[Any]) -> GridFile:
+        scenarios = [_scenario(*pair, exact) for pair in zip(groups, seeds, strict=True)]
+        return parse_grid(_HEADING + tomli_w.dumps(_hoisted(scenarios) | top), sources[0].path)
 
     exact = True
+    groups = _groups(tables, exact)
     try:
-        with_scenarios(exact, 1)
+        grid_of(groups, [1] * len(groups))
     except InputError:  # two tables share a name, and spell its meaning differently
         exact = False
-    for seeds in _distinct(document["seeds"] for document in documents):
-        with contextlib.suppress(InputError):  # too many tuples
-            yield with_scenarios(exact, seeds)
-    yield with_scenarios(exact, draws)
+        groups = _groups(tables, exact)
+
+    ends = shown.group_by("scenario").aggregate([("seed", "max")]).to_pydict()
+    last_seeds = dict(zip(ends["scenario"], ends["seed_max"], strict=True))
+    choices = [_choices_of_seeds(group, last_seeds) for group in groups]
+    while True:
+        try:
+            source = grid_of(groups, [own[0] for own in choices])
+            names = set(hidden(source.grid)["scenario"].to_pylist())
+        except InputError:  # too many tuples
+            if all(len(own) == 1 for own in choices):
+                raise
+            choices = [own[1:] or own for own in choices]
+            continue
+        if not names:
+            return source
+        short = [c for c, g in zip(choices, groups, strict=True) if names & _names(g) and c[1:]]
+        if not short:
+            raise ValueError("they spell the same scenarios or algorithms in ways that do not join")
+        for own in short:
+            del own[0]
 
 
-def _scenarios(documents: Sequence[Table], exact: bool) -> Table:
-    tables = [
-        {"algorithms": document.get("algorithms"), **_folded(table)}
-        for document in documents
-        for table in _listed(document["scenarios"])
-    ]
-    scenarios = _joined(tables, exact)
-    for scenario in scenarios:
-        entries = [
-            {"name": e} if isinstance(e, str) else _folded(e) for e in scenario["algorithms"]
+def _tables(document: Table, grid: Grid) -> Iterator[Table]:
+    """The `[[scenarios]]` tables, each with all that it takes from the top of its grid."""
+    families = itertools.groupby(grid.scenarios, lambda scenario: scenario.table)
+    for written, (_, family) in zip(_listed(document["scenarios"]), families, strict=True):
+        own = list(family)
+        table = {key: document.get(key) for key in ("algorithms", "seeds")} | _folded(written)
+        seeds = own[0].seeds or grid.seeds
+        entries: list[Table] = [
+            {"name": e} if isinstance(e, str) else _folded(e) for e in _listed(table["algorithms"])
         ]
-        scenario["algorithms"] = [
-            entry["name"] if len(entry) == 1 else entry for entry in _joined(entries, exact)
-        ]
-    if len(lists := _distinct(scenario["algorithms"] for scenario in scenarios)) > 1:
-        return {"algorithms": None, "scenarios": scenarios}
-    for scenario in scenarios:
-        del scenario["algorithms"]
-    return {"algorithms": lists[0], "scenarios": scenarios}
+        for entry in entries:
+            entry[_END] = seeds.at_most(int(entry.get("seeds", seeds.maximum))).span.stop
+        yield table | {
+            "algorithms": entries,
+            "first_seed": seeds.first,
+            "keep": grid.keep_of(own[0]),
+            _END: seeds.span.stop,
+            _NAMES: [scenario.name for scenario in own],
+            **({grid.snr_key: grid.snrs_of(own[0])} if grid.has_snr else {}),
+        }
 
 
-def _joined(tables: Iterable[Table], exact: bool) -> list[Table]:
-    """Tables of scenarios or algorithms. Two become one if only their lists differ."""
-    joined: dict[str, Table] = {}
+def _names(group: list[Table]) -> set[str]:
+    return {name for table in group for name in table[_NAMES]}
+
+
+def _choices_of_seeds(group: list[Table], last_seeds: dict[str, int]) -> list[Any]:
+    """The values of `seeds` to try for the tables of one scenario."""
+    spans = sorted({(table["first_seed"], table[_END]) for table in group})
+    first, end = spans[0][0], max(end for _, end in spans)
+    if end - first > 2 * sum(end - start for start, end in spans):
+        raise ValueError(
+            f"the scenario {quoted(group[0]['name'])} has first_seed = {first} in one and "
+            f"{spans[-1][0]} in another, so most draws between them would be missing"
+        )
+    last = max([first, *(last_seeds.get(name, 0) for name in _names(group))])
+    choices = _distinct(table["seeds"] for table in group)
+    return [*choices, last + 1 - first]
+
+
+def _scenario(group: list[Table], seeds: Any, exact: bool) -> Table:
+    """One table, with the SNRs, the algorithms and the axes of all in its group."""
+    scenario, first = _joined(group), min(table["first_seed"] for table in group)
+    for key in ("snr_db", "power_dbm", "keep"):
+        scenario[key] = sorted({value for table in group for value in table.get(key, ())})
+    scenario |= {"seeds": seeds, "first_seed": first, "algorithms": []}
+    for entries in _groups((entry for table in group for entry in table["algorithms"]), exact):
+        entry = _joined(entries)
+        if any("seeds" in one for one in entries):
+            entry["seeds"] = max(one[_END] for one in entries) - first
+        scenario["algorithms"].append(entry["name"] if len(entry) == 1 else entry)
+    return {key: value for key, value in scenario.items() if value or key not in _EXTENT}
+
+
+def _hoisted(scenarios: list[Table]) -> Table:
+    """The keys of a grid, with what all of its scenarios share at the top."""
+    top = {
+        key: scenarios[0][key]
+        for key in (*_EXTENT, "algorithms")
+        if key in scenarios[0] and len(_distinct(s.get(key) for s in scenarios)) == 1
+    }
+    return top | {"scenarios": [{k: v for k, v in s.items() if k not in top} for s in scenarios]}
+
+
+def _groups(tables: Iterable[Table], exact: bool) -> list[list[Table]]:
+    """Tables of scenarios or algorithms. Those that differ only in how much they ask for join."""
+    groups: dict[str, list[Table]] = {}
     for table in tables:
-        rest = {key: value for key, value in table.items() if key not in ("algorithms", "vary")}
+        rest = {k: v for k, v in table.items() if k not in (*_JOINING, "vary")}
         name = table.get("label", table["name"])
         identity = _spelled([rest if exact else name, sorted(table.get("vary", {}))])
-        one = joined.setdefault(identity, dict(table))
-        if "algorithms" in table:
-            one["algorithms"] = _distinct(_listed(one["algorithms"]) + _listed(table["algorithms"]))
+        groups.setdefault(identity, []).append(table)
+    return list(groups.values())
+
+
+def _joined(group: list[Table]) -> Table:
+    """The keys that a group shares, and its axes with the values of all."""
+    one = {key: value for key, value in group[0].items() if key not in _JOINING}
+    for table in group:
         if table.get("vary") and table["vary"] != one["vary"]:
             one["vary"] = joined_axes(one["vary"], table["vary"])
-    return list(joined.values())
+    return one
 
 
-def _folded(table: Table, *also: str) -> Table:
+def _folded(table: Table) -> Table:
     """A grid may write its keys in any case."""
-    known = (*_STRUCTURE, *also)
-    return {k.casefold() if k.casefold() in known else k: value for k, value in table.items()}
+    return {k.casefold() if k.casefold() in _STRUCTURE else k: value for k, value in table.items()}
 
 
 def _listed(value: Any) -> list[Any]:

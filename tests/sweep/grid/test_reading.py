@@ -183,7 +183,7 @@ WRONG = [
     ),
     ("#" * 1_000_001, "over the limit of 1,000,000 bytes"),
     (bytes(range(256)), "is not a text file"),
-    ("", "seeds: is missing"),
+    ("", "scenarios: is missing"),
     (edited("snr_db = [0, 10]", ""), "snr_db: is missing"),
 ]
 

@@ -1,0 +1,40 @@
+"""The union of grids whose scenarios have their own SNRs and draws."""
+
+from tests.sweep.plan.papers import aggregate, entry, stored, write
+
+
+def merged(study, expect=0):
+    for name in ("one", "two"):
+        study.sweep("submit", f"{name}.toml", "--serial")
+    return study.sweep("merge", "runs/one", "runs/two", "--out", "runs/grid", expect=expect)
+
+
+def test_each_scenario_keeps_its_own_extent(study):
+    write(study, "snr_db = [0, 5]\nseeds = 3", "one.toml", s="", both="seeds = 2")
+    write(
+        study,
+        'snr_db = 9\nseeds = 5\nfirst_seed = 700\nkeep = "trace"',
+        "two.toml",
+        ["a", entry("b", "seeds = 2")],
+        t="vary.k = [1, 2]",
+        both=f"snr_db = [0, 5]\nfirst_seed = 0\nkeep = []\nalgorithms = [{entry('a')}]",
+    )
+    merged(study)
+    rows = stored(study, "runs/one") | stored(study, "runs/two")
+    assert stored(study) == rows
+    assert study.counts("runs/grid") == (len(rows), 0, 0)
+
+
+def test_draws_that_follow_each_other_join_and_so_do_caps(study):
+    write(study, "snr_db = 0\nseeds = 4", "one.toml", ["a", "b"], s="")
+    later = "snr_db = 0\nseeds = 4\nfirst_seed = 4"
+    write(study, later, "two.toml", ["a", entry("b", "seeds = 1")], s="")
+    merged(study)
+    assert aggregate(study, "mean", "draws", "missing") == [(3.5, 8, 0), (1.5, 5, 0)]
+
+
+def test_draws_far_apart_are_not_joined(study):
+    write(study, "snr_db = 0\nseeds = 4", "one.toml", s="")
+    write(study, "snr_db = 0\nseeds = 4\nfirst_seed = 100_000", "two.toml", s="")
+    assert "first_seed = 0 in one and 100000 in another" in merged(study, expect=2).err
+    assert not study.run.exists()
