@@ -59,8 +59,9 @@ def _run(request: Request, execution: Execution) -> None:
             if not request.folder.exists():
                 raise
             raise type(error)(f"{error}\nTo resume: {command}") from None
-    report_run(request.folder, counts, request.part)
-    if request.part != WHOLE and not ledger.is_finished():
+    part = WHOLE if request.part == WHOLE or ledger.is_finished() else request.part
+    report_run(request.folder, counts, part)
+    if part != WHOLE:
         whole = _arguments(replace(request, part=WHOLE), execution)
         command = resume_with(["resume", str(request.folder), *whole])
         say(f"The rest of the grid is pending. To compute it: {command}")

@@ -31,11 +31,11 @@ def paired_difference(sample: Sample, grid: Grid, baseline: str) -> tuple[Estima
     return estimate._replace(low=estimate.low + unknown, high=estimate.high + unknown), ours.draws
 
 
-def pairs_due(results: Results, baseline: str) -> Whole:
-    """Per point, the pairs that it would have if no draw were lost. Either side may stop early."""
-    points = np.arange(results.grid.points)
-    own, partner = _pairs(points, np.zeros_like(points), results.grid, baseline)
-    due = results.wanted.copy()
+def pairs_due(grid: Grid, draws: Whole, baseline: str) -> Whole:
+    """Per point, the pairs that so many draws of each give if none is lost."""
+    points = np.arange(grid.points)
+    own, partner = _pairs(points, np.zeros_like(points), grid, baseline)
+    due = draws.copy()
     due[own] = np.minimum(due[own], due[partner])
     return due
 

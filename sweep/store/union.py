@@ -110,7 +110,8 @@ def _union(
     if len({grid.has_snr and grid.snr_key for grid in grids}) > 1:
         raise ValueError("their SNR axes are of different kinds, or one has none")
     documents = [_folded(parse(s.text, s.path)) for s in sources]
-    tables = [table for pair in zip(documents, grids, strict=True) for table in _tables(*pair)]
+    pairs = zip(documents, grids, strict=True)
+    tables = [table for pair in pairs for table in _tables(*pair, grids[0].metric)]
     metrics: dict[str, Table] = {}
     for document in reversed(documents):
         for name, fields in document.get("metrics", {}).items():
@@ -151,8 +152,11 @@ def _union(
             del own[0]
 
 
-def _tables(document: Table, grid: Grid) -> Iterator[Table]:
-    """The `[[scenarios]]` tables, each with all that it takes from the top of its grid."""
+def _tables(document: Table, grid: Grid, metric: str | None) -> Iterator[Table]:
+    """The `[[scenarios]]` tables, each with all that it takes from the top of its grid.
+
+    A stop holds only for its own headline, so under another `metric` a table has no `seeds`.
+    """
     families = itertools.groupby(grid.scenarios, lambda scenario: scenario.table)
     for written, (_, family) in zip(_listed(document["scenarios"]), families, strict=True):
         own = list(family)
@@ -165,6 +169,7 @@ def _tables(document: Table, grid: Grid) -> Iterator[Table]:
             entry[_END] = seeds.at_most(int(entry.get("seeds", seeds.maximum))).span.stop
         yield table | {
             "algorithms": entries,
+            "seeds": None if seeds.is_adaptive and grid.metric != metric else table["seeds"],
             "first_seed": seeds.first,
             "keep": grid.keep_of(own[0]),
             _END: seeds.span.stop,
@@ -187,7 +192,7 @@ def _choices_of_seeds(group: list[Table], last_seeds: dict[str, int]) -> list[An
             f"{spans[-1][0]} in another, so most draws between them would be missing"
         )
     last = max([first, *(last_seeds.get(name, 0) for name in _names(group))])
-    choices = _distinct(table["seeds"] for table in group)
+    choices = _distinct(table["seeds"] for table in group if table["seeds"])
     return [*choices, last + 1 - first]
 
 

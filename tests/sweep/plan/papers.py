@@ -13,6 +13,9 @@ def b(p):
 def falling(p):
     return {"loss": 10.0 ** -p.snr_db * (1 + p.seed % 2 / 10)}
 
+def counts(p):
+    return {"rate": p.seed, "bits": 100}
+
 def odd(p):
     assert p.seed != 3
     return a(p)

@@ -25,6 +25,26 @@ def test_parts_add_up_to_the_whole(study):
     assert untimed(study.rows()) == untimed(study.rows("whole"))
 
 
+def test_an_unfinished_table_says_once_what_is_missing(study):
+    write(study, "snr_db = [0, 5]\nseeds = 9", algorithms=["a", "odd"], s="")
+    out = study.submit("--seeds", 4, expect=1).out
+    assert out.count("missing") == 1 and "Unfinished: 20 of 36 draws are missing\n" in out
+    assert out.count("(3/4)") == 2 and "/9)" not in out
+    study.submit("--algorithm", "a")
+    for form in ("table", "latex"):
+        out = study.sweep("aggregate", "grid.toml", "--baseline", "a", "--format", form).out
+        assert "Unfinished: 10 of 36 draws are missing, all of odd" in out and "/9)" not in out
+
+
+def test_a_try_leaves_the_papers_figure_alone_until_the_grid_is_finished(study):
+    write(study, "snr_db = [0, 5]\nseeds = 2", tail='[figures.f]\noutput = "f.svg"', s="")
+    study.submit("--snr", 0)
+    sweep.submit("grid.toml", serial=True, seeds=1)
+    assert not (study.path / "f.svg").exists()
+    study.submit("--snr", 5)
+    assert (study.path / "f.svg").exists()
+
+
 def test_keywords_choose_a_part_too(study):
     paper(study)
     sweep.submit("grid.toml", serial=True, scenario="main", algorithm=["b"], snr=[0, 20], seeds=1)

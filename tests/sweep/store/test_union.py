@@ -38,3 +38,12 @@ def test_draws_far_apart_are_not_joined(study):
     write(study, "snr_db = 0\nseeds = 4\nfirst_seed = 100_000", "two.toml", s="")
     assert "first_seed = 0 in one and 100000 in another" in merged(study, expect=2).err
     assert not study.run.exists()
+
+
+def test_a_stop_on_another_headline_becomes_the_draws_that_it_gave(study):
+    write(study, "snr_db = 0\nseeds = 40", "one.toml", ["counts"], s="")
+    top = 'snr_db = 0\nmetric = "share"\nmetrics.share.ratio = ["rate", "bits"]'
+    write(study, f"{top}\nseeds = {{ min = 3, max = 9, errors = 5 }}", "two.toml", ["counts"], t="")
+    merged(study)
+    assert "0 to do" in study.sweep("resume", "runs/grid", "--serial").err
+    assert aggregate(study, "draws") == [(40,), (4,)]
