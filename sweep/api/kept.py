@@ -58,10 +58,10 @@ def load_solution(
     def read(stored: StoredRun) -> dict[str, NDArray[Any]]:
         grid = stored.source.grid
         point = _point(grid, scenario, snr_db, algorithm)
-        if not isinstance(seed, numbers.Integral) or not 0 <= seed < grid.seeds.maximum:
-            raise InputError(
-                f"seed={seed!r} is not in the grid; give 0 to {grid.seeds.maximum - 1}"
-            )
+        own = grid.curves[point // len(grid.snr_db)]
+        seeds = grid.seeds_of(*own).span
+        if not isinstance(seed, numbers.Integral) or int(seed) not in seeds:
+            raise InputError(f"seed={seed!r} is not in the grid; give {seeds[0]} to {seeds[-1]}")
         arrays = find_solution(stored.view, stored.ledger(), int(seed) * grid.points + point)
         if arrays:
             return arrays
@@ -69,7 +69,7 @@ def load_solution(
         label = quoted(grid.point(point)[2].label)
         if arrays is not None:
             raise InputError(f"{stored.folder}: {label} gives no arrays to keep")
-        if "solution" not in grid.keep:
+        if "solution" not in grid.keep_of(own.scenario):
             raise _not_kept(stored, "solution")
         raise InputError(
             f"{stored.folder} has no solution of {label} for this tuple: it failed, or is not "
@@ -83,11 +83,12 @@ def _point(grid: Grid, scenario: str | None, snr_db: float | None, algorithm: st
     scenario = _one_of("scenario", scenario, (s.name for s in grid.scenarios))
     curves = {a.label: index for index, (s, a) in enumerate(grid.curves) if s.name == scenario}
     first = curves[_one_of("algorithm", algorithm, curves)] * len(grid.snr_db)
-    if snr_db is None and len(grid.snr_db) == 1:
-        return first
-    if isinstance(snr_db, numbers.Real) and snr_key(float(snr_db)) in grid.snr_db:
+    levels = grid.snrs_of(grid.point(first)[0])
+    if snr_db is None and len(levels) == 1:
+        return first + grid.snr_db.index(levels[0])
+    if isinstance(snr_db, numbers.Real) and snr_key(float(snr_db)) in levels:
         return first + grid.snr_db.index(snr_key(float(snr_db)))
-    listed = ", ".join(f"{snr:g}" for snr in grid.snr_db[:30])
+    listed = ", ".join(f"{snr:g}" for snr in levels[:30])
     fix = f"choose from {listed}" if grid.has_snr else "leave it out"
     raise InputError(f"snr_db={snr_db!r} is not in the grid; {fix}")
 

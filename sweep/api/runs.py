@@ -12,12 +12,11 @@ from sweep.driver.running import Execution, run_missing
 from sweep.errors import InputError
 from sweep.grid.dicts import grid_of_dict
 from sweep.plan.batching import parse_batch
+from sweep.plan.part import parse_part
 from sweep.reports.figures.checks import check_before_run
-from sweep.reports.plots import leave_named
-from sweep.reports.runs import warn
-from sweep.statistics.cautions import identical_draws
+from sweep.reports.named import leave_named
+from sweep.reports.runs import warn_about
 from sweep.store.folder import is_run
-from sweep.store.reader import open_results
 from sweep.system.gpus import gpu_memory_on_demand
 from sweep.usercode.calling import kept_globals
 
@@ -41,6 +40,10 @@ def submit(
     address: str | None = None,
     serial: bool = False,
     batch: int | Literal["auto"] | None = None,
+    scenario: str | Sequence[str] = (),
+    algorithm: str | Sequence[str] = (),
+    snr: float | Sequence[float] = (),
+    seeds: int | None = None,
     shard: str | None = None,
     redo: str | Sequence[str] = (),
     retry_failed: bool = False,
@@ -50,7 +53,8 @@ def submit(
     """Compute what the grid's run folder is missing, as `sweep submit` does; return the folder.
 
     The grid is a file, or a dict with a file's keys, whose algorithms may be functions.
-    Of the figures it draws those that the grid names.
+    `scenario`, `algorithm`, `snr` and `seeds` choose a part to compute now.
+    Of the figures and tables it makes those that the grid names.
     Failed tuples become rows, and raise nothing. Ctrl-C raises KeyboardInterrupt after saving.
     """
     if isinstance(grid, Mapping) and out is None:
@@ -66,13 +70,14 @@ def submit(
         )
         check_before_run(request.inputs.grid, request.inputs.metrics)
         accepted = [accept] if isinstance(accept, str) else accept
-        request = replace(request, redo_edited=redo_edited, accept=accepted)
+        part = parse_part(scenario, algorithm, snr, seeds)
+        request = replace(request, redo_edited=redo_edited, accept=accepted, part=part)
         execution = replace(execution, batch=parse_batch(batch, request.inputs.grid.batch))
         with admitted(request, execution) as (ledger, writer):
             before = ledger.counts()
             after = run_missing(request.inputs, ledger, writer, execution)
-    if before.pending and (after.total <= _MOST_CHECKED_ROWS or ledger.grid.seeds.is_adaptive):
-        warn([identical_draws(open_results(request.folder))])
-    if request.inputs.grid.presentation.tables:
+    if before.pending and (after.total <= _MOST_CHECKED_ROWS or ledger.grid.is_adaptive):
+        warn_about(request.folder)
+    if request.inputs.grid.presentation.tables and (not any(part) or ledger.is_finished()):
         leave_named(request.folder)
     return RunFolder(request.folder)

@@ -17,6 +17,7 @@ from sweep.wording import counted
 
 if TYPE_CHECKING:
     from sweep.plan.ledger import Counts
+    from sweep.plan.part import Part
     from sweep.results import Results
 
 Scenarios = Annotated[
@@ -230,11 +231,12 @@ def prepare_report() -> None:
             importlib.import_module(module)
 
 
-def report_run(folder: Path, counts: "Counts") -> None:
+def report_run(folder: Path, counts: "Counts", part: "Part") -> None:
     """The rows are safe by now, so a table or figure that cannot be made is only a warning."""
     from sweep.reports import figures
     from sweep.reports.named import leave_named
     from sweep.reports.runs import stale_warning, warn
+    from sweep.statistics.selection import select
     from sweep.statistics.summary import needed_columns
     from sweep.store.folder import FIGURE_NAME, RESULTS_NAME
     from sweep.store.metrics import unknown_terms
@@ -245,8 +247,10 @@ def report_run(folder: Path, counts: "Counts") -> None:
     results, stored = read_restyled(
         folder, lambda stored: (results_of(stored, needed_columns()), stored)
     )
+    warnings = [stale_warning(stored, results), unknown_terms(results.grid, stored.manifest)]
+    results = select(results, part.scenarios, part.algorithms, part.snr_db)
     _report_table(results, run)
-    warn([stale_warning(stored, results), unknown_terms(results.grid, stored.manifest)])
+    warn(warnings)
     say(f"Rows:   {folder / RESULTS_NAME}")
     try:
         (folder / FIGURE_NAME).unlink(missing_ok=True)  # it may show rows that were replaced
@@ -254,7 +258,8 @@ def report_run(folder: Path, counts: "Counts") -> None:
         say(f"Figure: {folder / FIGURE_NAME}")
     except (SweepError, OSError) as error:
         say(f"warning: no figure: {error}")
-    leave_named(folder)
+    if not any(part):  # a quick try must not replace the paper's files
+        leave_named(folder)
     if counts.failed:
         skipped = f", and {counts.pending:,} were not run" if counts.pending else ""
         say(

@@ -67,6 +67,7 @@ def preview(request: Request) -> tuple[Counts, list[str]]:
     ours = _manifest_of(request, stored)
     if stored is None:
         view, ledger = None, Ledger(request.inputs.grid, request.shard)
+        ledger.restrict(request.part.draws(ledger.grid))
     else:
         view = View(request.folder)
         ledger = _Admission(request, redone, ours, view, None, None).ledger
@@ -167,6 +168,7 @@ class _Admission:
             if kind in grid.keep or (change is not None and renewed):
                 self._sift_entries(kind, part, renewed, change)
         self.ledger.settle()
+        self.ledger.restrict(request.part.draws(grid))
         if change is not None:
             self._spot_check(check, edited & used)
             drop_saved(change, view.folder, renewed)
@@ -217,6 +219,7 @@ class _Admission:
             places = self.ledger.places(rows)
             # In a shard's own folder no other shard will come to retry a row.
             ours = places >= 0 if self.manifest.shard else self.ledger.is_ours(places)
+            ours &= self.ledger.is_among(places, self._request.part.draws(self.ledger.grid))
             leaving |= ours & is_failure(rows)
         return leaving
 
@@ -330,8 +333,8 @@ def _check_ratios(request: Request, manifest: Manifest) -> None:
 def _check_error_stop(request: Request, manifest: Manifest) -> None:
     grid = request.inputs.grid
     terms = ratios(grid, manifest)
-    for scenario in grid.scenarios if grid.seeds.errors else ():
-        if headline(scenario, manifest) not in terms:
+    for scenario in grid.scenarios:
+        if grid.seeds_of(scenario).errors and headline(scenario, manifest) not in terms:
             raise InputError(
                 f"{request.inputs.source.path}: seeds: errors: counts the numerator of a ratio, "
                 f'and the headline of {quoted(scenario.name)} is none; add metric = "ber" at the '
@@ -345,7 +348,8 @@ def _check_floor(request: Request, manifest: Manifest) -> None:
     A headline that is not known before the run is checked at its curve's first row.
     """
     grid, path = request.inputs.grid, request.inputs.source.path
-    if grid.seeds.floor is None:
+    grid = replace(grid, scenarios=tuple(s for s in grid.scenarios if grid.seeds_of(s).floor))
+    if not grid.scenarios:
         return
     metrics = overridden(grid, {}) | shown(grid, manifest)
     names = dict.fromkeys(watched(grid, manifest))

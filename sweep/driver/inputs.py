@@ -88,7 +88,7 @@ class Inputs:
             code=self._code_of(algorithm) if algorithm.is_plugin else None,
             measures=tuple(self._code(name) for name in scenario.measure),
             channels=None if data is None else data.draw(seed),
-            keep=self.grid.keep,
+            keep=self.grid.keep_of(listed),
             call_channels=self.add_channels(point, [seed], {}) if algorithm.batch else None,
             starts=tuple((a, self._code_of(a) if a.is_plugin else None) for a in algorithm.starts),
         )
@@ -111,7 +111,7 @@ class Inputs:
             meanings[name] = meaning = dict(meaning)
             known = meaning_of(before, name)
             if name.column == "scenario" and (data := self._channels.get(name.text)):
-                used = self.grid.seeds.maximum
+                used = self.grid.seeds_of(self._scenarios[name.text]).span.stop
                 meaning["channels"] = of_channels(data, used, (known or {}).get("channels"))
             if name in self.watch.codes:
                 meaning[OBSERVED] = self.watch.now(name, known)
@@ -205,10 +205,11 @@ class Inputs:
                     else:
                         check_arguments(code.load(), ("problem", "result"), {})
             if stored := model.channel_file(scenario.keys):
-                if stored not in self._files:
+                seeds = self.grid.seeds_of(scenario)
+                if stored not in self._files or self._files[stored].draws < seeds.span.stop:
                     with at("channels"):
                         self._files[stored] = load_channels(
-                            stored[0], self._directory, stored[1], self.grid.seeds.maximum
+                            stored[0], self._directory, stored[1], seeds.maximum, seeds.first
                         )
                 self._channels[scenario.name] = self._files[stored]
             data = self._channels.get(scenario.name)
@@ -218,4 +219,5 @@ class Inputs:
         headline = scenario.headline or next(iter(model.metrics(scenario.keys)), None)
         shown = overridden(self.grid, model.metrics(scenario.keys))
         ratio = shown[headline].ratio if headline in shown else None
+        scenario = replace(scenario, seeds=self.grid.seeds_of(scenario))  # under all its caps
         return replace(scenario, headline=headline, ratio=ratio, algorithms=(), varied={})

@@ -12,7 +12,7 @@ from sweep.driver.compiling import Compilation
 from sweep.driver.inputs import Inputs
 from sweep.errors import Infeasible, InputError, SweepError
 from sweep.grid.reading import read_grid
-from sweep.grid.values import Grid, Seeds
+from sweep.grid.values import Grid
 from sweep.keys.ranges import snr_key
 from sweep.matlab.interpreter import close_interpreters
 from sweep.models.interface import Arrays
@@ -45,13 +45,14 @@ class Inspection:
 
 
 def inspect_tuple(
-    run: Path, scenario: str | None, snr_db: float | None, seed: int, algorithm: str | None
+    run: Path, scenario: str | None, snr_db: float | None, seed: int | None, algorithm: str | None
 ) -> Inspection:
     """RUN may also be a grid that has not been submitted. A lone choice may be left out."""
     unsubmitted = run.is_file() and not is_run(default_folder(run)) and not is_run(run.parent)
     stored = None if unsubmitted else open_run(run)
     source = stored.source if stored else read_grid(run)
     grid = _one_tuple(source.grid, scenario, snr_db, seed, algorithm)
+    seed = grid.seeds.first
     inputs = Inputs(replace(source, grid=grid))
     work = inputs.work(0, seed)
     has_objective = not work.code and not work.scenario.model.is_open  # as a network's method has
@@ -95,24 +96,20 @@ def inspect_tuple(
 
 
 def _one_tuple(
-    grid: Grid, scenario: str | None, snr_db: float | None, seed: int, algorithm: str | None
+    grid: Grid, scenario: str | None, snr_db: float | None, seed: int | None, algorithm: str | None
 ) -> Grid:
     chosen = _choose("--scenario", scenario, {s.name: s for s in grid.scenarios})
     only = _choose("--algorithm", algorithm, {a.label: a for a in chosen.algorithms})
-    levels = grid.snr_db if snr_db is None else (snr_key(snr_db),)
-    if len(levels) > 1 or levels[0] not in grid.snr_db:
+    own, seeds = grid.snrs_of(chosen), grid.seeds_of(chosen, only).span
+    levels = own if snr_db is None else (snr_key(snr_db),)
+    if len(levels) > 1 or levels[0] not in own:
         fault = "is missing" if snr_db is None else f"{snr_db:g} is not in the grid"
-        listed = ", ".join(f"{snr:g}" for snr in grid.snr_db[:30])
+        listed = ", ".join(f"{snr:g}" for snr in own[:30])
         fix = f"choose from {listed}" if grid.has_snr else "leave it out"
         raise InputError(f"--snr {fault}; {fix}")
-    if not 0 <= seed < grid.seeds.maximum:
-        raise InputError(f"--seed {seed} is not in the grid; give 0 to {grid.seeds.maximum - 1}")
-    return replace(
-        grid,
-        snr_db=levels,
-        seeds=Seeds(minimum=seed + 1, maximum=seed + 1),
-        scenarios=(replace(chosen, algorithms=(only,)),),
-    )
+    if seed is not None and seed not in seeds:
+        raise InputError(f"--seed {seed} is not in the grid; give {seeds[0]} to {seeds[-1]}")
+    return grid.one_tuple(chosen, levels[0], seeds[0] if seed is None else seed, only)
 
 
 def _choose(flag: str, word: str | None, choices: Mapping[str, Named]) -> Named:

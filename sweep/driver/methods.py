@@ -35,10 +35,11 @@ def admitted(scenario: Scenario, grid: Grid, data: ChannelData | None) -> dict[s
     algorithms = {algorithm.label: algorithm for algorithm in scenario.algorithms}
     for algorithm in filter(lambda algorithm: algorithm.batch, scenario.algorithms):
         _check_call(scenario, algorithm, data)
-    ends = (grid.snr_db[0], grid.snr_db[-1]) if grid.has_snr else (None, None)
-    seeds = range(min(grid.seeds.maximum, _MOST_TRIED))
+    levels = grid.snrs_of(scenario)
+    ends = (levels[0], levels[-1]) if grid.has_snr else (None, None)
+    seeds = grid.seeds_of(scenario).span[:_MOST_TRIED]
     rehearsal = Rehearsal(
-        tuples=[(ends[seed % 2], seed) for seed in seeds] + [(ends[1], 0)],
+        tuples=[(ends[n % 2], seed) for n, seed in enumerate(seeds)] + [(ends[1], seeds[0])],
         channels=lambda seed: data.draw(seed) if data else None,
         headline=scenario.headline,
         metrics=grid.metrics,

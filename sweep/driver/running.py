@@ -77,7 +77,7 @@ def run_missing(
     checkpoints = Checkpoints(ledger, writer)
     curves = {index: inputs.curves[index] for index in sorted(schedule.pending_curves())}
     algorithms = [algorithm for _, algorithm in curves.values()]
-    most_tuples = None if inputs.grid.seeds.is_adaptive else before.pending
+    most_tuples = None if inputs.grid.is_adaptive else before.pending
     batching = Batching("auto" if execution.serial and execution.batch == 1 else execution.batch)
     # Workers that wait for a GPU, or for each other, do not wait for the driver.
     watched = not execution.serial and all(a.cpus == 1 and not a.gpus for a in algorithms)
@@ -87,7 +87,7 @@ def run_missing(
         stack.callback(executor.close)
         compilation = Compilation(curves)
         stack.callback(compilation.close)
-        progress = Progress()
+        progress = Progress(schedule, batching)
         stack.callback(lambda: progress.close(schedule.counts))
         stack.callback(checkpoints.save)  # first on the way out
 
@@ -115,7 +115,7 @@ def run_missing(
             for event in events:
                 dispatch.handle(event)
             checkpoints.save_if_due()
-            progress.update(schedule.counts, compiling=compiling, has_workers=executor.workers > 0)
+            progress.update(executor.workers, compiling)
             waiting = dispatch.waiting if watched and not compiling else 0
             if advice := bottleneck.advice(executor.workers, waiting):
                 say(advice)

@@ -70,9 +70,9 @@ class SpotCheck:
         """Keep a few ok rows of each point."""
         if self._inputs.watch.codes:
             index = np.flatnonzero((places >= 0) & pc.equal(rows["status"], "ok").to_numpy())
-            seed, point = np.divmod(places[index], self._grid.points)
+            draw, point = self._ledger.draw(places[index]), places[index] % self._grid.points
             points, first = np.unique(point, return_index=True)
-            index = np.union1d(index[seed < _TUPLES], index[first[~self._has_one[points]]])
+            index = np.union1d(index[draw < _TUPLES], index[first[~self._has_one[points]]])
             self._has_one[points] = True
             self._rows.append(rows.take(index))
             self._places.append(places[index])

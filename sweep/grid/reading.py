@@ -101,7 +101,8 @@ class _File(Extent):
     timeout_s: Annotated[float, within(number, 0.001, 1_000_000)] | None = None
     batch: Annotated[Any, PlainValidator(_batch)] = 1
     slurm: SlurmOptions | None = None
-    figures: Any = None  # `Presentation` checks these three when they are used
+    figures: Any = None  # `Presentation` checks these four when they are used
+    tables: Any = None
     styles: Any = None
     labels: Any = None
 

@@ -220,6 +220,7 @@ def _pgfplots_layout(summary: Summary) -> tuple[dict[str, list[Any]], list[Colum
             else curve
             for index, snr_db in enumerate(grid.snr_db)
             for curve in at_level(summary, curves, index)
+            if curve.points
         ]
         entries, points = by_entry(points)
         return {"entry": entries}, points
@@ -236,7 +237,11 @@ def _pgfplots_layout(summary: Summary) -> tuple[dict[str, list[Any]], list[Colum
             for family, points in families.items()
         ]
     if len(grid.snr_db) > 1 or (grid.has_snr and len(grid.scenarios) == 1):
-        return {grid.snr_key: list(grid.snr_db)}, curves
+        found = ({p["_point"] % len(grid.snr_db): p for p in c.present} for c in curves)
+        return {grid.snr_key: list(grid.snr_db)}, [
+            curve._replace(points=list(map(own.get, range(len(grid.snr_db)))))
+            for curve, own in zip(curves, found, strict=True)
+        ]
     firsts = {curve.scenario: curve.present[0] for curve in curves}.values()
     keys = [name for name, axis in axes.items() if not axis.is_option] + snr
     columns = {key: [value(key, point) for point in firsts] for key in keys}

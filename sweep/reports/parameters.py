@@ -39,9 +39,11 @@ def parameters_of(grid: Grid) -> dict[str, dict[str, str]]:
 
 def snrs_and_draws(grid: Grid, scenario: Scenario) -> tuple[Sequence[float], str]:
     """The scenario's SNRs, which may be none, and the draws of each of its points in words."""
-    seeds = grid.seeds
-    draws = dict.fromkeys(f"{count:,}" for count in (seeds.minimum, seeds.maximum))
-    return grid.snr_db if grid.has_snr else (), " to ".join(draws)
+    seeds = grid.seeds_of(scenario)
+    draws = " to ".join(dict.fromkeys(f"{count:,}" for count in (seeds.minimum, seeds.maximum)))
+    caps = {a.family: a.seeds for a in scenario.algorithms if a.seeds and a.seeds < seeds.maximum}
+    draws += "".join(f"; {cap:,} for {family}" for family, cap in caps.items())
+    return grid.snrs_of(scenario) if grid.has_snr else (), draws
 
 
 def keys_of(scenario: Scenario, *, with_defaults: bool = False) -> dict[str, Any]:

@@ -19,7 +19,7 @@ from sweep.statistics.summary import Summary
 Point = dict[str, Any]  # a line of `Summary.statistics`, with its `Notes` under names like `_due`
 _EQUAL = 1e-6  # relative: two means that differ by no more than a solver's tolerance
 _ENDS = ("", "_low", "_high")  # of the columns of a value and its interval
-LOSSES = ("infeasible", "failed", "missing")  # the draws that enter no mean
+LOSSES = ("infeasible", "failed")  # the rows that enter no mean
 MOST_POINTS = 2000  # in a table that nobody asked for
 
 
@@ -166,7 +166,6 @@ class Sheet:
             "draws per mean": lambda points: span([p["draws"] for p in points if not p["skipped"]]),
             "infeasible in all": partial(_total, "infeasible"),
             "failed in all": partial(_total, "failed"),
-            "missing in all": partial(_total, "missing"),
             "ms per draw": partial(_per_draw, "seconds", 1e3),
             "iterations": partial(_per_draw, "iterations", 1),
         }
@@ -240,7 +239,7 @@ class Sheet:
         if point[key] is None:
             return Cell()
         return self._estimate(point[key], None)._replace(
-            remark=_share_of_draws(point["draws"], point["_due"])
+            remark=_share_of_draws(point["draws"], point["_due"] - point["missing"])
         )
 
     def _estimate(self, value: float, high: float | None, sign: str = "") -> Cell:
@@ -296,6 +295,7 @@ def lines_of(summary: Summary) -> list[list[Point]]:
     notes = {f"_{name}": values.tolist() for name, values in summary.notes._asdict().items()}
     for line, *own in zip(summary.statistics.to_pylist(), *notes.values(), strict=True):
         line |= zip(notes, own, strict=True)
+        line["_has_cap"] = summary.grid.point(line["_point"])[2].seeds is not None
         curves[line["_point"] // len(summary.grid.snr_db)].append(line)
     return curves
 
@@ -341,17 +341,19 @@ def by_scenario(curves: list[Column]) -> tuple[list[str], list[Column]]:
 def sheets_of(summary: Summary) -> Iterator[Sheet]:
     """Per metric, a sheet for each scenario, or one for all if they are few or have one SNR."""
     grid = summary.grid
-    by_metric = defaultdict(list)
+    by_metric, snrs = defaultdict(list), {s.name: grid.snrs_of(s) for s in grid.scenarios}
     for curve in compress(curves_of(summary), ~summary.lacking | summary.lacking.all()):
-        by_metric[summary.metrics[curve.scenario]].append(curve)
-    for metric, curves in by_metric.items():
+        levels = snrs[curve.scenario] if summary.target is None else ()
+        by_metric[summary.metrics[curve.scenario], levels].append(curve)
+    for (metric, levels), curves in by_metric.items():
         axis = axis_label(grid, grid.snr_key)
         sheet = partial(
             Sheet, metric=metric, outage=summary.outage, target=summary.target, axis=axis
         )
         scenarios = len({curve.scenario for curve in curves})
         if any(line.get("entry") is not None for curve in curves for line in curve.present):
-            for (name, own), index in product(_side_by_side(curves), range(len(grid.snr_db))):
+            for (name, own), snr_db in product(_side_by_side(curves), levels):
+                index = grid.snr_db.index(snr_db)
                 entries, columns = by_entry(at_level(summary, own, index))
                 title = ", ".join(filter(None, [name, level(grid, grid.snr_db[index])]))
                 rows = ["-" if math.isnan(at) else spelled(at) for at in entries]
@@ -359,12 +361,12 @@ def sheets_of(summary: Summary) -> Iterator[Sheet]:
         elif summary.target is not None:
             rows, columns = by_scenario(curves)
             yield sheet(title="", corner="scenario", rows=rows, columns=columns)
-        elif not grid.has_snr or (scenarios > 1 and len(grid.snr_db) == 1):
+        elif not grid.has_snr or (scenarios > 1 and len(levels) == 1):
             rows, columns = by_scenario(curves)
-            title = level(grid, grid.snr_db[0])
+            title = level(grid, levels[0])
             yield sheet(title=title, corner="scenario", rows=rows, columns=columns)
         else:
-            rows = list(map(spelled, grid.snr_db))
+            rows = list(map(spelled, levels))
             for title, columns in _side_by_side(curves):
                 yield sheet(title=title, corner=axis, rows=rows, columns=columns)
 
@@ -392,7 +394,7 @@ class Marks(NamedTuple):
 def marks_of(cells: list[Cell], sheets: list[Sheet]) -> Marks:
     """What a reader of these cells, which are of these sheets, must be told."""
     notes = {
-        "(n/N) over n of N draws; the others are infeasible, failed or missing": any(
+        "(n/N) over n of N draws; the others are infeasible or failed": any(
             re.match(r"\([\d,]+/[\d,]+\)", cell.remark) for cell in cells
         ),
         f"? fewer than {FEWEST_ERROR_DRAWS} draws have errors; if errors come in bursts, the "
@@ -413,14 +415,26 @@ def marks_of(cells: list[Cell], sheets: list[Sheet]) -> Marks:
         spread=not ends or any(cell.spread for cell in cells),
         ends=ends,
         capped=any(cell.capped for cell in cells),
-        notes=list(compress(notes, notes.values())),
+        notes=[*compress(notes, notes.values()), *_unfinished(sheets)],
     )
+
+
+def _unfinished(sheets: list[Sheet]) -> Iterator[str]:
+    """The one note on the draws that have no row yet, if there are any."""
+    points = {p["_point"]: p for s in sheets for c in s.columns for p in c.present}.values()
+    if missing := sum(p["missing"] for p in points):
+        short = list(dict.fromkeys(p["algorithm"] for p in points if p["missing"]))
+        names = ", ".join(short[:5]) + f" and {len(short) - 5:,} more" * (len(short) > 5)
+        whose = f", all of {names}" * (len(short) < len({p["algorithm"] for p in points}))
+        due = sum(p["_due"] for p in points)
+        yield f"Unfinished: {missing:,} of {due:,} draws are missing{whose}"
 
 
 def stop_in_words(summary: Summary) -> str:
     """What a capped point fell short of."""
-    errors = summary.grid.seeds.errors
-    return f"{errors:,} errors" if errors else "the precision"
+    stops = (seeds for seeds in summary.grid.curve_seeds if seeds.errors or seeds.precision)
+    words = dict.fromkeys(f"{s.errors:,} errors" if s.errors else "the precision" for s in stops)
+    return " or ".join(words) or "the precision"
 
 
 def best_in_words(sheets: list[Sheet]) -> str:
@@ -432,7 +446,8 @@ def best_in_words(sheets: list[Sheet]) -> str:
             c.best for r in next(sheet.sections()).rows for c in r.cells
         ):
             marked.add(words)
-    lossy = any(p["draws"] < p["_due"] for s in sheets for c in s.columns for p in c.present)
+    points = (p for s in sheets for c in s.columns for p in c.present)
+    lossy = any(p["draws"] < p["_due"] or p["_has_cap"] for p in points)
     words = "best mean" if len(marked) > 1 else "".join(marked)
     return words + " on the shared draws" * bool(words and lossy)
 
@@ -472,7 +487,7 @@ def _counts(point: Point) -> Cell:
 
 def _marked(cell: Cell, point: Point) -> Cell:
     """With what a reader must know of the draws behind it."""
-    cell = cell.noting(_share_of_draws(point["draws"], point["_due"]))
+    cell = cell.noting(_share_of_draws(point["draws"], point["_due"] - point["missing"]))
     cell = cell.noting("(identical draws)" * point["_identical"])
     return cell._replace(doubtful=point["_doubtful"], unconverged=point["unconverged"])
 

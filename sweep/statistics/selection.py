@@ -151,6 +151,7 @@ def _narrow(results: Results, chosen: NDArray[np.bool_]) -> Results:
     snr_db = tuple(grid.snr_db[index] for index in levels)
     kept = np.outer(table.any(axis=1), table.any(axis=0)).ravel()
     rows, renumbered = kept[results.point], np.cumsum(kept) - 1
+    curves = np.flatnonzero(kept.reshape(len(grid.curves), -1).any(axis=1)).tolist()
 
     def traces() -> Iterator[pa.Table]:
         for table in results.traces():
@@ -166,6 +167,7 @@ def _narrow(results: Results, chosen: NDArray[np.bool_]) -> Results:
         wanted=results.wanted[kept],
         capped=results.capped[kept],
         skipped=results.skipped[kept],
+        stale={new: results.stale[old] for new, old in enumerate(curves) if old in results.stale},
         traces=traces,
     )
 

@@ -35,7 +35,7 @@ class Notes(NamedTuple):
 
     point: Whole
     due: Whole  # the draws that its mean would have if none were lost
-    pairs_due: Whole  # the same for its difference from the baseline
+    pairs_due: Whole  # the pairs with the baseline, if none of the rows so far were lost
     shared: Real  # its mean on the draws that it shares with its rivals
     doubtful: NDArray[np.bool_]  # so few draws have errors that its interval may be too narrow
     identical: NDArray[np.bool_]  # its draws are all the same, so its interval means nothing
@@ -89,7 +89,7 @@ def summarize(
         cautions.undefined_means(results, sample),
         cautions.identical_draws(results, identical),
     ]
-    has_stop = grid.seeds.precision is not None or grid.seeds.errors is not None
+    has_stop = np.array([bool(seeds.precision or seeds.errors) for seeds in grid.curve_seeds])
     # Equal draws are marked where a stop rests on them, or where their curve is random elsewhere.
     curve = np.arange(grid.points) // len(grid.snr_db)
     is_telling = (identical & has_stop) | cautions.varying_curves(headlines, sample)
@@ -103,6 +103,7 @@ def summarize(
         means = means_by_entry(headlines, baseline)
     else:
         means = {"point": np.arange(grid.points), **_means(headlines, sample, baseline)}
+    means = {name: values[grid.has_point[means["point"]]] for name, values in means.items()}
     point, shared = means["point"], means["shared"]
 
     def own(*names: str) -> dict[str, pa.Array]:
@@ -111,7 +112,8 @@ def summarize(
     def per_point(columns: Columns) -> dict[str, pa.Array]:
         return {name: _nullable(values[point], name) for name, values in columns.items()}
 
-    pairs_due = results.wanted if baseline is None else comparisons.pairs_due(results, baseline)
+    stored = results.wanted - lost.missing
+    pairs_due = stored if baseline is None else comparisons.pairs_due(grid, stored, baseline)
     unconverged = samples.unconverged(results)
     costs = {name: _mean(results, numbers_of(results.rows, name)) for name in COSTS}
     bound = np.array([algorithm.is_bound for _, algorithm in grid.curves])[curve]

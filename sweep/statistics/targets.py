@@ -18,6 +18,10 @@ def at_target(summary: Summary, target: float, baseline: str | None) -> Summary:
     """The crossings of the summary's means, or of its outage if it has one."""
     grid, table, levels = summary.grid, summary.statistics, len(summary.grid.snr_db)
     _check(table, levels, target)
+    # A line for every point. One that its scenario lacks repeats another, and counts for nothing.
+    lines = np.searchsorted(summary.notes.point, np.arange(grid.points)).clip(max=len(table) - 1)
+    summary = replace(summary, notes=Notes._make(note[lines] for note in summary.notes))
+    table, present = table.take(lines), grid.has_point.reshape(-1, levels)
     names = ("mean", "ci_low", "ci_high")
     if summary.outage is not None:
         names = ("outage", "outage_low", "outage_high")
@@ -25,7 +29,8 @@ def at_target(summary: Summary, target: float, baseline: str | None) -> Summary:
     def by_curve(name: str) -> np.ndarray:
         return np.asarray(table[name], np.float64).reshape(-1, levels)
 
-    snr_db, curves = np.array(grid.snr_db), Estimate._make(map(by_curve, names))
+    snr_db = np.array(grid.snr_db)
+    curves = Estimate._make(np.where(present, by_curve(name), np.nan) for name in names)
     logarithmic = np.array([summary.metrics[s.name].scale == "log" for s, _ in grid.curves])
     logarithmic |= summary.outage is not None
     if logarithmic.any() and target <= 0:
@@ -51,7 +56,7 @@ def at_target(summary: Summary, target: float, baseline: str | None) -> Summary:
     at = crossings.value[:, None]
     start = np.where(drawn & (snr_db <= at), snr_db, -np.inf).max(axis=1, keepdims=True)
     end = np.where(drawn & (snr_db >= at), snr_db, np.inf).min(axis=1, keepdims=True)
-    between = (start <= snr_db) & (snr_db <= end)
+    between = (start <= snr_db) & (snr_db <= end) & present
 
     def beside(marks: np.ndarray) -> np.ndarray:
         return np.asarray((marks.reshape(-1, levels) * between).any(axis=1))

@@ -123,7 +123,7 @@ def results_of(stored: StoredRun, columns: Sequence[str] | None = ()) -> Results
     places.clear()
     chosen = np.flatnonzero(ledger.is_due(place))
     place = place[chosen]
-    order = np.argsort(place % grid.points * grid.seeds.maximum + place // grid.points)
+    order = np.argsort(ledger.cells(place))
     place = place[order]
     rows = _gathered(tables, chosen[order])
 

@@ -90,7 +90,9 @@ class Chart:
     @property
     def stop(self) -> str:
         """What a capped point is short of."""
-        return "errors" if self.grid and self.grid.seeds.errors else "precision"
+        return (
+            "errors" if self.grid and any(s.errors for s in self.grid.curve_seeds) else "precision"
+        )
 
 
 def charts_of(results: Results, view: View, styles: Styles) -> list[Chart]:
@@ -215,6 +217,7 @@ def _chart(headlines: Headlines, metric: Metric, view: View, keys: list[Key]) ->
     results, sample = headlines.results, headlines.sample()
     grid, lost, draws, due = results.grid, samples.losses(results), sample.draws, results.wanted
     drawn = np.repeat(_drawn_curves(results, sample, view.baseline), len(grid.snr_db))
+    drawn &= grid.has_point
     if len(keys) == 1:  # a line ends at its floor, but a heat map keeps its cells
         drawn &= ~results.skipped
     name, unit = name_and_unit(metric)
@@ -224,7 +227,7 @@ def _chart(headlines: Headlines, metric: Metric, view: View, keys: list[Key]) ->
         estimate, draws = comparisons.paired_difference(sample, grid, view.baseline)
         unit = " (dB)" if metric.scale == "db" else unit
         kind, label, logarithmic = "differences", f"{name} minus {view.baseline}{unit}", False
-        due = comparisons.pairs_due(results, view.baseline)
+        due = comparisons.pairs_due(grid, due, view.baseline)
     elif view.outage is not None:
         estimate, draws = outage_of(headlines, view.outage), draws + lost.infeasible
         kind, label, logarithmic = "outage", f"Outage: {outage_in_words(metric, view.outage)}", True
@@ -442,6 +445,10 @@ def _convergence(headlines: Headlines, metric: Metric, along: str) -> Chart:
     lines = []
     for line in _chart(headlines, metric, View(), []).lines:
         mean = means.get(line.points[0])
+        if mean is None and "trace" in set(grid.keep) - set(
+            grid.keep_of(grid.point(line.points[0])[0])
+        ):
+            continue  # only other scenarios keep their traces
         if mean is None:
             y, low, high = (part.repeat(len(x)) for part in (line.y, line.low, line.high))
         else:

@@ -157,7 +157,6 @@ def test_one_figure_that_fails_spares_the_others_and_loses_its_old_files(finishe
         ("[figures.a]\nlegend = 'lower rihgt'", 'did you mean "lower right"'),
         ("[figures.a]\nsnr = 5", "figures.a: the run has no snr_db of 5 dB"),
         ("[figures.a]\ncdf = true", "figures.a: --cdf draws one SNR"),
-        ("[figures.a]\nx = 'iteration'", 'add keep = ["trace"]'),
         ("[figures.a]\nbaseline = 'min'", 'figures.a: unknown baseline "min"'),
         ("[figures.a]\noutput = 'link.py'", "figures.a: output: link.py: the name must end in"),
         ("[figures.a]\ncurves = [{ file = 'no.csv' }]", "figures.a: curves[0]: file: no.csv does"),

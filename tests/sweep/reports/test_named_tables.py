@@ -13,6 +13,7 @@ from sweep.grid.presentation import TableView
 from sweep.reports.notation import significant
 from sweep.reports.paper import summary_latex
 from sweep.statistics.summary import summarize
+from tests.sweep.plan.papers import paper
 from tests.sweep.reports.made_up import patchy, results_of, rising, scenario
 
 CODE = """
@@ -150,7 +151,9 @@ def test_a_point_without_any_draw_is_explained():
     results = results_of(
         rate=lambda s, snr, a, seed: None if a == "tlin" else rising(s, snr, a, seed)
     )
-    assert "tlin (15 missing)" in summary_latex(summarize(results), TableView(intervals=False))
+    assert "15 of 30 draws are missing, all of tlin" in summary_latex(
+        summarize(results), TableView(intervals=False)
+    )
 
 
 def test_a_shard_spares_the_papers_table_and_a_merged_run_remakes_it(study):
@@ -273,3 +276,11 @@ def test_each_kind_fits_a_column(tmp_path):
     log = subprocess.check_output(command, cwd=tmp_path, text=True, errors="replace")
     widths = [float(width) for width in re.findall(r"width=([\d.]+)pt", log)]
     assert len(widths) == 12 and max(widths) <= 252 and "Overfull" not in log
+
+
+def test_named_tables_give_each_scenario_its_own_snrs_and_draws(study):
+    paper(study, tail="[tables.setup]\nparameters = true\n[tables.rates]\nscenario = 'tuning'")
+    study.submit()
+    setup, rates = ((study.run / f"{name}.tex").read_text() for name in ("setup", "rates"))
+    assert all(text in setup for text in ("0, 10, 20", "10, 30", "4; 2 for b", "6; 2 for b"))
+    assert re.findall(r"^\$(\d+)\$ &", rates, re.M) == ["10", "30"] and "missing" not in rates

@@ -29,8 +29,8 @@ def test_algorithms_stand_side_by_side_and_the_bound_is_not_ranked():
 
 def test_lost_draws_are_shown_in_all_and_at_their_point():
     rows = rows_of(summary_text(summarize(results_of(rate=patchy))))
-    assert ["failed in all", "0", "2"] in rows and ["missing in all", "0", "1"] in rows
-    assert ["10", "5", "2 (2 failed, 1 missing)"] in rows
+    assert ["failed in all", "0", "2"] in rows and ["10", "5", "2 (2 failed)"] in rows
+    assert ["Unfinished: 1 of 30 draws are missing, all of tlin"] in rows
 
 
 def test_a_narrow_terminal_gets_every_number_in_full():

@@ -1,8 +1,8 @@
 import pytest
 from scipy import stats
 
-from sweep.reports.latex import summary_latex
 from sweep.reports.page import summary_html
+from sweep.reports.paper import summary_latex
 from sweep.reports.terminal import summary_text
 from sweep.statistics.selection import with_headline
 from sweep.statistics.summary import summarize

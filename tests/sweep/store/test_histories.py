@@ -164,10 +164,11 @@ def tuples_due(text, shard, row_of):
     for point in range(grid.points):
         scenario, snr_db, algorithm = grid.point(point)
         key = lambda seed: (scenario.name, snr_db, seed, algorithm.label)  # noqa: B023, E731
-        if snr_db == grid.snr_db[0]:
+        levels, seeds = scenario.snr_db or grid.snr_db, scenario.seeds or grid.seeds
+        if snr_db == levels[0]:
             has_ended = False
-        if not has_ended:
-            draws, has_ended = draws_due(grid.seeds, lambda s: row_of(key(s)), scenario.headline)  # noqa: B023
+        if snr_db in levels and not has_ended:
+            draws, has_ended = draws_due(seeds, lambda s: row_of(key(s)), scenario.headline)  # noqa: B023
             due |= {key(seed): owner[seed, point] == part for seed in range(draws)}
     return due
 
@@ -213,12 +214,14 @@ class Histories(RuleBasedStateMachine):
                 headline_of(table[key], results.headlines[key[0]]), abs=1e-8
             )
         lacking = [key for key, row in table.items() if row and due[key] and key not in last]
+        keeping = {s.name for s in results.grid.scenarios if results.grid.keep_of(s)}
         pending, left = (
             run_status(Path(name))["pending"],
-            missing + len(lacking) * bool(results.grid.keep),
+            missing + sum(key[0] in keeping for key in lacking),
         )
         # Under a floor, a point that waits for the one before it is not yet pending.
-        assert (pending > 0) == (left > 0) if results.grid.seeds.floor else pending == left
+        has_floor = any(seeds.floor for seeds in results.grid.curve_seeds)
+        assert (pending > 0) == (left > 0) if has_floor else pending == left
         if toys := [key for key in last if key[0].startswith("toy")]:
             asked = dict(zip(("scenario", "snr_db", "seed", "algorithm"), toys[-1], strict=True))
             assert as_lists(sweep.load_solution(name, **asked)) == table[toys[-1]]
