@@ -4,6 +4,8 @@ import json
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Annotated, Any
 
+from pydantic import StrictBool
+
 from sweep.grid.axes import Axes
 from sweep.grid.values import Algorithm
 from sweep.keys import fields, limits
@@ -25,6 +27,7 @@ class _Entry(Table):
     setup: fields.Name | None = None
     files: str | list[str] = []  # noqa: RUF012
     batch: Annotated[int, fields.within(fields.whole, 1, limits.BATCH)] = 0
+    bound: StrictBool = False
 
 
 def build_algorithms(entries: Sequence[Any], model: Model) -> tuple[Algorithm, ...]:
@@ -106,8 +109,8 @@ def _variants(entry: _Entry, model: Model) -> Iterator[Algorithm]:
     name = method.name if method else code_name(entry.name)
     family = entry.label or name
     files = (entry.files,) if isinstance(entry.files, str) else tuple(entry.files)
-    if method and (entry.setup or files):
-        key = "setup" if entry.setup else "files"
+    if method and (entry.setup or files or entry.bound):
+        key = "setup" if entry.setup else "files" if files else "bound"
         raise ValueError(f"{key}: is for a function of your own; remove it")
     if entry.setup and (name.endswith(".m") or entry.setup.endswith(".m")):
         raise ValueError('setup: is for Python; for .m files write setup = "..." under [matlab]')
@@ -140,7 +143,7 @@ def _variants(entry: _Entry, model: Model) -> Iterator[Algorithm]:
             files=files,
             batch=entry.batch,
             is_plugin=is_plugin,
-            is_bound=method is not None and method.is_bound,
+            is_bound=entry.bound or (method is not None and method.is_bound),
         )
 
 
