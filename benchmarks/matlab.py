@@ -153,7 +153,7 @@ def _one_by_one(inputs: Inputs) -> tuple[float, float]:
         assert isinstance(work.code, MatlabFunction)
         answer = call_algorithm(work.code.load(), work, problem, problem, longest=0)
         model.read(problem, answer.returned)
-        exchange.append(time.perf_counter() - posed - answer.seconds)
+        exchange.append(time.perf_counter() - posed - answer.times.wall)
         started = time.perf_counter()
         solve_tuple(inputs.work(0, EXCHANGES - 1 - seed))
         whole.append(time.perf_counter() - started)

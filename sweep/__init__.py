@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from sweep.metrics import Metric
     from sweep.models.network import Result
     from sweep.models.optimizing import optimize
+    from sweep.models.starts import Start
     from sweep.models.steering import steering
 
 __all__ = [
@@ -46,6 +47,7 @@ __all__ = [
     "Real",
     "Result",
     "Solution",
+    "Start",
     "SweepError",
     "Unitary",
     "__version__",
@@ -73,6 +75,7 @@ _HOMES = {
         *("Complex", "Covariance", "Integer", "Phases", "Real", "Unitary"),
         *("at_least", "at_most", "equal", "semidefinite"),
     ),
+    "sweep.models.starts": ("Start",),
     "sweep.models.optimizing": ("optimize",),
     "sweep.metrics": ("Metric",),
     "sweep.models.network": ("Result", "Solution"),

@@ -19,15 +19,15 @@ from sweep.wording import quoted, suggest
 
 _STEPS = pa.schema(
     [(name, pa.int64()) for name in ("point", "seed", "iteration")]
-    + [(name, pa.float64()) for name in ("time", "value")]
+    + [(name, pa.float64()) for name in ("time", "value", "cpu_time")]
 )
 
 
 def load_traces(run: Location) -> pa.Table:
     """The headline metric after each iteration, for the tuples of the run's current grid.
 
-    The columns are the four of the key, `iteration` (from 1), `time` in seconds, and `value`. Rows
-    go by curve, SNR, seed and iteration.
+    The columns are the four of the key, `iteration` (0 is a start), `time`, `value` and `cpu_time`.
+    Times are in seconds. Rows go by curve, SNR, seed and iteration.
     """
 
     def read(stored: StoredRun) -> pa.Table:

@@ -165,6 +165,10 @@ class Simulation(ABC):
     def lend(self, problem: Any) -> Any:
         """What an algorithm gets: it cannot affect the score by changing this."""
 
+    def truth(self, problem: Any) -> Any:
+        """The problem as it is scored, where algorithms see only an estimate of it."""
+        return problem
+
     def lend_to(self, method: str, problem: Any) -> Any:
         """What a built-in method gets."""
         return self.lend(problem)
@@ -213,6 +217,10 @@ class Batch:
     def problem(self, index: int) -> Any:
         """As from `Simulation.pose`."""
         return self._problems[index]
+
+    def on_truth(self) -> "Batch":
+        """The same draws, each as `Simulation.truth` gives it."""
+        return Batch(self._model, self.seeds, list(map(self._model.truth, self._problems)))
 
     def lend(self, index: int) -> Any:
         """What a user's function gets."""

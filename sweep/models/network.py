@@ -151,6 +151,10 @@ class NetworkModel(Model):
         """The values of `metrics`, with the problem's draws in front if it has any."""
         return {"sum_rate": rates.sum(axis=-1), "min_rate": rates.min(axis=-1)}
 
+    def start(self, problem: Any, options: Mapping[str, Any]) -> tuple[Complex, Complex] | None:
+        """The U and W at which an iterative method begins. A search from many starts has none."""
+        return None if "effort" in options else (problem.U0, problem.W0)
+
     def decoders(self, problem: Any, answer: Solution) -> Complex:
         """Those that attain the rates."""
         return self.rates.mmse_decoders(self.truth(problem), answer.U, answer.W)
@@ -414,18 +418,18 @@ class NetworkModel(Model):
             return ()
         return self.lend(self.truth(problem)), self.result(problem, answer, score, seconds)
 
-    def solution(self, answer: Solution | Bound) -> Arrays:
-        if isinstance(answer, Bound):
+    def solution(self, answer: Solution | Bound | None) -> Arrays:
+        if not isinstance(answer, Solution):
             return {}
         return {"U": answer.U} | ({"W": answer.W} if answer.W.size else {})
 
-    def arrays(self, problem: Any, answer: Solution | Bound) -> Arrays:
+    def arrays(self, problem: Any, answer: Solution | Bound | None) -> Arrays:
         arrays = _arrays_of(problem)
         if problem.truth:
             roles = self.masks(problem.network)
             arrays |= {f"{role}_true": getattr(problem.truth, role) for role in roles}
         arrays = {name: X for name, X in arrays.items() if X.size} | self.solution(answer)
-        if isinstance(answer, Bound):
+        if not isinstance(answer, Solution):
             return arrays
         V = self.decoders(problem, answer) if answer.V is None else answer.V
         return arrays | {"V": V, "objective": answer.objective}

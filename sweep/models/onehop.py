@@ -219,7 +219,12 @@ class OneHop(NetworkModel):
         more = {"weighted_sum_rate": weighted, "energy_efficiency": efficiency}
         return super().metrics_of(problem, U, W, bits) | more
 
-    def arrays(self, problem: Problem, answer: Solution | Bound) -> Arrays:
+    def start(self, problem: Problem, options: Mapping[str, Any]) -> tuple[Complex, Complex] | None:
+        from algorithms.onehop.alternating.solver import starting_point  # it imports numba
+
+        return starting_point(problem, options["start"]) if "start" in options else None
+
+    def arrays(self, problem: Problem, answer: Solution | Bound | None) -> Arrays:
         powers = ["tx_power", "rx_noise"]
         if problem.network.surface == "active":
             powers += ["surface_power", "surface_noise"]

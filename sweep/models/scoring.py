@@ -112,6 +112,9 @@ class NetworkBatch(Batch):
     def problem(self, index: int) -> Any:
         return picked(self._stack, index)
 
+    def on_truth(self) -> Batch:
+        return NetworkBatch(self._network_model, self._network_model.truth(self._stack))
+
     def lend(self, index: int) -> Any:
         self._unlent = self._unlent or dict(enumerate(each_draw(self._stack)))
         return self._unlent.pop(index, None) or picked(self._stack, index, with_truth=False)

@@ -12,6 +12,7 @@ import numpy as np
 
 from algorithms.method import Solution
 from sweep.errors import BadAnswerError
+from sweep.metrics import split_entry
 from sweep.models.custom import NoModel
 from sweep.models.interface import Model
 from sweep.models.network import NetworkModel
@@ -24,8 +25,10 @@ _STARTS = {"U0": "U", "W0": "W"}
 _INDICES = ("serving",)
 
 
-def output_names(model: Model, keys: Any) -> tuple[str, ...]:
+def output_names(model: Model, keys: Any, *, is_bound: bool = False) -> tuple[str, ...]:
     """What a .m function returns under this model."""
+    if is_bound:
+        return ("metrics",)
     if isinstance(model, NetworkModel):
         masks = model.all_masks(model.network(keys))
         return tuple(name for name in ("U", "W") if masks[name].size)
@@ -67,10 +70,13 @@ def from_outputs(model: Model, problem: Any, outputs: Sequence[Any]) -> Any:
     return _python_value(outputs[0], _thin_matrices(model.lend(problem)))
 
 
-def metrics_from(returned: Any) -> dict[str, Any]:
+def metrics_from(returned: Any, wanted: str | None = None) -> dict[str, Any]:
     """A struct of metrics. Raises BadAnswerError in MATLAB's terms."""
     if not isinstance(returned, dict) or not returned:
-        raise BadAnswerError("it returned no struct of numbers; set fields such as metrics.ber")
+        field = split_entry(wanted or "ber")[0]
+        raise BadAnswerError(
+            f"it returned no struct of numbers; set fields such as metrics.{field}"
+        )
     for name, value in returned.items():
         if not _is_numeric(value):
             raise BadAnswerError(f"metrics.{name} is not a number or a vector of numbers")

@@ -10,8 +10,10 @@ from sweep.results import Real
 _COLUMNS, _ROWS = 60, 10
 
 
-def save_convergence(objective: Real, *, ylabel: str, title: str, path: Path) -> None:
-    """Draw it as PNG, PDF or SVG, by the extension."""
+def save_convergence(
+    objective: Real, *, ylabel: str, title: str, path: Path, first: int = 1
+) -> None:
+    """Draw it as PNG, PDF or SVG, by the extension. `first` is 0 if it begins with a start."""
     from matplotlib.ticker import MaxNLocator
 
     from sweep.reports.figures.canvas import COLUMN_WIDTH, canvas, mark_decades, wrapped
@@ -20,7 +22,7 @@ def save_convergence(objective: Real, *, ylabel: str, title: str, path: Path) ->
         axes = figure.add_subplot(xlabel="Iteration", ylabel=wrapped(ylabel, 2.3))
         axes.set_title(wrapped(title, COLUMN_WIDTH - 0.5))
         marker = "o" if len(objective) <= 30 else "none"
-        axes.plot(np.arange(1, len(objective) + 1), objective, color="#0072B2", marker=marker)
+        axes.plot(first + np.arange(len(objective)), objective, color="#0072B2", marker=marker)
         axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5], integer=True, min_n_ticks=1))
         if _spans_decades(objective):
             axes.set_yscale("log")
@@ -28,7 +30,7 @@ def save_convergence(objective: Real, *, ylabel: str, title: str, path: Path) ->
     figure.save(path)
 
 
-def convergence_text(objective: Real, *, ylabel: str) -> str:
+def convergence_text(objective: Real, *, ylabel: str, first: int = 1) -> str:
     """A small drawing in ASCII, without a final line break."""
     ylabel, finite = one_line(ylabel), np.isfinite(objective)
     if not finite.any():
@@ -49,7 +51,7 @@ def convergence_text(objective: Real, *, ylabel: str) -> str:
         dots = "".join(np.where(level[shown] == row, "*", " "))
         lines.append(f"{scale.get(row, ''):>{margin}} |{dots}".rstrip())
     lines.append(f"{'':{margin}} +{'-' * width}")
-    lines.append(f"{'':{margin}}  iterations 1 to {len(objective):,}")
+    lines.append(f"{'':{margin}}  iterations {first} to {first + len(objective) - 1:,}")
     return "\n".join(lines)
 
 

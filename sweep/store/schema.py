@@ -8,6 +8,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from sweep.metrics import USER_RATES, Value
+from sweep.statistics.times import CPU, cpu_column
 from sweep.store.migrations import current_rows
 
 _KEY = [
@@ -20,15 +21,22 @@ _DETAILS = [
     ("iterations", pa.int64()),
     ("stop_reason", pa.string()),
     ("seconds", pa.float64()),
+    (CPU, pa.float64()),
     ("violation", pa.float64()),
     ("error", pa.string()),
 ]
 
+CPU_IDENTITY = "CPU time"  # no metric can have this name
 VECTOR = pa.list_(pa.float64())
 KEY = tuple(name for name, _ in _KEY)
 DETAILS = tuple(name for name, _ in _DETAILS)
 
-TRACE_COLUMNS = {"iteration": pa.int64(), "time": pa.float64(), "value": pa.float64()}
+TRACE_COLUMNS = {
+    "iteration": pa.int64(),
+    "time": pa.float64(),
+    "value": pa.float64(),
+    "cpu_time": pa.float64(),
+}
 _ARRAY = pa.struct(
     [
         ("name", pa.string()),
@@ -52,7 +60,23 @@ KEPT = {
 def schema_of(metrics: Iterable[str], vectors: Collection[str] = ()) -> pa.Schema:
     """The rows of a folder that has these metrics, of which some are vectors."""
     columns = [(n, VECTOR if n in vectors else pa.float64()) for n in metrics if n != USER_RATES]
-    return pa.schema([*_KEY, ("status", pa.string()), *columns, (USER_RATES, VECTOR), *_DETAILS])
+    cpu = cpu_name(name for name, _ in columns)
+    details = [(cpu if name == CPU else name, kind) for name, kind in _DETAILS]
+    return pa.schema([*_KEY, ("status", pa.string()), *columns, (USER_RATES, VECTOR), *details])
+
+
+def cpu_name(metrics: Iterable[str]) -> str:
+    """The name of the CPU time's column. It yields to a metric, since folders may have one."""
+    taken, name = {metric.lower() for metric in metrics}, CPU
+    while name in taken:
+        name = "sweep_" + name
+    return name
+
+
+def identities(names: list[str]) -> list[str]:
+    """The names of columns, but with the CPU time's the same whatever it has yielded to."""
+    cpu = cpu_column(names)
+    return [CPU_IDENTITY if name == cpu else name for name in names]
 
 
 def metric_column(values: Sequence["Value | None"]) -> pa.Array:
@@ -70,13 +94,11 @@ def conformed(rows: pa.Table, schema: pa.Schema) -> pa.Table:
     if rows.schema.equals(schema):
         return rows
     rows = current_rows(rows)
-    columns = dict(zip(rows.column_names, rows.columns, strict=True))
+    columns = dict(zip(identities(rows.column_names), rows.columns, strict=True))
     return pa.table(
         [
-            _converted(columns[f.name], f.type)
-            if f.name in columns
-            else pa.nulls(rows.num_rows, f.type)
-            for f in schema
+            _converted(columns[name], kind) if name in columns else pa.nulls(rows.num_rows, kind)
+            for name, kind in zip(identities(schema.names), schema.types, strict=True)
         ],
         schema=schema,
     )

@@ -1,6 +1,7 @@
 """The Parquet files of a run, called segments: reading them, and moving rows out of them."""
 
 import errno
+import itertools
 import re
 import secrets
 import time
@@ -15,7 +16,7 @@ from numpy.typing import NDArray
 
 from sweep.metrics import FIXED_COLUMNS
 from sweep.store.folder import DAMAGED_NAME, REPLACED_NAME
-from sweep.store.schema import KEPT, KEY, RESULTS, conformed
+from sweep.store.schema import CPU_IDENTITY, KEPT, KEY, RESULTS, conformed, identities
 from sweep.store.transaction import Transaction, View
 
 Mask = NDArray[np.bool_]
@@ -127,7 +128,9 @@ def _decode_rows(name: str, source: BinaryIO, schema: pa.Schema) -> Segment:
     groups = [file.read_row_group(i, use_threads=False) for i in range(file.num_row_groups)]
     rows = pa.concat_tables(groups or [file.schema_arrow.empty_table()])
     stored = _checked(rows, file.metadata.num_rows)
-    has, wants = set(stored.column_names), set(schema.names)
+    has, wants = set(identities(stored.column_names)), set(identities(schema.names))
+    if ("seconds", "violation") in itertools.pairwise(stored.column_names):  # up to format 3
+        wants.remove(CPU_IDENTITY)
     # No checksum covers the names. One that is lost while another appears has been garbled.
     if (
         not has >= set(FIXED_COLUMNS)
@@ -142,14 +145,24 @@ def _decode_entries(
     source: BinaryIO, schema: pa.Schema, columns: Sequence[str] | None, seed: int | None
 ) -> pa.Table:
     file = pq.ParquetFile(source, page_checksum_verification=True, pre_buffer=False)
-    if not file.schema_arrow.equals(schema):
+    is_old = "cpu_time" in schema.names and "cpu_time" not in file.schema_arrow.names
+    if not file.schema_arrow.equals(schema.remove(len(schema) - 1) if is_old else schema):
         raise ValueError("these are not the columns of entries")
     groups = {index: file.metadata.row_group(index) for index in range(file.num_row_groups)}
     if seed is not None:
         ranges = {i: group.column(KEY.index("seed")).statistics for i, group in groups.items()}
         groups = {i: groups[i] for i, r in ranges.items() if r is None or r.min <= seed <= r.max}
     entries = file.read_row_groups(list(groups), columns, use_threads=False)
-    return _checked(entries, sum(group.num_rows for group in groups.values()))
+    entries = _checked(entries, sum(group.num_rows for group in groups.values()))
+    return _with_cpu_time(entries) if is_old and columns is None else entries
+
+
+def _with_cpu_time(traces: pa.Table) -> pa.Table:
+    """Up to format 3, traces had no CPU time. They get a null for each point."""
+    times = traces["time"].combine_chunks()
+    nulls = pa.nulls(len(times.values), pa.float64())
+    column = pa.ListArray.from_arrays(times.offsets, nulls, mask=times.is_null())
+    return traces.append_column("cpu_time", column)
 
 
 def _checked(rows: pa.Table, count: int) -> pa.Table:

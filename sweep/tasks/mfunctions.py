@@ -14,6 +14,7 @@ from sweep.metrics import check_metric_names
 from sweep.models.interface import Score
 from sweep.models.structs import from_outputs, metrics_from, output_names, result_struct, to_struct
 from sweep.tasks.values import Work
+from sweep.usercode.clock import Times
 
 WithInfo = tuple[Score, tuple[str, ...] | None]  # the second is `Outcome.info`
 
@@ -22,9 +23,9 @@ class MatlabAnswer(NamedTuple):
     """What a .m algorithm gave, in the terms of a Python function."""
 
     returned: Any
-    seconds: float
+    times: Times
     iterations: int
-    iterates: list[tuple[int, float, Callable[[], Any]]]  # number, time, and what it would yield
+    iterates: list[tuple[int, Times, Callable[[], Any]]]  # number, times, and what it would yield
     with_info: Callable[[Score], WithInfo]  # adds what the function said in its `info`
 
 
@@ -33,11 +34,17 @@ def call_algorithm(
 ) -> MatlabAnswer:
     """Solve `own`, the problem as it is lent, and keep up to `longest` iterates."""
     model = work.scenario.model
-    names = output_names(model, work.scenario.keys)
+    names = output_names(model, work.scenario.keys, is_bound=work.algorithm.is_bound)
     struct = to_struct(model, own, work.seed, work.snr_db)
     reply, info = code.solve(
         struct, work.algorithm.options, work.seed, len(names), longest, _folder(work)
     )
+
+    if work.algorithm.is_bound:
+        if info:
+            code.leave_out("its info", "a bound has the model's metrics alone")
+        metrics = metrics_from(reply.outputs[0], work.scenario.headline)
+        return MatlabAnswer(metrics, reply.times, reply.iterations, [], lambda s: (s, None))
 
     may_have_info = len(code.snapshot.outputs) > len(names)
 
@@ -53,7 +60,7 @@ def call_algorithm(
 
     return MatlabAnswer(
         from_outputs(model, problem, reply.outputs),
-        reply.seconds,
+        reply.times,
         reply.iterations,
         [(count, time, partial(iterate, given)) for count, time, given in reply.iterates],
         lambda score: _with_info(score, info, code) if may_have_info else (score, None),

@@ -12,13 +12,13 @@ from typing import Any, NamedTuple
 
 from sweep.errors import BadAnswerError, Infeasible
 from sweep.models.interface import Arrays, Batch, Score
-from sweep.tasks.calls import Attempt, attempt, call_batched, load
+from sweep.tasks.calls import Attempt, attempt, call_batched, load, read
 from sweep.tasks.measures import with_measures
 from sweep.tasks.rows import Rows
 from sweep.tasks.tracing import Tracer
 from sweep.tasks.values import Outcome, Stop, Work, call_of, channels_of
 from sweep.usercode.calling import describe_failure, storable
-from sweep.usercode.clock import CLOCK
+from sweep.usercode.clock import CLOCK, Times
 
 
 class Solved(NamedTuple):
@@ -62,13 +62,11 @@ class _Found(NamedTuple):
 
     indices: Sequence[int]
     answers: Any
-    seconds: Sequence[float]
+    times: Sequence[Times]
     tracers: Sequence[Tracer]  # none if they were found together
 
     def part(self, part: slice) -> "_Found":
-        return _Found(
-            self.indices[part], self.answers[part], self.seconds[part], self.tracers[part]
-        )
+        return _Found(self.indices[part], self.answers[part], self.times[part], self.tracers[part])
 
 
 class _SizeError(BadAnswerError):
@@ -112,13 +110,17 @@ class _Run:
         """The batch of those seeds that can be posed."""
         keys, snr_db = self._work.scenario.keys, self._work.snr_db
         try:
-            return self._model.pose_batch(keys, snr_db, seeds, self._channels)
+            batch = self._model.pose_batch(keys, snr_db, seeds, self._channels)
         except Exception as error:
             if len(seeds) == 1:
                 self._fail(seeds, error)
                 return None
-        good = [seed for seed in seeds if self._pose([seed])]
-        return self._model.pose_batch(keys, snr_db, good, self._channels) if good else None
+            good = [seed for seed in seeds if self._pose([seed])]
+            if not good:
+                return None
+            batch = self._model.pose_batch(keys, snr_db, good, self._channels)
+        # A bound for an estimate of the channels would bound nothing that is scored.
+        return batch.on_truth() if self._work.is_own_bound else batch
 
     def _solve_together(self, batch: Batch) -> bool:
         """Run a method that takes whole batches. False if the draws must go one by one."""
@@ -127,12 +129,12 @@ class _Run:
             return False
         solve, draws = self._model.load_batched(name), len(batch.seeds)
         try:
-            begun = CLOCK.now()
+            begun = CLOCK.start()
             answers = batch.solve_all(solve, self._work.algorithm.options)
-            each_s = (CLOCK.now() - begun) / draws
+            each = CLOCK.since(begun).shared_by(draws)
         except Exception:
             return False
-        self._score(batch, _Found(range(draws), answers, [each_s] * draws, ()))
+        self._score(batch, _Found(range(draws), answers, [each] * draws, ()))
         return True
 
     def _solve_each(self, function: Callable[..., Any], batch: Batch, deadline: float) -> None:
@@ -173,12 +175,12 @@ class _Run:
             if isinstance(result, Exception):
                 self._fail([batch.seeds[index] for index in indices], result)
                 continue
-            parts, seconds = result
+            parts, spent = result
             for index, part in zip(indices, parts, strict=True):
                 try:
                     if batch.seeds[index] in self._open:
-                        answers[index] = batch.read(index, part)
-                        times.append(seconds / len(indices))
+                        answers[index] = read(self._work, batch, index, part)
+                        times.append(spent.shared_by(len(indices)))
                 except Exception as error:
                     self._fail([batch.seeds[index]], error)
         found = _Found(list(answers), list(answers.values()), times, ())
@@ -188,14 +190,14 @@ class _Run:
 
     def _calls(
         self, function: Callable[..., Any], batch: Batch, indices: range
-    ) -> list[tuple[range, tuple[list[Any], float] | Exception]]:
+    ) -> list[tuple[range, tuple[list[Any], Times] | Exception]]:
         """Call a batched function, and if it raises, for each half. Each call with its result.
 
         Halving must not go on until a mistake in broadcasting happens to fit, as it does for one
         draw or for as many draws as antennas. So an error that no draw explains fails them all.
         """
         try:
-            parts, seconds = call_batched(function, self._work, batch, indices)
+            parts, spent = call_batched(function, self._work, batch, indices)
         except Exception as error:
             self._heed_stop()
             if len(indices) == 1 or isinstance(error, BadAnswerError):
@@ -213,9 +215,12 @@ class _Run:
                 "it keeps the draws in front of each array, or give it a smaller `batch`"
             ) from error
         is_whole = len(indices) == len(batch.seeds)  # or else the next call may reuse its arrays
-        return [(indices, (parts if is_whole else copy.deepcopy(parts), seconds))]
+        return [(indices, (parts if is_whole else copy.deepcopy(parts), spent))]
 
     def _score(self, batch: Batch, found: _Found) -> None:
+        if self._work.is_own_bound:
+            self._add_bounds(batch, found)
+            return
         seeds = [batch.seeds[index] for index in found.indices]
         try:
             scores = batch.score(found.indices, found.answers)
@@ -236,7 +241,7 @@ class _Run:
             details = {
                 name: getattr(scores, name) for name in ("iterations", "stop_reason", "violation")
             }
-            details["seconds"] = found.seconds
+            details["seconds"], details["cpu_seconds"] = map(list, zip(*found.times, strict=True))
             if "solution" in self._work.keep:
                 details["solution"] = [
                     self._model.solution(scores.answers[n]) for n in range(len(seeds))
@@ -246,25 +251,37 @@ class _Run:
         for n, (index, seed) in enumerate(zip(found.indices, seeds, strict=True)):
             tracer = found.tracers[n] if found.tracers else Tracer(self._tuple(seed), batch, index)
             try:
-                self._finish(seed, batch.problem(index), scores.of(n), found.seconds[n], tracer)
+                self._finish(seed, batch.problem(index), scores.of(n), found.times[n], tracer)
             except Exception as error:
                 self._fail([seed], error)
 
+    def _add_bounds(self, batch: Batch, found: _Found) -> None:
+        """Their answers are metrics already."""
+        for n, index in enumerate(found.indices):
+            seed = batch.seeds[index]
+            tracer = found.tracers[n] if found.tracers else Tracer(self._tuple(seed), batch, index)
+            score = Score(found.answers[n], tracer.iterations, "bound")
+            self._finish(seed, batch.problem(index), score, found.times[n], tracer)
+
     def _finish(
-        self, seed: int, problem: Any, score: Score, seconds: float, tracer: Tracer
+        self, seed: int, problem: Any, score: Score, times: Times, tracer: Tracer
     ) -> Outcome:
         """Add a row with its measures and its trace."""
         work, (score, info) = self._tuple(seed), tracer.with_info(score)
-        metrics = with_measures(work, problem, score.answer, score, seconds)
+        metrics, solution = score.metrics, {}
+        if not work.is_own_bound:
+            metrics = with_measures(work, problem, score.answer, score, times.wall)
+            solution = self._model.solution(score.answer) if "solution" in work.keep else {}
         outcome = Outcome(
             "ok",
             metrics=metrics,
             iterations=score.iterations,
             stop_reason=storable(score.stop_reason),
-            seconds=seconds,
+            seconds=times.wall,
+            cpu_seconds=times.cpu,
             violation=score.violation,
-            solution=self._model.solution(score.answer) if "solution" in work.keep else None,
-            trace=tracer.finish(metrics, seconds) if "trace" in work.keep else None,
+            solution=solution if "solution" in work.keep else None,
+            trace=tracer.finish(metrics, times) if "trace" in work.keep else None,
             info=info,
         )
         self._add(Rows.alike([seed], outcome))
@@ -302,9 +319,9 @@ class _Inspected(_Run):
         self._is_detailed = True
 
     def _finish(
-        self, seed: int, problem: Any, score: Score, seconds: float, tracer: Tracer
+        self, seed: int, problem: Any, score: Score, times: Times, tracer: Tracer
     ) -> Outcome:
-        outcome = super()._finish(seed, problem, score, seconds, tracer)
+        outcome = super()._finish(seed, problem, score, times, tracer)
         self.solved = Solved(problem, score.answer, outcome)
         return outcome
 

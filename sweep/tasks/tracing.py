@@ -13,10 +13,11 @@ from sweep.models.interface import Batch, Score
 from sweep.tasks.measures import with_measures
 from sweep.tasks.mfunctions import MatlabAnswer, WithInfo
 from sweep.tasks.values import Trace, Work
-from sweep.usercode.clock import CLOCK, Clock
+from sweep.usercode.clock import CLOCK, Clock, Times
 
 LONGEST_TRACE = 10_000  # points; a longer one keeps every second iteration, then every fourth
 _MOST_HELD_BYTES = 256_000_000  # of iterates that wait for their score; more are thinned likewise
+_NO_TIME = Times()
 
 
 class Tracer:
@@ -32,22 +33,26 @@ class Tracer:
         self.with_info: Callable[[Score], WithInfo] = lambda score: (score, None)
         self._work, self._batch, self._index = work, batch, index
         self._problem: Any = None
-        # An iteration, its time, and its value or else a function that gives the iterate.
-        self._points: list[tuple[int, float, float | Callable[[], Any]]] = []
+        # An iteration, its times, and its value or else a function that gives the iterate.
+        self._points: list[tuple[int, Times, float | Callable[[], Any]]] = []
         self._held_bytes = 0
-        self._stride = 1 if "trace" in work.keep else 0
-        self._clock, self._started = CLOCK, 0.0
+        self._stride = 1 if "trace" in work.keep and not work.algorithm.is_bound else 0
+        self._clock, self._started = CLOCK, _NO_TIME
 
-    def start(self, spent: float = 0.0) -> None:
-        """Start the solver's time, at the seconds that it has `spent` already."""
-        self._started = self._clock.now() - spent
+    def start(self) -> None:
+        """Start the solver's time."""
+        self._started = self._clock.start()
 
-    def seconds(self) -> float:
+    def times(self) -> Times:
         """The solver's time so far."""
-        return self._clock.now() - self._started
+        return self._clock.since(self._started)
 
-    def replay(self, solve: Callable[[], object], seconds: float) -> None:
-        """Trace a second solve, off the clock, and scale its times to the first one's `seconds`.
+    def delay(self, spent: Times) -> None:
+        """Add to the points so far the time that was `spent` before the solver started."""
+        self._points = [(count, times.plus(spent), value) for count, times, value in self._points]
+
+    def replay(self, solve: Callable[[], object], first: Times) -> None:
+        """Trace a second solve, off the clock, and scale its times to those of the `first`.
 
         To stop a compiled loop after each iteration can cost ten times as much as the iteration.
         """
@@ -55,8 +60,8 @@ class Tracer:
         with CLOCK.paused():
             self.start()
             solve()
-            scale = seconds / self.seconds()
-        self._points = [(count, scale * time, value) for count, time, value in self._points]
+            wall, cpu = (a / b if b else 0.0 for a, b in zip(first, self.times(), strict=True))
+        self._points = [(n, Times(wall * t.wall, cpu * t.cpu), v) for n, t, v in self._points]
 
     def adopt(self, solved: MatlabAnswer) -> None:
         """Take over what a .m function counted and kept."""
@@ -67,34 +72,46 @@ class Tracer:
         """Note a built-in method's iterate."""
         self.note(iterate if len(iterate) > 1 else iterate[0])
 
+    def began_at(self, start: Callable[[], Any], times: Times) -> None:
+        """Note what gives a built-in method's start, or None. It is called if that is scored."""
+        self._points.insert(0, (0, times, start))
+
+    def note_start(self, returned: Any) -> None:
+        """Note the answer that the iterations begin with."""
+        if self._stride:
+            self._add_point(returned)
+
     def note(self, returned: Any) -> None:
         """Count an iteration, which has reached this answer."""
         self.iterations += 1
         if not self._stride or (self.iterations - 1) % self._stride:
             return
-        with self._clock.paused(), contextlib.suppress(Exception):
-            seconds = self.seconds()
-            if self._work.scenario.model.is_open or self._work.measures:
-                held = copy.deepcopy(returned)
-                self._held_bytes += _bytes_in(held)
-                self._points.append((self.iterations, seconds, lambda: held))
-            else:
-                self._problem = self._problem or self._batch.problem(self._index)
-                self._points.append((self.iterations, seconds, self._value(returned, seconds)))
+        self._add_point(returned)
         if len(self._points) >= LONGEST_TRACE or self._held_bytes > _MOST_HELD_BYTES:
             self._stride *= 2
             self._held_bytes //= 2
-            self._points = [p for p in self._points if (p[0] - 1) % self._stride == 0]
+            self._points = [p for p in self._points if max(0, p[0] - 1) % self._stride == 0]
 
-    def finish(self, metrics: dict[str, Value], seconds: float) -> Trace:
+    def finish(self, metrics: dict[str, Value], times: Times) -> Trace:
         """The last point is the row's. A bound that lacks the headline has no point at all."""
         last = max(1, self.iterations)
         with CLOCK.paused():
-            points = [(n, time, self._scored(v, time)) for n, time, v in self._points if n < last]
-        points.append((last, seconds, self._headline(metrics).of(metrics)))
-        known = [point for point in points if not math.isnan(point[2])]
-        iterations, times, values = np.array(known).reshape(-1, 3).T.copy()
-        return Trace(iterations.astype(np.int64), times, values)
+            points = [(n, *t, self._scored(v, t.wall)) for n, t, v in self._points if n < last]
+        points.append((last, *times, self._headline(metrics).of(metrics)))
+        known = [point for point in points if not math.isnan(point[-1])]
+        iterations, wall, cpu, values = np.array(known).reshape(-1, 4).T.copy()
+        return Trace(iterations.astype(np.int64), wall, values, cpu)
+
+    def _add_point(self, returned: Any) -> None:
+        with self._clock.paused(), contextlib.suppress(Exception):
+            times = self.times()
+            if self._work.scenario.model.is_open or self._work.measures:
+                held = copy.deepcopy(returned)
+                self._held_bytes += _bytes_in(held)
+                self._points.append((self.iterations, times, lambda: held))
+            else:
+                self._problem = self._problem or self._batch.problem(self._index)
+                self._points.append((self.iterations, times, self._value(returned, times.wall)))
 
     def _scored(self, value: float | Callable[[], Any], seconds: float) -> float:
         if not callable(value):
@@ -106,7 +123,8 @@ class Tracer:
                 self._problem = work.scenario.model.pose(
                     keys, work.snr_db, work.seed, work.channels
                 )
-            return self._value(value(), seconds)
+            iterate = value()
+            return math.nan if iterate is None else self._value(iterate, seconds)
         except Exception:
             return math.nan
 

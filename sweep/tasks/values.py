@@ -42,6 +42,11 @@ class Work(NamedTuple):
     call_channels: Mapping[int, Arrays] | None = None  # a batched function's other draws, by seed
     starts: tuple[tuple[Algorithm, Code | None], ...] = ()  # those that `optimize` begins with
 
+    @property
+    def is_own_bound(self) -> bool:
+        """Whether the algorithm is a function of the user's that returns metrics, not an answer."""
+        return self.algorithm.is_bound and self.code is not None
+
     def of_starts(self) -> list["Work"]:
         """The same tuple for each algorithm that gives this one a start."""
         return [
@@ -61,11 +66,12 @@ def channels_of(work: Work) -> Mapping[int, Arrays]:
 
 
 class Trace(NamedTuple):
-    """The headline after each iteration, counted from 1, and the solver's seconds until then."""
+    """The headline after each iteration, and the solver's seconds until then. A start is 0."""
 
     iteration: np.ndarray
     time: np.ndarray
     value: np.ndarray
+    cpu_time: np.ndarray
 
 
 class Outcome(NamedTuple):
@@ -76,6 +82,7 @@ class Outcome(NamedTuple):
     iterations: int | None = None
     stop_reason: str | None = None
     seconds: float | None = None
+    cpu_seconds: float | None = None
     violation: float | None = None
     error: str | None = None
     trace: Trace | None = None

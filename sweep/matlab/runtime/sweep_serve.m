@@ -130,9 +130,10 @@ try
   end
   outputs = cell(1, request.outputs);
   [~] = sweep_iterate('sweep:start', request.longest_trace);
+  spent = cputime();
   started = tic();
   [outputs{:}] = feval(request.name, inputs{:});
-  seconds = toc(started);
+  seconds = [toc(started), cputime() - spent];
   reply = sweep_iterate('sweep:finish');
   reply.seconds = seconds;
   reply.outputs = outputs;

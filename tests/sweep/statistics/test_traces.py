@@ -27,8 +27,10 @@ def test_the_mean_holds_each_value_over_gaps_and_after_the_end(along):
     assert (point, mean.draws, mean.end) == (0, 7, max(rows[-1][along] for rows in counted))
     for moment, *estimate in list(zip(MOMENTS[along], *mean.estimate(), strict=True))[::13]:
         reached = [[row["value"] for row in rows if row[along] <= moment] for rows in counted]
-        if all(reached):
-            values = [values[-1] for values in reached]
+        if sum(map(bool, reached)) >= 4:
+            values = [
+                (v or [rows[0]["value"]])[-1] for v, rows in zip(reached, counted, strict=True)
+            ]
             expected = [np.mean(values), *stats.ttest_1samp(values, 0).confidence_interval()]
             assert estimate == pytest.approx(expected, abs=1e-7, rel=0)
         else:
