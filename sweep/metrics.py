@@ -20,6 +20,7 @@ Value: TypeAlias = "float | list[float] | NDArray[np.float64]"  # of one metric 
 MOST_METRICS = 100  # of a row, and of a run
 MOST_ENTRIES = 10_000  # of a vector
 USER_RATES = "user_rates"  # the one metric that has a column in every run
+# No metric may have these names. That of `cpu_seconds` is free: see `store.schema.cpu_name`.
 FIXED_COLUMNS = (
     *("scenario", "snr_db", "seed", "algorithm", "status", USER_RATES),
     *("iterations", "stop_reason", "seconds", "violation", "error"),

@@ -38,6 +38,8 @@ class CpuMeter(threading.local):
         if self._is_guest and main.ident and hasattr(time, "pthread_getcpuclockid"):
             self._main_clock = time.pthread_getcpuclockid(main.ident)
         self._children = _Children(spares_sessions=self._is_guest)
+        if self._is_guest:  # its first reading may follow a `setup` that has started some
+            self._children.spent(waited=_BUSY_S)
         self._total = self._shown = 0.0
         self._own, self._read_at = self._own_time(), time.perf_counter()
 

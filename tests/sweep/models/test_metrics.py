@@ -104,7 +104,7 @@ def test_stopping_a_compiled_method_for_its_trace_is_no_part_of_its_time(study, 
     study.grid(options, snr_db=0, seeds=1, top='keep = ["trace"]')
     study.submit()
     assert [row["seconds"] for row in study.rows()] == [15]
-    assert sweep.load_traces("grid.toml")["time"].to_pylist() == pytest.approx([3, 6, 9, 12, 15])
+    assert sweep.load_traces("grid.toml")["time"].to_pylist() == pytest.approx([0, 3, 6, 9, 12, 15])
 
 
 def python(study, code):

@@ -158,7 +158,7 @@ def test_a_trace_ends_at_the_row_and_changes_none(study):
         result = sweep.solve(problem, "wmmse", fixed_surface=row["algorithm"] == "fixed")
         values = [point["value"] for point in traces if point["algorithm"] == row["algorithm"]]
         assert row["sum_rate"] == result.sum_rate == values[-1]
-        assert values == pytest.approx(result.objective)
+        assert values[1:] == pytest.approx(result.objective)
 
 
 def test_respelled_keys_resume_and_changed_ones_are_refused(study):

@@ -25,7 +25,7 @@ rx_antennas = 1
 ENERGY = """
 import numpy as np
 def energy(p, scale=1):
-    return {"sum_rate": scale * (abs(p.H) ** 2).sum(axis=(-4, -3, -2, -1))}
+    return {"sum_rate": scale * (abs(p.D) ** 2).sum(axis=(-4, -3, -2, -1))}
 def spent(p, result):
     return {"spent": (abs(result.U) ** 2).sum()}
 """
@@ -78,7 +78,7 @@ def energy(seed, snr_db):
     problem = sweep.pose(
         model="one-hop", users=2, tx_antennas=3, rx_antennas=1, snr_db=snr_db, seed=seed
     )
-    return (abs(problem.H) ** 2).sum()
+    return (abs(problem.D) ** 2).sum()
 
 
 @pytest.mark.parametrize(
@@ -104,6 +104,20 @@ def test_a_bound_is_stored_as_it_is_and_sees_the_true_channels(study, parts):
     assert "ideal (bound)" in table
     shown = study.sweep("inspect", "grid.toml", "--snr", 0, "--algorithm", "ideal").out
     assert "has the same metrics" in shown
+
+
+def test_under_a_users_model_on_a_network_it_sees_the_true_channels_too(study):
+    study.write(
+        "wrapped.py",
+        'NETWORK = "one-hop"\ndef pose(network):\n    return network\n'
+        'def adopt(p, result):\n    return 0\ndef score(p, x):\n    return {"sum_rate": 0}\n',
+    )
+    network(study, scenario="csi_error = 0.3")
+    study.write("grid.toml", (study.path / "grid.toml").read_text().replace("one-hop", "wrapped"))
+    study.submit()
+    for row in rows_of(study, "ideal"):
+        assert row["sum_rate"] == pytest.approx(energy(row["seed"], row["snr_db"]))
+        assert row["sum_rate"] > 0
 
 
 def test_a_bound_varies_and_stops_at_a_precision(study):
@@ -200,7 +214,7 @@ def test_a_notebooks_function_can_be_a_bound(study):
 
 @needs_octave
 def test_a_bound_in_a_m_file_returns_a_struct(study):
-    body = "metrics.sum_rate = sum(cellfun(@(h) norm(h, 'fro')^2, problem.H(:)));"
+    body = "metrics.sum_rate = sum(cellfun(@(h) norm(h, 'fro')^2, problem.D(:)));"
     study.write("ideal.m", f"function metrics = ideal(problem)\n{body}\nend\n")
     network(study, "ideal.m", top='keep = ["trace"]')
     study.submit()

@@ -2,12 +2,15 @@
 
 import shutil
 import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pyarrow.parquet as pq
 import pytest
 
 import sweep
+from sweep.usercode.clock import CLOCK
 
 needs_octave = pytest.mark.skipif(not shutil.which("octave"), reason="needs Octave")
 FIXTURES = Path(__file__).parents[2] / "fixtures"
@@ -97,7 +100,7 @@ def test_a_row_has_the_cpu_time_of_all_that_worked_for_it(study, entry):
     simulate(study, entry, 'keep = ["trace"]')
     study.submit()
     times = [row["cpu_seconds"] for row in study.rows()]
-    assert len(times) == 3 and all(0.075 < time < 0.17 for time in times), times
+    assert len(times) == 3 and all(0.075 < each < 0.17 for each in times), times
     assert [trace["cpu_time"][-1] for trace in study.rows(part="traces")] == times
 
 
@@ -109,6 +112,30 @@ def test_a_m_function_has_the_cpu_time_of_its_interpreter(study):
     study.submit()
     ((row,), (trace,)) = study.rows(), study.rows(part="traces")
     assert 0.099 < trace["cpu_time"][0] <= row["cpu_seconds"] < 0.2 < 0.39 < trace["time"][0]
+
+
+@needs_octave
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems keep no such account")
+def test_a_m_function_has_the_cpu_time_of_a_program_that_it_runs(study):
+    simulate(study, '"runs.m"', seeds=2)
+    script = "import work; work.burn(0.2)"
+    body = f"system('cd {study.path} && {sys.executable} -B -S -c \"{script}\"'); m.x = 1;"
+    study.write("runs.m", f"function m = runs(problem)\n{body}\nend\n")
+    study.submit()
+    assert all(0.18 < row["cpu_seconds"] < 0.35 for row in study.rows())
+
+
+def test_the_serial_workers_time_leaves_out_the_drivers_thread():
+    def sleep():
+        start = CLOCK.start()
+        time.sleep(0.3)
+        return CLOCK.since(start)
+
+    with ThreadPoolExecutor(1) as worker:
+        slept = worker.submit(sleep)
+        while not slept.done():
+            sum(range(1000))
+    assert slept.result().cpu < 0.02 < 0.3 <= slept.result().wall
 
 
 def labels(study):
