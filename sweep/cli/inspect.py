@@ -59,8 +59,9 @@ def inspect(
         inspection = inspect_tuple(run, scenario, snr, seed, algorithm)
     print(printable("\n".join(_lines(inspection))))
     progress, ylabel = inspection.progress, inspection.progress_label
+    first = inspection.first_iteration
     if len(progress) > 1:
-        print(f"\n{convergence_text(progress, ylabel=ylabel)}")
+        print(f"\n{convergence_text(progress, ylabel=ylabel, first=first)}")
     if save:
         if inspection.outcome.status == "infeasible":
             raise InputError(f"--save: {inspection.title} has no answer to save")
@@ -70,7 +71,7 @@ def inspect(
     if output:
         if not len(progress):
             raise InputError(f"--output: {inspection.title} has no iterations to draw")
-        save_convergence(progress, ylabel=ylabel, title=inspection.title, path=output)
+        save_convergence(progress, ylabel=ylabel, title=inspection.title, path=output, first=first)
         say(f"Figure: {output}")
 
 

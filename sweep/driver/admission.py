@@ -314,7 +314,7 @@ def _check_headlines(request: Request, manifest: Manifest) -> None:
     terms = ratios(request.inputs.grid, manifest)
     for curve in request.inputs.grid.curves:
         wanted, names = headline(curve.scenario, manifest), recorded(manifest, curve)
-        if not wanted or not names or curve.algorithm.is_bound:
+        if not wanted or not names or (curve.algorithm.is_bound and not curve.algorithm.is_plugin):
             continue
         for absent in Formula(wanted, terms.get(wanted)).absent(names):
             key = f"metrics: {wanted}: ratio" if wanted in terms else "metric"

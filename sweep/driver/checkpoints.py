@@ -23,7 +23,15 @@ from sweep.store.metrics import (
     with_columns,
     with_vectors,
 )
-from sweep.store.schema import DETAILS, PARTS, RESULTS, conformed, metric_column, schema_of
+from sweep.store.schema import (
+    DETAILS,
+    PARTS,
+    RESULTS,
+    conformed,
+    cpu_name,
+    metric_column,
+    schema_of,
+)
 from sweep.store.writer import Writer
 from sweep.tasks.rows import Rows, joined
 from sweep.tasks.values import Outcome
@@ -245,7 +253,13 @@ class _Tables:
             "seed": pa.array(rows.seeds, pa.int64()),
             "algorithm": self._labels.take(curve),
             "status": pa.repeat(rows.status, len(point)),
-            **{n: pa.array(rows.details[n], _TYPES[n]) for n in DETAILS if n in rows.details},
+            **{
+                cpu_name(rows.metrics) if n == "cpu_seconds" else n: pa.array(
+                    rows.details[n], _TYPES[n]
+                )
+                for n in DETAILS
+                if n in rows.details
+            },
             **{name: _metric_column(column) for name, column in rows.metrics.items()},
         }
         return pa.table(columns)

@@ -12,7 +12,7 @@ from sweep.store.transaction import View
 from sweep.tasks.tracing import LONGEST_TRACE
 from sweep.wording import joined, quoted
 
-_POINT_BYTES = 20  # a time and a value, and an iteration number that compresses
+_POINT_BYTES = 28  # two times and a value, and an iteration number that compresses
 _ENTRY_BYTES = 10
 
 

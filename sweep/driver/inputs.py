@@ -140,6 +140,7 @@ class Inputs:
             recorded = recorded_name(algorithm.name)
             meaning = {"name": recorded, "options": options, "source": code.digests}
             meaning |= {"batch": algorithm.batch} if algorithm.batch else {}
+            meaning |= {"bound": True} if algorithm.is_bound else {}
             meaning |= {"setup": algorithm.setup} if algorithm.setup else {}
             self._meanings[name := Name("algorithm", algorithm.label)] = meaning
             self.watch.add(name, meaning, algorithm.files, algorithm.cpus)
@@ -195,9 +196,8 @@ class Inputs:
             scenario = replace(scenario, model=model, keys=keys)
             for algorithm in filter(lambda a: a.is_matlab, scenario.algorithms):
                 with at(f"algorithms: {quoted(algorithm.name)}"):
-                    self._matlab(algorithm).check(
-                        output_names(model, scenario.keys), algorithm.options
-                    )
+                    outputs = output_names(model, scenario.keys, is_bound=algorithm.is_bound)
+                    self._matlab(algorithm).check(outputs, algorithm.options)
             for function in scenario.measure:
                 with at(f"measure: {quoted(function)}"):
                     if isinstance(code := self._code(function), MatlabFunction):

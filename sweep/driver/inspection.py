@@ -42,6 +42,7 @@ class Inspection:
     # By iteration: the algorithm's own objective, or else the headline.
     progress: np.ndarray = field(default_factory=lambda: np.empty(0))
     progress_label: str = ""
+    first_iteration: int = 1  # 0 if the progress begins with a start
 
 
 def inspect_tuple(
@@ -81,7 +82,9 @@ def inspect_tuple(
     arrays = model.arrays(problem, answer)
     progress = arrays.get("objective", np.empty(0)).ravel()
     label = ("" if work.code else model.methods[work.algorithm.name].objective) or "objective"
+    first = 1
     if outcome.trace and not len(progress) and outcome.iterations:
+        first = int(0 not in outcome.trace.iteration)
         progress, label = outcome.trace.value, work.scenario.headline or next(iter(outcome.metrics))
     return Inspection(
         grid=source.grid,
@@ -91,6 +94,7 @@ def inspect_tuple(
         remarks=model.remarks(problem, answer),
         progress=progress,
         progress_label=label,
+        first_iteration=first,
         stored=row,
     )
 

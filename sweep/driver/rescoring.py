@@ -130,7 +130,8 @@ class Rescoring:
                 if key not in wanted:
                     continue
                 work = self._inputs.work(curve * len(grid.snr_db), entry["seed"])
-                if not entry["arrays"] and not work.scenario.model.is_open:
+                is_bound = "bound" in manifest.algorithms[entry["algorithm"]]
+                if is_bound or not (entry["arrays"] or work.scenario.model.is_open):
                     continue  # a bound, which has no answer to measure
                 is_plugin = "source" in manifest.algorithms[entry["algorithm"]]
                 work = work._replace(

@@ -20,6 +20,7 @@ from sweep.grid.values import Algorithm
 from sweep.plan.batching import Batch, Batching
 from sweep.plan.ledger import Counts, Ledger
 from sweep.plan.schedule import Schedule
+from sweep.store.bounds import check_bounds
 from sweep.store.writer import Writer
 from sweep.system.cpus import usable_cpus
 from sweep.system.gpus import usable_gpus
@@ -71,7 +72,7 @@ def run_missing(
     schedule = Schedule(ledger)
     before, begun = schedule.counts, time.monotonic()
     if not before.pending:
-        return before
+        return _checked(before, ledger, writer)
     if execution.serial:
         writer.pin()  # plugins run in this process
     checkpoints = Checkpoints(ledger, writer)
@@ -132,7 +133,14 @@ def run_missing(
         f"Computed {counted(computed, 'tuple')} in {duration(time.monotonic() - begun)} "
         f"on {counted(max(1, executor.workers), 'worker')}."
     )
-    return ledger.counts()  # a precision stop may have reached stored rows as well
+    # A precision stop may have reached stored rows as well.
+    return _checked(ledger.counts(), ledger, writer)
+
+
+def _checked(counts: Counts, ledger: Ledger, writer: Writer) -> Counts:
+    if not (counts.pending or counts.failed):
+        check_bounds(ledger.grid, writer.manifest)
+    return counts
 
 
 def _start(

@@ -24,6 +24,8 @@ from sweep.system.children import Ended, Program
 from sweep.system.countdown import Countdown
 from sweep.system.cpus import thread_limits
 from sweep.usercode import observing
+from sweep.usercode.clock import Times
+from sweep.usercode.cputime import spent_by_children_of
 from sweep.usercode.mfiles import Snapshot
 from sweep.wording import printable
 
@@ -46,9 +48,9 @@ class Reply(NamedTuple):
     """What one call gave."""
 
     outputs: list[Any]
-    seconds: float  # inside the function
+    times: Times  # inside the function
     iterations: int  # its calls of sweep_iterate
-    iterates: list[tuple[int, float, list[Any]]]  # of those kept: number, time and arguments
+    iterates: list[tuple[int, Times, list[Any]]]  # of those kept: number, times and arguments
 
 
 def command_of(interpreter: str, threads: int = 1) -> list[str]:
@@ -143,7 +145,9 @@ class Interpreter:
             "outputs": outputs,
             "longest_trace": longest_trace,
         }
+        before = self._spent_by_children()
         reply = self._exchange(encode(request, self._octave))
+        by_children = self._spent_by_children() - before
         files = _files_of(reply)
         self._account_for(self._setup_files + files, snapshot)
         saved_in = saved_in or f"{SAVED}/{snapshot.function}.m/seed {seed[0]}"
@@ -152,12 +156,13 @@ class Interpreter:
             raise Infeasible(_text(reply["message"]))
         if "message" in reply:
             raise MatlabError(self._described(reply))
-        steps = zip(*(reply[name].flat for name in ("counts", "times", "answers")), strict=True)
+        times = map(Times._make, reply["times"].reshape(2, -1).T.tolist())
+        steps = zip(reply["counts"].flat, times, reply["answers"].flat, strict=True)
         return Reply(
             list(reply["outputs"].flat),
-            float(reply["seconds"].item()),
+            Times(*reply["seconds"].ravel().tolist()).plus(Times(cpu=max(0.0, by_children))),
             int(reply["iterations"].item()),
-            [(int(count), float(time), list(answer.flat)) for count, time, answer in steps],
+            [(int(count), time, list(answer.flat)) for count, time, answer in steps],
         )
 
     def close(self) -> None:
@@ -227,6 +232,9 @@ class Interpreter:
         finally:
             if not workspace.restore(changed):
                 self._stop()
+
+    def _spent_by_children(self) -> float:
+        return spent_by_children_of(self._program.pid) if self._program else 0.0
 
     def _stop(self) -> None:
         program, self._program = self._program, None

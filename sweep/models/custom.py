@@ -111,6 +111,9 @@ class _Simulations(Batch):
         self._lent[index] = self._model.pose(self._keys, self._snr_db, self.seeds[index], None)
         return self._lent[index]
 
+    def on_truth(self) -> Batch:
+        return self
+
     def problem(self, index: int) -> Parameters:
         """A measure gets them as the function left them."""
         return self._lent.get(index) or self.lend(index)

@@ -109,6 +109,7 @@ class Sheet:
     outage: float | None
     target: float | None
     digits: int | None = None  # significant; by default a number gets what its interval needs
+    time: str = "seconds"  # as `Summary.time`
 
     def sections(self) -> Iterator[Section]:
         """The means, what was asked for besides, and the draws unless `totals` tells all."""
@@ -166,7 +167,9 @@ class Sheet:
             "draws per mean": lambda points: span([p["draws"] for p in points if not p["skipped"]]),
             "infeasible in all": partial(_total, "infeasible"),
             "failed in all": partial(_total, "failed"),
-            "ms per draw": partial(_per_draw, "seconds", 1e3),
+            f"{'wall' if self.time == 'seconds' else 'CPU'} ms per draw": partial(
+                _per_draw, self.time, 1e3
+            ),
             "iterations": partial(_per_draw, "iterations", 1),
         }
         rows = [Row(name, [Cell(f(c.present)) for c in self.columns]) for name, f in texts.items()]
@@ -348,7 +351,12 @@ def sheets_of(summary: Summary) -> Iterator[Sheet]:
     for (metric, levels), curves in by_metric.items():
         axis = axis_label(grid, grid.snr_key)
         sheet = partial(
-            Sheet, metric=metric, outage=summary.outage, target=summary.target, axis=axis
+            Sheet,
+            metric=metric,
+            outage=summary.outage,
+            target=summary.target,
+            axis=axis,
+            time=summary.time,
         )
         scenarios = len({curve.scenario for curve in curves})
         if any(line.get("entry") is not None for curve in curves for line in curve.present):

@@ -15,12 +15,14 @@ from sweep.metrics import Metric, split_entry
 from sweep.results import Results
 from sweep.statistics.axes import level
 from sweep.statistics.columns import has_status
+from sweep.statistics.times import time_column
 from sweep.wording import quoted, suggest
 
 _MOST_SLICES = 1000
 
 COSTS = {  # columns of every row, which can be shown as a metric is
-    "seconds": Metric(label="Time per draw (s)", better="lower", scale="log"),
+    "seconds": Metric(label="Wall time per draw (s)", better="lower", scale="log"),
+    "cpu_seconds": Metric(label="CPU time per draw (s)", better="lower", scale="log"),
     "iterations": Metric(label="Iterations", better="lower"),
 }
 FEASIBLE = Metric(label="Share of feasible draws", better="higher")  # unless the rows have one
@@ -37,7 +39,7 @@ def find_metric(written: str, known: Collection[str]) -> str:
 
 def with_headline(results: Results, name: str) -> Results:
     """The results as if this metric, entry or cost were the headline of every scenario."""
-    rows = results.rows
+    rows, name = results.rows, time_column(results) if name == "seconds" else name
     if name == "feasible" and name not in results.metrics:
         ok = has_status(rows, "ok")
         feasible = pa.array(ok * 1.0, mask=~(ok | has_status(rows, "infeasible")))
@@ -67,7 +69,9 @@ def shown_metrics(results: Results) -> dict[str, Metric]:
     """Each scenario's headline, with a label. One that has none yet is shown with the others."""
     labelled = {name: _labelled(results, name) for name in set(results.headlines.values())}
     for name, metric in labelled.items():
-        labelled[name] = replace(metric, label=results.grid.presentation.label(name, metric.label))
+        label = results.grid.presentation.label
+        usual = label("seconds", metric.label) if name == "cpu_seconds" else metric.label
+        labelled[name] = replace(metric, label=label(name, usual))
     shown = {
         scenario.name: labelled[results.headlines[scenario.name]]
         for scenario in results.grid.scenarios

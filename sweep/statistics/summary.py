@@ -22,6 +22,7 @@ from sweep.statistics.ratios import has_few_bursts
 from sweep.statistics.samples import Sample, Whole
 from sweep.statistics.selection import COSTS, find_name, shown_metrics
 from sweep.statistics.staleness import stale_baselines, stale_points
+from sweep.statistics.times import cpu_column, time_column
 
 Columns = dict[str, NDArray[Any]]
 
@@ -54,6 +55,7 @@ class Summary:
     notes: Notes
     target: float | None = None  # if so, the table has a line per curve, with its crossing
     warnings: Sequence[str] = ()
+    time: str = "seconds"  # the column with the run time to show
 
     @property
     def statistics(self) -> pa.Table:
@@ -115,7 +117,11 @@ def summarize(
     stored = results.wanted - lost.missing
     pairs_due = stored if baseline is None else comparisons.pairs_due(grid, stored, baseline)
     unconverged = samples.unconverged(results)
-    costs = {name: _mean(results, numbers_of(results.rows, name)) for name in COSTS}
+    costs = {
+        name: _mean(results, numbers_of(results.rows, name)) for name in ("seconds", "iterations")
+    }
+    cpu = cpu_column(results.rows.column_names)
+    cpu_times = numbers_of(results.rows, cpu) if cpu else np.full(len(results.rows), np.nan)
     bound = np.array([algorithm.is_bound for _, algorithm in grid.curves])[curve]
     names = [results.headlines.get(scenario.name) for scenario, _ in grid.curves]
     columns = {
@@ -129,8 +135,8 @@ def summarize(
         "metric": pa.array(names, pa.string()).take(curve[point]),
         **per_point({"infeasible": lost.infeasible, "skipped": results.skipped}),
         **own("contests", "numerator", "denominator", "error_draws"),
-        **per_point({"unconverged": unconverged}),
-        **per_point({"stale": stale_points(results)}),
+        **per_point({"unconverged": unconverged, "stale": stale_points(results)}),
+        **per_point({"cpu_seconds": _mean(results, cpu_times)}),
     }
     if baseline is not None:
         columns |= per_point({"baseline_stale": stale_baselines(results, baseline)})
@@ -153,6 +159,7 @@ def summarize(
             baseline_unconverged=comparisons.of_baseline(unconverged, grid, baseline)[point],
         ),
         warnings=list(filter(None, warnings)),
+        time=time_column(results),
     )
 
 

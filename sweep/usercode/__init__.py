@@ -12,4 +12,5 @@ calling     the interface of `Code`, seeding, and the wording of failures
 observing   the files that a call really loads
 libraries   which files are not the user's, and what some libraries need from us
 clock       what counts toward `seconds`
+cputime     the CPU time of this process and its children
 """

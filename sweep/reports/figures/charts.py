@@ -32,7 +32,7 @@ from sweep.statistics.selection import (
 )
 from sweep.statistics.staleness import stale_baselines, stale_points
 from sweep.statistics.summary import means_by_entry
-from sweep.statistics.traces import MOMENTS, mean_traces
+from sweep.statistics.traces import MOMENTS, mean_traces, span_of
 
 _MOST_TRACED_POINTS = 10_000
 _NOTHING = "nothing to draw: no chosen curve has the metric, the axis and the baseline together"
@@ -108,7 +108,7 @@ def charts_of(results: Results, view: View, styles: Styles) -> list[Chart]:
             continue
         headlines = headlines_of(part)
         if moment:
-            charts.append(_convergence(headlines, metric, moment))
+            charts.append(_convergence(headlines, metric, moment, view.xscale))
         elif view.cdf:
             charts.append(_distributions(headlines, metric, view))
         elif across:
@@ -430,17 +430,14 @@ def _distributions(headlines: Headlines, metric: Metric, view: View) -> Chart:
     return Chart(lines=lines, x=x_ruler, y=Ruler(f"Empirical CDF{at}"), kind="cdf")
 
 
-def _convergence(headlines: Headlines, metric: Metric, along: str) -> Chart:
+def _convergence(headlines: Headlines, metric: Metric, along: str, scale: str | None) -> Chart:
     """Each point's mean trace, up to the end of the longest. A bound is a level, as is no trace."""
     grid, sample = headlines.results.grid, headlines.sample()
     means = mean_traces(headlines.results, along)
     if not means:
         return Chart(lines=[], x=Ruler(""), y=Ruler(""))
     means = {p: mean for p, mean in means.items() if not grid.point(p)[2].is_bound} or means
-    end = max(mean.end for mean in means.values())
-    begun = np.any([~np.isnan(mean.mean) for mean in means.values()], axis=0)
-    shown = slice(begun.argmax(), np.searchsorted(MOMENTS[along], end) + 1)
-    x = np.minimum(MOMENTS[along][shown], end)
+    shown, x, is_log, label = span_of(means.values(), along, scale)
 
     lines = []
     for line in _chart(headlines, metric, View(), []).lines:
@@ -460,11 +457,11 @@ def _convergence(headlines: Headlines, metric: Metric, along: str) -> Chart:
         lines.append(
             replace(line, x=x, y=y, low=low, high=high, capped=capped, partial=capped & False)
         )
-    label = grid.presentation.label(along, "Iteration" if along == "iteration" else "Time (s)")
+    label = grid.presentation.label(along, label)
     logarithmic = metric.scale == "log" and _suits_logarithms(line.y for line in lines)
     return Chart(
         lines=lines,
-        x=Ruler(places.at_its_snr(label, grid), logarithmic=along == "time" or end > 200),
+        x=Ruler(places.at_its_snr(label, grid), logarithmic=is_log),
         y=Ruler(metric.label, logarithmic=logarithmic),
         kind="traces",
     )

@@ -119,7 +119,7 @@ def test_a_rival_takes_its_options_and_its_iterates_are_adopted_for_the_trace(st
     study.submit()
     problem = sweep.pose(model="one-hop", **SIZES, snr_db=10)
     steps = [sweep.solve(problem, "wmmse", max_iterations=n, tolerance=0) for n in (1, 2, 3)]
-    assert sweep.load_traces(study.run)["value"].to_pylist() == pytest.approx(
+    assert sweep.load_traces(study.run)["value"].to_pylist()[1:] == pytest.approx(
         [step.sum_rate for step in steps]
     )
     assert sweep.load_solution(study.run, seed=0)["answer"].shape == (3, 2)

@@ -333,7 +333,7 @@ def test_convergence_is_the_mean_trace_and_an_algorithm_without_one_is_level():
     np.testing.assert_array_equal(a.get_data(), [[1, 2, 3, 4], [2, 4, 4, 6]])
     assert list(b.get_ydata()) == [7] * 4 and labels_of(figure) == ["a (1 missing)", "b"]
     x, y = drawn(results, x="time").axes[0].lines[0].get_data()
-    assert 3 <= x[0] < 3.15 and (y[0], x[-1], y[-1]) == (3, 8, 6)
+    assert 1 <= x[0] < 1.05 and (y[0], x[-1], y[-1]) == (2, 8, 6)
 
 
 def test_cjk_labels_are_drawn_with_an_installed_font_that_matplotlib_has_not_listed(

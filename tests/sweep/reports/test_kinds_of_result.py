@@ -82,7 +82,7 @@ def test_the_crossing_and_the_gain_are_those_of_bpsk(study):
 
 def test_skipped_points_are_neither_missing_nor_drawn_and_shards_merge_to_the_same(study):
     folder = run(study, LINK)
-    table = sweep.load_aggregate(folder).drop_columns("seconds")
+    table = sweep.load_aggregate(folder).drop_columns(["seconds", "cpu_seconds"])
     # BPSK passes 1e-4 at 8.4 dB.
     assert table["skipped"].to_pylist() == [False] * 8 + [True] * 3 + [False] * 6 + [True] * 5
     assert set(table["gain_db"].to_pylist()) == {0, 2}
@@ -91,14 +91,14 @@ def test_skipped_points_are_neither_missing_nor_drawn_and_shards_merge_to_the_sa
     assert [line.get_xdata()[-1] for line in sweep.plot(folder).axes[0].lines] == [9, 7]
     shards = [run(study, LINK, shard=f"{part}/2") for part in range(2)]
     study.sweep("merge", *shards, "--out", "all")
-    assert sweep.load_aggregate("all").drop_columns("seconds") == table
+    assert sweep.load_aggregate("all").drop_columns(["seconds", "cpu_seconds"]) == table
 
 
 def test_the_error_stop_and_the_floor_give_the_same_rows_on_ray(study):
-    serial = sweep.load_results(run(study, LINK)).drop_columns("seconds")
+    serial = sweep.load_results(run(study, LINK)).drop_columns(["seconds", "cpu_seconds"])
     sweep.submit("grid.toml", out="ray", workers=2, batch="auto")
     assert len(study.rows("ray")) == len(serial)
-    assert sweep.load_results("ray").drop_columns("seconds") == serial
+    assert sweep.load_results("ray").drop_columns(["seconds", "cpu_seconds"]) == serial
 
 
 @pytest.mark.parametrize(
@@ -279,7 +279,9 @@ def test_a_varied_key_keeps_its_name_and_the_statistic_of_that_name_yields(study
 
 def test_no_curve_is_marked_best_beside_one_that_is_below_the_floor(study):
     run(study, LINK)
-    rows = study.sweep("aggregate", "grid.toml").out.split("draws per mean")[0].splitlines()
+    rows = (
+        study.sweep("aggregate", "grid.toml").out.split("draws per mean")[0].rstrip().splitlines()
+    )
     assert [row.count("*") for row in rows[3:-1]] == [1] * 6 + [0] * 5
     fewest = study.sweep("aggregate", "grid.toml", "--metric", "errors").out
     assert "* lowest mean" in fewest
@@ -293,7 +295,9 @@ def test_a_crossing_has_the_marks_of_the_points_beside_it(study):
 
 def test_kills_under_an_error_stop_and_a_floor_end_in_the_rows_of_an_uninterrupted_run(study):
     text = LINK.replace("mine:link", "mine:slow").replace("200_000", "50_000")
-    whole = sweep.load_results(run(study, text, out="whole")).drop_columns("seconds")
+    whole = sweep.load_results(run(study, text, out="whole")).drop_columns(
+        ["seconds", "cpu_seconds"]
+    )
     study.write("slow", "")
     done = 0
     for _ in range(2):
@@ -306,7 +310,7 @@ def test_kills_under_an_error_stop_and_a_floor_end_in_the_rows_of_an_uninterrupt
     (study.path / "slow").unlink()
     study.sweep("resume", "grid.toml", "--serial")
     assert len(study.rows()) == len(whole)
-    assert sweep.load_results("grid.toml").drop_columns("seconds") == whole
+    assert sweep.load_results("grid.toml").drop_columns(["seconds", "cpu_seconds"]) == whole
 
 
 def test_rows_that_are_written_in_parts_are_the_same(study, monkeypatch):

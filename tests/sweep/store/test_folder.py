@@ -32,7 +32,7 @@ def test_results_are_a_plain_dataset_with_the_promised_columns(finished):
     table = pq.read_table(finished.run / "results")
     assert " ".join(table.column_names) == (
         "scenario snr_db seed algorithm status sum_rate min_rate user_rates iterations "
-        "stop_reason seconds violation error"
+        "stop_reason seconds cpu_seconds violation error"
     )
     assert table.num_rows == 6
     assert (finished.run / "grid.toml").read_text("utf-8") == (

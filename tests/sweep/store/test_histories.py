@@ -89,7 +89,11 @@ KILLS = st.none() | st.integers(0, 40)
 
 def metrics_of(row):
     """What the oracle holds for a row: None if it failed, and nothing if it is infeasible."""
-    given = {k: v for k, v in row.items() if k not in (*FIXED_COLUMNS, "rate") and v is not None}
+    given = {
+        k: v
+        for k, v in row.items()
+        if k not in (*FIXED_COLUMNS, "cpu_seconds", "rate") and v is not None
+    }
     # Another CPU may round otherwise than the one that wrote the fixture.
     given |= {name: round(given[name], 8) for name in ("sum_rate", "min_rate") if name in given}
     return as_lists(given) if row["status"] in ("ok", "infeasible") else None

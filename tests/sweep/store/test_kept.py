@@ -55,7 +55,10 @@ def climbed(run, seed):
 def test_traces_come_in_order_with_their_keys_and_change_no_row(toy):
     toy.submit()
     table = sweep.load_traces(toy.run)
-    assert " ".join(table.column_names) == "scenario snr_db seed algorithm iteration time value"
+    assert (
+        " ".join(table.column_names)
+        == "scenario snr_db seed algorithm iteration time value cpu_time"
+    )
     assert table["iteration"].to_pylist() == [1, 1, 2, 1, 2, 3, 1, 1, 1]
     assert traces(toy.run) == expected()
     write_grid(toy, "climb", "flat")
@@ -144,7 +147,7 @@ def test_adding_keep_to_a_finished_run_computes_what_it_lacks(toy):
         write_grid(toy, "climb", "flat", top=keep)
         plan = toy.submit("--dry-run").out
         assert "0 done, 6 to do" in plan
-        assert "Disk for traces: about 0.24 kB more" in plan
+        assert "Disk for traces: about 0.312 kB more" in plan
         toy.submit("--shard", "0/2", "--out", "runs/grid")
         assert toy.counts() == (3, 0, 3)
         assert sweep.load_results(toy.run).num_rows == 6
@@ -298,4 +301,4 @@ def test_large_entries_are_saved_without_waiting_for_the_next_checkpoint(toy, mo
 
 def test_a_dry_run_bounds_traces_by_the_methods_iterations(study):
     study.grid('[{ name = "tlin", options = { max_iterations = 50 } }]', top='keep = "trace"')
-    assert "Disk for traces: up to 6.06 kB more" in study.submit("--dry-run").out
+    assert "Disk for traces: up to 8.46 kB more" in study.submit("--dry-run").out

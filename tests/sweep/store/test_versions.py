@@ -29,8 +29,12 @@ def loaded(run):
     return sorted(rows.to_pylist(), key=lambda row: keys([row]))
 
 
+def with_cpu_seconds(rows):
+    return [{"cpu_seconds": None} | row for row in rows]
+
+
 def with_min_rate(rows):
-    return [row | {"min_rate": min(row["user_rates"] or [None])} for row in rows]
+    return with_cpu_seconds(row | {"min_rate": min(row["user_rates"] or [None])} for row in rows)
 
 
 def test_version_1_opens_whole(old):
@@ -115,7 +119,7 @@ def test_version_2_opens_whole_without_its_code(second):
     for code in second.path.glob("*.py"):
         code.unlink()
     assert second.counts("run") == (67, 2, 0)
-    assert loaded("run") == second.rows("run")
+    assert loaded("run") == with_cpu_seconds(second.rows("run"))
     results = open_results(Path("run"))
     assert results.metrics["spent"] == Metric(label="Relay gain", better="lower")
     assert results.metrics["miss"].scale == "log"
@@ -132,7 +136,7 @@ def test_version_2_opens_whole_without_its_code(second):
 
 
 def test_version_2_keeps_its_meanings_and_grows(second):
-    before = second.rows("run")
+    before = with_cpu_seconds(second.rows("run"))
     assert "Computed" not in second.sweep("resume", "run", "--serial", expect=1).err
     second.write(
         "study.toml", (second.path / "study.toml").read_text("utf-8").replace("12.5", "12.5, 20")
@@ -176,7 +180,9 @@ def test_version_3_grows_and_still_watches_its_data_file(third):
         ("study.toml", "run", "max = 6", "max = 8", ()),
         ("stated.toml", "stated", "seeds = 2", "seeds = 3", ("--redo", "optimize")),
     ):
-        before = [row for row in third.rows(run) if row["algorithm"] != "optimize"]
+        before = [
+            row for row in with_cpu_seconds(third.rows(run)) if row["algorithm"] != "optimize"
+        ]
         third.write(grid, (third.path / grid).read_text("utf-8").replace(old, new))
         assert "Computed" in third.sweep("submit", grid, "--out", run, "--serial", *flags).err
         assert all(row in third.rows(run) for row in before)
@@ -211,7 +217,7 @@ def copied(study, fixture):
 def test_stored_wmmse_rows_grow_only_from_their_random_start(study, fixture):
     """Version 2 did not record the start, and version 3 recorded its default."""
     grid = copied(study, fixture).replace(', "sumrate"', "")
-    before = study.rows("run")
+    before = with_cpu_seconds(study.rows("run"))
     assert loaded("run") == before and len(before) == 9
     study.write("study.toml", grid)
     refused = study.sweep("submit", "study.toml", "--out", "run", "--serial", expect=2).err
@@ -231,7 +237,7 @@ def test_stored_wmmse_rows_grow_only_from_their_random_start(study, fixture):
 
 def test_one_wmmse_label_of_both_networks_grows_with_a_list_for_the_one_hop_scenario(study):
     grid = copied(study, "version-3-two-networks")
-    before = study.rows("run")
+    before = with_cpu_seconds(study.rows("run"))
     submit = ("submit", "study.toml", "--serial", "--out")
     study.write("study.toml", grid)
     assert "options.start" in study.sweep(*submit, "run", expect=2).err
