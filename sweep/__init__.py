@@ -27,11 +27,12 @@ if TYPE_CHECKING:
     )
     from sweep.api.kept import load_solution, load_traces
     from sweep.api.networks import pose, sample, solve, user_rates
-    from sweep.api.reports import load_aggregate, load_results, plot
+    from sweep.api.reports import load_aggregate, load_results, plot, tabulate
     from sweep.api.runs import submit
     from sweep.metrics import Metric
     from sweep.models.network import Result
     from sweep.models.optimizing import optimize
+    from sweep.models.starts import Start
     from sweep.models.steering import steering
 
 __all__ = [
@@ -46,6 +47,7 @@ __all__ = [
     "Real",
     "Result",
     "Solution",
+    "Start",
     "SweepError",
     "Unitary",
     "__version__",
@@ -64,6 +66,7 @@ __all__ = [
     "solve",
     "steering",
     "submit",
+    "tabulate",
     "user_rates",
 ]
 
@@ -73,6 +76,7 @@ _HOMES = {
         *("Complex", "Covariance", "Integer", "Phases", "Real", "Unitary"),
         *("at_least", "at_most", "equal", "semidefinite"),
     ),
+    "sweep.models.starts": ("Start",),
     "sweep.models.optimizing": ("optimize",),
     "sweep.metrics": ("Metric",),
     "sweep.models.network": ("Result", "Solution"),
@@ -80,7 +84,7 @@ _HOMES = {
     "sweep.models.steering": ("steering",),
     "sweep.api.kept": ("load_solution", "load_traces"),
     "sweep.api.networks": ("pose", "sample", "solve", "user_rates"),
-    "sweep.api.reports": ("load_aggregate", "load_results", "plot"),
+    "sweep.api.reports": ("load_aggregate", "load_results", "plot", "tabulate"),
     "sweep.api.runs": ("submit",),
 }
 

@@ -12,6 +12,7 @@ from sweep.api.reports import Location, as_path
 from sweep.errors import InputError
 from sweep.grid.values import Grid
 from sweep.keys.ranges import snr_key
+from sweep.reports.runs import stale_warning, warn
 from sweep.store.kept import find_solution
 from sweep.store.reader import StoredRun, read_run, results_of
 from sweep.store.schema import KEY, TRACE_COLUMNS
@@ -19,15 +20,15 @@ from sweep.wording import quoted, suggest
 
 _STEPS = pa.schema(
     [(name, pa.int64()) for name in ("point", "seed", "iteration")]
-    + [(name, pa.float64()) for name in ("time", "value")]
+    + [(name, pa.float64()) for name in ("time", "value", "cpu_time")]
 )
 
 
 def load_traces(run: Location) -> pa.Table:
     """The headline metric after each iteration, for the tuples of the run's current grid.
 
-    The columns are the four of the key, `iteration` (from 1), `time` in seconds, and `value`. Rows
-    go by curve, SNR, seed and iteration.
+    The columns are the four of the key, `iteration` (0 is a start), `time`, `value` and `cpu_time`.
+    Times are in seconds. Rows go by curve, SNR, seed and iteration.
     """
 
     def read(stored: StoredRun) -> pa.Table:
@@ -35,6 +36,7 @@ def load_traces(run: Location) -> pa.Table:
         steps = pa.concat_tables([_STEPS.empty_table(), *results.traces()])
         if not steps.num_rows and "trace" not in results.grid.keep:
             raise _not_kept(stored, "trace")
+        warn([stale_warning(stored, results)])
         steps = steps.sort_by([("point", "ascending"), ("seed", "ascending")])  # stable
         keys = results.rows.select(KEY).take(np.searchsorted(results.point, steps["point"]))
         columns = {name: keys[name] for name in KEY}
@@ -56,10 +58,10 @@ def load_solution(
     def read(stored: StoredRun) -> dict[str, NDArray[Any]]:
         grid = stored.source.grid
         point = _point(grid, scenario, snr_db, algorithm)
-        if not isinstance(seed, numbers.Integral) or not 0 <= seed < grid.seeds.maximum:
-            raise InputError(
-                f"seed={seed!r} is not in the grid; give 0 to {grid.seeds.maximum - 1}"
-            )
+        own = grid.curves[point // len(grid.snr_db)]
+        seeds = grid.seeds_of(*own).span
+        if not isinstance(seed, numbers.Integral) or int(seed) not in seeds:
+            raise InputError(f"seed={seed!r} is not in the grid; give {seeds[0]} to {seeds[-1]}")
         arrays = find_solution(stored.view, stored.ledger(), int(seed) * grid.points + point)
         if arrays:
             return arrays
@@ -67,7 +69,7 @@ def load_solution(
         label = quoted(grid.point(point)[2].label)
         if arrays is not None:
             raise InputError(f"{stored.folder}: {label} gives no arrays to keep")
-        if "solution" not in grid.keep:
+        if "solution" not in grid.keep_of(own.scenario):
             raise _not_kept(stored, "solution")
         raise InputError(
             f"{stored.folder} has no solution of {label} for this tuple: it failed, or is not "
@@ -81,11 +83,12 @@ def _point(grid: Grid, scenario: str | None, snr_db: float | None, algorithm: st
     scenario = _one_of("scenario", scenario, (s.name for s in grid.scenarios))
     curves = {a.label: index for index, (s, a) in enumerate(grid.curves) if s.name == scenario}
     first = curves[_one_of("algorithm", algorithm, curves)] * len(grid.snr_db)
-    if snr_db is None and len(grid.snr_db) == 1:
-        return first
-    if isinstance(snr_db, numbers.Real) and snr_key(float(snr_db)) in grid.snr_db:
+    levels = grid.snrs_of(grid.point(first)[0])
+    if snr_db is None and len(levels) == 1:
+        return first + grid.snr_db.index(levels[0])
+    if isinstance(snr_db, numbers.Real) and snr_key(float(snr_db)) in levels:
         return first + grid.snr_db.index(snr_key(float(snr_db)))
-    listed = ", ".join(f"{snr:g}" for snr in grid.snr_db[:30])
+    listed = ", ".join(f"{snr:g}" for snr in levels[:30])
     fix = f"choose from {listed}" if grid.has_snr else "leave it out"
     raise InputError(f"snr_db={snr_db!r} is not in the grid; {fix}")
 

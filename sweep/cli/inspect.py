@@ -20,7 +20,7 @@ def inspect(
         typer.Argument(metavar="RUN | FILE...", help="A run folder or a grid; or channel files."),
     ],
     snr: Annotated[float | None, typer.Option(metavar="DB", help="If there are several.")] = None,
-    seed: Annotated[int, typer.Option(metavar="N", help="The draw.")] = 0,
+    seed: Annotated[int | None, typer.Option(metavar="N", help="By default the first.")] = None,
     scenario: Annotated[str | None, typer.Option(metavar="S", help="If there are several.")] = None,
     algorithm: Annotated[str | None, typer.Option(metavar="A", help="Its label.")] = None,
     save: Annotated[
@@ -55,9 +55,10 @@ def inspect(
             check_report(path, extensions)
     inspection = inspect_tuple(run, scenario, snr, seed, algorithm)
     print(printable("\n".join(_lines(inspection))))
-    progress, ylabel = inspection.details.progress, inspection.details.progress_label
+    details = inspection.details
+    progress, ylabel, first = details.progress, details.progress_label, details.first_iteration
     if len(progress) > 1:
-        print(f"\n{convergence_text(progress, ylabel=ylabel)}")
+        print(f"\n{convergence_text(progress, ylabel=ylabel, first=first)}")
     if save:
         if inspection.details.outcome.status == "infeasible":
             raise InputError(f"--save: {inspection.title} has no answer to save")
@@ -67,7 +68,7 @@ def inspect(
     if output:
         if not len(progress):
             raise InputError(f"--output: {inspection.title} has no iterations to draw")
-        save_convergence(progress, ylabel=ylabel, title=inspection.title, path=output)
+        save_convergence(progress, ylabel=ylabel, title=inspection.title, path=output, first=first)
         say(f"Figure: {output}")
 
 

@@ -12,7 +12,7 @@ from sweep.store.transaction import View
 from sweep.tasks.tracing import LONGEST_TRACE
 from sweep.wording import joined, quoted
 
-_POINT_BYTES = 20  # a time and a value, and an iteration number that compresses
+_POINT_BYTES = 28  # two times and a value, and an iteration number that compresses
 _ENTRY_BYTES = 10
 
 
@@ -21,9 +21,12 @@ def forecast(ledger: Ledger, view: View | None) -> list[str]:
     grid = ledger.grid
     if not grid.keep:
         return []
-    to_do = ledger.per_point()[PENDING].reshape(len(grid.curves), -1).sum(axis=1)
+    pending = ledger.per_point()[PENDING].reshape(len(grid.curves), -1).sum(axis=1)
     lines = []
-    for kind in grid.keep if to_do.any() else ():
+    for kind in grid.keep:
+        to_do = pending * [kind in grid.keep_of(scenario) for scenario, _ in grid.curves]
+        if not to_do.any():
+            continue
         sizes, is_limit = (_traces if kind == "trace" else _solutions)(ledger, view)
         unknown = np.isnan(sizes) & (to_do > 0)
         total = np.nansum(to_do * (sizes + _ENTRY_BYTES))

@@ -78,7 +78,7 @@ class Inputs:
             code=self._code(algorithm),
             measures=prepared.measures,
             channels=None if prepared.data is None else prepared.data.draw(seed),
-            keep=self.grid.keep,
+            keep=self.grid.keep_of(listed),
             call_channels=self.add_channels(point, [seed], {}) if algorithm.batch else None,
             starts=tuple((start, self._code(start)) for start in algorithm.starts),
         )
@@ -110,7 +110,7 @@ class Inputs:
         meanings = {name: dict(self._meanings[name]) for name in order}
         for text, prepared in self._prepared.items():
             if prepared.data:
-                name, used = Name("scenario", text), self.grid.seeds.maximum
+                name, used = Name("scenario", text), self.grid.seeds_of(prepared.scenario).span.stop
                 known = (meaning_of(before, name) or {}).get("channels")
                 meanings[name]["channels"] = of_channels(prepared.data, used, known)
         records = {n: self.recorder.record(n, before.records.get(n)) for n in self.recorder.names}
@@ -183,13 +183,17 @@ class Inputs:
             if isinstance(code, MatlabFunction):
                 place = f"scenario {quoted(prepared.scenario.name)}"
                 with at(place), at(f"algorithms: {quoted(roles[role].name)}"):
-                    code.check(prepared.outputs, roles[role].options)
+                    code.check(prepared.outputs[roles[role].is_bound], roles[role].options)
         if name not in self._meanings:
             self._meanings[name] = {"name": recorded_name(algorithm.name)}
             with at(f"algorithms: {quoted(algorithm.name)}"):
                 self.recorder.add(name, codes, algorithm.options, algorithm.files, algorithm.cpus)
         if algorithm.is_plugin:
-            extras = {"batch": algorithm.batch, "setup": algorithm.setup}
+            extras = {
+                "batch": algorithm.batch,
+                "setup": algorithm.setup,
+                "bound": algorithm.is_bound,
+            }
             self._meanings[name] |= {key: value for key, value in extras.items() if value}
             self._meanings[name]["options"] = dict(algorithm.options)
         else:
@@ -199,6 +203,7 @@ class Inputs:
         headline = scenario.headline or next(iter(scenario.metrics), None)
         shown = overridden(self.grid, scenario.metrics)
         ratio = shown[headline].ratio if headline in shown else None
+        scenario = replace(scenario, seeds=self.grid.seeds_of(scenario))  # under all its caps
         return replace(scenario, headline=headline, ratio=ratio, algorithms=(), varied={})
 
     def _warn_of_session_constants(self) -> None:

@@ -28,7 +28,7 @@ class Prepared(NamedTuple):
     codes: list[Code | Module]  # of its model and its channel generator
     measures: tuple[Code, ...]
     data: ChannelData | None  # of its channel file
-    outputs: tuple[str, ...]  # that its .m algorithms must return, if it has any
+    outputs: dict[bool, tuple[str, ...]]  # of its .m functions, by whether they are bounds
 
 
 def code_named_by(scenario: Scenario) -> tuple[str, ...]:
@@ -73,16 +73,17 @@ def _prepared(
     keys = model.keys_with_code(model.keys_for_code(scenario.keys, axis), finder)
     scenario, codes = replace(scenario, keys=keys), finder.found.copy()
     measures = tuple(_find_measure(finder, name) for name in scenario.measure)
-    stored = model.channel_file(keys)
-    if stored and stored not in files:
+    stored, seeds = model.channel_file(keys), grid.seeds_of(scenario)
+    if stored and (stored not in files or files[stored].draws < seeds.span.stop):
         with at("channels"):
+            source, layout = stored
             files[stored] = load_channels(
-                stored[0], finder.directory, stored[1], grid.seeds.maximum
+                source, finder.directory, layout, seeds.maximum, seeds.first
             )
     data = files.get(stored)
     algorithms = tuple(admitted(scenario, grid, data).values())
-    has_m_files = any(each.is_matlab for a in algorithms for each in (a, *a.starts))
-    outputs = output_names(model, keys) if has_m_files else ()
+    kinds = {each.is_bound for a in algorithms for each in (a, *a.starts) if each.is_matlab}
+    outputs = {is_bound: output_names(model, keys, is_bound=is_bound) for is_bound in kinds}
     scenario = replace(scenario, algorithms=algorithms)
     return Prepared(scenario, model.meaning(keys), codes, measures, data, outputs)
 

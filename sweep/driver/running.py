@@ -20,6 +20,7 @@ from sweep.grid.values import Algorithm
 from sweep.plan.batching import Batch, Batching
 from sweep.plan.ledger import Counts, Ledger
 from sweep.plan.schedule import Schedule
+from sweep.store.bounds import check_bounds
 from sweep.store.writer import Writer
 from sweep.system.cpus import usable_cpus
 from sweep.system.gpus import usable_gpus
@@ -71,11 +72,11 @@ def run_missing(
     schedule = Schedule(ledger)
     before, begun = schedule.counts, time.monotonic()
     if not before.pending:
-        return before
+        return _checked(before, ledger, writer)
     checkpoints = Checkpoints(ledger, writer)
     curves = {index: inputs.curves[index] for index in sorted(schedule.pending_curves())}
     algorithms = [algorithm for _, algorithm in curves.values()]
-    most_tuples = None if inputs.grid.seeds.is_adaptive else before.pending
+    most_tuples = None if inputs.grid.is_adaptive else before.pending
     batching = Batching("auto" if execution.serial and execution.batch == 1 else execution.batch)
     # Workers that wait for a GPU, or for each other, do not wait for the driver.
     watched = not execution.serial and all(a.cpus == 1 and not a.gpus for a in algorithms)
@@ -85,7 +86,7 @@ def run_missing(
         stack.callback(executor.close)
         compilation = Compilation(curves)
         stack.callback(compilation.close)
-        progress = Progress()
+        progress = Progress(schedule, batching)
         stack.callback(lambda: progress.close(schedule.counts))
         stack.callback(checkpoints.save)  # first on the way out
 
@@ -113,7 +114,7 @@ def run_missing(
             for event in events:
                 dispatch.handle(event)
             checkpoints.save_if_due()
-            progress.update(schedule.counts, compiling=compiling, has_workers=executor.workers > 0)
+            progress.update(executor.workers, compiling)
             waiting = dispatch.waiting if watched and not compiling else 0
             if advice := bottleneck.advice(executor.workers, waiting):
                 say(advice)
@@ -130,7 +131,14 @@ def run_missing(
         f"Computed {counted(computed, 'tuple')} in {duration(time.monotonic() - begun)} "
         f"on {counted(max(1, executor.workers), 'worker')}."
     )
-    return ledger.counts()  # a precision stop may have reached stored rows as well
+    # A precision stop may have reached stored rows as well.
+    return _checked(ledger.counts(), ledger, writer)
+
+
+def _checked(counts: Counts, ledger: Ledger, writer: Writer) -> Counts:
+    if not (counts.pending or counts.failed):
+        check_bounds(ledger.grid, writer.manifest)
+    return counts
 
 
 def _start(

@@ -171,7 +171,7 @@ class UserModel(OpenModel):
         if entry.is_bound:
             raise ValueError(
                 f"it bounds the sum rate of the plain {self.network.name} network, and need not "
-                f"bound what {self.name} scores; remove it"
+                f"bound what {self.name} scores; remove it, or write your own with bound = true"
             )
         if not callable(getattr(self.module.load(), "adopt", None)):
             raise ValueError(
@@ -247,6 +247,9 @@ class UserModel(OpenModel):
         except Exception:  # it holds something like a generator or an open file
             network = self._true_network(posed.network) if true else posed.network
             return self._pose(posed.keys.pose, network, posed.snr_db, posed.seed)
+
+    def truth(self, problem: Posed) -> Posed:
+        return problem._replace(problem=problem.truth, network=self._true_network(problem.network))
 
     def lend_to(self, method: str, problem: Posed) -> Posed:
         return _Shared(*problem)

@@ -21,6 +21,8 @@ from sweep.statistics.intervals import Estimate
 from sweep.statistics.ratios import has_few_bursts
 from sweep.statistics.samples import Sample, Whole
 from sweep.statistics.selection import COSTS, find_name, shown_metrics
+from sweep.statistics.staleness import stale_baselines, stale_points
+from sweep.statistics.times import cpu_column, time_column
 
 Columns = dict[str, NDArray[Any]]
 
@@ -34,7 +36,7 @@ class Notes(NamedTuple):
 
     point: Whole
     due: Whole  # the draws that its mean would have if none were lost
-    pairs_due: Whole  # the same for its difference from the baseline
+    pairs_due: Whole  # the pairs with the baseline, if none of the rows so far were lost
     shared: Real  # its mean on the draws that it shares with its rivals
     doubtful: NDArray[np.bool_]  # so few draws have errors that its interval may be too narrow
     identical: NDArray[np.bool_]  # its draws are all the same, so its interval means nothing
@@ -53,6 +55,7 @@ class Summary:
     notes: Notes
     target: float | None = None  # if so, the table has a line per curve, with its crossing
     warnings: Sequence[str] = ()
+    time: str = "seconds"  # the column with the run time to show
 
     @property
     def statistics(self) -> pa.Table:
@@ -88,7 +91,7 @@ def summarize(
         cautions.undefined_means(results, sample),
         cautions.identical_draws(results, identical),
     ]
-    has_stop = grid.seeds.precision is not None or grid.seeds.errors is not None
+    has_stop = np.array([bool(seeds.precision or seeds.errors) for seeds in grid.curve_seeds])
     # Equal draws are marked where a stop rests on them, or where their curve is random elsewhere.
     curve = np.arange(grid.points) // len(grid.snr_db)
     is_telling = (identical & has_stop) | cautions.varying_curves(headlines, sample)
@@ -102,6 +105,7 @@ def summarize(
         means = means_by_entry(headlines, baseline)
     else:
         means = {"point": np.arange(grid.points), **_means(headlines, sample, baseline)}
+    means = {name: values[grid.has_point[means["point"]]] for name, values in means.items()}
     point, shared = means["point"], means["shared"]
 
     def own(*names: str) -> dict[str, pa.Array]:
@@ -110,9 +114,14 @@ def summarize(
     def per_point(columns: Columns) -> dict[str, pa.Array]:
         return {name: _nullable(values[point], name) for name, values in columns.items()}
 
-    pairs_due = results.wanted if baseline is None else comparisons.pairs_due(results, baseline)
+    stored = results.wanted - lost.missing
+    pairs_due = stored if baseline is None else comparisons.pairs_due(grid, stored, baseline)
     unconverged = samples.unconverged(results)
-    costs = {name: _mean(results, numbers_of(results.rows, name)) for name in COSTS}
+    costs = {
+        name: _mean(results, numbers_of(results.rows, name)) for name in ("seconds", "iterations")
+    }
+    cpu = cpu_column(results.rows.column_names)
+    cpu_times = numbers_of(results.rows, cpu) if cpu else np.full(len(results.rows), np.nan)
     bound = np.array([algorithm.is_bound for _, algorithm in grid.curves])[curve]
     names = [results.headlines.get(scenario.name) for scenario, _ in grid.curves]
     columns = {
@@ -126,8 +135,11 @@ def summarize(
         "metric": pa.array(names, pa.string()).take(curve[point]),
         **per_point({"infeasible": lost.infeasible, "skipped": results.skipped}),
         **own("contests", "numerator", "denominator", "error_draws"),
-        **per_point({"unconverged": unconverged}),
+        **per_point({"unconverged": unconverged, "stale": stale_points(results)}),
+        **per_point({"cpu_seconds": _mean(results, cpu_times)}),
     }
+    if baseline is not None:
+        columns |= per_point({"baseline_stale": stale_baselines(results, baseline)})
     metrics = shown_metrics(results)
     if "entry" in columns and all(metric.at is None for metric in metrics.values()):
         columns["entry"] = columns["entry"].cast(pa.int64())
@@ -147,6 +159,7 @@ def summarize(
             baseline_unconverged=comparisons.of_baseline(unconverged, grid, baseline)[point],
         ),
         warnings=list(filter(None, warnings)),
+        time=time_column(results),
     )
 
 

@@ -20,6 +20,7 @@ from sweep.plan.ledger import Counts, Ledger
 from sweep.plan.shard import Shard, parse_shard
 from sweep.results import Results
 from sweep.statistics.columns import has_status
+from sweep.statistics.times import cpu_column
 from sweep.store import metrics
 from sweep.store.folder import GRID_NAME, locate
 from sweep.store.kept import read_traces, take_stock
@@ -120,6 +121,8 @@ def results_of(stored: StoredRun, columns: Sequence[str] | None = ()) -> Results
         ratios = [shown[name].ratio or () for name in names if name in shown]
         terms = [split_entry(term)[0] for ratio in ratios for term in ratio]
         wanted = {*KEY, "status", *names, *terms}
+        times = {"seconds", cpu_column(schema.names) or ""}
+        wanted |= times if wanted & times else set()
         schema = pa.schema([column for column in schema if column.name in wanted])
     tables, places = [schema.empty_table()], [np.empty(0, np.int64)]
     for segment in read_segments(stored.view):
@@ -131,7 +134,7 @@ def results_of(stored: StoredRun, columns: Sequence[str] | None = ()) -> Results
     places.clear()
     chosen = np.flatnonzero(ledger.is_due(place))
     place = place[chosen]
-    order = np.argsort(place % grid.points * grid.seeds.maximum + place // grid.points)
+    order = np.argsort(ledger.cells(place))
     place = place[order]
     rows = _gathered(tables, chosen[order])
 

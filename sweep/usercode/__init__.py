@@ -12,8 +12,11 @@ modules     a Python module, and a function in it
 calling     the interface of `Code`, the context of a call, and the wording of failures
 seeding     the random generators that a call may draw from
 observing   the files that a call really loads
-libraries   which files are not the user's, and what numba needs from us
+libraries   which files are not the user's
+adapting    what numba and PyTorch need from us
+perturbing  how a process rounds
 clock       what counts toward `seconds`
+cputime     the CPU time of this process and its children
 
 Loading Python code changes a process for good, so the runner does it only in the processes of
 `sweep.tasks.hosts`.

@@ -92,5 +92,7 @@ class GatedSweep:
         """Sorted by key, without the timings."""
         table = pyarrow.dataset.dataset((folder or self.folder) / "results").to_table()
         return (
-            table.drop_columns("seconds").sort_by([(key, "ascending") for key in KEY]).to_pylist()
+            table.drop_columns(["seconds", "cpu_seconds"])
+            .sort_by([(key, "ascending") for key in KEY])
+            .to_pylist()
         )

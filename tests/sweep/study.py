@@ -14,6 +14,7 @@ from sweep.cli.main import run
 
 SIZES = "users = 2\nrelays = 2\ntx_antennas = 2\nrx_antennas = 2\nrelay_antennas = 2\n"
 KEY = ("scenario", "snr_db", "seed", "algorithm")
+TIMES = ("seconds", "cpu_seconds")
 
 # A plugin learns its seed from the global generator, which the runner seeds with it.
 PLUGIN = """
@@ -45,7 +46,7 @@ def wait_until(condition, seconds=90):
 
 
 def untimed(rows):
-    return [{name: value for name, value in row.items() if name != "seconds"} for row in rows]
+    return [{name: value for name, value in row.items() if name not in TIMES} for row in rows]
 
 
 def keys(rows):

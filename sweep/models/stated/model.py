@@ -218,6 +218,8 @@ class StatedModel(UserModel):
             return compiled(p, x)
 
     def remarks(self, problem: Posed, answer: Any) -> list[tuple[str, str]]:
+        if answer is None:  # a bound has none
+            return []
         return [(m.name, m.text) for m in self._judged(problem, unwrapped(answer))[1]]
 
     def arrays(self, problem: Posed, answer: Any) -> Arrays:

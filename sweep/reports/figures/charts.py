@@ -30,8 +30,9 @@ from sweep.statistics.selection import (
     shown_metrics,
     with_headline,
 )
+from sweep.statistics.staleness import stale_baselines, stale_points
 from sweep.statistics.summary import means_by_entry
-from sweep.statistics.traces import MOMENTS, mean_traces
+from sweep.statistics.traces import MOMENTS, mean_traces, span_of
 
 _MOST_TRACED_POINTS = 10_000
 _NOTHING = "nothing to draw: no chosen curve has the metric, the axis and the baseline together"
@@ -58,6 +59,8 @@ class Line:
     missing: int
     infeasible: int
     unconverged: int
+    stale: frozenset[bool]  # of its points, which may be of several curves
+    has_stale_baseline: bool
     x_ends: tuple[Real, Real] | None = None  # the interval of x, if that is a mean too
 
 
@@ -87,7 +90,9 @@ class Chart:
     @property
     def stop(self) -> str:
         """What a capped point is short of."""
-        return "errors" if self.grid and self.grid.seeds.errors else "precision"
+        return (
+            "errors" if self.grid and any(s.errors for s in self.grid.curve_seeds) else "precision"
+        )
 
 
 def charts_of(results: Results, view: View, styles: Styles) -> list[Chart]:
@@ -103,7 +108,7 @@ def charts_of(results: Results, view: View, styles: Styles) -> list[Chart]:
             continue
         headlines = headlines_of(part)
         if moment:
-            charts.append(_convergence(headlines, metric, moment))
+            charts.append(_convergence(headlines, metric, moment, view.xscale))
         elif view.cdf:
             charts.append(_distributions(headlines, metric, view))
         elif across:
@@ -212,6 +217,7 @@ def _chart(headlines: Headlines, metric: Metric, view: View, keys: list[Key]) ->
     results, sample = headlines.results, headlines.sample()
     grid, lost, draws, due = results.grid, samples.losses(results), sample.draws, results.wanted
     drawn = np.repeat(_drawn_curves(results, sample, view.baseline), len(grid.snr_db))
+    drawn &= grid.has_point
     if len(keys) == 1:  # a line ends at its floor, but a heat map keeps its cells
         drawn &= ~results.skipped
     name, unit = name_and_unit(metric)
@@ -221,7 +227,7 @@ def _chart(headlines: Headlines, metric: Metric, view: View, keys: list[Key]) ->
         estimate, draws = comparisons.paired_difference(sample, grid, view.baseline)
         unit = " (dB)" if metric.scale == "db" else unit
         kind, label, logarithmic = "differences", f"{name} minus {view.baseline}{unit}", False
-        due = comparisons.pairs_due(results, view.baseline)
+        due = comparisons.pairs_due(grid, due, view.baseline)
     elif view.outage is not None:
         estimate, draws = outage_of(headlines, view.outage), draws + lost.infeasible
         kind, label, logarithmic = "outage", f"Outage: {outage_in_words(metric, view.outage)}", True
@@ -238,6 +244,7 @@ def _chart(headlines: Headlines, metric: Metric, view: View, keys: list[Key]) ->
     is_counted = sample.kinds.is_share | (view.outage is not None)  # and so it is no loss
     lost = lost._replace(infeasible=np.where(is_counted, 0, lost.infeasible))
     unconverged = samples.unconverged(results)
+    stale, stale_baseline = stale_points(results), stale_baselines(results, view.baseline)
     rulers, tracks = place(grid, keys, view.xscale)
     lines = []
     for track in tracks:
@@ -263,6 +270,8 @@ def _chart(headlines: Headlines, metric: Metric, view: View, keys: list[Key]) ->
                 missing=missing,
                 infeasible=infeasible,
                 unconverged=int(unconverged[list(set(points))].sum()),
+                stale=frozenset(stale[points].tolist()),
+                has_stale_baseline=bool(stale_baseline[points].any()),
             )
             lines.append(line)
     y = Ruler(label, logarithmic=logarithmic and _suits_logarithms(line.y for line in lines))
@@ -421,21 +430,22 @@ def _distributions(headlines: Headlines, metric: Metric, view: View) -> Chart:
     return Chart(lines=lines, x=x_ruler, y=Ruler(f"Empirical CDF{at}"), kind="cdf")
 
 
-def _convergence(headlines: Headlines, metric: Metric, along: str) -> Chart:
+def _convergence(headlines: Headlines, metric: Metric, along: str, scale: str | None) -> Chart:
     """Each point's mean trace, up to the end of the longest. A bound is a level, as is no trace."""
     grid, sample = headlines.results.grid, headlines.sample()
     means = mean_traces(headlines.results, along)
     if not means:
         return Chart(lines=[], x=Ruler(""), y=Ruler(""))
     means = {p: mean for p, mean in means.items() if not grid.point(p)[2].is_bound} or means
-    end = max(mean.end for mean in means.values())
-    begun = np.any([~np.isnan(mean.mean) for mean in means.values()], axis=0)
-    shown = slice(begun.argmax(), np.searchsorted(MOMENTS[along], end) + 1)
-    x = np.minimum(MOMENTS[along][shown], end)
+    shown, x, is_log, label = span_of(means.values(), along, scale)
 
     lines = []
     for line in _chart(headlines, metric, View(), []).lines:
         mean = means.get(line.points[0])
+        if mean is None and "trace" in set(grid.keep) - set(
+            grid.keep_of(grid.point(line.points[0])[0])
+        ):
+            continue  # only other scenarios keep their traces
         if mean is None:
             y, low, high = (part.repeat(len(x)) for part in (line.y, line.low, line.high))
         else:
@@ -447,11 +457,11 @@ def _convergence(headlines: Headlines, metric: Metric, along: str) -> Chart:
         lines.append(
             replace(line, x=x, y=y, low=low, high=high, capped=capped, partial=capped & False)
         )
-    label = grid.presentation.label(along, "Iteration" if along == "iteration" else "Time (s)")
+    label = grid.presentation.label(along, label)
     logarithmic = metric.scale == "log" and _suits_logarithms(line.y for line in lines)
     return Chart(
         lines=lines,
-        x=Ruler(places.at_its_snr(label, grid), logarithmic=along == "time" or end > 200),
+        x=Ruler(places.at_its_snr(label, grid), logarithmic=is_log),
         y=Ruler(metric.label, logarithmic=logarithmic),
         kind="traces",
     )

@@ -55,7 +55,9 @@ def test_a_row_has_the_same_bits_in_a_batch_of_any_size(study, name):
         ]
         for seed in seeds[:: len(seeds) // 5]:
             alone = run_tuple(inputs.work(point, seed))
-            assert alone._replace(seconds=0) == rows.outcome(seed)._replace(seconds=0)
+            assert alone._replace(seconds=0, cpu_seconds=0) == rows.outcome(seed)._replace(
+                seconds=0, cpu_seconds=0
+            )
 
 
 def test_each_seed_is_drawn_once_for_all_snrs_and_algorithms(study, monkeypatch):

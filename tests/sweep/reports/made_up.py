@@ -17,7 +17,7 @@ _OPEN = find_model("none")
 _COLUMNS = {
     **dict.fromkeys(("scenario", "algorithm", "status", "stop_reason", "error"), pa.string()),
     **dict.fromkeys(("seed", "iterations"), pa.int64()),
-    **dict.fromkeys(("snr_db", "seconds"), pa.float64()),
+    **dict.fromkeys(("snr_db", "seconds", "cpu_seconds"), pa.float64()),
     "user_rates": pa.list_(pa.float64()),
 }
 
@@ -80,6 +80,7 @@ def results_of(
                 first = metrics.get(headlines.setdefault(where.name, next(iter(metrics))), 0)
                 row |= {"status": "ok", **metrics, "iterations": 10 + seed}
                 row["seconds"] = 0.001 * (1 + seed) * (1 + point)
+                row["cpu_seconds"] = row["seconds"]
                 row["user_rates"] = None if method.is_bound else [first / 4, 3 * first / 4]
             rows.append(row)
             points.append(point)
@@ -106,4 +107,4 @@ def patchy(scenario, snr_db, label, seed):
 def trace(point, seed, iteration, time, value):
     """One tuple's part of `Results.traces`."""
     key = {"point": [point] * len(value), "seed": [seed] * len(value)}
-    return pa.table(key | {"iteration": iteration, "time": time, "value": value})
+    return pa.table(key | {"iteration": iteration, "time": time, "value": value, "cpu_time": time})

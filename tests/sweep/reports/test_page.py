@@ -75,7 +75,7 @@ def seen_in_chromium(page, folder):
 def test_a_browser_shows_the_whole_run_from_one_file_with_labels_as_text(finished):
     finished.sweep("report", "grid.toml")
     seen = seen_in_chromium(finished.run / "report.html", finished.path / "elsewhere")
-    texts, titles = seen["texts"], ['<b>"Loss"</b> (dB)', "gain", "Time per draw (s)"]
+    texts, titles = seen["texts"], ['<b>"Loss"</b> (dB)', "gain", "CPU time per draw (s)"]
     assert texts["h2"] == [*titles, "Failures", "Grid", "Versions"]
     assert seen["images"] == [[title, True] for title in titles]
     assert not {"script", "b", "i", "u"} & set(seen["tags"]) and seen["tags"].count("h1") == 1
