@@ -10,8 +10,8 @@ import pyarrow as pa
 
 from sweep.grid.values import Grid
 from sweep.matlab.saved import SAVED
-from sweep.models.interface import Column
 from sweep.plan.ledger import Ledger
+from sweep.rows import Column, Outcome, Rows, joined
 from sweep.store.kept import SET_METRIC, entries_of
 from sweep.store.manifest import Manifest
 from sweep.store.metrics import (
@@ -33,8 +33,6 @@ from sweep.store.schema import (
     schema_of,
 )
 from sweep.store.writer import Writer
-from sweep.tasks.rows import Rows, joined
-from sweep.tasks.values import Outcome
 from sweep.terminal import say
 from sweep.wording import quoted, suggest
 

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 
 from sweep.errors import SweepError
 from sweep.grid.values import Curve
-from sweep.models.interface import Model
+from sweep.models.networks.model import networks
 from sweep.system.children import Child, Ended
 from sweep.system.cpus import usable_cpus
 from sweep.system.parent import Parent
@@ -17,7 +17,7 @@ from sweep.wording import duration
 _MOST_COMPILERS = 6  # each takes some 300 MB
 _STAGGER_S = 2.0
 
-Method = tuple[Model, str]
+Method = tuple[str, str]  # a network, and one of its methods
 
 
 class Compilation:
@@ -30,10 +30,15 @@ class Compilation:
     def __init__(self, curves: Mapping[int, Curve]) -> None:
         methods: defaultdict[Method, set[int]] = defaultdict(set)
         for index, (scenario, algorithm) in curves.items():
+            simulation = scenario.simulation
             for each in (algorithm, *algorithm.starts):
-                if not each.is_plugin:
-                    methods[scenario.model, each.name].add(index)
-        self._curves = {m: indices for m, indices in methods.items() if not m[0].is_ready(m[1])}
+                if simulation and not each.is_plugin and simulation.method(each.name).compiled:
+                    methods[simulation.network, each.name].add(index)
+        self._curves = {
+            (network, name): indices
+            for (network, name), indices in methods.items()
+            if not networks()[network].rules.is_ready(name)
+        }
         self._compilers: dict[Child, Method] = {}
         self._begun, self._spare_cpus = time.monotonic(), max(1, usable_cpus() - 1)
         if self._curves:
@@ -102,6 +107,6 @@ class Compilation:
 def serve(parent: Parent) -> None:
     """A compiler."""
     while True:
-        model, name = parent.receive()
-        model.load(name)
+        network, name = parent.receive()
+        networks()[network].rules.load(name)
         parent.send(name)

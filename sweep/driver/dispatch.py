@@ -12,12 +12,11 @@ from sweep.driver.checkpoints import Checkpoints
 from sweep.driver.inputs import Inputs
 from sweep.driver.repeats import Repeats
 from sweep.execution.interface import Event, Executor, Finished, Lost, Needs
-from sweep.models.interface import Arrays
 from sweep.plan.batching import Batching
 from sweep.plan.schedule import Schedule
+from sweep.rows import Arrays, Outcome, Rows
 from sweep.tasks.packing import Packed, Packer, Parcel, Report, Task
-from sweep.tasks.rows import Rows
-from sweep.tasks.values import Outcome, call_of
+from sweep.tasks.values import call_of
 from sweep.terminal import say
 from sweep.usercode.calling import with_frames
 from sweep.wording import quoted
@@ -211,7 +210,7 @@ class Dispatch:
                 call=algorithm.batch,
                 draw_bytes=sum(links.nbytes for links in (work.channels or {}).values()),
                 order=(scenario.name, index % len(self._grid.snr_db)),
-                most=scenario.model.largest_batch(scenario.keys),
+                most=work.simulation.largest_batch,
                 process=self._inputs.process(index),
             )
         return self._points[index]

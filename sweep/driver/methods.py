@@ -7,8 +7,7 @@ from sweep.grid.algorithms import method_options
 from sweep.grid.values import Algorithm, Grid, Scenario
 from sweep.keys import limits
 from sweep.keys.table import at
-from sweep.models.interface import Rehearsal
-from sweep.models.network import NetworkModel
+from sweep.models.interface import Rehearsal, Simulation
 from sweep.models.stated.method import OPTIMIZE
 from sweep.usercode.modules import is_code_name
 from sweep.wording import quoted
@@ -16,25 +15,12 @@ from sweep.wording import quoted
 _MOST_TRIED = 20  # seeds, since `pose` may find a draw infeasible
 
 
-def _check_call(scenario: Scenario, algorithm: Algorithm, data: ChannelData | None) -> None:
-    """Refuse a `batch` whose draws exceed the limit of memory. A call gets its whole block."""
-    if isinstance(scenario.model, NetworkModel):
-        draw_bytes = scenario.model.problem_bytes(scenario.keys)
-        draws = min(algorithm.batch, data.draws) if data else algorithm.batch
-        if draws > 1 and draws * draw_bytes > limits.CALL_BYTES:
-            raise ValueError(
-                f"algorithms: {quoted(algorithm.label)}: batch: one call would hold "
-                f"{draws * draw_bytes / 1e9:,.1f} GB of draws, past the limit of "
-                f"{limits.CALL_BYTES / 1e9:g} GB; give at most "
-                f"{max(1, limits.CALL_BYTES // draw_bytes):,}"
-            )
-
-
-def admitted(scenario: Scenario, grid: Grid, data: ChannelData | None) -> dict[str, Algorithm]:
-    """The scenario's algorithms by label, each method with all its options. Raises ValueError."""
-    algorithms = {algorithm.label: algorithm for algorithm in scenario.algorithms}
-    for algorithm in filter(lambda algorithm: algorithm.batch, scenario.algorithms):
-        _check_call(scenario, algorithm, data)
+def admitted(
+    scenario: Scenario, simulation: Simulation, grid: Grid, data: ChannelData | None
+) -> tuple[Algorithm, ...]:
+    """The scenario's algorithms, each method with all its options. Raises ValueError."""
+    for algorithm in scenario.algorithms:
+        _check_call(algorithm, simulation.draw_bytes, data)
     levels = grid.snrs_of(scenario)
     ends = (levels[0], levels[-1]) if grid.has_snr else (None, None)
     seeds = grid.seeds_of(scenario).span[:_MOST_TRIED]
@@ -44,26 +30,40 @@ def admitted(scenario: Scenario, grid: Grid, data: ChannelData | None) -> dict[s
         headline=scenario.headline,
         metrics=grid.metrics,
     )
-    scenario.model.rehearse(scenario.keys, rehearsal)
-    if not scenario.model.is_open:  # reading the grid has checked them
-        return algorithms
-    for label, algorithm in algorithms.items():
-        if not algorithm.is_plugin:
-            with at(f"algorithms: {quoted(label)}"):
-                algorithms[label] = _with_all_options(scenario, algorithm, rehearsal)
-    return algorithms
+    simulation.rehearse(rehearsal)
+    if not scenario.model.is_users:  # reading the grid has checked them
+        return scenario.algorithms
+    algorithms = []
+    for algorithm in scenario.algorithms:
+        with at(f"algorithms: {quoted(algorithm.label)}"):
+            algorithms.append(_with_all_options(simulation, algorithm, rehearsal))
+    return tuple(algorithms)
 
 
-def _with_all_options(scenario: Scenario, algorithm: Algorithm, rehearsal: Rehearsal) -> Algorithm:
-    options = method_options(scenario.model.method(algorithm.name), algorithm.options)
-    options = scenario.model.admit(algorithm.name, options, scenario.keys, rehearsal)
-    names = options["start"] if algorithm.name == OPTIMIZE.name else ()
-    starts = tuple(_start(scenario, name, algorithm, rehearsal) for name in names)
-    return replace(algorithm, options=options, starts=starts)
+def _check_call(algorithm: Algorithm, draw_bytes: int, data: ChannelData | None) -> None:
+    """Refuse a `batch` whose draws exceed the limit of memory. A call gets its whole block."""
+    draws = min(algorithm.batch, data.draws) if data else algorithm.batch
+    if draws > 1 and draws * draw_bytes > limits.CALL_BYTES:
+        raise ValueError(
+            f"algorithms: {quoted(algorithm.label)}: batch: one call would hold "
+            f"{draws * draw_bytes / 1e9:,.1f} GB of draws, past the limit of "
+            f"{limits.CALL_BYTES / 1e9:g} GB; give at most "
+            f"{max(1, limits.CALL_BYTES // draw_bytes):,}"
+        )
 
 
-def _start(scenario: Scenario, name: str, owner: Algorithm, rehearsal: Rehearsal) -> Algorithm:
-    """An algorithm that gives a start. It has its default options."""
-    start = Algorithm(label=owner.label, name=name, cpus=owner.cpus, is_plugin=is_code_name(name))
-    with at(f"options.start: {quoted(name)}"):
-        return start if start.is_plugin else _with_all_options(scenario, start, rehearsal)
+def _with_all_options(
+    simulation: Simulation, algorithm: Algorithm, rehearsal: Rehearsal
+) -> Algorithm:
+    """The algorithms that give it a start have their default options."""
+    if algorithm.is_plugin:
+        return algorithm
+    options = method_options(simulation.method(algorithm.name), algorithm.options)
+    completed, starts = simulation.admit(algorithm.name, options, rehearsal), []
+    for name in completed["start"] if algorithm.name == OPTIMIZE.name else ():
+        start = Algorithm(
+            label=algorithm.label, name=name, cpus=algorithm.cpus, is_plugin=is_code_name(name)
+        )
+        with at(f"options.start: {quoted(name)}"):
+            starts.append(_with_all_options(simulation, start, rehearsal))
+    return replace(algorithm, options=completed, starts=tuple(starts))

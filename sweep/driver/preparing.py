@@ -10,9 +10,7 @@ from sweep.driver.methods import admitted
 from sweep.grid.values import Algorithm, Grid, Scenario
 from sweep.keys.table import at
 from sweep.matlab.function import MatlabFunction
-from sweep.models.custom import NamedModel
-from sweep.models.generator import Generator
-from sweep.models.interface import Model
+from sweep.models.interface import ChannelFile
 from sweep.models.structs import output_names
 from sweep.usercode.calling import Code, check_arguments
 from sweep.usercode.finding import Finder
@@ -33,27 +31,16 @@ class Prepared(NamedTuple):
 
 def code_named_by(scenario: Scenario) -> tuple[str, ...]:
     """The names of its model, generator and measures, where they may be the user's."""
-    if isinstance(scenario.model, NamedModel):
-        return scenario.model.name, str(scenario.keys.get("channels")), *scenario.measure
-    channels = getattr(scenario.keys, "channels", None)
-    return (
-        (channels.name, *scenario.measure) if isinstance(channels, Generator) else scenario.measure
-    )
+    return *scenario.model.code_names(scenario.keys), *scenario.measure
 
 
 def prepare_scenarios(finder: Finder, grid: Grid, scenarios: Sequence[Scenario]) -> list[Prepared]:
     """Raises ValueError with the fix."""
-    models: dict[str, tuple[Model, list[Code | Module]]] = {}
-    files: dict[Any, ChannelData] = {}
+    files: dict[ChannelFile | None, ChannelData] = {}
     prepared = []
     for scenario in scenarios:
         with at(f"scenario {quoted(scenario.name)}"):
-            if (name := scenario.model.name) not in models:
-                finder.found = []
-                with at(f"model {quoted(name)}"):
-                    models[name] = scenario.model.with_code(finder), finder.found
-            model, finder.found = models[name][0], models[name][1].copy()
-            prepared.append(_prepared(finder, grid, replace(scenario, model=model), files))
+            prepared.append(_prepared(finder, grid, scenario, files))
     return prepared
 
 
@@ -67,13 +54,13 @@ def find_algorithms(finder: Finder, algorithms: Sequence[tuple[str, Algorithm]])
 
 
 def _prepared(
-    finder: Finder, grid: Grid, scenario: Scenario, files: dict[Any, ChannelData]
+    finder: Finder, grid: Grid, scenario: Scenario, files: dict[ChannelFile | None, ChannelData]
 ) -> Prepared:
-    model, axis = scenario.model, grid.snr_key if grid.has_snr else None
-    keys = model.keys_with_code(model.keys_for_code(scenario.keys, axis), finder)
-    scenario, codes = replace(scenario, keys=keys), finder.found.copy()
+    finder.found, axis = [], grid.snr_key if grid.has_snr else None
+    simulation = scenario.model.simulation(scenario.keys, axis, finder)
+    codes = finder.found.copy()
     measures = tuple(_find_measure(finder, name) for name in scenario.measure)
-    stored, seeds = model.channel_file(keys), grid.seeds_of(scenario)
+    stored, seeds = simulation.channel_file, grid.seeds_of(scenario)
     if stored and (stored not in files or files[stored].draws < seeds.span.stop):
         with at("channels"):
             source, layout = stored
@@ -81,11 +68,11 @@ def _prepared(
                 source, finder.directory, layout, seeds.maximum, seeds.first
             )
     data = files.get(stored)
-    algorithms = tuple(admitted(scenario, grid, data).values())
+    algorithms = admitted(scenario, simulation, grid, data)
     kinds = {each.is_bound for a in algorithms for each in (a, *a.starts) if each.is_matlab}
-    outputs = {is_bound: output_names(model, keys, is_bound=is_bound) for is_bound in kinds}
-    scenario = replace(scenario, algorithms=algorithms)
-    return Prepared(scenario, model.meaning(keys), codes, measures, data, outputs)
+    outputs = {is_bound: output_names(simulation, is_bound=is_bound) for is_bound in kinds}
+    scenario = replace(scenario, simulation=simulation, algorithms=algorithms)
+    return Prepared(scenario, simulation.meaning(), codes, measures, data, outputs)
 
 
 def _find_measure(finder: Finder, name: str) -> Code:

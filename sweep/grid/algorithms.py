@@ -118,7 +118,7 @@ def _variants(entry: _Entry, model: Model) -> Iterator[Algorithm]:
     with at("setup"):
         setup = entry.setup and function_name(entry.setup)
     is_plugin = method is None
-    if model.is_open:  # only its code tells whose method this is, and so which options it has
+    if model.is_users:  # only its code tells whose method this is, and so which options it has
         method = None
 
     def match(options: Mapping[str, Any]) -> dict[str, Any]:

@@ -166,7 +166,7 @@ def with_headline(
     formula = Formula(metric, ratios.get(metric))
 
     def may_have(scenario: Scenario) -> bool:
-        if not formula.absent(scenario.metrics) or scenario.model.is_open or scenario.measure:
+        if not formula.absent(scenario.metrics) or not scenario.declares_all_metrics:
             return True
         return all(algorithm.is_plugin for algorithm in scenario.algorithms)
 

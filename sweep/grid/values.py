@@ -14,7 +14,7 @@ from sweep.grid.presentation import Presentation
 from sweep.grid.slurm import SlurmOptions
 from sweep.matlab.settings import Settings
 from sweep.metrics import Metric
-from sweep.models.interface import Model
+from sweep.models.interface import Model, Simulation
 
 NO_SNR = math.nan  # the one SNR of a grid that leaves `snr_db` out; rows hold null for it
 
@@ -83,6 +83,7 @@ class Scenario:
     varied: Mapping[str, Any] = field(default_factory=dict)  # numbers, text or tuples
     model: Model
     keys: Any  # only the model looks inside
+    simulation: Simulation | None = None  # once a run has found its code
     algorithms: tuple[Algorithm, ...]
     measure: tuple[str, ...] = ()  # functions that add metrics
     headline: str | None = None  # None if only the user's code can tell
@@ -94,8 +95,13 @@ class Scenario:
 
     @property
     def metrics(self) -> Mapping[str, Metric]:
-        """Those that its model declares, without the user's code."""
-        return self.model.metrics(self.keys)
+        """Those that its model declares. Those of a user's model are known only with its code."""
+        return self.simulation.metrics if self.simulation else self.model.metrics(self.keys)
+
+    @property
+    def declares_all_metrics(self) -> bool:
+        """Whether its keys tell all that it scores. A function may still add counters."""
+        return bool(self.model.metrics(self.keys)) and not self.measure
 
     @property
     def channels(self) -> ChannelSource | None:

@@ -1,4 +1,14 @@
-"""Models: all that the runner knows of what is simulated. Only they import `algorithms`."""
+"""Models: all that the runner knows of what is simulated. Only they import `algorithms`.
+
+interface   what the runner asks of a model: start here
+none        `model = "none"`, in which the algorithm is the whole simulation
+networks    the built-in networks
+named       a module of the user's while the grid is read; `user` is that module, loaded
+posing      the arguments of its `pose`
+underlay    the network that it builds on, if any
+stated      such a module with `variables`
+parts       problems and answers of any build, taken apart; `structs` gives them to .m code
+"""
 
 import importlib.util
 import os
@@ -7,21 +17,25 @@ import sys
 from functools import cache
 from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from sweep.errors import InputError
 
+if TYPE_CHECKING:  # it imports `algorithms`, which must wait for the end of this file
+    from sweep.models.interface import Model
+
 DEFAULT = "relay"
 # By name: the module here that has it as MODEL.
-BUILT_IN = {"relay": "relay", "one-hop": "onehop", "none": "custom"}
+NETWORKS = {"relay": "networks.relay", "one-hop": "networks.onehop"}
+BUILT_IN = NETWORKS | {"none": "none"}
 
 
 @cache
-def find_model(name: str) -> Any:
+def find_model(name: str) -> "Model[Any]":
     """The `Model` of a scenario's `model` key. A user's module is not looked for yet."""
     if module := BUILT_IN.get(name.casefold()):
         return import_module(f"{__name__}.{module}").MODEL
-    return import_module(f"{__name__}.custom").NamedModel(name)
+    return import_module(f"{__name__}.named").NamedModel(name)
 
 
 def _import_our_algorithms() -> None:

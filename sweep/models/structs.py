@@ -13,9 +13,10 @@ import numpy as np
 from algorithms.method import Solution
 from sweep.errors import BadAnswerError
 from sweep.metrics import split_entry
-from sweep.models.custom import NoModel
-from sweep.models.interface import Model
-from sweep.models.network import NetworkModel
+from sweep.models.interface import Batch, Simulation
+from sweep.models.networks.simulation import NetworkBatch, NetworkSimulation
+from sweep.models.none import NoBatch, NoSimulation
+from sweep.models.parts import fields_of
 
 Masks = Mapping[str, np.ndarray]
 
@@ -25,32 +26,31 @@ _STARTS = {"U0": "U", "W0": "W"}
 _INDICES = ("serving",)
 
 
-def output_names(model: Model, keys: Any, *, is_bound: bool = False) -> tuple[str, ...]:
-    """What a .m function returns under this model."""
-    if is_bound:
+def output_names(simulation: Simulation, *, is_bound: bool = False) -> tuple[str, ...]:
+    """What a .m function returns in this scenario."""
+    if is_bound or isinstance(simulation, NoSimulation):
         return ("metrics",)
-    if isinstance(model, NetworkModel):
-        masks = model.all_masks(model.network(keys))
-        return tuple(name for name in ("U", "W") if masks[name].size)
-    return ("metrics",) if isinstance(model, NoModel) else ("answer",)
+    if isinstance(simulation, NetworkSimulation):
+        return tuple(name for name in ("U", "W") if simulation.keys.masks()[name].size)
+    return ("answer",)
 
 
-def to_struct(model: Model, problem: Any, seed: int, snr_db: float | None) -> Any:
+def to_struct(batch: Batch, problem: Any, seed: int, snr_db: float | None) -> Any:
     """The first argument of a .m function, from that of a Python function."""
-    if isinstance(model, NetworkModel):
-        return problem_struct(problem, model.all_masks(problem.network))
-    if isinstance(model, NoModel):
+    if isinstance(batch, NetworkBatch):
+        return problem_struct(problem, batch.rules.masks(problem.network))
+    if isinstance(batch, NoBatch):
         return {name: value for name, value in vars(problem).items() if name != "rng"}
     struct = _matlab_value(problem, "problem")
     return {"seed": seed, "snr_db": snr_db} | struct if isinstance(struct, dict) else struct
 
 
-def result_struct(model: Model, problem: Any, result: Any) -> Any:
+def result_struct(batch: Batch, problem: Any, result: Any) -> Any:
     """The second argument of a .m measure, from that of a Python measure."""
-    if not isinstance(model, NetworkModel):
+    if not isinstance(batch, NetworkBatch):
         return _matlab_value(result, "answer")
     network, struct = problem.network, _matlab_value(result, "result")
-    masks = model.all_masks(network)
+    masks = batch.rules.masks(network)
     decoders = zip(result.V, network.rx_antennas, network.streams, strict=True)
     struct["V"] = np.fromiter((V[:rows, :columns] for V, rows, columns in decoders), object)
     struct["U"] = _cells(result.U, masks["U"], nodes=1)
@@ -58,16 +58,16 @@ def result_struct(model: Model, problem: Any, result: Any) -> Any:
     return struct
 
 
-def from_outputs(model: Model, problem: Any, outputs: Sequence[Any]) -> Any:
-    """What a Python function would have returned in place of these outputs."""
-    if isinstance(model, NetworkModel):
-        masks = model.all_masks(problem.network)
+def from_outputs(batch: Batch, problem: Any, outputs: Sequence[Any]) -> Any:
+    """What a Python function that was lent this problem would have returned in their place."""
+    if isinstance(batch, NetworkBatch):
+        masks = batch.rules.masks(problem.network)
         names = ("U", "W") if masks["W"].size else ("U",)
         U, *W = (answer_array(n, cells, masks[n]) for n, cells in zip(names, outputs, strict=False))
         return Solution(U=U, W=W[0] if W else problem.W0)
-    if isinstance(model, NoModel):
+    if isinstance(batch, NoBatch):
         return metrics_from(outputs[0])
-    return _python_value(outputs[0], _thin_matrices(model.lend(problem)))
+    return _python_value(outputs[0], _thin_matrices(problem))
 
 
 def metrics_from(returned: Any, wanted: str | None = None) -> dict[str, Any]:
@@ -101,18 +101,15 @@ def _matlab_value(value: Any, where: str) -> Any:
 
 
 def _members(value: Any) -> dict[str, Any] | None:
-    """The named parts of what is like a struct, without any generator of random numbers."""
-    if isinstance(value, Mapping):
-        members = {str(name): part for name, part in value.items()}
-    elif hasattr(value, "_asdict"):
-        members = value._asdict()
-    elif is_dataclass(value):
-        members = {field.name: getattr(value, field.name) for field in fields(value)}
-    elif hasattr(value, "__dict__") and not (callable(value) or hasattr(value, "shape")):
-        members = {name: part for name, part in vars(value).items() if name[0] != "_"}
-    else:
+    """The fields of what is like a struct, but no private one and no random generator."""
+    if hasattr(value, "toarray") or (named := fields_of(value)) is None:
         return None
-    return {n: part for n, part in members.items() if not isinstance(part, np.random.Generator)}
+    is_plain = not (isinstance(value, Mapping) or is_dataclass(value))
+    return {
+        str(name): part
+        for name, part in named.items()
+        if not (isinstance(part, np.random.Generator) or (is_plain and name[0] == "_"))
+    }
 
 
 def _thin_matrices(problem: Any) -> set[tuple[int, ...]]:

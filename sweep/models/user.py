@@ -2,38 +2,26 @@
 
 import contextlib
 import copy
-import dataclasses
-from collections.abc import Callable, Iterator, Mapping
-from functools import cached_property, partial
-from typing import Any, ClassVar, NamedTuple
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
-import numpy as np
-
-from algorithms.fading.randomness import Purpose, stream
 from algorithms.method import Method
-from sweep.channels.layout import Layout
-from sweep.channels.source import ChannelSource
 from sweep.errors import BadAnswerError, Infeasible
 from sweep.keys.table import at
 from sweep.metrics import Metric, Value, check_metric_names, read_metrics
-from sweep.models.custom import OpenModel
-from sweep.models.interface import Arrays, Rehearsal, Score
-from sweep.models.network import NetworkModel, Result, networks
-from sweep.models.posing import Arguments, Signature
-from sweep.models.rivals import Iterate, result_so_far, solve_network
-from sweep.models.scoring import with_counters
+from sweep.models.interface import NONE, Batch, Options, Rehearsal, Simulation
+from sweep.models.networks.model import networks
+from sweep.models.networks.rules import Result, with_counters
+from sweep.models.networks.simulation import NetworkSimulation
+from sweep.models.none import meaning_of
+from sweep.models.parts import arrays_in, stacked
+from sweep.models.posing import Signature
+from sweep.models.underlay import BareDraw, Iterate, NetworkDraw, draw_of, rival
+from sweep.rows import Arrays, Column, Outcome, Rows
 from sweep.usercode.calling import check_arguments, describe_failure
 from sweep.usercode.finding import Finder
 from sweep.usercode.modules import Module
-from sweep.wording import quoted, suggest
-
-
-class Keys(NamedTuple):
-    """A scenario's keys, sorted by who takes them."""
-
-    pose: Arguments
-    network: Any  # the checked keys of NETWORK, or None
-    settings: Mapping[str, Any]  # those that sweep reads itself
+from sweep.wording import quoted
 
 
 class Posed(NamedTuple):
@@ -41,138 +29,76 @@ class Posed(NamedTuple):
 
     problem: Any  # as algorithms see it
     truth: Any  # as `score` sees it: the same object, unless the network has a `csi_error`
-    network: Any  # the problem of NETWORK, or None
-    keys: Keys
+    draw: BareDraw | NetworkDraw
     snr_db: float | None
-    seed: int
 
 
 class Reached(NamedTuple):
     """An answer, with how it got there."""
 
     answer: Any
-    iterations: int
-    stop_reason: str
-    counters: Mapping[str, Value] = {}
+    iterations: int = 0
+    stop_reason: str = "returned"
+    counters: Mapping[str, Value] = NONE
 
 
-@dataclasses.dataclass(frozen=True, eq=False)
-class UserModel(OpenModel):
+class UserSimulation(Simulation):
     """A module with `pose` and `score`, and perhaps METRICS, NETWORK and `adopt`."""
 
-    name: str
-    module: Module
-    declared: Mapping[str, Metric] = dataclasses.field(default_factory=dict)
-    network: NetworkModel | None = None
+    settings: tuple[str, ...] = ()  # the scenario's keys that sweep reads itself
 
-    is_stated: ClassVar[bool] = False
-    settings: ClassVar[tuple[str, ...]] = ()  # the scenario's keys that sweep reads itself
+    def __init__(
+        self, module: Module, keys: Mapping[str, Any], axis: str | None, finder: Finder
+    ) -> None:
+        self.module, self.name = module, module.name
+        with at(f"model {quoted(self.name)}"):
+            self.check_module()
+            signature = Signature(module.function("pose"))
+            named, model = getattr(module.load(), "NETWORK", None), None
+            if isinstance(named, str) and "network" in signature.names:
+                model = networks().get(named.casefold())
+            self._hides_network = bool(model) and "network" in keys
+            model = None if self._hides_network else model
+            known = list(model.table.model_fields) if model else []
+            theirs = {key: value for key, value in keys.items() if key.casefold() in known}
+            taken = {*theirs, *self.settings}
+            own = {k: v for k, v in keys.items() if k in signature.names or k not in taken}
+            self._arguments = signature.arguments(own, axis, bool(model), [*known, *self.settings])
+        self.underlay: NetworkSimulation | None = None
+        if model:
+            base = model.simulation(model.check_keys(theirs, axis is not None), axis, finder)
+            self.underlay, self.network, self.channel_file = base, base.network, base.channel_file
 
-    @classmethod
-    def of(cls, name: str, module: Module) -> "UserModel":
-        """Raises ValueError with the fix."""
+    def check_module(self) -> None:
+        """Raise ValueError with the fix. It also reads METRICS."""
         with at("score"):
-            check_arguments(module.function("score"), ("problem", "answer"), {})
-        declared = getattr(module.load(), "METRICS", {})
+            check_arguments(self.module.function("score"), ("problem", "answer"), {})
+        declared = getattr(self.module.load(), "METRICS", {})
         with at("METRICS"):
             if not isinstance(declared, Mapping) or {*map(type, declared.values())} - {Metric}:
                 raise ValueError('needs a dict such as {"ber": sweep.Metric(better="lower")}')
             check_metric_names(declared)
-        named, network = getattr(module.load(), "NETWORK", None), None
-        signature = Signature(module.function("pose"))
-        if isinstance(named, str) and "network" in signature.names:
-            network = networks().get(named.casefold())
-        return cls(name, module, dict(declared), network)
+        self.metrics = dict(declared)
 
-    def __reduce__(self) -> str | tuple[Any, ...]:
-        return type(self), (self.name, self.module, self.declared, self.network)
-
-    # A scenario's keys.
-
-    def keys_for_code(self, keys: Any, axis: str | None) -> Keys:
-        signature = Signature(self.module.function("pose"))
-        network = None if "network" in keys else self.network
-        known = list(network.table.model_fields) if network else []
-        theirs = {key: value for key, value in keys.items() if key.casefold() in known}
-        settings = {key: keys[key] for key in self.settings if key in keys}
-        taken = theirs.keys() | settings.keys()
-        own = {k: v for k, v in keys.items() if k in signature.names or k not in taken}
-        with at(f"model {quoted(self.name)}"):
-            arguments = signature.arguments(own, axis, bool(network), [*known, *self.settings])
-        checked = None
-        if network:
-            checked = network.keys_for_code(network.check_keys(theirs, axis is not None), axis)
-        return Keys(arguments, checked, settings)
-
-    def keys_with_code(self, keys: Keys, finder: Finder) -> Keys:
-        if not (self.network and keys.network):
-            return keys
-        return keys._replace(network=self.network.keys_with_code(keys.network, finder))
-
-    def rehearse(self, keys: Keys, rehearsal: Rehearsal) -> None:
-        if self.network and keys.network:
-            self.network.rehearse(keys.network, rehearsal)
-
-    def metrics(self, keys: Any) -> Mapping[str, Metric]:
-        return self.declared
-
-    def channel_file(self, keys: Keys) -> tuple[ChannelSource, Layout] | None:
-        return self.network.channel_file(keys.network) if self.network and keys.network else None
-
-    def meaning(self, keys: Keys) -> dict[str, Any]:
-        meaning = super().meaning(keys.pose.keys)
+    def meaning(self) -> dict[str, Any]:
+        meaning = meaning_of(self.name, self._arguments.keys)
         # Older folders called `pose` with other arguments in these two cases. The extra entries
         # make such a run refuse to grow, so old and new rows never mix.
-        if "power_dbm" in keys.pose.given:
+        if "power_dbm" in self._arguments.given:
             meaning["axis"] = "power_dbm"
-        signature = Signature(self.module.function("pose"))
-        if not (self.is_stated or signature.binds_as_in_format_3(keys.pose)):
+        if not Signature(self.module.function("pose")).binds_as_in_format_3(self._arguments):
             meaning["arguments of pose"] = "by name"
-        if self.network and keys.network:
-            return self.network.meaning(keys.network) | meaning
-        return meaning
+        return self.underlay.meaning() | meaning if self.underlay else meaning
 
-    # Built-in methods.
-
-    @cached_property
-    def methods(self) -> Mapping[str, Method]:  # type: ignore[override]
-        return self._rivals()
-
-    def _rivals(self) -> dict[str, Method]:
-        """`adopt` takes one draw at a time."""
-        methods = self.network.methods if self.network else {}
-        return {name: dataclasses.replace(m, batched=False) for name, m in methods.items()}
+    def rehearse(self, rehearsal: Rehearsal) -> None:
+        if self.underlay:
+            self.underlay.rehearse(rehearsal)
 
     def method(self, name: str) -> Method:
-        if name in self.methods:
-            return self.methods[name]
-        if name == "optimize":
-            raise ValueError(
-                f"it needs a stated problem: give {self.name} a function variables(p) that returns "
-                'a dict such as {"U": sweep.Complex((4, 2), power=1)}'
-            )
-        if self.network:
-            raise ValueError(
-                f"the {self.network.name} network has no such method; {suggest(name, self.methods)}"
-            )
-        raise ValueError(
-            f'it is a method of a built-in network, so {self.name} needs NETWORK = "one-hop" or '
-            '"relay", a pose(network) and an adopt(p, result). Your own algorithm is written '
-            '"function.m" or "module:function"'
-        )
+        return rival(self.name, self.underlay, name, self._hides_network)
 
-    def admit(
-        self, method: str, options: dict[str, Any], keys: Keys, rehearsal: Rehearsal
-    ) -> dict[str, Any]:
-        assert self.network is not None
-        entry = self.network.methods[method]
-        if not keys.network:
-            raise ValueError("it needs the model's NETWORK, which the key `network` hides")
-        if entry.is_bound:
-            raise ValueError(
-                f"it bounds the sum rate of the plain {self.network.name} network, and need not "
-                f"bound what {self.name} scores; remove it, or write your own with bound = true"
-            )
+    def admit(self, method: str, options: Options, rehearsal: Rehearsal) -> Options:
+        assert self.underlay is not None
         if not callable(getattr(self.module.load(), "adopt", None)):
             raise ValueError(
                 f"give {self.name} a function adopt(p, result) that turns a built-in method's "
@@ -180,111 +106,32 @@ class UserModel(OpenModel):
             )
         with at("adopt"):
             check_arguments(self.module.function("adopt"), ("problem", "result"), {})
-        if why := entry.refusal_with(self.network.network(keys.network), options):
+        if why := self.method(method).refusal_with(self.underlay.keys.network, options):
             raise ValueError(f"it does not apply: {why}")
         return options
 
-    def is_ready(self, method: str) -> bool:
-        return self.network is None or self.network.is_ready(method)
-
-    def load(self, method: str) -> Callable[..., Any]:
-        assert self.network is not None
-        return partial(self._rival, self.network.load(method))
-
-    def _rival(
-        self, solve: Callable[..., Any], posed: Posed, watch: Any = None, **options: Any
-    ) -> Reached:
-        assert self.network is not None
-        result = solve_network(self.network, solve, posed.network, options, watch)
-        return Reached(self._adopted(posed, result), result.iterations, result.stop_reason)
-
-    def _adopted(self, posed: Posed, result: Result) -> Any:
-        return unwrapped(self.read(posed, self.call("adopt", posed.seed, self.lend(posed), result)))
-
-    # One tuple.
-
-    def prepare(self, keys: Keys) -> None:
+    def load(self, method: str | None = None) -> None:
         self.module.load()
-        if self.network and keys.network:
-            self.network.prepare(keys.network)
+        if self.underlay:
+            self.underlay.load(method)
 
-    def pose(self, keys: Keys, snr_db: float | None, seed: int, channels: Arrays | None) -> Posed:
-        network = None
-        if self.network and keys.network:
-            network = self.network.pose(keys.network, snr_db, seed, channels)
-        truth = problem = self._pose(keys.pose, network, snr_db, seed)
-        if self.network and network is not None and network.truth is not None:
-            truth = self._pose(keys.pose, self._true_network(network), snr_db, seed)
-        return Posed(problem, truth, network, keys, snr_db, seed)
+    def pose(
+        self, snr_db: float | None, seeds: Sequence[int], channels: Mapping[int, Arrays] = NONE
+    ) -> "UserBatch":
+        return UserBatch(self, [self.posed(snr_db, seed, channels.get(seed)) for seed in seeds])
 
-    def _true_network(self, network: Any) -> Any:
-        """The true channels, on which `sweep.user_rates` scores as a plain scenario would."""
-        if self.network is None or network is None or network.truth is None:
-            return network
-        return dataclasses.replace(self.network.truth(network), gain_control=True)
+    def posed(self, snr_db: float | None, seed: int, channels: Arrays | None) -> Posed:
+        """What the module's `pose` makes of one draw."""
+        draw = draw_of(self.underlay, snr_db, seed, channels)
+        problem, true = self._pose(draw, snr_db), draw.truth()
+        return Posed(problem, problem if true is draw else self._pose(true, snr_db), draw, snr_db)
 
-    def _pose(self, arguments: Arguments, network: Any, snr_db: float | None, seed: int) -> Any:
-        if self.network and network is not None:
-            # Its channels have used the seed's stream, and what `pose` draws must not repeat them.
-            source = stream(seed, Purpose.CHANNELS, _OWN_DRAWS)
-            network = dataclasses.replace(
-                self.network.lend(network), rng=copy.deepcopy(network.rng)
-            )
-        else:
-            source = stream(seed, Purpose.CHANNELS)
-        rng = np.random.Generator(source)
-        supplied = {"network": network, "rng": rng, "seed": seed}
-        supplied |= {"snr_db": snr_db, "power_dbm": snr_db}
-        named = {name: supplied[name] for name in arguments.given}
-        return self.call("pose", seed, **named, **copy.deepcopy(arguments.keys))
-
-    def lend(self, problem: Posed) -> Any:
-        return self._copy(problem, true=False)
-
-    def _copy(self, posed: Posed, *, true: bool) -> Any:
+    def copy(self, posed: Posed, *, true: bool = False) -> Any:
+        """The problem or its truth, for code that may change it."""
         try:
             return copy.deepcopy(posed.truth if true else posed.problem)
         except Exception:  # it holds something like a generator or an open file
-            network = self._true_network(posed.network) if true else posed.network
-            return self._pose(posed.keys.pose, network, posed.snr_db, posed.seed)
-
-    def truth(self, problem: Posed) -> Posed:
-        return problem._replace(problem=problem.truth, network=self._true_network(problem.network))
-
-    def lend_to(self, method: str, problem: Posed) -> Posed:
-        return _Shared(*problem)
-
-    def read(self, problem: Posed, returned: Any) -> Any:
-        if isinstance(returned, Iterate):
-            assert self.network is not None
-            return self._adopted(problem, result_so_far(self.network, problem.network, returned))
-        return returned
-
-    def score(self, problem: Posed, answer: Any, *, final: bool = True) -> Score:
-        score = self._score(problem, unwrapped(answer), final)
-        declared = getattr(self.module.load(), "METRICS", {})
-        first: dict[str, Value] = {n: score.metrics[n] for n in declared if n in score.metrics}
-        score = score._replace(metrics=first | score.metrics)
-        if isinstance(answer, Reached):
-            return score._replace(
-                metrics=with_counters(score.metrics, answer.counters),
-                iterations=answer.iterations,
-                stop_reason=answer.stop_reason,
-            )
-        return score
-
-    def _score(self, posed: Posed, answer: Any, final: bool) -> Score:
-        truth = posed.truth if final else self._copy(posed, true=True)
-        answer = answer if final else copy.deepcopy(answer)
-        return Score(read_metrics(self.call("score", posed.seed, truth, answer), "score"))
-
-    def measured(self, problem: Any, answer: Any, score: Score, seconds: float) -> tuple[Any, Any]:
-        return self._copy(problem, true=True), copy.deepcopy(unwrapped(answer))
-
-    def solution(self, answer: Any) -> Arrays:
-        return super().solution(unwrapped(answer))
-
-    # The user's functions.
+            return self._pose(posed.draw.truth() if true else posed.draw, posed.snr_db)
 
     def call(self, name: str, seed: int, /, *arguments: Any, **keywords: Any) -> Any:
         """Call a function of the module for one seed."""
@@ -304,17 +151,81 @@ class UserModel(OpenModel):
             cause = describe_failure(error, self.module)
             raise BadAnswerError(f"the model's {name} raised {cause}") from error
 
-
-_OWN_DRAWS = 1000  # a part of the channels' stream that no network uses
-
-
-class _Shared(Posed):
-    """What a built-in method gets. It changes nothing but the network's generator."""
-
-    def __deepcopy__(self, memo: dict[int, Any]) -> Posed:
-        return self._replace(network=copy.deepcopy(self.network, memo))
+    def _pose(self, draw: BareDraw | NetworkDraw, snr_db: float | None) -> Any:
+        supplied = draw.given() | {"seed": draw.seed, "snr_db": snr_db, "power_dbm": snr_db}
+        named = {name: supplied[name] for name in self._arguments.given}
+        return self.call("pose", draw.seed, **named, **copy.deepcopy(self._arguments.keys))
 
 
-def unwrapped(answer: Any) -> Any:
-    """The answer as the model's `score` takes it."""
-    return answer.answer if isinstance(answer, Reached) else answer
+class UserBatch(Batch):
+    """It has more than one draw only for a batched function. Its answers are `Reached`."""
+
+    def __init__(self, simulation: UserSimulation, posed: Sequence[Posed]) -> None:
+        self.simulation, self.posed = simulation, posed
+        self.seeds = [one.draw.seed for one in posed]
+
+    def lend(self, index: int) -> Any:
+        return self.simulation.copy(self.posed[index])
+
+    def lend_all(self, indices: Sequence[int]) -> Any:
+        # With two more draws to compare, a number that varies is an array even for a single draw.
+        return stacked([self.lend(index) for index in (*indices, 0, -1)], len(indices))
+
+    def on_truth(self) -> Batch:
+        true = [one._replace(problem=one.truth, draw=one.draw.truth()) for one in self.posed]
+        return type(self)(self.simulation, true)
+
+    def solver(self, index: int, method: str) -> Callable[..., Any]:
+        solve = self._network(index).solver(method)
+
+        def adopted(**options: Any) -> Reached:
+            result = solve(**options)
+            return Reached(self._adopted(index, result), result.iterations, result.stop_reason)
+
+        return adopted
+
+    def start(self, index: int, method: str, options: Options) -> Any:
+        return self._network(index).start(options)
+
+    def read(self, index: int, returned: Any) -> Reached:
+        if isinstance(returned, Iterate):
+            return Reached(self._adopted(index, self._network(index).result(returned)))
+        return self.reached(index, returned)
+
+    def reached(self, index: int, returned: Any) -> Reached:
+        """The answer in what the user's own code returned."""
+        return Reached(returned)
+
+    def score(self, indices: Sequence[int], answers: Column, *, final: bool = True) -> Rows:
+        each, violations = [], []
+        for index, reached in zip(indices, answers, strict=True):
+            metrics, violation = self.scored(index, reached.answer, final)
+            first = {name: metrics[name] for name in self.simulation.metrics if name in metrics}
+            each.append(with_counters(first | metrics, reached.counters))
+            violations.append(violation)
+        found, iterations, reasons, _ = map(list, zip(*answers, strict=True))
+        details = {"iterations": iterations, "stop_reason": reasons, "violation": violations}
+        return Rows.scored(self.seeds_at(indices), each, **details, answer=found)
+
+    def scored(self, index: int, answer: Any, final: bool) -> tuple[dict[str, Value], float | None]:
+        """The metrics of one answer, and its violation if that is known."""
+        posed = self.posed[index]
+        truth = posed.truth if final else self.simulation.copy(posed, true=True)
+        answer = answer if final else copy.deepcopy(answer)
+        returned = self.simulation.call("score", self.seeds[index], truth, answer)
+        return read_metrics(returned, "score"), None
+
+    def measured(self, index: int, row: Outcome) -> tuple[Any, Any]:
+        return self.simulation.copy(self.posed[index], true=True), copy.deepcopy(row.answer)
+
+    def solution(self, answer: Any) -> Arrays:
+        return arrays_in(answer)
+
+    def _network(self, index: int) -> NetworkDraw:
+        draw = self.posed[index].draw
+        assert isinstance(draw, NetworkDraw)
+        return draw
+
+    def _adopted(self, index: int, result: Result) -> Any:
+        returned = self.simulation.call("adopt", self.seeds[index], self.lend(index), result)
+        return self.reached(index, returned).answer

@@ -15,8 +15,8 @@ from numpy.typing import NDArray
 
 from sweep.grid.values import Grid, Seeds
 from sweep.metrics import Formula, Value, split_entry, term_of
-from sweep.models.interface import Column
 from sweep.plan.shard import Shard, owners, point_ranks
+from sweep.rows import Column
 from sweep.statistics.columns import numbers_of
 from sweep.statistics.precision import NO_VALUE, decide, expected_draws, is_below_floor
 

@@ -8,8 +8,8 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 import numpy as np
 from numpy.typing import NDArray
 
-from sweep.models.interface import Column
 from sweep.plan.ledger import DONE, PENDING, Counts, Ledger, Places
+from sweep.rows import Column
 
 # A curve is stopped when its first so many tuples have failed, on this many draws, and none has
 # succeeded. One bad draw fails at every SNR, and says nothing of the others.

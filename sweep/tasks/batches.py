@@ -7,9 +7,9 @@ import time
 from bisect import bisect_left
 from collections.abc import Callable, Iterator
 
+from sweep.rows import Rows, merged
 from sweep.system.memory import Growth
 from sweep.tasks.packing import Packed, Parcel, Report, unpack
-from sweep.tasks.rows import Rows, merged
 from sweep.tasks.solving import run_batch
 from sweep.tasks.values import Stop, call_of
 from sweep.usercode.calling import has_new_generators
@@ -18,6 +18,7 @@ Started = Callable[[], None]  # called once a batch's code is loaded
 
 _ROUND_S = 0.5  # for some seeds at all the points of a scenario
 _PATIENCE_S = 1.0  # with a batch whose tuples turn out slower than those before
+_GLANCE_S = 0.02  # into a batch, before its memory is looked at
 _MOST_SEARCH_S = 2.0  # of a process, for generators that its code has made in a call
 
 
@@ -102,9 +103,20 @@ class Batches:
                     yield index, parcel.part(start, end)
 
 
-def solve_plainly(batch: Parcel, started: Started) -> list[Rows]:
-    """A batch's rows, computed in this process."""
-    return run_batch(unpack(batch.point), batch.seeds, batch.channels, started, _PATIENCE_S)
+def solve_plainly(batch: Parcel, started: Started, leaks: Callable[[], bool] = bool) -> list[Rows]:
+    """A batch's rows, computed in this process. It ends early if it is slow, or if it `leaks`."""
+    deadline = glance = math.inf
+
+    def start() -> None:
+        nonlocal deadline, glance
+        started()
+        deadline, glance = time.perf_counter() + _PATIENCE_S, time.perf_counter() + _GLANCE_S
+
+    def must_end() -> bool:
+        now = time.perf_counter()
+        return now > glance and (now > deadline or leaks())
+
+    return run_batch(unpack(batch.point), batch.seeds, batch.channels, start, must_end)
 
 
 class _Hosted:
@@ -119,12 +131,16 @@ class _Hosted:
 
     def solve(self, batch: Parcel, started: Started) -> list[Rows]:
         if batch.point in self._points:
-            rows = solve_plainly(batch, started)
+            rows = solve_plainly(batch, started, self._leaks)
         else:
             self._points.add(batch.point)
             rows = self._solve_first(batch, started)
-        self.is_leaking = self.is_leaking or self._growth.is_excessive()
+        self._leaks()
         return rows
+
+    def _leaks(self) -> bool:
+        self.is_leaking = self.is_leaking or self._growth.is_excessive()
+        return self.is_leaking
 
     def _solve_first(self, batch: Parcel, started: Started) -> list[Rows]:
         """A curve's first batch may take all the memory that it likes, such as for a network."""

@@ -21,7 +21,7 @@ def read_bound(scenario: Scenario, returned: Any) -> dict[str, Value]:
             f"as {{{example}}}"
         )
     declared = scenario.metrics
-    if not (scenario.model.is_open or scenario.measure):  # else only other rows can tell
+    if scenario.declares_all_metrics:  # else only other rows can tell
         for name in returned:
             if name not in declared:
                 raise BadAnswerError(

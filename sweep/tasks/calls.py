@@ -1,103 +1,144 @@
 """Load and call an algorithm of each kind, and time it."""
 
 import copy
-import inspect
+import sys
 from collections.abc import Callable, Generator, Sequence
+from functools import partial
+from types import GeneratorType
 from typing import Any, NamedTuple
 
 from sweep.errors import BadAnswerError, Infeasible
 from sweep.matlab.function import MatlabFunction
 from sweep.models.interface import Batch
-from sweep.models.stacking import split
-from sweep.models.starts import Start, start_of
+from sweep.models.parts import split
+from sweep.rows import Column
 from sweep.tasks.bounds import read_bound
 from sweep.tasks.mfunctions import call_algorithm
+from sweep.tasks.starts import Start
 from sweep.tasks.tracing import LONGEST_TRACE, Tracer
 from sweep.tasks.values import Work
-from sweep.usercode.calling import describe_failure
+from sweep.usercode.calling import Code, describe_failure
 from sweep.usercode.clock import CLOCK, Times
 
 
-class Attempt(NamedTuple):
-    """What an algorithm made of one draw."""
+class Found(NamedTuple):
+    """An algorithm's answers for some draws of a batch, as columns."""
 
-    answer: Any
-    times: Times
-    tracer: Tracer
+    indices: Sequence[int]
+    answers: Column
+    times: Sequence[Times]
+    tracers: Sequence[Tracer | None]  # where it has iterates to count
+
+    def part(self, start: int, end: int) -> "Found":
+        """Some of the draws."""
+        is_whole = end - start >= len(self.indices)
+        return self if is_whole else Found._make(column[start:end] for column in self)
 
 
-def load(work: Work) -> Callable[..., Any]:
-    """Import and compile all that a tuple runs. Returns its algorithm."""
-    work.scenario.model.prepare(work.scenario.keys)
+Call = Callable[[Batch, Sequence[int]], Found]  # for one draw, unless the work `takes_many`
+
+
+def load(work: Work) -> Call:
+    """Import and compile all that a tuple runs. Returns what calls its algorithm."""
+    work.simulation.load(None if work.code else work.algorithm.name)
     for measure in work.measures:
         measure.load()
-    for start in work.of_starts():
-        load(start)
-    return work.code.load() if work.code else work.scenario.model.load(work.algorithm.name)
+    if not work.code:
+        starts = [(start, load(start)) for start in work.of_starts()]
+        return partial(_batched_method, work) if work.takes_many else partial(_method, work, starts)
+    function = work.code.load()
+    if isinstance(function, MatlabFunction):
+        return partial(_matlab, work, function)
+    return partial(_batched if work.takes_many else _python, work, work.code, function)
 
 
-def attempt(function: Callable[..., Any], work: Work, batch: Batch, index: int) -> Attempt:
-    """Solve one draw of a batch."""
-    call = _call_plugin if work.code else _call_method
-    call = _call_matlab if work.algorithm.is_matlab else call
-    tracer = Tracer(work, batch, index)
-    return Attempt(*call(function, work, batch, index, tracer), tracer)
+def reader(work: Work, batch: Batch) -> Callable[[int, Any], Any]:
+    """What finds the answer, or a bound's metrics, in what a user's function gave for a draw."""
+    if work.algorithm.is_bound:
+        return lambda index, returned: read_bound(work.scenario, returned)
+    return batch.read
 
 
-def call_batched(
-    function: Callable[..., Any], work: Work, batch: Batch, indices: Sequence[int]
-) -> tuple[list[Any], Times]:
-    """Call a batched function once. Returns each draw's part of its answer, and the times."""
-    assert work.code is not None
-    own, options = batch.lend_all(indices), _options(work)
-    with work.code.running(batch.seeds[indices[0]]):
+def _python(
+    work: Work, code: Code, function: Callable[..., Any], batch: Batch, indices: Sequence[int]
+) -> Found:
+    (index,), tracer = indices, None
+    own, options = batch.lend(index), _options(work)
+    with code.running(batch.seeds[index]):
         begun = CLOCK.start()
         returned = function(own, **options)
-        if inspect.isgenerator(returned):
-            raise BadAnswerError("it yields, which a function with `batch` cannot; return instead")
+        if type(returned) is GeneratorType:
+            tracer = Tracer(work, batch, index, begun)
+            returned = _last_answer(returned, tracer)
         _wait_for(returned)
         times = CLOCK.since(begun)
-        return split(returned, len(indices)), times
+    return Found(indices, (reader(work, batch)(index, returned),), (times,), (tracer,))
 
 
-def read(work: Work, batch: Batch, index: int, returned: Any) -> Any:
-    """The answer in what a user's function returned for one draw, or a bound's metrics."""
-    if work.algorithm.is_bound:
-        return read_bound(work.scenario, returned)
-    return batch.read(index, returned)
+def _batched(
+    work: Work, code: Code, function: Callable[..., Any], batch: Batch, indices: Sequence[int]
+) -> Found:
+    """Its answers are yet to be read."""
+    own, options, draws = batch.lend_all(indices), _options(work), len(indices)
+    with code.running(batch.seeds[indices[0]]):
+        begun = CLOCK.start()
+        returned = function(own, **options)
+        if type(returned) is GeneratorType:
+            raise BadAnswerError("it yields, which a function with `batch` cannot; return instead")
+        _wait_for(returned)
+        each = CLOCK.since(begun).shared_by(draws)
+        parts = split(returned, draws)
+    if draws < len(batch.seeds):  # the next call may use its arrays again
+        parts = copy.deepcopy(parts)
+    return Found(indices, parts, [each] * draws, [None] * draws)
 
 
-def _call_method(
-    method: Callable[..., Any], work: Work, batch: Batch, index: int, tracer: Tracer
-) -> tuple[Any, Times]:
-    model, options = work.scenario.model, dict(work.algorithm.options)
-    entry = model.methods[work.algorithm.name]
-    own = model.lend_to(work.algorithm.name, batch.problem(index))
-    traced = "trace" in work.keep and entry.objective
-    again = copy.deepcopy(own) if traced and entry.compiled else None
-    if traced and again is None:
-        options["watch"] = tracer.watch
-    spent = Times()
-    if work.starts:
-        options["start"], spent = _starts(work, batch, index)
-    tracer.start()
-    answer, times = method(own, **options), tracer.times()
-    if again is not None:
-        tracer.replay(lambda: method(again, **options, watch=tracer.watch), times)
-    if traced:
-        name, problem = work.algorithm.name, batch.problem(index)
-        tracer.delay(spent)
-        tracer.began_at(lambda: start_of(model, name, problem, options), spent)
-    return answer, times.plus(spent)
+def _matlab(work: Work, function: MatlabFunction, batch: Batch, indices: Sequence[int]) -> Found:
+    (index,), tracer = indices, Tracer(work, batch, indices[0])
+    longest = LONGEST_TRACE * ("trace" in work.keep and not work.algorithm.is_bound)
+    solved = call_algorithm(function, work, batch, index, longest)
+    tracer.adopt(solved)
+    return Found(
+        indices, (reader(work, batch)(index, solved.returned),), (solved.times,), (tracer,)
+    )
 
 
-def _starts(work: Work, batch: Batch, index: int) -> tuple[list[Any], Times]:
+def _batched_method(work: Work, batch: Batch, indices: Sequence[int]) -> Found:
+    begun, draws = CLOCK.start(), len(indices)
+    answers = batch.solve_all(indices, work.algorithm.name, work.algorithm.options)
+    return Found(indices, answers, [CLOCK.since(begun).shared_by(draws)] * draws, [None] * draws)
+
+
+def _method(
+    work: Work, starts: Sequence[tuple[Work, Call]], batch: Batch, indices: Sequence[int]
+) -> Found:
+    (index,), name, options = indices, work.algorithm.name, dict(work.algorithm.options)
+    solve, spent = batch.solver(index, name), Times()
+    if starts:
+        options["start"], spent = _starts(starts, batch, indices)
+    if "trace" not in work.keep or not work.simulation.method(name).objective:
+        begun = CLOCK.start()
+        answer = solve(**options)
+        return Found(indices, (answer,), (CLOCK.since(begun).plus(spent),), (None,))
+    again = batch.solver(index, name) if work.simulation.method(name).compiled else None
+    tracer = Tracer(work, batch, index, CLOCK.start())
+    answer = solve(**options) if again else solve(**options, watch=tracer.watch)
+    times = tracer.times()
+    if again:
+        tracer.replay(partial(again, **options, watch=tracer.watch), times)
+    tracer.began_at(partial(batch.start, index, name, options), spent)
+    return Found(indices, (answer,), (times.plus(spent),), (tracer,))
+
+
+def _starts(
+    starts: Sequence[tuple[Work, Call]], batch: Batch, indices: Sequence[int]
+) -> tuple[list[Any], Times]:
     """The answers of the algorithms that give a start, and their times. One may find none."""
     answers, times = [], Times()
-    for start in work.of_starts():
-        function, begun = load(start), CLOCK.start()
+    for start, call in starts:
+        begun = CLOCK.start()
         try:
-            answer, spent, _ = attempt(function, start, batch, index)
+            _, (answer,), (spent,), _ = call(batch, indices)
             answers.append(answer)
         except Infeasible:
             spent = CLOCK.since(begun)
@@ -108,31 +149,6 @@ def _starts(work: Work, batch: Batch, index: int) -> tuple[list[Any], Times]:
     return answers, times
 
 
-def _call_plugin(
-    function: Callable[..., Any], work: Work, batch: Batch, index: int, tracer: Tracer
-) -> tuple[Any, Times]:
-    assert work.code is not None
-    own, options = batch.lend(index), _options(work)
-    with work.code.running(work.seed):
-        tracer.start()
-        returned = function(own, **options)
-        if inspect.isgenerator(returned):
-            returned = _last_answer(returned, tracer)
-        _wait_for(returned)
-        times = tracer.times()
-    return read(work, batch, index, returned), times
-
-
-def _call_matlab(
-    function: Callable[..., Any], work: Work, batch: Batch, index: int, tracer: Tracer
-) -> tuple[Any, Times]:
-    assert isinstance(function, MatlabFunction)
-    longest = LONGEST_TRACE * ("trace" in work.keep and not work.algorithm.is_bound)
-    solved = call_algorithm(function, work, batch.problem(index), batch.lend(index), longest)
-    tracer.adopt(solved)
-    return read(work, batch, index, solved.returned), solved.times
-
-
 def _options(work: Work) -> dict[str, Any]:
     """A copy, since a function may change a list in them."""
     return copy.deepcopy(dict(work.algorithm.options)) if work.algorithm.options else {}
@@ -140,6 +156,8 @@ def _options(work: Work) -> dict[str, Any]:
 
 def _wait_for(returned: Any) -> None:
     """JAX returns its arrays before it has computed them, and that time is the algorithm's."""
+    if "jax" not in sys.modules:
+        return
     parts = returned.values() if type(returned) is dict else returned
     for part in parts if type(returned) in (dict, tuple) else [getattr(returned, "U", returned)]:
         if hasattr(type(part), "block_until_ready"):

@@ -1,28 +1,24 @@
 """Add the metrics of a scenario's `measure` functions to those that its model scores."""
 
-from typing import Any
-
 from sweep.errors import BadAnswerError, Infeasible
 from sweep.matlab.function import MatlabFunction
 from sweep.metrics import Value, check_metric_names, read_metrics
-from sweep.models.interface import Score
+from sweep.models.interface import Batch
+from sweep.rows import Outcome
 from sweep.tasks.mfunctions import call_measure
 from sweep.tasks.values import Work
 from sweep.usercode.calling import describe_failure
 
 
-def with_measures(
-    work: Work, problem: Any, answer: Any, score: Score, seconds: float
-) -> dict[str, Value]:
+def with_measures(work: Work, batch: Batch, index: int, row: Outcome) -> dict[str, Value]:
     """All the metrics of one row. Raises BadAnswerError."""
-    metrics = dict(score.metrics)
+    metrics = dict(row.metrics)
     for name, measure in zip(work.scenario.measure, work.measures, strict=True):
-        if not (arguments := work.scenario.model.measured(problem, answer, score, seconds)):
-            break
+        arguments = batch.measured(index, row)
         try:
-            with measure.running(work.seed, "measure"):
+            with measure.running(batch.seeds[index], "measure"):
                 if isinstance(measure, MatlabFunction):
-                    returned = call_measure(measure, work, *arguments)
+                    returned = call_measure(measure, work, batch, index, *arguments)
                 else:
                     returned = measure.load()(*arguments)
         except Infeasible:

@@ -9,8 +9,7 @@ import pickle
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from sweep.models.interface import Arrays
-from sweep.tasks.rows import Rows
+from sweep.rows import Arrays, Rows
 from sweep.tasks.values import Work, call_of, channels_of
 from sweep.usercode.observing import Seen
 

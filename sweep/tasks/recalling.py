@@ -2,17 +2,19 @@
 
 import re
 from collections.abc import Iterator, Mapping
-from dataclasses import is_dataclass, replace
+from dataclasses import replace
 from types import SimpleNamespace
 from typing import Any, NoReturn
 
 from sweep.errors import BadAnswerError
 from sweep.matlab.function import MatlabFunction
 from sweep.metrics import Value
-from sweep.models.interface import Arrays, Score
+from sweep.models.networks.simulation import NetworkBatch, NetworkSimulation
+from sweep.models.none import NoBatch
+from sweep.rows import Arrays, Outcome
 from sweep.tasks.agreement import agree
 from sweep.tasks.measures import with_measures
-from sweep.tasks.values import Work
+from sweep.tasks.values import Work, channels_of
 from sweep.usercode.calling import describe_failure, with_frames
 
 
@@ -42,28 +44,26 @@ def _measured(
     work: Work, arrays: Arrays, metrics: Mapping[str, Value], row: Mapping[str, Any]
 ) -> dict[str, Value]:
     """The kept arrays count as the answer only in a form that the model scores as the row says."""
-    model = work.scenario.model
-    model.prepare(work.scenario.keys)
+    work.simulation.load()
     fault: Exception = BadAnswerError("its kept solution does not give the metrics of its row")
-    for returned in _forms(arrays, model.is_open):
-        problem = model.pose(work.scenario.keys, work.snr_db, work.seed, work.channels)
+    for returned in _forms(arrays, isinstance(work.simulation, NetworkSimulation)):
+        batch = work.simulation.pose(work.snr_db, [work.seed], channels_of(work))
         try:
-            answer = model.read(problem, returned)
-            scored = model.score(problem, answer).metrics
+            answers = [batch.read(0, returned)]
+            scored = batch.score([0], answers).outcome(0)
         except Exception:
             continue
-        if all(agree(value, metrics.get(name)) for name, value in scored.items()):
-            if not model.is_open and is_dataclass(answer) and not isinstance(answer, type):
-                answer = replace(
-                    answer, **{name: _Unkept(f"result.{name}") for name in _lost(work)}
-                )
-            if model.name == "none":  # there a measure goes on with the algorithm's generator
-                problem.rng = _Unkept("the state of problem.rng")
-            score = Score(
-                dict(metrics), row["iterations"] or 0, row["stop_reason"], row["violation"]
-            )
+        if all(agree(value, metrics.get(name)) for name, value in scored.metrics.items()):
+            answer = scored.answer
+            if isinstance(batch, NetworkBatch):
+                answer = replace(answers[0], **{n: _Unkept(f"result.{n}") for n in _lost(work)})
+            if isinstance(batch, NoBatch):  # there a measure goes on with the algorithm's generator
+                batch.lend(0).rng = _Unkept("the state of problem.rng")
+            details = {n: row[n] for n in ("iterations", "stop_reason", "violation", "seconds")}
             try:
-                return with_measures(work, problem, answer, score, row["seconds"])
+                return with_measures(
+                    work, batch, 0, Outcome("ok", metrics, **details, answer=answer)
+                )
             except BadAnswerError as error:
                 fault = error
     raise fault
@@ -79,10 +79,10 @@ def _lost(work: Work) -> list[str]:
     return [name for name in names if re.search(rb"[.']%s\b" % name.encode(), text)]
 
 
-def _forms(arrays: Arrays, is_open: bool) -> Iterator[Any]:
-    """What an algorithm may have returned, for `Model.solution` to give these arrays."""
+def _forms(arrays: Arrays, are_matrices: bool) -> Iterator[Any]:
+    """What an algorithm may have returned, for `Batch.solution` to give these arrays."""
     parts = {name: array.item() if array.ndim == 0 else array for name, array in arrays.items()}
-    if not is_open:
+    if are_matrices:
         yield tuple(parts.values()) if len(parts) > 1 else parts["U"]
         return
     if list(parts) == ["answer"]:

@@ -1,23 +1,33 @@
-"""Time one tuple's solver, count its iterations, and score them if the grid keeps traces."""
+"""Count one tuple's iterations, and score them if the grid keeps traces."""
 
 import contextlib
 import copy
 import math
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sweep.metrics import Formula, Value
-from sweep.models.interface import Batch, Score
+from sweep.models.interface import Batch
+from sweep.models.parts import parts_of
+from sweep.rows import Outcome, Trace
 from sweep.tasks.measures import with_measures
-from sweep.tasks.mfunctions import MatlabAnswer, WithInfo
-from sweep.tasks.values import Trace, Work
+from sweep.tasks.mfunctions import MatlabAnswer
+from sweep.tasks.values import Work, channels_of
 from sweep.usercode.clock import CLOCK, Clock, Times
 
 LONGEST_TRACE = 10_000  # points; a longer one keeps every second iteration, then every fourth
 _MOST_HELD_BYTES = 256_000_000  # of iterates that wait for their score; more are thinned likewise
 _NO_TIME = Times()
+
+
+class _Point(NamedTuple):
+    iteration: int
+    times: Times
+    value: float = math.nan
+    iterate: Callable[[], Any] | None = None  # until it is scored, what gives it
+    is_read: bool = False  # whether that gives an answer already
 
 
 class Tracer:
@@ -28,28 +38,20 @@ class Tracer:
     is complete, on a problem of their own.
     """
 
-    def __init__(self, work: Work, batch: Batch, index: int) -> None:
+    def __init__(self, work: Work, batch: Batch, index: int, started: Times = _NO_TIME) -> None:
         self.iterations = 0
-        self.with_info: Callable[[Score], WithInfo] = lambda score: (score, None)
+        self.with_info: Callable[[Outcome], Outcome] = lambda row: row
         self._work, self._batch, self._index = work, batch, index
-        self._problem: Any = None
-        # An iteration, its times, and its value or else a function that gives the iterate.
-        self._points: list[tuple[int, Times, float | Callable[[], Any]]] = []
+        self._scores_early = batch.copies_answers and not work.measures
+        self._scored: list[_Point] = []
+        self._waiting: list[_Point] = []
         self._held_bytes = 0
         self._stride = 1 if "trace" in work.keep and not work.algorithm.is_bound else 0
-        self._clock, self._started = CLOCK, _NO_TIME
-
-    def start(self) -> None:
-        """Start the solver's time."""
-        self._started = self._clock.start()
+        self._clock, self._started = CLOCK, started
 
     def times(self) -> Times:
         """The solver's time so far."""
         return self._clock.since(self._started)
-
-    def delay(self, spent: Times) -> None:
-        """Add to the points so far the time that was `spent` before the solver started."""
-        self._points = [(count, times.plus(spent), value) for count, times, value in self._points]
 
     def replay(self, solve: Callable[[], object], first: Times) -> None:
         """Trace a second solve, off the clock, and scale its times to those of the `first`.
@@ -58,86 +60,106 @@ class Tracer:
         """
         self._clock = Clock()
         with CLOCK.paused():
-            self.start()
+            self._started = self._clock.start()
             solve()
             wall, cpu = (a / b if b else 0.0 for a, b in zip(first, self.times(), strict=True))
-        self._points = [(n, Times(wall * t.wall, cpu * t.cpu), v) for n, t, v in self._points]
+        self._retime(lambda times: Times(wall * times.wall, cpu * times.cpu))
 
     def adopt(self, solved: MatlabAnswer) -> None:
         """Take over what a .m function counted and kept."""
         self.iterations, self.with_info = solved.iterations, solved.with_info
-        self._points += solved.iterates
+        self._waiting += [_Point(n, times, iterate=given) for n, times, given in solved.iterates]
 
     def watch(self, *iterate: Any) -> None:
         """Note a built-in method's iterate."""
         self.note(iterate if len(iterate) > 1 else iterate[0])
 
-    def began_at(self, start: Callable[[], Any], times: Times) -> None:
-        """Note what gives a built-in method's start, or None. It is called if that is scored."""
-        self._points.insert(0, (0, times, start))
+    def began_at(self, start: Callable[[], Any], spent: Times) -> None:
+        """Note what gives a built-in method's start, or None, and the time `spent` to find it."""
+        self._retime(spent.plus)
+        self._waiting.insert(0, _Point(0, spent, iterate=start))
 
     def note_start(self, returned: Any) -> None:
         """Note the answer that the iterations begin with."""
         if self._stride:
-            self._add_point(returned)
+            self._hold(returned)
 
     def note(self, returned: Any) -> None:
         """Count an iteration, which has reached this answer."""
         self.iterations += 1
         if not self._stride or (self.iterations - 1) % self._stride:
             return
-        self._add_point(returned)
-        if len(self._points) >= LONGEST_TRACE or self._held_bytes > _MOST_HELD_BYTES:
+        self._hold(returned)
+        is_full = self._held_bytes > _MOST_HELD_BYTES
+        if is_full or len(self._scored) + len(self._waiting) >= LONGEST_TRACE:
             self._stride *= 2
             self._held_bytes //= 2
-            self._points = [p for p in self._points if max(0, p[0] - 1) % self._stride == 0]
+            for points in (self._scored, self._waiting):
+                points[:] = [p for p in points if max(0, p.iteration - 1) % self._stride == 0]
 
-    def finish(self, metrics: dict[str, Value], times: Times) -> Trace:
+    def finish(self, row: Outcome) -> Trace:
         """The last point is the row's. A bound that lacks the headline has no point at all."""
         last = max(1, self.iterations)
+        self._waiting = [point for point in self._waiting if point.iteration < last]
         with CLOCK.paused():
-            points = [(n, *t, self._scored(v, t.wall)) for n, t, v in self._points if n < last]
-        points.append((last, *times, self._headline(metrics).of(metrics)))
+            self._score_waiting()
+        points = sorted(
+            (p.iteration, *p.times, p.value) for p in self._scored if p.iteration < last
+        )
+        value = self._headline(row.metrics).of(row.metrics)
+        points.append((last, row.seconds or 0.0, row.cpu_seconds or 0.0, value))
         known = [point for point in points if not math.isnan(point[-1])]
         iterations, wall, cpu, values = np.array(known).reshape(-1, 4).T.copy()
         return Trace(iterations.astype(np.int64), wall, values, cpu)
 
-    def _add_point(self, returned: Any) -> None:
+    def _retime(self, changed: Callable[[Times], Times]) -> None:
+        for points in (self._scored, self._waiting):
+            points[:] = [_Point(p.iteration, changed(p.times), *p[2:]) for p in points]
+
+    def _hold(self, returned: Any) -> None:
         with self._clock.paused(), contextlib.suppress(Exception):
             times = self.times()
-            if self._work.scenario.model.is_open or self._work.measures:
+            if self._scores_early:
+                held = self._batch.read(self._index, returned)
+            else:
                 held = copy.deepcopy(returned)
                 self._held_bytes += _bytes_in(held)
-                self._points.append((self.iterations, times, lambda: held))
-            else:
-                self._problem = self._problem or self._batch.problem(self._index)
-                self._points.append((self.iterations, times, self._value(returned, times.wall)))
+            point = _Point(self.iterations, times, math.nan, lambda: held, self._scores_early)
+            self._waiting.append(point)
+            if self._scores_early and len(self._waiting) >= self._work.simulation.largest_batch:
+                self._score_waiting()
 
-    def _scored(self, value: float | Callable[[], Any], seconds: float) -> float:
-        if not callable(value):
-            return value
-        work = self._work
+    def _score_waiting(self) -> None:
+        work, batch, index = self._work, self._batch, self._index
+        waiting, self._waiting = self._waiting, []
+        if waiting and not batch.copies_answers:
+            try:
+                batch = work.simulation.pose(work.snr_db, [batch.seeds[index]], channels_of(work))
+            except Exception:
+                return
+            index = 0
+        most = 1 if work.measures else work.simulation.largest_batch
+        for start in range(0, len(waiting), most):
+            self._score(batch, index, waiting[start : start + most])
+
+    def _score(self, batch: Batch, index: int, waiting: Sequence[_Point]) -> None:
+        """Score iterates together, and if that fails, each alone."""
         try:
-            if self._problem is None:
-                keys = work.scenario.keys
-                self._problem = work.scenario.model.pose(
-                    keys, work.snr_db, work.seed, work.channels
-                )
-            iterate = value()
-            return math.nan if iterate is None else self._value(iterate, seconds)
+            given = [(point, point.iterate and point.iterate()) for point in waiting]
+            given = [(point, iterate) for point, iterate in given if iterate is not None]
+            answers = [x if point.is_read else batch.read(index, x) for point, x in given]
+            rows = batch.score([index] * len(answers), answers, final=False)
+            for n, (point, _) in enumerate(given):
+                row = rows.outcome(n)._replace(seconds=point.times.wall)
+                metrics, headline = row.metrics, self._headline(row.metrics)
+                if self._work.measures and headline.absent(metrics):
+                    metrics = with_measures(self._work, batch, index, row)
+                self._scored.append(_Point(point.iteration, point.times, headline.of(metrics)))
         except Exception:
-            return math.nan
+            for point in waiting if len(waiting) > 1 else ():
+                self._score(batch, index, [point])
 
-    def _value(self, returned: Any, seconds: float) -> float:
-        model = self._work.scenario.model
-        answer = model.read(self._problem, returned)
-        score = model.score(self._problem, answer, final=False)
-        metrics = score.metrics
-        if (headline := self._headline(metrics)).absent(metrics):
-            metrics = with_measures(self._work, self._problem, answer, score, seconds)
-        return headline.of(metrics)
-
-    def _headline(self, metrics: dict[str, Value]) -> Formula:
+    def _headline(self, metrics: Mapping[str, Value]) -> Formula:
         scenario = self._work.scenario
         return Formula(scenario.headline or next(iter(metrics)), scenario.ratio)
 
@@ -146,6 +168,4 @@ def _bytes_in(value: Any, depth: int = 3) -> int:
     """Of the arrays near the top of an answer."""
     if hasattr(value, "nbytes") or not depth:
         return getattr(value, "nbytes", 0)
-    parts = getattr(value, "__dict__", value)
-    parts = list(parts.values()) if isinstance(parts, Mapping) else parts
-    return sum(_bytes_in(p, depth - 1) for p in parts) if isinstance(parts, list | tuple) else 0
+    return sum(_bytes_in(part, depth - 1) for part in parts_of(value).values())

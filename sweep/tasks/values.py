@@ -1,21 +1,19 @@
-"""What travels to a worker and back. Workers need neither the grid nor the run folder."""
+"""What travels to a worker. Workers need neither the grid nor the run folder."""
 
 import threading
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
-
-import numpy as np
+from typing import NamedTuple
 
 from sweep.grid.values import Algorithm, Scenario
-from sweep.metrics import Value
-from sweep.models.interface import Arrays
+from sweep.models.interface import Simulation
+from sweep.rows import Arrays, Rows
 from sweep.usercode.calling import Code
 
 
 class Stop(BaseException):
     """Raised in a worker's thread, it makes the task report the tuples that it has finished."""
 
-    finished: Sequence[Any] = ()  # the `Rows` of the batch that it cut short
+    finished: Sequence[Rows] = ()  # of the batch that it cut short
     _in_thread = threading.local()
 
     def __init__(self) -> None:
@@ -43,6 +41,25 @@ class Work(NamedTuple):
     starts: tuple[tuple[Algorithm, Code | None], ...] = ()  # those that `optimize` begins with
 
     @property
+    def simulation(self) -> Simulation:
+        """That of its scenario."""
+        assert self.scenario.simulation is not None
+        return self.scenario.simulation
+
+    @property
+    def is_detailed(self) -> bool:
+        """Whether each row needs all that the algorithm says of its own draw."""
+        is_watched = "trace" in self.keep or "answer" in self.keep
+        return bool(is_watched or self.measures or self.algorithm.is_matlab)
+
+    @property
+    def takes_many(self) -> bool:
+        """Whether one call of the algorithm solves a whole batch."""
+        if self.code:
+            return bool(self.algorithm.batch)
+        return self.simulation.method(self.algorithm.name).batched and not self.is_detailed
+
+    @property
     def is_own_bound(self) -> bool:
         """Whether the algorithm is a function of the user's that returns metrics, not an answer."""
         return self.algorithm.is_bound and self.code is not None
@@ -63,33 +80,3 @@ def call_of(seed: int, size: int) -> range:
 def channels_of(work: Work) -> Mapping[int, Arrays]:
     """By seed, all the draws from a channel file that a tuple needs."""
     return work.call_channels or ({work.seed: work.channels} if work.channels else {})
-
-
-class Trace(NamedTuple):
-    """The headline after each iteration, and the solver's seconds until then. A start is 0."""
-
-    iteration: np.ndarray
-    time: np.ndarray
-    value: np.ndarray
-    cpu_time: np.ndarray
-
-
-class Outcome(NamedTuple):
-    """A row without its key, and what the grid keeps beside it."""
-
-    status: str  # "ok" and "infeasible" are results; "failed" and "timeout" are not
-    metrics: Mapping[str, Value] = {}
-    iterations: int | None = None
-    stop_reason: str | None = None
-    seconds: float | None = None
-    cpu_seconds: float | None = None
-    violation: float | None = None
-    error: str | None = None
-    trace: Trace | None = None
-    solution: Arrays | None = None
-    info: tuple[str, ...] | None = None  # the names of the numbers in a .m function's `info`
-
-    @property
-    def is_result(self) -> bool:
-        """False for a failure or a timeout, which --retry-failed computes again."""
-        return self.status in ("ok", "infeasible")

@@ -7,14 +7,14 @@ import time
 from collections import defaultdict
 from collections.abc import Sequence
 
+from sweep.rows import Outcome, Rows
 from sweep.system.children import Ended
 from sweep.system.cpus import thread_limits
 from sweep.system.gpus import showing_only
 from sweep.tasks.batches import Batches, solve_in_host, solve_plainly
 from sweep.tasks.hosts import Host, Hosts, start_clock
 from sweep.tasks.packing import Parcel, Report, Task
-from sweep.tasks.rows import Rows
-from sweep.tasks.values import Outcome, Stop
+from sweep.tasks.values import Stop
 from sweep.terminal import take_remarks
 
 # A task reports after this long and hands back the rest, so a kill loses little finished work.

@@ -9,10 +9,10 @@ import numpy as np
 from algorithms.stated import Constraint, Optimizer, StatementError, Variable, packing
 from sweep.errors import BadAnswerError, Infeasible
 from sweep.metrics import MOST_ENTRIES, check_metric_names, check_plain_name, split_entry
-from sweep.models.interface import Arrays
 from sweep.models.stated.hidden import HiddenInputs
 from sweep.models.stated.mistakes import explained, place_of
 from sweep.models.stated.pitfalls import IndexChecked, strict_tracing
+from sweep.rows import Arrays
 from sweep.usercode.importing import sent_modules
 from sweep.usercode.modules import Module
 from sweep.wording import quoted

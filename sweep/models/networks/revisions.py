@@ -4,6 +4,8 @@ from collections.abc import Collection
 from dataclasses import fields
 from typing import Any
 
+from sweep.models.networks.keys import NetworkKeys
+
 # Raise one whenever a change moves its results by more than rounding. The scenarios that use that
 # part then refuse to grow without --redo, and all others go on.
 REVISIONS = {
@@ -16,10 +18,10 @@ REVISIONS = {
 }
 
 
-def revisions(keys: Any, *, amplifies: bool) -> dict[str, Any]:
+def revisions(keys: NetworkKeys) -> dict[str, Any]:
     """The revisions of the parts that a scenario uses. The first revision is left out."""
     used = {"fading": not keys.channels, "geometry": keys.geometry, "estimation": keys.csi_error}
-    used["gain control"] = amplifies and keys.csi_error
+    used["gain control"] = len(keys.noise_keys()) > 1 and keys.csi_error
     later = {part: n for part, n in REVISIONS.items() if n > 1 and used.get(part, True)}
     return {"revision": later} if later else {}
 

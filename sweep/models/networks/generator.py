@@ -23,7 +23,7 @@ from sweep.errors import BadAnswerError, Infeasible
 from sweep.keys.table import at
 from sweep.matlab.function import MatlabFunction
 from sweep.metrics import check_plain_name
-from sweep.models.custom import Parameters
+from sweep.models.none import Parameters
 from sweep.usercode.calling import Code, check_arguments, describe_failure
 from sweep.usercode.finding import Finder
 from sweep.usercode.modules import code_name
@@ -154,11 +154,11 @@ def _keywords(
     return keywords
 
 
-def sizes_of(keys: Any, network: Any) -> dict[str, Any]:
+def sizes_of(keys: Any) -> dict[str, Any]:
     """The `SIZES` of a scenario. A count that all nodes share is one number."""
     sizes = {}
     for key in filter(type(keys).model_fields.__contains__, SIZES):
-        value = getattr(network, key, None)
+        value = getattr(keys.network, key, None)
         if isinstance(value, tuple) and len(set(value)) == 1:
             value = value[0]
         sizes[key] = getattr(keys, key) if value is None else value

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 
 from sweep.channels.layout import Axes, Template
-from sweep.models import onehop, relay
-from sweep.models.network import NetworkModel
+from sweep.models.networks import onehop, relay
+from sweep.models.networks.model import NetworkModel
 
 _RELAY = {"M": "tx_antennas", "L": "relay_antennas", "users": "users", "N": "rx_antennas"}
 _DIRECT = {"M": "tx_antennas", "users": "users", "N": "rx_antennas", "transmitters": "transmitters"}
@@ -15,7 +15,7 @@ def _template(model: NetworkModel, axes: Mapping[str, Axes], sizes: Mapping[str,
         model=model.name,
         axes=axes,
         sizes=sizes,
-        layout=lambda keys: model.layout(model.check_keys(keys, has_snr=True)),
+        layout=lambda keys: model.check_keys(keys, has_snr=True).layout(),
     )
 
 

@@ -12,8 +12,7 @@ from algorithms.fading.links import estimate, per_entry
 from algorithms.fading.randomness import Seeds
 from sweep.keys import limits
 from sweep.keys.fields import number, within
-from sweep.keys.table import Table
-from sweep.models.interface import Arrays
+from sweep.rows import Arrays
 
 HOPS = {"D": Hop.DIRECT, "G": Hop.FIRST, "H": Hop.SECOND}
 
@@ -45,40 +44,15 @@ Share = Annotated[float, within(number, 0, 1)]
 NoisePower = Annotated[float, within(number, 1e-20, 1e20)]
 
 
-def noise_power(keys: Any, key: str) -> float:
-    """A `NoisePower` key, or `noise_dbm` in mW. Raises ValueError if both are given."""
-    if keys.noise_dbm is None:
-        return getattr(keys, key)
-    if getattr(keys, key) != 1:
-        raise ValueError(f"{key}: noise_dbm sets every noise power; keep one of the two")
-    return 10 ** (keys.noise_dbm / 10)
-
-
-def check_gain(keys: Table, key: str, row: tuple[str, int], column: tuple[str, int]) -> None:
-    """Refuse a `Gain` key without a row for each node of one kind and a column for another."""
-    gain = getattr(keys, key)
-    if isinstance(gain, tuple) and list(map(len, gain)) != [column[1]] * row[1]:
-        raise ValueError(
-            f"{key}: needs one number, or a row per {row[0]} ({row[1]}) with a number per "
-            f"{column[0]} ({column[1]})"
-        )
-
-
 def propagate(
-    channels: Arrays,
-    *,
-    gains: Arrays,
-    positions: Arrays | None,
-    masks: Mapping[str, Mask],
-    gains_db: Mapping[str, Any],
-    seed: Seeds,
-    error: float,
+    draw: Draw, masks: Mapping[str, Mask], gains_db: Mapping[str, Any], seed: Seeds, error: float
 ) -> Draw:
     """Apply the scenario's `Gain` keys, and then its estimation error.
 
-    `gains` has the links' mean powers before those keys. Where it lacks a channel, as for a file,
-    a link's mean power is that of its entries. With a tuple of seeds, they are in front.
+    Where the draw lacks a channel's `gains`, as for a file, a link's mean power is that of its
+    entries. With a tuple of seeds, they are in front.
     """
+    channels, gains, positions, _ = draw
     true, powers = {}, {}
     for role, gain_db in gains_db.items():
         amplitude = 10 ** (np.asarray(gain_db, float) / 20)

@@ -9,7 +9,7 @@ from pydantic import PlainValidator, model_validator
 from algorithms.fading.geometry import Geometry, PathLoss, Place
 from sweep.keys.fields import number, one_of, whole, within
 from sweep.keys.table import Table, at
-from sweep.models.propagation import HOPS, Decibels
+from sweep.models.networks.propagation import HOPS, Decibels
 from sweep.wording import counted, quoted
 
 LAWS = ("direct", "first_hop", "second_hop")  # the key of each `Hop`

@@ -1,4 +1,4 @@
-"""For a batched function: many problems as one, and its one answer as many."""
+"""Problems and answers of any build, taken apart and put together."""
 
 import copy
 import dataclasses
@@ -9,10 +9,41 @@ from typing import Any
 import numpy as np
 
 from sweep.errors import BadAnswerError
+from sweep.rows import Arrays
+
+
+def fields_of(value: Any) -> Mapping[Any, Any] | None:
+    """The named parts of a dict, a named tuple, a dataclass or a plain object; else None."""
+    if isinstance(value, Mapping):
+        return value
+    if isinstance(value, tuple) and hasattr(value, "_asdict"):
+        return value._asdict()
+    if dataclasses.is_dataclass(value) and not isinstance(value, type):
+        return {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+    is_plain = not (callable(value) or hasattr(value, "__array__"))
+    return getattr(value, "__dict__", None) if is_plain else None
+
+
+def parts_of(value: Any) -> Mapping[Any, Any]:
+    """Its fields, or else the entries of a tuple or a list by their index."""
+    return fields_of(value) or (dict(enumerate(value)) if isinstance(value, tuple | list) else {})
+
+
+def arrays_in(answer: Any) -> Arrays:
+    """The numbers in it: by field or position, or else under the name `answer`."""
+    fields = fields_of(answer)
+    if fields is None:
+        is_list = isinstance(answer, list) and _numbers(answer) is None
+        if is_list or isinstance(answer, tuple):
+            fields = {f"answer_{index}": part for index, part in enumerate(answer, 1)}
+        else:
+            fields = {"answer": answer}
+    arrays = {str(name): _numbers(part) for name, part in fields.items()}
+    return {name: array for name, array in arrays.items() if array is not None}
 
 
 def stacked(values: Sequence[Any], draws: int) -> Any:
-    """One value of the same build, with the first `draws` of them in front of each array.
+    """For a batched function: one value, with the first `draws` of them in front of each array.
 
     A number or a text that all values share stays as it is. What cannot be stacked becomes a list.
     """
@@ -24,7 +55,7 @@ def stacked(values: Sequence[Any], draws: int) -> Any:
         return np.array(wanted) if is_numeric else wanted
     if hasattr(first, "__array__"):
         return np.stack(wanted) if len({np.shape(v) for v in values}) == 1 else wanted
-    parts = [_parts(value) for value in values]
+    parts = [parts_of(value) for value in values]
     if not parts[0] or any(part.keys() != parts[0].keys() for part in parts):
         return wanted
     each = {key: stacked([part[key] for part in parts], draws) for key in parts[0]}
@@ -58,7 +89,7 @@ def split(
                 "a list has an entry for each draw, and a tuple holds several arrays"
             )
         return answer
-    elif parts := _parts(answer):
+    elif parts := parts_of(answer):
         is_object = not isinstance(answer, Mapping | tuple)
         each = {
             key: split(part, draws, key if isinstance(key, str) else name, is_field=is_object)
@@ -69,15 +100,12 @@ def split(
     return [answer] * draws
 
 
-def _parts(value: Any) -> Mapping[Any, Any]:
-    """What a container or a plain object holds."""
-    if isinstance(value, Mapping):
-        return value
-    if isinstance(value, tuple | list):
-        return dict(enumerate(value))
-    if dataclasses.is_dataclass(value) and not isinstance(value, type):
-        return {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
-    return {} if callable(value) else getattr(value, "__dict__", {})
+def _numbers(value: Any) -> np.ndarray | None:
+    try:
+        array = np.array(value)
+    except Exception:  # any object may be an answer, and keeping it must not fail its row
+        return None
+    return array if array.dtype.kind in "biufc" else None
 
 
 def _rebuilt(like: Any, parts: dict[Any, Any]) -> Any:

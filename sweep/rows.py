@@ -1,15 +1,47 @@
-"""The rows of many tuples of one point, held as columns."""
+"""The one form of a result: the rows of many tuples of one point, held as columns."""
 
 import itertools
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from sweep.models.interface import Column
-from sweep.tasks.values import Outcome
+from sweep.errors import BadAnswerError
+from sweep.metrics import Value
 
-_DETAILS = Outcome._fields[2:]
+Arrays = dict[str, np.ndarray]
+Column = Any  # a list or an array, with an entry for each draw
+
+
+class Trace(NamedTuple):
+    """The headline after each iteration, and the solver's seconds until then. A start is 0."""
+
+    iteration: np.ndarray
+    time: np.ndarray
+    value: np.ndarray
+    cpu_time: np.ndarray
+
+
+class Outcome(NamedTuple):
+    """One of the `Rows`, without its key."""
+
+    status: str  # "ok" and "infeasible" are results; "failed" and "timeout" are not
+    metrics: Mapping[str, Value] = {}
+    iterations: int | None = None
+    stop_reason: str | None = None
+    seconds: float | None = None
+    cpu_seconds: float | None = None
+    violation: float | None = None
+    error: str | None = None
+    trace: Trace | None = None
+    solution: Arrays | None = None
+    info: tuple[str, ...] | None = None  # the names of the numbers in a .m function's `info`
+    answer: Any = None  # as it was scored; it never leaves the process that found it
+
+    @property
+    def is_result(self) -> bool:
+        """False for a failure or a timeout, which --retry-failed computes again."""
+        return self.status in ("ok", "infeasible")
 
 
 class Rows(NamedTuple):
@@ -18,12 +50,29 @@ class Rows(NamedTuple):
     seeds: list[int]
     status: str
     metrics: Mapping[str, Column]
-    details: Mapping[str, Column]  # the other fields of `Outcome`; one that is absent is null
+    details: dict[str, Column]  # the other fields of `Outcome`; one that is absent is null
+
+    @classmethod
+    def scored(
+        cls, seeds: list[int], each: Sequence[Mapping[str, Value]], **details: Column
+    ) -> "Rows":
+        """From each draw's metrics. Raises BadAnswerError unless all have the same names."""
+        names, *others = set(map(tuple, each))
+        if others:
+            raise BadAnswerError("its metrics differ between draws")
+        return cls(seeds, "ok", {name: [own[name] for own in each] for name in names}, details)
+
+    @classmethod
+    def of_bounds(cls, seeds: list[int], each: Sequence[Mapping[str, Value]]) -> "Rows":
+        """As `scored`, for metrics that no answer attains."""
+        return cls.scored(
+            seeds, each, iterations=[0] * len(each), stop_reason=["bound"] * len(each)
+        )
 
     @classmethod
     def alike(cls, seeds: list[int], outcome: Outcome) -> "Rows":
         """The same outcome for each seed."""
-        count, details = len(seeds), zip(_DETAILS, outcome[2:], strict=True)
+        count, details = len(seeds), zip(Outcome._fields[2:], outcome[2:], strict=True)
         return cls(
             seeds,
             outcome.status,

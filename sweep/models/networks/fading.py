@@ -15,8 +15,8 @@ from algorithms.fading.links import Fading, arrays_of, sending_places
 from algorithms.fading.local_scattering import LocalScattering
 from sweep.keys.fields import number, whole, within
 from sweep.keys.table import at
-from sweep.models.geometry import LAWS, Law
-from sweep.models.propagation import HOPS
+from sweep.models.networks.geometry import LAWS, Law
+from sweep.models.networks.propagation import HOPS
 from sweep.wording import quoted
 
 ARRAYS = {  # the key of each array, and that of its number of antennas
