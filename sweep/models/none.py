@@ -136,11 +136,12 @@ def _states(seeds: tuple[int, ...]) -> list[np.ndarray]:
 class _HashedSeed(ISpawnableSeedSequence):
     """Gives one generator its state. For any further use, as by `rng.spawn`, it is the real one."""
 
-    def __init__(self, seed: int, state: np.ndarray) -> None:
-        self._seed, self._unused = seed, [state]
+    def __init__(self, seed: int, state: np.ndarray | None) -> None:
+        self._seed, self._state = seed, state
 
     def generate_state(self, n_words: int, dtype: Any = np.uint32) -> Any:
-        return self._unused.pop() if self._unused else self._real.generate_state(n_words, dtype)
+        state, self._state = self._state, None
+        return self._real.generate_state(n_words, dtype) if state is None else state
 
     def spawn(self, n_children: int) -> Any:
         return self._real.spawn(n_children)

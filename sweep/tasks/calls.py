@@ -17,7 +17,7 @@ from sweep.tasks.mfunctions import call_algorithm
 from sweep.tasks.starts import Start
 from sweep.tasks.tracing import LONGEST_TRACE, Tracer
 from sweep.tasks.values import Work
-from sweep.usercode.calling import Code, describe_failure
+from sweep.usercode.calling import Code, Running, describe_failure
 from sweep.usercode.clock import CLOCK, Times
 
 
@@ -49,30 +49,41 @@ def load(work: Work) -> Call:
     function = work.code.load()
     if isinstance(function, MatlabFunction):
         return partial(_matlab, work, function)
-    return partial(_batched if work.takes_many else _python, work, work.code, function)
+    if work.takes_many:
+        return partial(_batched, work, work.code, function)
+    return _python(work, work.code, function)
 
 
-def reader(work: Work, batch: Batch) -> Callable[[int, Any], Any]:
-    """What finds the answer, or a bound's metrics, in what a user's function gave for a draw."""
+def read(work: Work, batch: Batch, index: int, returned: Any) -> Any:
+    """The answer, or a bound's metrics, in what a user's function returned for one draw."""
     if work.algorithm.is_bound:
-        return lambda index, returned: read_bound(work.scenario, returned)
-    return batch.read
+        return read_bound(work.scenario, returned)
+    return batch.read(index, returned)
 
 
-def _python(
-    work: Work, code: Code, function: Callable[..., Any], batch: Batch, indices: Sequence[int]
-) -> Found:
-    (index,), tracer = indices, None
-    own, options = batch.lend(index), _options(work)
-    with code.running(batch.seeds[index]):
-        begun = CLOCK.start()
-        returned = function(own, **options)
-        if type(returned) is GeneratorType:
-            tracer = Tracer(work, batch, index, begun)
-            returned = _last_answer(returned, tracer)
-        _wait_for(returned)
-        times = CLOCK.since(begun)
-    return Found(indices, (reader(work, batch)(index, returned),), (times,), (tracer,))
+def _python(work: Work, code: Code, function: Callable[..., Any]) -> Call:
+    """All that is the same for each draw is looked up once: a tuple may take a microsecond."""
+    running, has_options = code.running(0), bool(work.algorithm.options)
+    assert isinstance(running, Running)
+    start, since = CLOCK.start, CLOCK.since
+
+    def call(batch: Batch, indices: Sequence[int]) -> Found:
+        (index,), tracer = indices, None
+        bound = partial(function, **_options(work)) if has_options else function
+        own, running.seed = batch.lend(index), batch.seeds[index]
+        with running:
+            begun = start()
+            returned = bound(own)
+            if type(returned) is GeneratorType:
+                tracer = Tracer(work, batch, index, begun)
+                returned = _last_answer(returned, tracer)
+            if "jax" in sys.modules:
+                _wait_for(returned)
+            times = since(begun)
+        answer = read(work, batch, index, returned)
+        return tuple.__new__(Found, (indices, (answer,), (times,), (tracer,)))
+
+    return call
 
 
 def _batched(
@@ -98,9 +109,7 @@ def _matlab(work: Work, function: MatlabFunction, batch: Batch, indices: Sequenc
     longest = LONGEST_TRACE * ("trace" in work.keep and not work.algorithm.is_bound)
     solved = call_algorithm(function, work, batch, index, longest)
     tracer.adopt(solved)
-    return Found(
-        indices, (reader(work, batch)(index, solved.returned),), (solved.times,), (tracer,)
-    )
+    return Found(indices, (read(work, batch, index, solved.returned),), (solved.times,), (tracer,))
 
 
 def _batched_method(work: Work, batch: Batch, indices: Sequence[int]) -> Found:
@@ -156,8 +165,6 @@ def _options(work: Work) -> dict[str, Any]:
 
 def _wait_for(returned: Any) -> None:
     """JAX returns its arrays before it has computed them, and that time is the algorithm's."""
-    if "jax" not in sys.modules:
-        return
     parts = returned.values() if type(returned) is dict else returned
     for part in parts if type(returned) in (dict, tuple) else [getattr(returned, "U", returned)]:
         if hasattr(type(part), "block_until_ready"):

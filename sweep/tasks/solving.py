@@ -6,11 +6,12 @@ fewer, so a bad tuple fails alone.
 
 import itertools
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 
 from sweep.errors import BadAnswerError, Infeasible
 from sweep.models.interface import Batch
 from sweep.rows import Arrays, Outcome, Rows
-from sweep.tasks.calls import Call, Found, load, reader
+from sweep.tasks.calls import Call, Found, load, read
 from sweep.tasks.measures import with_measures
 from sweep.tasks.tracing import Tracer
 from sweep.tasks.values import Stop, Work, call_of, channels_of
@@ -176,7 +177,7 @@ class _Run:
         try:
             answers = found.answers
             if work.algorithm.batch:  # read only now, so that a bad answer fails alone
-                answers = list(map(reader(work, batch), found.indices, answers))
+                answers = list(map(partial(read, work, batch), found.indices, answers))
             if work.is_own_bound:
                 rows = Rows.of_bounds(batch.seeds_at(found.indices), answers)
             else:

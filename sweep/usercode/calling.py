@@ -90,18 +90,20 @@ class Running:
     """The context of a call of Python code: seeded, observed, and with its own `np.seterr`."""
 
     def __init__(self, code: Loaded, owner: str, seed: int, purpose: str) -> None:
-        self._code, self._owner, self._seed, self._purpose = code, owner, int(seed), purpose
+        self._code, self._owner, self._purpose = code, (owner, code.root), purpose
+        self.seed = int(seed)  # it may be entered again for another
 
     def __enter__(self) -> None:
-        seed_globals(self._seed, self._purpose)
-        self._code.generators.seed(self._seed, self._purpose)
-        self._errors = np.errstate(**self._code.numpy_errors)
+        code = self._code
+        seed_globals(self.seed, self._purpose)
+        code.generators.seed(self.seed, self._purpose)
+        self._errors = np.errstate(**code.numpy_errors) if code.numpy_errors else np.errstate()
         self._errors.__enter__()
-        self._outer = observing.observe((self._owner, self._code.root))
+        self._outer = observing.observe(self._owner)
 
-    def __exit__(self, *error: Any) -> None:
+    def __exit__(self, kind: object, error: object, traceback: object) -> None:
         observing.observe(self._outer)
-        self._errors.__exit__(*error)
+        self._errors.__exit__(None, None, None)
 
 
 class Failure(str):

@@ -12,6 +12,7 @@ from typing import NamedTuple
 from sweep.usercode.cputime import CpuMeter
 
 _METER = CpuMeter()
+_times = tuple.__new__  # in half the time of `Times(...)`, which shows in a cheap tuple
 
 
 class Times(NamedTuple):
@@ -51,14 +52,17 @@ class Clock:
 
     def start(self) -> Times:
         """A reading for `since`."""
-        cpu = self._cpu_at(time.perf_counter())
-        return Times(self.now(), cpu)
+        pauses = self._cpu
+        cpu = (pauses.begun if pauses.count else _METER.at(time.perf_counter())) - pauses.skipped
+        wall = (self._paused_at if self._pauses else time.perf_counter()) - self._skipped
+        return _times(Times, (wall, cpu))
 
     def since(self, start: Times) -> Times:
         """The times since this thread's `start`. Wall time leaves out both readings of the CPU."""
-        now = time.perf_counter()
-        wall = (self._paused_at if self._pauses else now) - self._skipped - start.wall
-        return Times(wall, max(0.0, self._cpu_at(now) - start.cpu))
+        now, pauses = time.perf_counter(), self._cpu
+        wall = (self._paused_at if self._pauses else now) - self._skipped - start[0]
+        cpu = (pauses.begun if pauses.count else _METER.at(now)) - pauses.skipped - start[1]
+        return _times(Times, (wall, cpu if cpu > 0 else 0.0))
 
     def pause(self) -> None:
         """Stand still until the matching `resume`."""
@@ -91,10 +95,6 @@ class Clock:
             yield
         finally:
             self.resume()
-
-    def _cpu_at(self, now: float) -> float:
-        cpu = self._cpu
-        return (cpu.begun if cpu.count else _METER.at(now)) - cpu.skipped
 
 
 CLOCK = Clock()

@@ -13,7 +13,7 @@ import sys
 import zlib
 from collections import deque
 from collections.abc import Callable, Iterator
-from functools import cache
+from functools import cache, lru_cache
 from types import FunctionType, ModuleType
 from typing import Any
 
@@ -22,6 +22,8 @@ import numpy as np
 from sweep.usercode.libraries import is_users
 
 _MOST_SEARCHED = 200_000  # objects, in search of generators
+_MOST_REMEMBERED = 2048  # states, of 5 kB
+_PYTHON = vars(random)["_inst"]  # whose methods the functions of `random` are
 _call: tuple[int, str] = (0, "")  # the seed and purpose of the call under way
 
 
@@ -29,13 +31,63 @@ def seed_globals(seed: int, purpose: str = "") -> None:
     """Each `purpose`, such as posing or scoring, has numbers of its own for a seed."""
     global _call
     _call = seed, purpose
-    random.seed(f"{purpose} {seed}" if purpose else seed)
-    np.random.seed([zlib.crc32(purpose.encode()), seed] if purpose else seed)
+    _twisters().seed(seed, purpose)
+    number = zlib.crc32(b"%d %s" % (seed, purpose.encode()))
     for function in _c_seeders():
-        function(zlib.crc32(b"%d %s" % (seed, purpose.encode())))
+        function(number)
     for name in LIBRARIES:
         if name in sys.modules:
             seed_library(name)
+
+
+def _seed_twisters(seed: int, purpose: str) -> None:
+    random.seed(f"{purpose} {seed}" if purpose else seed)
+    np.random.seed([zlib.crc32(purpose.encode()), seed] if purpose else seed)
+
+
+class _Twisters:
+    """Seeds the global generators of Python and NumPy with the states that a seed gave before.
+
+    Seeding costs more than a small simulation, and a seed comes again at each SNR. Neither library
+    sets a state any quicker, so this writes to their memory, if a trial shows that to work.
+    """
+
+    def __init__(self) -> None:
+        self._source = np.random.get_bit_generator()
+        self._states = lru_cache(_MOST_REMEMBERED)(self._seeded)
+        self._can_copy = sys.implementation.name == "cpython"
+        self._can_copy &= type(self._source) is np.random.MT19937
+        if self._can_copy:
+            header = object.__basicsize__  # after which both keep 624 words and a position
+            self._python = _memory(id(_PYTHON) + header)
+            self._numpy = _memory(self._source.ctypes.state_address)
+            _seed_twisters(0, "")
+            *words, position = random.getstate()[1]
+            key = self._source.state["state"]["key"]
+            self._can_copy = self._python.cast("I").tolist() == [position, *words]
+            self._can_copy &= self._numpy.cast("I").tolist() == [*key, position]
+
+    def seed(self, seed: int, purpose: str) -> None:
+        if not (self._can_copy and np.random.get_bit_generator() is self._source):
+            _seed_twisters(seed, purpose)
+            return
+        self._python[:], numpy = self._states(seed, purpose)
+        # Each keeps the second of two normal numbers apart from its state.
+        _PYTHON.gauss_next = None
+        np.random.seed(0 if purpose else seed)
+        if purpose:
+            self._numpy[:] = numpy
+
+    def _seeded(self, seed: int, purpose: str) -> tuple[bytes, bytes]:
+        _seed_twisters(seed, purpose)
+        return bytes(self._python), bytes(self._numpy) if purpose else b""
+
+
+_twisters = cache(_Twisters)
+
+
+def _memory(address: int) -> memoryview:
+    return memoryview((ctypes.c_uint32 * 625).from_address(address)).cast("B")
 
 
 def seed_library(name: str) -> None:
@@ -65,7 +117,7 @@ def global_generator(value: object) -> str | None:
     """The module whose functions, such as `randn` and `gauss`, are methods of this object."""
     if value is vars(np.random.mtrand)["_rand"]:
         return "numpy.random"
-    return "random" if value is vars(random)["_inst"] else None
+    return "random" if value is _PYTHON else None
 
 
 class KeptGenerators:
@@ -143,7 +195,7 @@ def _parts(value: Any) -> list[tuple[object, object]]:
 
 @cache
 def _c_seeders() -> list[Callable[[int], object]]:
-    library = ctypes.CDLL("ucrtbase" if sys.platform == "win32" else None)
+    library = ctypes.PyDLL("ucrtbase" if sys.platform == "win32" else None)
     return [getattr(library, name) for name in ("srand", "srand48") if hasattr(library, name)]
 
 

@@ -61,7 +61,7 @@ def test_a_row_has_the_same_bits_in_a_batch_of_any_size(study, name):
 
 
 def test_each_seed_is_drawn_once_for_all_snrs_and_algorithms(study, monkeypatch):
-    from sweep.models.onehop import OneHop
+    from sweep.models.networks.onehop import OneHop
 
     drawn, draw = [], OneHop.draw
     monkeypatch.setattr(OneHop, "draw", lambda *a: drawn.extend(a[2]) or draw(*a))

@@ -4,7 +4,7 @@ import pytest
 
 from algorithms.relay.network import Network
 from sweep.models import find_model
-from sweep.models.revisions import REVISIONS, recorded_fields
+from sweep.models.networks.revisions import REVISIONS, recorded_fields
 
 SIZES = {"users": 2, "tx_antennas": 2, "rx_antennas": 2}
 RELAYS = {"relays": 1, "relay_antennas": 2}
