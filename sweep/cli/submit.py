@@ -18,7 +18,7 @@ def _switch(name: str, help: str) -> Any:
 
 Workers = Annotated[int | None, _option("Worker processes; by default one per usable CPU.", "N")]
 Address = Annotated[str | None, _option("Join this Ray cluster; also RAY_ADDRESS.", "HOST:PORT")]
-Serial = Annotated[bool, _switch("--serial", "Run in this process, without Ray, for debuggers.")]
+Serial = Annotated[bool, _switch("--serial", "One tuple at a time, without Ray, for debuggers.")]
 DryRun = Annotated[bool, _switch("--dry-run", "Count the tuples, and write nothing.")]
 Scenarios = Annotated[list[str] | None, _option("Compute only this one now; repeatable.", "NAME")]
 Algorithms = Annotated[list[str] | None, _option("Compute only this one now; repeatable.", "LABEL")]

@@ -8,13 +8,16 @@ from typing import Any
 import numpy as np
 
 from sweep.driver.inputs import Inputs
-from sweep.system.cpus import thread_limits
+from sweep.grid.values import Algorithm, Grid
+from sweep.system.cpus import thread_limits, usable_cpus
+from sweep.system.gpus import usable_gpus
 from sweep.tasks.agreement import distance
 from sweep.tasks.hosts import Host, Hosts
 from sweep.tasks.packing import Packer
 from sweep.tasks.values import Outcome
 from sweep.tasks.worker import solve_guarded
 from sweep.usercode.perturbing import perturb
+from sweep.wording import quoted
 
 Values = dict[str, Any]  # a tuple's metrics, and `feasible`
 
@@ -26,6 +29,19 @@ def values_of(outcome: Outcome) -> Values:
     """Empty for a failure."""
     feasible = {"feasible": float(outcome.status == "ok")} if outcome.is_result else {}
     return {**outcome.metrics, **feasible}
+
+
+def fits_here(algorithm: Algorithm) -> bool:
+    """Whether this machine has the CPUs and a GPU for its tuples."""
+    has_cpus = algorithm.cpus == 1 or algorithm.cpus <= usable_cpus()
+    return has_cpus and (not algorithm.gpus or bool(usable_gpus()))
+
+
+def tuple_in_words(grid: Grid, point: int, seed: int) -> str:
+    """Such as `seed 3 of "mine" in "small" at 10 dB`."""
+    scenario, snr_db, algorithm = grid.point(point)
+    level = f" at {snr_db:g} {grid.snr_unit}" if grid.has_snr else ""
+    return f"seed {seed} of {quoted(algorithm.label)} in {quoted(scenario.name)}{level}"
 
 
 class Recomputer:
@@ -71,20 +87,22 @@ class Recomputer:
                     values.append(values_of(self.compute(point, seed, timeout_s, host)))
         return values
 
-    def hidden_stream(
+    def hidden_generator(
         self, point: int, seed: int, timeout_s: float, first: list[Values]
     ) -> str | None:
-        """A metric that changes with each call `in_a_row`, and alike in a second process.
-
-        It then comes from a generator that sweep cannot seed, so all workers draw the same.
-        """
+        """The fault, if a metric changes with each call `in_a_row`, alike in a second process."""
         changing = [m for m in first[0] if _distinct([v.get(m) for v in first]) >= _FEWEST]
         second = self.in_a_row(point, seed, timeout_s, len(first)) if changing else []
         for metric in changing if len(second) == len(first) else ():
             if not any(
                 distance(a.get(metric), b.get(metric)) for a, b in zip(first, second, strict=True)
             ):
-                return metric
+                return (
+                    f"{tuple_in_words(self._inputs.grid, point, seed)} gives another {metric} with "
+                    "each call, and the same ones in each process. So it keeps a generator that "
+                    "sweep cannot seed, and every worker would draw the same numbers. Seed it in "
+                    "each call, from problem.seed or problem.rng."
+                )
         return None
 
     def close(self) -> None:

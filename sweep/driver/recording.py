@@ -1,21 +1,25 @@
 """Make the record of each name: from its code, the paths that it names, and what workers see."""
 
+import contextlib
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from sweep.errors import InputError, SweepError
 from sweep.store.folder import is_run
 from sweep.store.manifest import Manifest, with_current_versions
 from sweep.store.migrations import renewed
 from sweep.store.records import MIXED, Disk, Name, Record, is_in
+from sweep.store.source import source_writes
+from sweep.store.writer import Writer
 from sweep.usercode.calling import Code, Source
 from sweep.usercode.digests import SOURCE_SUFFIXES
 from sweep.usercode.modules import Module
 from sweep.usercode.naming import Place, places_named, strings_in
 from sweep.usercode.observing import Seen
-from sweep.wording import quoted
+from sweep.wording import joined, quoted
 
 
 @dataclass
@@ -36,7 +40,7 @@ class Recorder:
     def __init__(self, grid: Path) -> None:
         self.disk = Disk(grid)
         self.names: dict[Name, _Known] = {}  # those that have a record
-        self.growing: set[Name] = set()  # those that this run adds rows to
+        self._growing: set[Name] = set()  # those that this run adds rows to
         self.texts: dict[str, bytes] = {}  # of all source files
         self._sources: dict[int, tuple[object, Source, set[Place]]] = {}  # by the id of each code
         self._read: dict[str, dict[str, str]] = {}  # digests by owner and file
@@ -136,13 +140,34 @@ class Recorder:
         cpus = self.names[name].cpus
         return machine if cpus == 1 else f"{machine}, {cpus} threads"
 
+    @contextlib.contextmanager
+    def recording(self, growing: set[Name], writer: Writer, folder: Path) -> Iterator[None]:
+        """The context of a run that adds rows to these names. Raises InputError if mixed."""
+        self._growing = growing & self.names.keys()
+        try:
+            yield
+        finally:
+            with contextlib.suppress(SweepError):  # the run's own error says that it cannot write
+                manifest = self._rechecked(writer.manifest)
+                files = source_writes(folder, self.source_files(manifest))
+                if self._growing and (files or manifest is not writer.manifest):
+                    writer.append({}, manifest, files)
+        mixed = {name.text: writer.manifest.records[name].mixed for name in sorted(self._growing)}
+        if changed := list(dict.fromkeys(file for own in mixed.values() for file in own)):
+            names = [quoted(text) for text, own in mixed.items() if own]
+            raise InputError(
+                f"{joined(changed[:5])} changed during the run, or differs between machines, so "
+                f"the rows of {joined(names[:5])} are of both versions. Submit again with "
+                "--redo-edited to replace them. If your code writes that file, delete it first."
+            )
+
     def recorded(self, manifest: Manifest) -> Manifest:
         """The manifest with all that was noted. The same object if that is nothing new."""
-        if not (self._has_news and self.growing):
+        if not (self._has_news and self._growing):
             return manifest
         self._has_news, records = False, dict(manifest.records)
         written = {self.disk.name(path, near) for path in self._written for near in (True, False)}
-        for name in self.growing:
+        for name in self._growing:
             record = self._without(name, records[name], written)
             files = dict(record.files)
             for file, digest in self.loaded(name).items():
@@ -154,14 +179,14 @@ class Recorder:
         amended = replace(manifest, records=records, versions=versions)
         return manifest if amended == manifest else amended
 
-    def rechecked(self, manifest: Manifest) -> Manifest:
+    def _rechecked(self, manifest: Manifest) -> Manifest:
         """The manifest after a run, for the files that no worker could be seen to use.
 
         One that has appeared is taken for the run's own output, and one that has changed is mixed.
         """
         manifest = self.recorded(manifest)
         now, records = Disk(Path(self.disk.grid)), dict(manifest.records)
-        for name in self.growing:
+        for name in self._growing:
             seen, paths = self.loaded(name), [place.path for place in self.names[name].places]
             new = {file for p in paths for file in {*now.files_in(p)} - {*self.disk.files_in(p)}}
             record = self._without(name, records[name], new - seen.keys())

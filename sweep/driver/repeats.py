@@ -1,17 +1,56 @@
-"""Notice a batched function that gives the same values for every block of seeds."""
+"""Refuse code whose random numbers would be the same for several seeds."""
 
+import contextlib
 import math
+import re
 
 import numpy as np
 
+from sweep.driver.inputs import Inputs
+from sweep.driver.recomputing import Recomputer, fits_here
+from sweep.errors import InputError
+from sweep.plan.ledger import DONE, Ledger
+from sweep.store.manifest import Manifest
+from sweep.store.records import Name, names_of
 from sweep.tasks.rows import Rows
 from sweep.tasks.values import Outcome
 
 _CHANCE = math.log(1e-9)
+_PROBE_S = 5.0  # a slower tuple goes without
+_NATIVE = re.compile(r"\.(so|dll|dylib|pyd)(\.[\d.]+)?$")
+_JAX_STATE = re.compile(rb"(?=.*\bjax\b).*\b(global|nonlocal) ", re.S)
+
+
+def refuse_unseeded_draws(inputs: Inputs, ledger: Ledger, manifest: Manifest) -> None:
+    """Raise InputError if a curve that is to begin keeps a generator that sweep cannot seed."""
+    grid, probed = inputs.grid, set()
+    suspects = {name for name in inputs.recorder.names if _may_hide_one(inputs, manifest, name)}
+    if not suspects:
+        return
+    has_rows = ledger.per_point()[DONE].reshape(len(grid.curves), -1).any(axis=1)
+    with contextlib.closing(Recomputer(inputs)) as computer:
+        for place in next(filter(len, ledger.pending()), np.empty(0, int)).tolist():
+            (seed, point), curve = divmod(place, grid.points), grid.curves[ledger.curve(place)]
+            if has_rows[ledger.curve(place)] or suspects.isdisjoint(names_of(curve)):
+                continue
+            if inputs.process(point) not in probed and fits_here(curve.algorithm):
+                probed.add(inputs.process(point))
+                first = computer.in_a_row(point, seed, _PROBE_S)
+                if fault := computer.hidden_generator(point, seed, _PROBE_S, first):
+                    raise InputError(f"{inputs.source.path}: {fault}")
+
+
+def _may_hide_one(inputs: Inputs, manifest: Manifest, name: Name) -> bool:
+    """Whether it loads compiled code, or may keep a JAX key."""
+    record, recorder = manifest.records[name], inputs.recorder
+    if any(map(_NATIVE.search, (*record.files, *recorder.loaded(name)))):
+        return True
+    texts = (text for key, text in recorder.texts.items() if key in record.code or key[0] == "<")
+    return any(map(_JAX_STATE.match, texts))
 
 
 class Repeats:
-    """Such a function seeds a generator of its own, so its draws are those of one block."""
+    """Notices a batched function that gives the same values for every block of seeds."""
 
     def __init__(self) -> None:
         # By point: its first values at each position in a block, until some differ.

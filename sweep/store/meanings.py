@@ -40,8 +40,7 @@ def with_meanings(manifest: Manifest, meanings: Mapping[Name, Meaning]) -> Manif
     )
 
 
-def names_of(manifest: Manifest) -> list[Name]:
-    """All that it knows."""
+def _known_names(manifest: Manifest) -> list[Name]:
     names = [Name("scenario", text) for text in manifest.scenarios]
     return names + [Name("algorithm", text) for text in manifest.algorithms]
 
@@ -49,7 +48,7 @@ def names_of(manifest: Manifest) -> list[Name]:
 def changes(old: Manifest, new: Manifest) -> list[Change]:
     """How the names that both know differ. Every command, shard and merge compares by this."""
     found = []
-    for name in names_of(new):
+    for name in _known_names(new):
         before, after = meaning_of(old, name), meaning_of(new, name)
         if before is not None and after is not None:
             own = [*differences(old.records.get(name, Record()), new.records.get(name, Record()))]
@@ -97,7 +96,7 @@ def joined(old: Manifest, new: Manifest) -> Manifest:
     """`new` with the names of both. Where they disagree it wins; else all that is known is kept."""
     changed = {change.name for change in changes(old, new)}
     meanings, records = {}, {n: r for n, r in old.records.items() if n not in changed} | new.records
-    for name in names_of(new):
+    for name in _known_names(new):
         a, b = meaning_of(old, name), meaning_of(new, name)
         if a is None or b is None or name in changed:
             continue

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from sweep.errors import InputError, SweepError
 from sweep.grid.decoding import read_text
 from sweep.grid.reading import GridFile, read_grid
-from sweep.grid.values import Curve, Grid
+from sweep.grid.values import Grid
 from sweep.metrics import split_entry
 from sweep.plan.ledger import Counts, Ledger
 from sweep.plan.shard import Shard, parse_shard
@@ -27,7 +27,7 @@ from sweep.store.kept import read_traces, take_stock
 from sweep.store.lock import holder
 from sweep.store.manifest import Manifest
 from sweep.store.meanings import stale
-from sweep.store.records import Change, Disk, Name
+from sweep.store.records import Change, Disk, Name, names_of
 from sweep.store.schema import KEY, conformed, is_failure, schema_of
 from sweep.store.segments import read_segments
 from sweep.store.transaction import View
@@ -62,7 +62,7 @@ class StoredRun:
     @property
     def stale(self) -> list[Change]:
         """How the inputs beside the grid differ from those that its names' rows came from."""
-        names = [name for curve in self.source.grid.curves for name in _names_of(curve)]
+        names = [name for curve in self.source.grid.curves for name in names_of(curve)]
         return stale(self.manifest, Disk(self.source.path), dict.fromkeys(names))
 
     def ledger(self, keep: Sequence[str] = ()) -> Ledger:
@@ -174,16 +174,12 @@ def run_status(run: Path) -> dict[str, Any]:
     return read_run(run, _status)
 
 
-def _names_of(curve: Curve) -> tuple[Name, Name]:
-    return Name("scenario", curve.scenario.name), Name("algorithm", curve.algorithm.label)
-
-
 def _stale_curves(stored: StoredRun, curve_of_row: NDArray[np.int64]) -> dict[int, list[str]]:
     reasons: dict[Name, list[str]] = {}
     for change in stored.stale:
         reasons.setdefault(change.name, []).append(change.text)
     curves = np.unique(curve_of_row).tolist() if reasons else []
-    names = {curve: _names_of(stored.source.grid.curves[curve]) for curve in curves}
+    names = {curve: names_of(stored.source.grid.curves[curve]) for curve in curves}
     found = {c: [text for n in own for text in reasons.get(n, ())] for c, own in names.items()}
     return {curve: list(dict.fromkeys(texts)) for curve, texts in found.items() if texts}
 
@@ -262,7 +258,7 @@ def _status(stored: StoredRun) -> dict[str, Any]:
     for curve, counts in zip(grid.curves, per_curve, strict=True):
         per_label[curve.algorithm.label] += counts
     finished = zip(grid.curves, per_curve[:, 1:].any(axis=1), strict=True)
-    with_rows = {name for curve, has_rows in finished if has_rows for name in _names_of(curve)}
+    with_rows = {name for curve, has_rows in finished if has_rows for name in names_of(curve)}
     due = [rows.filter(ledger.is_due(places)) for places, rows in failures]
     return {
         "folder": str(stored.folder),

@@ -10,6 +10,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
+from sweep.grid.values import Curve
 from sweep.usercode.digests import SOURCE_SUFFIXES, file_digest
 from sweep.usercode.pyfiles import INSTALLED, location_of
 from sweep.wording import quoted
@@ -28,6 +29,11 @@ class Name(NamedTuple):
 
     def __str__(self) -> str:
         return f"{self.column} {quoted(self.text)}"
+
+
+def names_of(curve: Curve) -> tuple[Name, Name]:
+    """Its label and its scenario's name."""
+    return Name("algorithm", curve.algorithm.label), Name("scenario", curve.scenario.name)
 
 
 class Kind(enum.IntEnum):

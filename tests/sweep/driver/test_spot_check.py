@@ -22,7 +22,7 @@ def grown(study, monkeypatch):
         if arithmetic:
             path = study.run / "manifest.json"
             manifest = json.loads(path.read_text("utf-8"))
-            manifest["algorithms"]["mine:f"]["observed"]["arithmetic"] = [arithmetic]
+            manifest["records"][0]["arithmetic"] = [arithmetic]
             path.write_text(json.dumps(manifest))
         monkeypatch.setenv("GAIN", gain)
         grid(study, seeds=3)
@@ -34,7 +34,7 @@ def test_another_value_is_refused_as_an_edit_and_changes_no_file(study, grown):
     grown(HIDDEN, "2")
     before = study.files()
     refusal = study.submit(expect=2).err
-    assert "computed again, seed 0" in refusal
+    assert "computed again, seed " in refusal
     assert "--redo mine:f" in refusal
     assert "--accept" not in refusal
     assert study.files() == before
@@ -53,9 +53,44 @@ def test_rounding_is_no_edit(study, grown):
     assert "warning" not in study.submit().err
 
 
-def test_rows_of_another_cpu_are_never_refused(study, grown):
-    grown(HIDDEN, "2", arithmetic="another")
-    assert "another CPU" in study.submit().err
+@pytest.mark.parametrize("noise", ["p.rng.random()", "int.from_bytes(os.urandom(4)) / 2**32"])
+@pytest.mark.parametrize("arithmetic", [None, "another", "unknown"])
+def test_neither_another_cpu_nor_its_own_noise_excuses_a_large_gap(study, grown, noise, arithmetic):
+    source = f"import os\ndef f(p): return {{'x': float(os.environ['GAIN']) + {noise} / 10}}"
+    grown(source, "9", arithmetic)
+    assert "gives x = 9.0" in study.submit(expect=2).err
+
+
+@pytest.mark.parametrize("draw", ["exponential()", "lognormal(0, 1)", "binomial(100, 0.3)"])
+def test_code_that_draws_anew_each_time_grows(study, draw):
+    rng = "numpy.random.default_rng(int.from_bytes(os.urandom(8)))"
+    study.write("mine.py", f"import os, numpy\ndef f(p): return {{'x': {rng}.{draw}}}")
+    for seeds in (50, 60):
+        grid(study, seeds=seeds)
+        study.submit()
+    assert study.counts() == (60, 0, 0)
+
+
+RARE = """
+import os, sweep
+def errors(p):
+    wrong = p.rng.normal(size=100) > 4 * float(os.environ["GAIN"])
+    return {"bits": 100, "errors": int(wrong.sum())}
+def budget(p):
+    if (x := p.rng.exponential()) < 0.01 / float(os.environ["GAIN"]) ** 9:
+        raise sweep.Infeasible("over budget")
+    return {"power": 1 / x}
+"""
+
+
+@pytest.mark.parametrize("function", ["errors", "budget"])
+def test_a_change_that_only_a_few_rows_can_show_is_found(study, monkeypatch, function):
+    study.write("mine.py", RARE)
+    for seeds, gain, code in ((1000, "1", 0), (1001, "1", 0), (1002, "2", 2)):
+        monkeypatch.setenv("GAIN", gain)
+        grid(study, [f"mine:{function}"], seeds)
+        study.submit(expect=code)
+    assert sum(bool(row.get("errors") or row["error"]) for row in study.rows()) < 20
 
 
 def test_older_rows_that_rounding_can_explain_are_not_refused(study, grown):
@@ -68,15 +103,14 @@ def f(p):
     return {"x": x}
 """
     grown(chaos, "1.000000000000001", arithmetic="unknown")
-    assert "not repeatable" in study.submit().err
+    study.submit()
+    assert study.counts() == (3, 0, 0)
 
 
-def test_a_value_that_varies_warns_once_and_the_other_metrics_are_still_checked(
+def test_a_value_that_varies_is_excused_and_the_other_metrics_are_still_checked(
     study, grown, monkeypatch
 ):
     grown(HIDDEN.replace("{'x'", "{'t': int.from_bytes(os.urandom(4)), 'x'"), "1")
-    assert study.submit().err.count("gives another t from") == 1
-    grid(study, seeds=4)
     assert "warning" not in study.submit().err
     monkeypatch.setenv("GAIN", "2")
     grid(study, seeds=5)
@@ -85,17 +119,18 @@ def test_a_value_that_varies_warns_once_and_the_other_metrics_are_still_checked(
 
 def test_it_computes_few_tuples_and_none_for_a_finished_run_or_a_dry_one(study):
     study.write("mine.py", "def f(p):\n    open('calls', 'a').write('.')\n    return {'x': 1}")
-    for seeds, flags, calls in ((50, (), 50), (50, (), 50), (60, ["--dry-run"], 50), (60, (), 63)):
+    for seeds, flags in ((500, ()), (500, ()), (510, ["--dry-run"]), (510, ())):
         grid(study, seeds=seeds)
         study.submit(*flags)
-        assert len((study.path / "calls").read_text("utf-8")) == calls
+        checked = len((study.path / "calls").read_text("utf-8")) - len(study.rows())
+        assert 1 <= checked <= 40 if len(study.rows()) > 500 else checked == 0
 
 
-def test_a_tuple_that_would_be_a_large_part_of_the_run_is_left_out(study, grown, monkeypatch):
+def test_it_computes_one_tuple_however_short_of_time_it_is(study, grown, monkeypatch):
     grown(HIDDEN, "2")
     for budget in ("_FIRST", "_FURTHER"):
-        monkeypatch.setattr(f"sweep.driver.spot_check.{budget}", (0, 0.1))
-    assert "No stored tuple of" in study.submit().err
+        monkeypatch.setattr(f"sweep.driver.spot_check.{budget}", (0, 0))
+    assert "computed again" in study.submit(expect=2).err
 
 
 def test_accept_keeps_the_rows_of_a_harmless_edit_only(study):

@@ -36,7 +36,8 @@ from tests.sweep.study import keys
 VERSION_1 = Path(__file__).parents[2] / "fixtures/version-1"
 MOST_SEEDS = 6
 
-# "x" reads a data file, and each of its editions has a metric of its own.
+# "x" reads a data file, under a name that is not spelled out.
+# Each of its editions has a metric of its own.
 # The column of `entries` holds numbers or lists, as its rows come and go.
 SIMULATION = """
 import sweep
@@ -51,7 +52,7 @@ def metrics(label, gain, snr_db, seed, edition):
 
 def x(p):
     yield {"value": 0}
-    yield metrics("x", p.gain, p.snr_db, p.seed, int(open("edition").read()))
+    yield metrics("x", p.gain, p.snr_db, p.seed, int(open("EDITION".lower()).read()))
 
 def y(p):
     if (given := metrics("y", p.gain, p.snr_db, p.seed, 0)) == {}:
@@ -180,6 +181,11 @@ def tuples_due(text, shard, row_of):
 def shown(folder):
     due = tuples_due(folder.text, folder.shard, folder.rows.__getitem__)
     return {key: folder.rows[key] for key in due if key in folder.rows}, due
+
+
+def stale_labels(name):
+    results = open_results(Path(name))
+    return {results.grid.curves[curve].algorithm.label for curve in results.stale}
 
 
 class Histories(RuleBasedStateMachine):
@@ -321,6 +327,25 @@ class Histories(RuleBasedStateMachine):
             return found
 
         self.watch(name, lambda: merge_runs([Path(other)], Path(name)), judge, kill)
+
+    @rule(name=NAMES, edits_code=st.booleans(), redo=st.booleans(), kill=KILLS)
+    def edit(self, name, edits_code, redo, kill):
+        """The rows that an edit outdates are stale, and only a redo lets the folder change."""
+        folder = self.folders[name := name if name in self.folders else "a"]
+        labels = {key[3] for key in shown(folder)[0]} & ({"x", "y"} if edits_code else {"x"})
+        Path("edition").write_text(str(folder.edition + (not edits_code)))
+        Path("sim.py").write_text(SIMULATION + "EDITED = 1" * edits_code)
+        assert stale_labels(name) == labels
+        if labels:
+            before = state_of(Path(name))
+            with pytest.raises(sweep.InputError, match="has changed"):
+                sweep.submit(f"{name}/grid.toml", serial=True)
+            assert state_of(Path(name)) == before
+        Path("sim.py").write_text(SIMULATION)
+        if redo and "x" in labels:
+            self.compute(name, folder.text, folder.shard, kill, redo=True, resume=True)
+        Path("edition").write_text(str(self.folders[name].edition))
+        assert not stale_labels(name)
 
     def teardown(self):
         for name, folder in self.folders.items():

@@ -111,16 +111,15 @@ def f(p): return {"x": draw()(), "y": np.random.random()}
     assert len({*x, *column(study, "y")}) == 6
 
 
-def test_draws_on_import_are_alike_in_every_process_and_a_global_generator_is_named(study):
+def test_draws_on_import_are_alike_in_every_process(study):
     study.write(
         "mine.py",
-        "import numpy as np\nW = np.random.random()\nrng = np.random.default_rng()\n"
-        "def noise(): return rng.random()\ndef f(p): return {'x': W + 0 * noise()}",
+        "import numpy as np\nW = np.random.random() + np.random.default_rng().random()\n"
+        "def f(p): return {'x': W}",
     )
     grid(study, seeds=1)
-    for seed, out in enumerate(("one", "two")):
-        np.random.seed(seed)
-        assert "global random generator rng" in study.submit("--out", out).err
+    for out in ("one", "two"):
+        study.submit("--out", out)
     assert column(study, run="one") == column(study, run="two")
 
 
@@ -134,7 +133,7 @@ def test_setup_runs_once_for_the_same_modules_and_off_the_clock(study):
     assert column(study) == [1, 1]
     assert max(column(study, "seconds")) < 1.5
     study.write("build.py", "def code(): 1 / 0")
-    assert "source.build.py: edited" in study.submit(expect=2).err
+    assert "build.py has changed" in study.submit(expect=2).err
     grid(study, '[{ name = "mine:f", setup = "build:code" }]')
     assert "its setup raised ZeroDivisionError" in study.submit("--redo-edited", expect=1).err
 
@@ -207,7 +206,7 @@ def test_a_package_reads_its_own_data_files_which_are_watched(study, marker):
     study.submit()
     assert column(study) == [4, 4]
     study.write("nets/w.txt", "5")
-    assert "it loaded nets/w.txt" in study.submit(expect=2).err
+    assert "nets/w.txt has changed" in study.submit(expect=2).err
 
 
 def test_what_an_import_sets_with_seterr_holds_for_its_own_calls_alone(study):

@@ -3,12 +3,13 @@
 import linecache
 import sys
 import types
+from pathlib import Path
 
 import numpy as np
 import pytest
 
-from sweep.usercode.calling import seeded_globals
-from sweep.usercode.digests import edited_parts
+from sweep.store.records import Record, differences
+from sweep.usercode.finding import in_this_process
 from sweep.usercode.notebook import NotebookFunction
 
 
@@ -33,9 +34,14 @@ def cell(study, monkeypatch):
 
 
 def called(code, seed=0):
-    function = code.load()
-    with code.surroundings(), seeded_globals(seed):
-        return function()
+    with in_this_process(Path()):
+        function = code.load()
+        with code.running(seed):
+            return function()
+
+
+def edited_parts(before, after):
+    return [text for _, text in differences(Record(code=before), Record(code=after))]
 
 
 WRAPPED = """
@@ -65,7 +71,7 @@ JITTED = "import numba\ng = numba.njit(fastmath=False)(lambda: 1)\ndef f(): retu
 )
 def test_an_edit_changes_the_digests_and_a_new_kernel_does_not(cell, text, old, new, keeps_source):
     first, again, edited = (
-        cell(version, keeps_source).digests
+        cell(version, keeps_source).source.digests
         for version in (text, f"# again\n{text}", text.replace(old, new))
     )
     assert not edited_parts(first, again)
@@ -75,7 +81,7 @@ def test_an_edit_changes_the_digests_and_a_new_kernel_does_not(cell, text, old, 
 def test_formatting_is_no_edit(cell):
     one = "def f(x):\n    for i in x:\n        if i: pass\n    return max(x, key=abs)"
     other = one.replace("i: pass", "i:\n            pass").replace("x, key", "\n  x,\n  key")
-    assert not edited_parts(cell(one).digests, cell(other).digests)
+    assert not edited_parts(cell(one).source.digests, cell(other).source.digests)
 
 
 @pytest.mark.parametrize(
@@ -94,7 +100,10 @@ def test_a_module_of_the_users_is_sent_and_watched_however_it_is_imported(study,
         codes.append(cell(text))
     (study.path / file).unlink()
     assert [called(code) for code in codes] == [1, 1, 2]
-    assert [bool(edited_parts(codes[0].digests, c.digests)) for c in codes[1:]] == [False, True]
+    assert [bool(edited_parts(codes[0].source.digests, c.source.digests)) for c in codes[1:]] == [
+        False,
+        True,
+    ]
 
 
 def test_functions_of_the_global_generators_draw_from_the_seeded_ones(cell):
@@ -104,7 +113,9 @@ def test_functions_of_the_global_generators_draw_from_the_seeded_ones(cell):
         np.random.RandomState(7).randn(),
         __import__("random").Random(7).random(),
     )
-    assert not edited_parts(code.digests, cell(text + "def f(): return randn(), random()").digests)
+    assert not edited_parts(
+        code.source.digests, cell(text + "def f(): return randn(), random()").source.digests
+    )
 
 
 def test_numba_compiles_with_the_globals_that_were_sent(cell):
@@ -145,7 +156,8 @@ def prepare():
 def f(): return CODE + helper.N
 """
     code = cell(text)
-    assert [called(code), called(code)] == [11, 11]
+    with in_this_process(Path()):
+        assert [code.load()(), code.load()()] == [11, 11]
     assert sys.modules["helper"].N == 0
 
 
@@ -156,8 +168,8 @@ def test_a_constant_that_the_notebook_has_set_holds_in_a_module_imported_later(s
         cell(text + end) for end in ("", "import helper", "import helper as h; h.N = 2")
     )
     assert [called(code) for code in (plain, live, changed)] == [111, 111, 112]
-    assert not edited_parts(plain.digests, live.digests)
-    assert edited_parts(plain.digests, changed.digests) == ["helper.N"]
+    assert not edited_parts(plain.source.digests, live.source.digests)
+    assert edited_parts(plain.source.digests, changed.source.digests) == ["helper.N is new"]
 
 
 OLD_CELL = """
@@ -180,8 +192,9 @@ def test_the_digests_that_release_1_1_0_stored_never_pass_for_the_same_code(cell
         "Filter": "11af99d80135dea5",
         "factorial": "itself",
     }
-    assert edited_parts(stored, cell(OLD_CELL).digests)
-    assert edited_parts(stored, cell(OLD_CELL.replace("0.25", "0.5")).digests)
+    stored = {f"<{name}>": digest for name, digest in stored.items()}
+    assert edited_parts(stored, cell(OLD_CELL).source.digests)
+    assert edited_parts(stored, cell(OLD_CELL.replace("0.25", "0.5")).source.digests)
 
 
 def test_a_helper_that_autoreload_has_patched_is_no_edit_after_a_restart(study, cell):
@@ -189,6 +202,6 @@ def test_a_helper_that_autoreload_has_patched_is_no_edit_after_a_restart(study, 
     study.write("helper.py", f"import math\n\n\n{body}")
     plain = "import helper\ndef f(): return helper.gain()\n"
     patch = "helper.gain.__code__ = compile(%r, helper.__file__, 'exec').co_consts[0]"
-    restarted = cell(plain).digests
-    assert not edited_parts(restarted, cell(plain + patch % body).digests)
-    assert edited_parts(restarted, cell(plain + patch % body.replace("3", "4")).digests)
+    restarted = cell(plain).source.digests
+    assert not edited_parts(restarted, cell(plain + patch % body).source.digests)
+    assert edited_parts(restarted, cell(plain + patch % body.replace("3", "4")).source.digests)

@@ -50,7 +50,7 @@ def test_editing_an_imported_module_is_detected_and_redo_recomputes_that_algorit
     package.write("parts/numbers.py", "TWO = 4")
     for command in ("submit", "resume"):
         message = package.sweep(command, "grid.toml", expect=2).err
-        assert "source.parts/numbers.py" in message
+        assert message.startswith("error: parts/numbers.py has changed")
         assert "--redo mine" in message
     package.submit("--redo", "mine")
     for old, new in zip(before, package.rows(), strict=True):
@@ -77,7 +77,10 @@ def test_numbas_cache_keeps_no_old_code_and_needs_no_file(study):
     study.write("factor.py", factor.format(1.0))
     study.submit()
     assert study.rows()[0]["sum_rate"] > 0
-    study.write("factor.py", factor.format(0.0) + "import os\nos.remove('mine.py')")
+    study.write(
+        "factor.py",
+        factor.format(0.0) + "import os\nos.path.exists('mine.py') and os.remove('mine.py')",
+    )
     study.submit("--redo", "mine:solve")
     assert study.rows()[0]["sum_rate"] == 0
     assert not list(study.path.rglob("*.nbi"))

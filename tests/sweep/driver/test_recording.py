@@ -1,11 +1,16 @@
 """The files that the user's code loads are a part of what its rows mean."""
 
+import json
+import os
 import shutil
 import sys
 import types
 
+import h5py
+import numpy as np
 import pytest
 
+import sweep
 from tests.sweep.simulation import column, grid, loaded
 
 READERS = {
@@ -25,7 +30,7 @@ def test_retrained_weights_are_refused_and_redone_in_the_same_process(study, sou
     study.submit()
     study.write("w.txt", "9")
     refusal = study.submit(expect=2).err
-    assert "it loaded w.txt, which has changed" in refusal
+    assert refusal.startswith("error: w.txt has changed")
     assert "other" not in refusal
     assert "Computed 2 " in study.submit("--redo-edited").err
     assert column(study) == [9, 0, 9, 0]
@@ -138,7 +143,11 @@ def f(p):
     study.write("w.txt", "1")
     grid(study)
     assert "w.txt changed during the run" in study.submit(expect=2).err
-    assert "while a run was reading it" in study.submit(expect=2).err
+    study.write("w.txt", "1")
+    assert "while a run was reading it" in study.submit("--accept", "mine:f", expect=2).err
+    assert "two versions" in study.sweep("merge", "runs/grid", "--out", "all", expect=2).err
+    assert stale(study) == {"mine:f"}
+    study.write("w.txt", "22")
     study.submit("--redo-edited")
     assert column(study) == [22, 22]
 
@@ -153,7 +162,7 @@ def test_files_names_what_cannot_be_seen_and_adding_it_is_no_edit(study, files):
     study.write("data/w.h5", "1")
     study.submit()
     study.write("data/w.h5", "2")
-    assert "which has changed" in study.submit(expect=2).err
+    assert "data/w.h5 has changed" in study.submit(expect=2).err
 
 
 def test_a_moved_study_watches_its_own_copy_and_shards_of_other_data_do_not_merge(study):
@@ -174,10 +183,9 @@ def test_a_models_and_a_measures_files_belong_to_the_scenario(study):
         "model.py",
         "def pose(rng): return float(open('a.txt').read())\ndef score(p, x): return {'x': p}",
     )
-    study.write(
-        "mine.py", "def f(p): return 0\ndef m(p, x): return {'y': len(open('b.txt').read())}"
-    )
-    grid(study, scenario='model = "model"\nmeasure = "mine:m"')
+    study.write("mine.py", "def f(p): return 0")
+    study.write("more.py", "def m(p, x): return {'y': len(open('b.txt').read())}")
+    grid(study, scenario='model = "model"\nmeasure = "more:m"')
     for name in "ab":
         study.write(f"{name}.txt", "1")
     study.submit()
@@ -196,24 +204,174 @@ def test_a_study_among_work_packages_is_no_installed_library(study):
     assert loaded(study) == {"work-packages/w.txt"}
 
 
-UNSEEN = {
-    "the latest checkpoint": "import glob\n"
-    "def f(p): return {'x': float(open(max(glob.glob('nets/*'))).read())}",
-    "a cache that it once wrote": "import os\ndef f(p):\n"
-    "    if not os.path.exists('nets/2.txt'):\n        open('nets/2.txt', 'w').write('1')\n"
-    "    return {'x': float(open('nets/2.txt').read())}",
-}
+def stale(study):
+    table = sweep.load_aggregate(study.run).to_pylist()
+    labels = {line["algorithm"] for line in table if line["stale"]}
+    assert bool(study.status()["stale"]) == bool(labels)
+    return labels
 
 
-@pytest.mark.parametrize("source", UNSEEN.values(), ids=UNSEEN)
-def test_a_newer_file_in_the_study_has_a_finished_run_checked(study, source):
-    study.write("mine.py", source)
-    study.write("nets/1.txt", "1")
+def save(name, value):
+    os.makedirs(os.path.dirname(name) or ".", exist_ok=True)
+    with h5py.File(name, "w") as file:
+        file["w"] = value
+
+
+def reading(path, top=""):
+    """Code that reads an HDF5 file, which Python does not see being opened."""
+    return (
+        f"import glob, os, h5py\nfrom pathlib import Path\n{top}\ndef f(p, **options):\n"
+        f"    with h5py.File({path}) as file:\n        return {{'x': float(file['w'][()])}}"
+    )
+
+
+SPELLINGS = [
+    "'sets/0.h5'",
+    "f'sets/{p.seed // 9}.h5'",
+    "'sets/%d.h5' % 0",
+    "'sets/' + str(0) + '.h5'",
+    "os.path.join(os.path.dirname(__file__), 'sets', '0.h5')",
+    "Path(__file__).parent / 'sets' / '0.h5'",
+    "f'{os.getcwd()}/sets/0.h5'",
+    "min(glob.glob('sets/*.h5'))",
+    "min(Path('sets').iterdir())",
+    "options['file']",
+]
+
+
+@pytest.mark.parametrize("path", SPELLINGS)
+def test_a_file_that_a_string_names_makes_its_rows_stale_and_no_others(study, path):
+    study.write("mine.py", reading(path))
+    study.write("other.py", "def f(p): return {'x': 0}")
+    options = ', options.file = "sets/0.h5"' * ("options" in path)
+    grid(study, f'[{{ name = "mine:f"{options} }}, "other:f"]')
+    save("sets/0.h5", 1.0)
+    study.submit()
+    study.write("notes.txt", "unrelated")
+    assert not stale(study)
+    save("sets/0.h5", 2.0)
+    assert stale(study) == {"mine:f"}
+    assert study.submit(expect=2).err.startswith("error: sets/0.h5 has changed")
+    study.submit("--redo-edited")
+    assert (column(study), stale(study)) == ([2, 0, 2, 0], set())
+
+
+@pytest.mark.parametrize(
+    ("path", "is_stale"), [("max(glob.glob('sets/*'))", True), ("f'sets/{p.seed // 9}.h5'", False)]
+)
+def test_a_new_file_is_a_change_only_where_the_code_lists_the_folder(study, path, is_stale):
+    study.write("mine.py", reading(path))
+    grid(study)
+    save("sets/0.h5", 1.0)
+    study.submit()
+    save("sets/1.h5", 2.0)
+    assert bool(stale(study)) == is_stale
+    study.submit(expect=2 * is_stale)
+
+
+@pytest.mark.parametrize(
+    "top",
+    [
+        "KEYS = {'other': 1}; KEYS['other']",
+        "'other'; HERE = ['.', '..', '/', '~', f'{1}/{2}', f'o{1}']",
+        "def train(): h5py.File('other/1.h5', 'w')",
+        "if __name__ == '__main__': h5py.File('other/1.h5')",
+    ],
+)
+def test_a_string_that_cannot_name_an_input_is_none(study, top):
+    study.write("mine.py", reading("'w.h5'", top))
+    grid(study)
+    for name in ("w.h5", "other/1.h5"):
+        save(name, 1.0)
+    study.submit()
+    assert loaded(study) == {"w.h5"}
+
+
+def test_what_compiled_code_writes_is_no_input_even_after_a_redo(study):
+    log = "def log(p, mode='w'): h5py.File(f'logs/{p.seed}.h5', mode)['t'] = os.getpid()"
+    study.write("mine.py", reading("log(p) or 'w.h5'", log))
+    save("w.h5", 1.0)
+    os.mkdir("logs")
+    for seeds, flags in ((2, ()), (3, ()), (3, ("--redo", "mine:f"))):
+        grid(study, seeds=seeds)
+        study.submit(*flags)
+        assert (loaded(study), stale(study)) == ({"w.h5"}, set())
+
+
+def test_a_file_that_compiled_code_reads_and_that_changes_during_the_run_is_mixed(study):
+    swap = "import subprocess, sys\ndef swap(): subprocess.run([sys.executable, 'retrain.py'])"
+    study.write("retrain.py", "import shutil\nshutil.copy('better.h5', 'w.h5')")
+    study.write("mine.py", reading("(p.seed and swap()) or 'w.h5'", swap))
+    save("w.h5", 1.0)
+    save("better.h5", 2.0)
+    grid(study)
+    assert "w.h5 changed during the run" in study.submit(expect=2).err
+    assert (column(study), stale(study)) == ([1, 2], {"mine:f"})
+
+
+def test_a_large_file_is_compared_whole_and_read_again_only_after_a_change(study, monkeypatch):
+    monkeypatch.setenv("SWEEP_CACHE_DIR", str(study.path / ".cache"))
+    study.write("mine.py", "import numpy\ndef f(p): return {'x': numpy.load('w.npy')[0]}")
+    weights = np.ones(1 << 18)
+    np.save("w.npy", weights)
+    os.utime("w.npy", (0, 0))
     grid(study)
     study.submit()
-    study.write("notes.txt", "")
+    with monkeypatch.context() as patch:
+        patch.setattr("sweep.usercode.digests._hash_of", lambda path: "read again")
+        assert not stale(study)
+    weights[100_000] = 2
+    np.save("w.npy", weights)
+    os.utime("w.npy", (0, 0))
+    assert stale(study) == {"mine:f"}
+
+
+def test_every_one_of_many_files_counts(study):
+    for seed in range(1100):
+        study.write(f"d/{seed}", "1")
+    study.write("mine.py", "def f(p): return {'x': float(open(f'{chr(100)}/{p.seed}').read())}")
+    grid(study, seeds=1100)
     study.submit()
-    study.write("nets/2.txt", "2")
-    study.submit(expect=2)
+    study.write("d/1099", "2")
+    assert stale(study) == {"mine:f"}
+
+
+def test_rows_are_stale_after_an_edit_but_not_after_a_comment_or_where_the_code_is_absent(study):
+    study.write("mine.py", "import tools\ndef f(p): return {'x': tools.N}")
+    study.write("tools.py", "N = 1")
+    grid(study)
+    study.submit()
+    study.write("tools.py", "N = 1  # one")
+    assert not stale(study)
+    study.write("tools.py", "N = 2")
+    assert study.status()["stale"] == [{"algorithm": "mine:f", "reason": "tools.py has changed"}]
+    assert "stale" in study.sweep("aggregate", "grid.toml").out
+    os.remove("tools.py")
+    assert not stale(study)
+
+
+def test_rows_are_stale_after_their_channel_file_has_changed(study):
+    G, H = np.random.default_rng(0).normal(size=(2, 4, 2, 2, 2, 2))
+    np.savez("x.npz", G=G, H=H)
+    study.grid(snr_db=0, scenario='channels = "x.npz"')
+    study.submit()
+    assert not stale(study)
+    np.savez("x.npz", G=G, H=2 * H)
+    assert stale(study) == {"naive-af"}
+
+
+def test_the_folder_keeps_the_source_of_its_rows_and_the_versions_of_its_libraries(study):
+    source = "import h5py, importlib\ndef f(p): return {'x': importlib.import_module('lib.n').N}"
+    study.write("mine.py", source)
+    study.write("lib/n.py", "N = 1")
+    grid(study)
+    study.submit("--shard", "0/2")
+    study.submit("--shard", "1/2")
+    study.sweep("merge", "runs/grid-shard-*", "--out", study.run)
+    assert (study.run / "code/mine.py").read_text("utf-8") == source
+    [versions] = json.loads((study.run / "manifest.json").read_text("utf-8"))["versions"]
+    assert versions["h5py"] == h5py.__version__
+    study.write("lib/n.py", "N = 2")
     study.submit("--redo-edited")
-    assert column(study) == [2, 2]
+    assert (study.run / "code/lib/n.py").read_text("utf-8") == "N = 2"
+    assert [p.read_text("utf-8") for p in study.run.glob("code/earlier*/*/lib/n.py")] == ["N = 1"]

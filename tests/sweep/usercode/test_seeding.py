@@ -1,0 +1,71 @@
+"""Whatever generator the code draws from, each seed has its own draws, or the run is refused."""
+
+import shutil
+import subprocess
+
+import pytest
+
+from tests.requirements import POSIX
+from tests.sweep.simulation import column, grid
+
+NEW = "np.random.default_rng(0)"
+GENERATORS = {
+    "made at import": (f"rng = {NEW}", "rng.random()"),
+    "legacy": ("rng = np.random.RandomState(0)", "rng.randn()"),
+    "Python's": ("rng = random.Random(0)", "rng.gauss(0, 1)"),
+    "without a seed": ("", "np.random.default_rng().random()"),
+    "in an object": (f"sim = types.SimpleNamespace(noise=[{NEW}])", "sim.noise[0].random()"),
+    "a default": (f"def draw(rng={NEW}): return rng.random()", "draw()"),
+    "made on first use": (f"make = functools.cache(lambda: {NEW})", "make().random()"),
+    "in another module": ("import noise", "noise.rng.random()"),
+    "C's": pytest.param("libc = ctypes.CDLL(None)", "libc.rand()", marks=POSIX),
+}
+
+
+@pytest.mark.parametrize(("made", "drawn"), GENERATORS.values(), ids=GENERATORS)
+def test_draws_depend_on_the_seed_alone(study, made, drawn):
+    imports = "import ctypes, functools, random, types, numpy as np"
+    study.write("mine.py", f"{imports}\n{made}\ndef f(p): return {{'x': {drawn}}}")
+    study.write("noise.py", f"import numpy as np\nrng = {NEW}")
+    grid(study, seeds=6)
+    study.submit()
+    for shard in ("0/2", "1/2"):
+        study.submit("--shard", shard, "--out", "shards")
+    assert len(set(column(study))) == 6
+    assert column(study, run="shards") == column(study)
+
+
+def test_a_jax_key_that_is_split_in_a_global_is_refused_unless_each_call_seeds_it(study):
+    source = """
+import jax
+key = jax.random.key(0)
+def f(p):
+    global key
+    key, own = jax.random.split(%s)
+    return {"x": float(jax.random.normal(own))}
+"""
+    study.write("mine.py", source % "key")
+    grid(study)
+    assert "a generator that sweep cannot seed" in study.submit(expect=2).err
+    study.write("mine.py", source % "jax.random.key(p.seed)")
+    study.submit()
+    assert len(set(column(study))) == 2
+
+
+@pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler")
+@POSIX
+def test_a_compiled_generator_of_its_own_is_refused(study):
+    study.write("sim.c", "unsigned s = 1; int draw(void) { return (s = s * 69069 + 1) >> 8; }")
+    subprocess.run(["cc", "-shared", "-fPIC", "-o", "libsim.so", "sim.c"], check=True)
+    source = "import ctypes\nsim = ctypes.CDLL('./libsim.so')\ndef f(p): return {'x': sim.draw()}"
+    study.write("mine.py", source)
+    grid(study)
+    assert "a generator that sweep cannot seed" in study.submit(expect=2).err
+
+
+@pytest.mark.parametrize(("seed", "code"), [("0", 1), ("p.seed[0]", 0)])
+def test_a_batched_function_that_repeats_one_block_fails(study, seed, code):
+    draw = f"np.random.default_rng({seed}).exponential(size=len(p.seed))"
+    study.write("mine.py", f"import numpy as np\ndef f(p): return {{'x': {draw}}}")
+    grid(study, '[{ name = "mine:f", batch = 8 }]', seeds=80)
+    assert ("same values for every block" in study.submit(expect=code).err) == bool(code)
