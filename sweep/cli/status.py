@@ -19,7 +19,7 @@ def status(
     run: Run,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, for scripts.")] = False,
 ) -> None:
-    """Show how far a run has come, which rows are stale, and why tuples failed."""
+    """Show what is done, stale or failed, and why."""
     from sweep.slurm.state import job_state
     from sweep.store.reader import run_status
 

@@ -211,10 +211,10 @@ class Recorder:
         if id(code) not in self._sources:
             source = code.source
             places = self._places(map(Place, source.strings), self.disk.root)
-            for key, text in source.texts.items():
-                self.texts[self.disk.name(key)] = text
+            for key, strings in strings_in(source.texts, source.entries).items():
+                self.texts[self.disk.name(key)] = source.texts[key]
                 folder = os.path.dirname(self.disk.path(key)) or self.disk.root
-                places |= self._places(strings_in(key, text), folder)
+                places |= self._places(strings, folder)
             self._sources[id(code)] = code, source, places
         return self._sources[id(code)][1:]
 

@@ -203,6 +203,8 @@ def serve(parent: Parent) -> None:
     )
     vars(builtins)["input"] = _ask
     signal.signal(INTERRUPT, batches.HERE.interrupt)
+    if sys.platform != "win32":
+        signal.pthread_sigmask(signal.SIG_SETMASK, [])  # a worker of Ray passes on a blocked SIGINT
     adapt_libraries()
     seed_unseeded()
     observing.start()

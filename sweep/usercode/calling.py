@@ -30,6 +30,7 @@ class Source(NamedTuple):
     digests: Mapping[str, str]  # an edit changes one
     texts: Mapping[str, bytes]  # to keep in the run folder, and to search for paths
     owners: frozenset[str]  # under which workers report the files that it loads
+    entries: frozenset[str] | None = None  # the definitions in its texts that are called; None: any
     strings: frozenset[str] = frozenset()  # in its data, and so in none of its texts
     files: frozenset[str] = frozenset()  # that some of the `digests` were taken from
 

@@ -136,7 +136,9 @@ class Function(NamedTuple):
     def source(self) -> Source:
         own, setup = self.module.source, (self.setup or self).module.source
         owners = own.owners | setup.owners | {self.process}
-        return Source({**own.digests, **setup.digests}, {**own.texts, **setup.texts}, owners)
+        entries = frozenset([self.name, (self.setup or self).name])
+        texts = {**own.texts, **setup.texts}
+        return Source({**own.digests, **setup.digests}, texts, owners, entries)
 
     @property
     def process(self) -> str:

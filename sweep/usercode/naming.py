@@ -5,12 +5,13 @@ code and other programs.
 """
 
 import ast
+import contextlib
 import glob
 import os
 import re
 import tempfile
-from collections.abc import Iterable, Iterator
-from functools import lru_cache
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Set
 from pathlib import Path
 from typing import NamedTuple
 
@@ -19,6 +20,7 @@ from sweep.usercode.syntax import matlab_texts, parse
 
 _VARIES = "\0"
 _PLACEHOLDER = re.compile(r"\{[^{}]*\}|%[-+ 0#]*[\d.]*[sdifg]")
+_INDIRECT = {"globals", "getattr", "eval", "vars", "__subclasses__"}  # they reach what is not named
 _JOINS = {"join", "joinpath", "Path"}
 # Calls whose strings are no inputs: they write, print, or extend the path of imports.
 _OUTPUT = re.compile(
@@ -36,19 +38,63 @@ class Place(NamedTuple):
     is_listed: bool = True
 
 
-@lru_cache(maxsize=256)
-def strings_in(name: str, source: bytes) -> frozenset[Place]:
-    """The strings of a .py or .m file that could name inputs. A part that varies becomes `*`."""
-    if name.endswith(".m"):
-        texts = [_PLACEHOLDER.sub(_VARIES, text) for text in matlab_texts(source)]
-    else:
-        try:
-            texts = list(_paths(parse(source) or ast.Pass()))
-        except RecursionError:
-            texts = []
-    # A path that begins with a variable mostly begins in one of the study's folders.
-    texts += [text.lstrip(f"{_VARIES}/") for text in texts if text.startswith(f"{_VARIES}/")]
-    return frozenset(Place(re.sub(f"{_VARIES}+", "*", text), _VARIES not in text) for text in texts)
+def strings_in(texts: Mapping[str, bytes], entries: Set[str] | None) -> dict[str, set[Place]]:
+    """By file, the strings of some code that could name inputs. A part that varies becomes `*`.
+
+    If the names of its `entries` are given, Python definitions that they cannot reach are left out.
+    """
+    trees = {name: parse(text) for name, text in texts.items() if not name.endswith(".m")}
+    statements = {name: tree.body for name, tree in trees.items() if tree}
+    reached = _reached([s for body in statements.values() for s in body], entries)
+    found = {}
+    for name, text in texts.items():
+        if name.endswith(".m"):
+            strings = [_PLACEHOLDER.sub(_VARIES, string) for string in matlab_texts(text)]
+        else:
+            strings = []
+            for statement in filter(reached.__contains__, statements.get(name, ())):
+                with contextlib.suppress(RecursionError):
+                    strings += _paths(statement)
+        # A path that begins with a variable mostly begins in one of the study's folders.
+        strings += [s.lstrip(f"{_VARIES}/") for s in strings if s.startswith(f"{_VARIES}/")]
+        found[name] = {Place(re.sub(f"{_VARIES}+", "*", s), _VARIES not in s) for s in strings}
+    return found
+
+
+def _reached(statements: list[ast.stmt], entries: Set[str] | None) -> set[ast.stmt]:
+    """The statements that run on import, and the definitions that they or the `entries` name."""
+    definitions: dict[str | None, list[ast.stmt]] = defaultdict(list)
+    for statement in statements:
+        definitions[_defined_by(statement)].append(statement)
+    waiting, reached = [None, *(entries or ())], set()
+    while waiting and entries is not None:
+        for statement in definitions.pop(waiting.pop(), ()):
+            reached.add(statement)
+            waiting += (names := set(_names_in(statement)))
+            if names & _INDIRECT:
+                return set(statements)
+    return reached if entries is not None else set(statements)
+
+
+def _defined_by(statement: ast.stmt) -> str | None:
+    """The name of a function, a class or a path, if the statement does nothing but define it."""
+    match statement:
+        case (
+            ast.FunctionDef(name=name, decorator_list=[])
+            | ast.ClassDef(name=name, decorator_list=[])
+        ):
+            return name
+        case ast.Assign([ast.Name(name)], value):
+            calls = (node for node in ast.walk(value) if isinstance(node, ast.Call))
+            return name if all(_joined(call)[1] for call in calls) else None
+    return None
+
+
+def _names_in(statement: ast.stmt) -> Iterator[str]:
+    for node in ast.walk(statement) if _read_parts(statement) else ():
+        match node:
+            case ast.Name(name) | ast.Attribute(_, name) | ast.alias(name, str()):
+                yield name
 
 
 def places_named(

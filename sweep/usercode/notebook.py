@@ -90,9 +90,10 @@ class NotebookFunction(NamedTuple):
         source = Source(
             digests,
             texts,
-            frozenset([process]),
-            frozenset(survey.strings),
-            frozenset(sent_by_value),
+            owners=frozenset([process]),
+            entries=frozenset(v.__name__ for v in survey.definitions),
+            strings=frozenset(survey.strings),
+            files=frozenset(sent_by_value),
         )
         paths = (os.getcwd(), *own_paths())
         return cls(

@@ -10,7 +10,7 @@ def study(tmp_path, monkeypatch, capsys):
     for variable in ("RAY_ADDRESS", "COLUMNS"):
         monkeypatch.delenv(variable, raising=False)
     monkeypatch.setattr("sweep.reports.figures.save_figure", lambda *arguments, **choices: None)
-    study = Study(tmp_path, capsys)
+    study = Study(tmp_path, capsys, monkeypatch)
     yield study
     for process in study.processes:
         process.kill()

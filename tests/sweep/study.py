@@ -1,6 +1,7 @@
 """A user's working folder, and the command run in it."""
 
 import json
+import os
 import subprocess
 import sys
 import textwrap
@@ -60,11 +61,16 @@ class Ended(NamedTuple):
 
 
 class Study:
-    def __init__(self, path, capture):
+    def __init__(self, path, capture, monkeypatch=None):
         self.path = path
         self.run = path / "runs" / "grid"
         self.processes = []
-        self._capture = capture
+        self._capture, self._monkeypatch = capture, monkeypatch
+
+    def patch_hosts(self, module, name, value):
+        """Set a name of the product in the processes that run the user's code, to this source."""
+        self.write(".site/sitecustomize.py", f"import {module}\n{module}.{name} = {value}")
+        self._monkeypatch.setenv("PYTHONPATH", str(self.path / ".site"), prepend=os.pathsep)
 
     def write(self, name, text):
         (self.path / name).parent.mkdir(parents=True, exist_ok=True)

@@ -55,7 +55,7 @@ def run(p, power=1):
 
 grid = {"seeds": 2, "algorithms": [run], "scenarios": [{"name": "s", "model": "none", "bits": 1}]}
 '''
-DIGESTS = "from sweep.usercode.notebook import *; print(NotebookFunction.of(run).digests)"
+DIGESTS = "from sweep.usercode.notebook import *; print(NotebookFunction.of(run).source.digests)"
 
 
 def python(study, text, hash_seed=0):
@@ -82,7 +82,7 @@ def test_a_script_without_a_main_guard_runs_on_ray_and_resumes_in_a_new_process(
     )
     assert "Computed 1 " in python(study, harmless + submit, hash_seed=1).stderr
     refusal = python(study, SCRIPT.replace("GAIN = 2.0", "GAIN = 2.5") + submit).stderr
-    assert "source.GAIN" in refusal
+    assert "GAIN has changed" in refusal
     assert "run that again" in study.sweep("resume", "run", expect=2).err
 
 

@@ -28,5 +28,5 @@ def test_the_example_shows_a_table_and_a_figure_and_a_new_kernel_is_no_edit(stud
     notebook.cells.insert(0, nbformat.v4.new_code_cell("unrelated = 1"))
     assert "Computed" not in execute(notebook)[1]
     notebook.cells.insert(3, nbformat.v4.new_code_cell("REGULARIZATION = 2.0"))
-    with pytest.raises(Exception, match=r"source\.REGULARIZATION"):
+    with pytest.raises(Exception, match="REGULARIZATION has changed"):
         execute(notebook)

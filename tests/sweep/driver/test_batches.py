@@ -10,6 +10,7 @@ from sweep.execution.serial import SerialExecutor
 from sweep.grid.reading import read_grid
 from sweep.tasks.solving import run_batch, run_tuple
 from sweep.tasks.values import Stop
+from sweep.usercode.finding import in_this_process
 
 DOWNLINK = 'model = "one-hop"\ntransmitters = 1\nusers = 3\ntx_antennas = 4\nrx_antennas = 1\n'
 RELAYS = "users = 2\nrelays = 2\ntx_antennas = [2, 3]\nrx_antennas = 2\nrelay_antennas = [3, 2]\n"
@@ -156,13 +157,12 @@ def one(p):
 
 
 def test_a_batched_function_is_called_once_for_its_draws_and_shares_the_time(study, monkeypatch):
-    monkeypatch.setattr(sweep, "calls", calls := [], raising=False)
     monkeypatch.setattr("sweep.driver.running._start", lambda *_, **__: SerialExecutor())
     study.write(
         "mine.py",
         """import time, numpy as np, sweep
 def f(p):
-    sweep.calls.append((p.snr_db, p.seed.tolist()))
+    print(p.snr_db, *p.seed, file=open("calls", "a"))
     assert p.truth is None and p.weights.shape == (4, 3) and p.gains["D"].shape == (4, 3, 1)
     time.sleep(0.04)
     rows = p.D[:, :, 0, 0].conj()
@@ -172,7 +172,9 @@ def f(p):
     algorithms = '["mrt", { name = "mine:f", batch = 4 }]'
     write_grid(study, algorithms, SCENARIOS["estimated"], 8, 'snr_db = [0, 10]\nkeep = "solution"')
     study.sweep("submit", "grid.toml")
-    assert calls == [(snr, [n, n + 1, n + 2, n + 3]) for n in (0, 4) for snr in (0, 10)]
+    assert np.loadtxt("calls").tolist() == [
+        [snr, n, n + 1, n + 2, n + 3] for n in (0, 4) for snr in (0, 10)
+    ]
     mine, theirs = np.reshape(column(study, "sum_rate"), (-1, 2)).T
     np.testing.assert_allclose(mine, theirs, rtol=1e-12)
     seconds = column(study, "seconds")[:8:2]
@@ -312,7 +314,7 @@ def gauge(p, result):
     )
     measure = "" if "unmeasured" in where else 'measure = ["mine:gauge"]'
     write_grid(study, ["mine:f"], DOWNLINK + measure)
-    with pytest.raises(Stop) as stopped:
+    with pytest.raises(Stop) as stopped, in_this_process(study.path):
         run_batch(Inputs(read_grid(study.path / "grid.toml")).work(0, 0), list(range(9)), {})
     finished = [(rows.status, seed) for rows in stopped.value.finished for seed in rows.seeds]
     assert finished == [("ok", seed) for seed in range(5)]

@@ -40,7 +40,8 @@ def slow_compilers(study, monkeypatch):
 def test_methods_compile_side_by_side_and_only_their_own_tuples_wait(study, monkeypatch):
     meanwhile = set()
 
-    def update(self, counts, compiling, has_workers):
+    def update(self, workers, compiling):
+        counts = self._schedule.counts
         if counts.done >= 6 and not meanwhile:
             wait_until(lambda: (study.path / "compiling naive-af").exists())
             if (study.path / "compiling cut-set").exists():

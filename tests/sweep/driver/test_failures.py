@@ -81,11 +81,11 @@ def test_an_algorithm_whose_first_tuples_all_fail_is_stopped_and_the_rest_go_on(
 
 
 @POSIX
-def test_a_tuple_that_takes_its_worker_down_from_a_child_process_ends_as_a_failed_row(study):
+def test_a_tuple_that_takes_its_worker_down_from_its_host_ends_as_a_failed_row(study):
     study.plugin("""
         if seed == 1:
-            isolated = "sweep.tasks.isolation:serve" in __import__("sys").orig_argv
-            os.kill(os.getppid() if isolated else os.getpid(), signal.SIGKILL)
+            above = __import__("psutil").Process().parents()
+            next(parent for parent in above if "ray::" in parent.cmdline()[0]).kill()
             time.sleep(60)
     """)
     study.grid(["mine:solve"], snr_db=0)

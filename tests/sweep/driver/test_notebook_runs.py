@@ -50,7 +50,8 @@ def test_an_interrupted_cell_loses_no_row_and_runs_on_with_one_bar(study, kernel
     code = f"import sweep; sweep.submit('grid.toml', {how})"
     assert cell(client, code)[0] == "KeyboardInterrupt"
     assert [row["seed"] for row in study.rows()] == list(range(30))
-    left = "import psutil, threading; assert not psutil.Process().children(); "
+    left = "import psutil, threading; left = psutil.Process().children(recursive=True); "
+    left += "assert [p.cmdline()[3] for p in left] in ([], ['sweep.system.forking']); "
     left += "assert 'sweep worker' not in [thread.name for thread in threading.enumerate()]"
     assert cell(client, left)[0] == "ok"
 

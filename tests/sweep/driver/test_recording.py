@@ -274,7 +274,8 @@ def test_a_new_file_is_a_change_only_where_the_code_lists_the_folder(study, path
     [
         "KEYS = {'other': 1}; KEYS['other']",
         "'other'; HERE = ['.', '..', '/', '~', f'{1}/{2}', f'o{1}']",
-        "def train(): h5py.File('other/1.h5', 'w')",
+        "h5py.File('other/1.h5', 'w').close()",
+        "DATA = Path('other') / '1.h5'\ndef unused(p): h5py.File(DATA)",
         "if __name__ == '__main__': h5py.File('other/1.h5')",
     ],
 )

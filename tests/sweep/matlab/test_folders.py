@@ -78,8 +78,8 @@ def test_saved_files_follow_their_rows_through_shards_a_merge_and_a_redo(study, 
     assert not saved(study.run)
 
 
-def test_a_failed_tuples_file_is_kept_and_one_past_the_limit_fails_its_tuple(study, monkeypatch):
-    monkeypatch.setattr("sweep.matlab.interpreter.MOST_SAVED_BYTES", 50)
+def test_a_failed_tuples_file_is_kept_and_one_past_the_limit_fails_its_tuple(study):
+    study.patch_hosts("sweep.matlab.interpreter", "MOST_SAVED_BYTES", 50)
     submit(study, "dlmwrite('a.txt', 0:99 * p.seed); error('no luck');", expect=1)
     first, second = column(study, "error")
     assert "no luck" in first and "absolute path" in second
@@ -100,8 +100,8 @@ def test_every_tuple_finds_a_file_as_the_setup_wrote_it(study):
     assert column(study) == [7, 7]
 
 
-def test_a_large_file_is_loaded_where_it_lies(study, monkeypatch):
-    monkeypatch.setattr(workspace, "MOST_COPIED_BYTES", 1000)
+def test_a_large_file_is_loaded_where_it_lies(study):
+    study.patch_hosts("sweep.matlab.workspace", "MOST_COPIED_BYTES", 1000)
     scipy.io.savemat(study.path / "large.mat", {"H": np.ones(1000)})
     body = """load large.mat; m.x = sum(H); save small.mat m
         m.same = stat('large.mat').ino == stat(p.file).ino;"""

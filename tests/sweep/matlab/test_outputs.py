@@ -78,8 +78,8 @@ def test_an_iterate_that_is_no_answer_is_left_out_with_a_warning(study, given):
     assert sweep.load_traces("runs/grid")["iteration"].to_pylist() == [2, 2]
 
 
-def test_a_long_trace_is_thinned_as_a_python_functions_is(study, monkeypatch):
-    monkeypatch.setattr("sweep.tasks.calls.LONGEST_TRACE", 4)
+def test_a_long_trace_is_thinned_as_a_python_functions_is(study):
+    study.patch_hosts("sweep.tasks.calls", "LONGEST_TRACE", 4)
     function(study, f"{ZF}\nfor n = 1:10, sweep_iterate(U); end")
     grid(study, top='keep = ["trace"]')
     study.submit()

@@ -226,8 +226,8 @@ def test_no_interpreter_outlives_a_killed_run_and_the_run_resumes(study, mode):
 
 
 @POSIX
-def test_a_worker_that_moves_to_a_child_process_closes_its_old_interpreter(study, monkeypatch):
-    monkeypatch.setattr("sweep.system.memory.Growth.is_excessive", lambda self: True)
+def test_a_host_that_leaks_is_replaced_with_its_interpreter(study):
+    study.patch_hosts("sweep.system.memory", "Growth.is_excessive", "lambda self: True")
     body = """if problem.seed == 0, dlmwrite(problem.note, getpid()); end
         first = dlmread(problem.note);
         metrics.moved = getpid() ~= first; metrics.first_runs = kill(first, 0) == 0;"""

@@ -179,7 +179,7 @@ def test_an_edit_of_the_model_or_its_keys_is_noticed(study, own):
     assert "keys.size: 3 -> 4" in study.submit(expect=2).err
     own("zero")
     study.write("toy.py", MODEL.replace("np.sum(", "2 * np.sum("))
-    assert "source.toy.py" in study.submit(expect=2).err
+    assert "toy.py has changed" in study.submit(expect=2).err
     study.submit("--redo", "s")
     assert losses(study, "zero") == [2 * loss for loss in before]
     study.write("toy.py", "open('imported', 'w')")

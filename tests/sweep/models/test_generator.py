@@ -43,7 +43,7 @@ def test_one_call_serves_every_algorithm_snr_and_gain_and_options_can_be_varied(
     varied = "vary.channel_options.power = [1, 10]\nvary.direct_gain_db = [0, 10]"
     write_grid(study, f'channels = "mine:draw"\n{varied}')
     ended = study.submit()
-    calls = re.findall(r"drawn \d+ \d+", ended.out + ended.err)
+    calls = re.findall(r"drawn \d+ \d+", ended.err.partition("to do")[2])  # after the trials
     assert sorted(calls) == ["drawn 0 1", "drawn 0 10", "drawn 1 1", "drawn 1 10"]
 
     def rates(gain, power):

@@ -46,7 +46,7 @@ def test_a_measure_adds_metrics_and_changes_nothing_else(study):
     key = {"scenario": "net", "snr_db": 0, "seed": 0, "algorithm": "naive-af"}
     assert sweep.load_solution("grid.toml", **key)["U"].any()
     study.write("more.py", MEASURE + "x = 1")
-    assert "measure.more:power" in study.submit(expect=2).err
+    assert "more.py has changed" in study.submit(expect=2).err
 
 
 @pytest.mark.parametrize(
@@ -72,9 +72,8 @@ def test_an_algorithms_counters_never_replace_a_scored_metric(study):
     assert "has sum_rate, which sweep scores" in rows[4]["error"]
 
 
-def test_a_long_trace_is_thinned_and_still_ends_on_its_row(study, monkeypatch):
-    for module in ("driver.forecast", "tasks.tracing"):  # the first imports it from the second
-        monkeypatch.setattr(f"sweep.{module}.LONGEST_TRACE", 8)
+def test_a_long_trace_is_thinned_and_still_ends_on_its_row(study):
+    study.patch_hosts("sweep.tasks.tracing", "LONGEST_TRACE", 8)
     study.write(
         "mine.py",
         "def solve(p):\n    yield None\n    for i in range(2, 31): yield p.U0, p.W0 * i / 30",

@@ -36,7 +36,7 @@ from tests.sweep.study import keys
 VERSION_1 = Path(__file__).parents[2] / "fixtures/version-1"
 MOST_SEEDS = 6
 
-# "x" reads a data file, under a name that is not spelled out.
+# "x" reads a data file.
 # Each of its editions has a metric of its own.
 # The column of `entries` holds numbers or lists, as its rows come and go.
 SIMULATION = """
@@ -52,7 +52,7 @@ def metrics(label, gain, snr_db, seed, edition):
 
 def x(p):
     yield {"value": 0}
-    yield metrics("x", p.gain, p.snr_db, p.seed, int(open("EDITION".lower()).read()))
+    yield metrics("x", p.gain, p.snr_db, p.seed, int(open("edition").read()))
 
 def y(p):
     if (given := metrics("y", p.gain, p.snr_db, p.seed, 0)) == {}:

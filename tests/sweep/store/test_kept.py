@@ -31,8 +31,9 @@ def toy(study):
 
 @pytest.fixture
 def unwatched(monkeypatch):
-    """As if the change of `scale` had escaped both the watch on files and the spot check."""
-    monkeypatch.setattr("sweep.driver.watching.Watch.note", lambda *arguments: None)
+    """As if the change of `scale` had escaped both the record and the spot check."""
+    monkeypatch.setattr("sweep.store.records.Disk.digest", lambda *arguments: None)
+    monkeypatch.setattr("sweep.driver.recording.Recorder.note", lambda *_, **__: None)
     monkeypatch.setattr("sweep.driver.spot_check.SpotCheck.offer", lambda *arguments: None)
 
 

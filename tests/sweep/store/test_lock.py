@@ -29,9 +29,8 @@ main()
 def other(study):
     """A writer on node2, whose tuples wait for the file `go`."""
     study.plugin("""
-        import socket
         open("started", "w").close()
-        while socket.gethostname() == "node2" and not os.path.exists("go"):
+        while not os.path.exists("go"):
             time.sleep(0.01)
     """)
     study.grid(["mine:solve"])

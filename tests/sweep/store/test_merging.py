@@ -69,7 +69,7 @@ def test_an_ok_row_replaces_a_failed_one_and_disagreement_is_reported(study):
     first = study.rows("a")
     study.write("second", "")
     study.submit("--out", "b")
-    assert "1 duplicate had another sum_rate" in study.sweep("merge", "b", "--out", "a").err
+    assert "1 duplicate had other metrics" in study.sweep("merge", "b", "--out", "a").err
     assert study.rows("a") == [first[0], study.rows("b")[1], first[2]]
 
 

@@ -249,9 +249,7 @@ def test_a_researcher_compares_a_plugin_on_a_mat_file_edits_it_and_redoes_it(stu
 @POSIX
 def test_on_a_terminal_a_plugins_prints_stay_text(study):
     study.plugin("""
-        deadline = time.monotonic() + 30
-        while type(__import__("sys").stdout).__name__ != "FileProxy":  # until the bar is shown
-            assert time.monotonic() < deadline
+        while not os.path.exists("shown"):
             time.sleep(0.01)
         print("[/step]", end="", flush=True)
     """)
@@ -264,5 +262,7 @@ def test_on_a_terminal_a_plugins_prints_stay_text(study):
     with contextlib.suppress(OSError), open(screen, "rb", buffering=0) as output:
         while chunk := output.read(4096):
             shown += chunk
+            if b"\x1b[?25l" in shown:  # the bar hides the cursor
+                study.write("shown", "")
     assert driver.wait() == 0
     assert b"[/step]" in shown

@@ -2,8 +2,7 @@
 
 import pytest
 
-from sweep.usercode.digests import edited_parts
-from sweep.usercode.syntax import source_digest
+from sweep.usercode.digests import source_digest
 
 PYTHON = '''
 """A module."""
@@ -30,10 +29,7 @@ end
 
 def is_edit(name, source, old, new):
     assert old in source
-    before, after = (
-        {name: source_digest(name, s.encode())} for s in (source, source.replace(old, new))
-    )
-    return bool(edited_parts(before, after))
+    return len({source_digest(name, s.encode()) for s in (source, source.replace(old, new))}) > 1
 
 
 @pytest.mark.parametrize(
@@ -82,4 +78,4 @@ def test_a_matlab_line_that_may_be_read_in_two_ways_counts_whole(line):
 
 
 def test_the_digest_is_the_one_that_every_python_and_release_gives():
-    assert source_digest("mine.py", PYTHON.encode()) == "4f197d79c82a2f49/77ea821b58832880"
+    assert source_digest("mine.py", PYTHON.encode()) == "77ea821b58832880"
