@@ -25,6 +25,7 @@ if TYPE_CHECKING:
         equal,
         semidefinite,
     )
+    from sweep.api.inspection import inspect
     from sweep.api.kept import load_solution, load_traces
     from sweep.api.networks import pose, sample, solve, user_rates
     from sweep.api.reports import load_aggregate, load_results, plot, tabulate
@@ -54,6 +55,7 @@ __all__ = [
     "at_least",
     "at_most",
     "equal",
+    "inspect",
     "load_aggregate",
     "load_results",
     "load_solution",
@@ -82,6 +84,7 @@ _HOMES = {
     "sweep.models.network": ("Result", "Solution"),
     "sweep.models.relay": ("Problem",),
     "sweep.models.steering": ("steering",),
+    "sweep.api.inspection": ("inspect",),
     "sweep.api.kept": ("load_solution", "load_traces"),
     "sweep.api.networks": ("pose", "sample", "solve", "user_rates"),
     "sweep.api.reports": ("load_aggregate", "load_results", "plot", "tabulate"),

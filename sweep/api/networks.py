@@ -6,8 +6,9 @@ import time
 from collections.abc import Iterable, Iterator, Sized
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from sweep.errors import BadAnswerError, InputError, SweepError
 from sweep.grid.algorithms import find_method, method_options
-from sweep.grid.dicts import plain
+from sweep.grid.dicts import model_name, plain
 from sweep.keys import fields, limits
 from sweep.keys.ranges import snr_key
 from sweep.keys.table import at
@@ -23,21 +24,23 @@ from sweep.matlab.function import MatlabFinder
 from sweep.matlab.settings import Settings
 from sweep.models import DEFAULT, find_model
 from sweep.models.answers import ready_precoders
-from sweep.models.interface import Model
+from sweep.models.interface import Arrays, Model
 from sweep.models.network import NetworkModel, Result, networks
 from sweep.models.stacking import split
+from sweep.models.user import UserModel
 from sweep.usercode.calling import Code, describe_failure
 from sweep.usercode.clock import CLOCK
 from sweep.usercode.finding import Finder, in_this_process
 from sweep.usercode.notebook import NOTEBOOK, NotebookFunction
-from sweep.wording import quoted, suggest
+from sweep.usercode.session import Parcel
+from sweep.wording import quoted
 
 _LAST_SEED = 2**53
 
 
 def pose(
     *,
-    model: str = DEFAULT,
+    model: str | ModuleType = DEFAULT,
     snr_db: float | None = None,
     power_dbm: float | None = None,
     seed: int = 0,
@@ -49,31 +52,47 @@ def pose(
     """The problem that a grid with these scenario keys poses at this SNR and seed.
 
     `keys` are a scenario's, such as `users` and `rician_factor`. D, G and H, if given, take the
-    place of the seed's draw.
+    place of the seed's draw. A model of your own is a module, or its name in the current folder.
     """
-    with _input_of("pose"), _loading(model, keys):
-        if (network := networks().get(str(model).casefold())) is None:
-            raise ValueError(
-                f"model: {quoted(model)} is no network; {suggest(str(model), networks())}"
-            )
-        axis, level = _level(snr_db, power_dbm)
-        _, checked = _scenario(network, keys, axis)
-        with at("seed"):
-            seed = fields.whole(plain(seed), 0, _LAST_SEED)
-        given = {
-            name: links for name, links in zip("DGH", (D, G, H), strict=True) if links is not None
-        }
-        roles = network.layout(checked).axes
-        for name in given.keys() - roles.keys():
-            raise ValueError(f"{name}: this network has no such channel; leave it out")
-        wanted = {role: given.get(role) for role in roles}
-        channels = network.checked_channels(network.network(checked), wanted) if given else None
-        return network.pose(checked, level, seed, channels)
+    channels = {name: X for name, X in zip("DGH", (D, G, H), strict=True) if X is not None}
+    with _input_of("pose"), at("model"):
+        name = str(model_name(model))
+    with _loading(name, keys):
+        with _input_of("pose"):
+            with at("seed"):
+                seed = fields.whole(plain(seed), 0, _LAST_SEED)
+            found, checked, level = _scenario(name, keys, snr_db, power_dbm)
+            given = _given_channels(found, checked, channels) if channels else None
+            if isinstance(found, NetworkModel):
+                return found.pose(checked, level, seed, given)
+        try:
+            found.prepare(checked)
+            # Not a stated model's own, which refuses a `score` that is yet to be debugged.
+            draw = partial(UserModel.pose, found) if isinstance(found, UserModel) else found.pose
+            problem = found.lend(draw(checked, level, seed, given))
+        except BadAnswerError as error:
+            raise SweepError(f"pose: {error}") from error
+        try:
+            parcel = Parcel.of(problem)
+        except ValueError:  # it keeps the classes that were loaded for this call
+            return problem
+    return parcel.open(Path())
+
+
+def _given_channels(model: Model, keys: Any, given: dict[str, ArrayLike]) -> Arrays:
+    if isinstance(model, UserModel) and model.network and keys.network:
+        model, keys = model.network, keys.network
+    if not isinstance(model, NetworkModel):
+        raise ValueError(f"{min(given)}: is a channel, and {quoted(model.name)} has no NETWORK")
+    roles = model.layout(keys).axes
+    for name in given.keys() - roles.keys():
+        raise ValueError(f"{name}: this network has no such channel; leave it out")
+    return model.checked_channels(model.network(keys), {role: given.get(role) for role in roles})
 
 
 def sample(
     *,
-    model: str = DEFAULT,
+    model: str | ModuleType = DEFAULT,
     snr_db: float | None = None,
     power_dbm: float | None = None,
     seeds: Iterable[int],
@@ -82,22 +101,19 @@ def sample(
     """The problem that a batched function gets for these seeds: its arrays have them in front.
 
     They are the very draws of a grid, whose seeds count from 0. So train on seeds that no grid
-    reaches, such as `range(10**6, 10**6 + 50_000)`. A model of your own is found in the current
-    folder.
+    reaches, such as `range(10**6, 10**6 + 50_000)`. `model` is as in `pose`.
     """
-    with _loading(model, keys):
-        return _sample(model, snr_db, power_dbm, seeds, keys)
+    with _input_of("sample"), at("model"):
+        name = str(model_name(model))
+    with _loading(name, keys):
+        return _sample(name, snr_db, power_dbm, seeds, keys)
 
 
 def _sample(
     model: str, snr_db: float | None, power_dbm: float | None, seeds: Any, keys: dict[str, Any]
 ) -> Any:
     with _input_of("sample"):
-        with at("model"):
-            named = find_model(str(model))
-        has_level = snr_db is not None or power_dbm is not None or not named.is_open
-        axis, level = _level(snr_db, power_dbm) if has_level else (None, None)
-        found, checked = _scenario(named, keys, axis)
+        found, checked, level = _scenario(model, keys, snr_db, power_dbm)
         with at("seeds"):
             each = _seeds(
                 seeds, found.problem_bytes(checked) if isinstance(found, NetworkModel) else 0
@@ -200,8 +216,14 @@ def _loading(model: str, keys: dict[str, Any]) -> AbstractContextManager[None]:
     return in_this_process(Path()) if has_code else nullcontext()
 
 
-def _scenario(model: Model, keys: dict[str, Any], axis: str | None) -> tuple[Model, Any]:
-    """The model and a caller's keys, with their code from the current folder or as a function."""
+def _scenario(
+    name: str, keys: dict[str, Any], snr_db: float | None, power_dbm: float | None
+) -> tuple[Model, Any, float | None]:
+    """The model, the keys and the level. Their code is in the current folder, or a function."""
+    with at("model"):
+        model = find_model(name)
+    has_level = snr_db is not None or power_dbm is not None or not model.is_open
+    axis, level = _level(snr_db, power_dbm) if has_level else (None, None)
     given: dict[str, Code] = {}
     if callable(keys.get("channels")):
         with at("channels"):
@@ -214,7 +236,7 @@ def _scenario(model: Model, keys: dict[str, Any], axis: str | None) -> tuple[Mod
     checked = model.keys_for_code(checked, axis)
     if model.channel_file(checked):
         raise ValueError("channels: a file is for grids; give sweep.pose the arrays, such as G=")
-    return model, model.keys_with_code(checked, finder)
+    return model, model.keys_with_code(checked, finder), level
 
 
 @cache
@@ -226,7 +248,10 @@ def _model_of(problem: Any) -> NetworkModel:
     for kind, model in _networks_by_problem().items():
         if isinstance(problem, kind):
             return model
-    raise ValueError("give a problem first, such as one from sweep.pose(...)")
+    raise ValueError(
+        "give a problem first, such as one from sweep.pose(...). It must be a built-in network's; "
+        "for a model of your own, sweep.inspect solves one tuple of a grid"
+    )
 
 
 @contextmanager

@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal
 
+from sweep.api.inspection import SUBMITTED
 from sweep.api.reports import Location, as_path
 from sweep.driver.admission import admitted
 from sweep.driver.requests import from_grid
@@ -51,7 +52,8 @@ def submit(
 ) -> Path:
     """Compute what the grid's run folder is missing, as `sweep submit` does; return the folder.
 
-    The grid is a file, or a dict with a file's keys, whose algorithms may be functions.
+    The grid is a file, or a dict with a file's keys, whose algorithms may be functions, and
+    whose models may be modules.
     `scenario`, `algorithm`, `snr` and `seeds` choose a part to compute now.
     Of the figures and tables it makes those that the grid names.
     Failed tuples become rows, and raise nothing. Ctrl-C raises KeyboardInterrupt after saving.
@@ -73,6 +75,7 @@ def submit(
         request = replace(request, redo_edited=redo_edited, accept=accepted, part=part)
         execution = replace(execution, batch=parse_batch(batch, request.inputs.grid.batch))
         with admitted(request, execution) as (ledger, writer):
+            SUBMITTED[request.folder.resolve()] = request.inputs.source.functions
             before = ledger.counts()
             after = run_missing(request.inputs, ledger, writer, execution)
     if before.pending and (after.total <= _MOST_CHECKED_ROWS or ledger.grid.is_adaptive):

@@ -11,7 +11,9 @@ from sweep.terminal import say
 from sweep.wording import printable
 
 if TYPE_CHECKING:
-    from sweep.driver.inspection import Inspection
+    from sweep.driver.inspection import Recomputed
+    from sweep.statistics.worst import Draw
+    from sweep.tasks.examining import Details
 
 
 def inspect(
@@ -23,6 +25,15 @@ def inspect(
     seed: Annotated[int | None, typer.Option(metavar="N", help="By default the first.")] = None,
     scenario: Annotated[str | None, typer.Option(metavar="S", help="If there are several.")] = None,
     algorithm: Annotated[str | None, typer.Option(metavar="A", help="Its label.")] = None,
+    worst: Annotated[
+        bool, typer.Option("--worst", help="Find the worst of the draws that the flags leave.")
+    ] = False,
+    baseline: Annotated[
+        str | None, typer.Option(metavar="A", help="With --worst: the worst against this one.")
+    ] = None,
+    metric: Annotated[
+        str | None, typer.Option(metavar="NAME", help="With --worst: by default the headline.")
+    ] = None,
     save: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write the matrices: .npz or .mat.")
     ] = None,
@@ -35,12 +46,18 @@ def inspect(
 
     run = paths[0]
     if len(paths) > 1 or is_channel_file(run):
-        if seed or any(flag is not None for flag in (snr, scenario, algorithm, save, output)):
+        flags = (snr, scenario, algorithm, baseline, metric, save, output)
+        if seed or worst or any(flag is not None for flag in flags):
             raise InputError("flags pick a tuple of one run; give channel files without any")
         _survey(paths)
         return
 
-    from sweep.driver.inspection import inspect_tuple
+    if worst and seed is not None:
+        raise InputError("--worst finds the seed; leave out --seed")
+    if not worst and (baseline, metric) != (None, None):
+        raise InputError("--baseline and --metric say which draw is worst; add --worst")
+
+    from sweep.driver.inspection import recompute
     from sweep.reports.convergence import convergence_text, save_convergence
     from sweep.reports.destination import (
         ARRAY_FORMATS,
@@ -49,11 +66,14 @@ def inspect(
         save_arrays,
         spare_inputs,
     )
+    from sweep.tasks.examining import examine
 
     for path, extensions in ((save, ARRAY_FORMATS), (output, FIGURE_EXTENSIONS)):
         if path:
             check_report(path, extensions)
-    inspection = inspect_tuple(run, scenario, snr, seed, algorithm)
+    if worst:
+        scenario, snr, seed, algorithm = _worst(run, scenario, snr, algorithm, baseline, metric)
+    inspection = recompute(examine, run, scenario, snr, seed, algorithm)
     print(printable("\n".join(_lines(inspection))))
     details = inspection.details
     progress, ylabel, first = details.progress, details.progress_label, details.first_iteration
@@ -72,6 +92,34 @@ def inspect(
         say(f"Figure: {output}")
 
 
+def _worst(
+    run: Path,
+    scenario: str | None,
+    snr: float | None,
+    algorithm: str | None,
+    baseline: str | None,
+    metric: str | None,
+) -> "Draw":
+    """Find it, and print the flags that name it."""
+    from sweep.reports.runs import Choice, chosen_results, stale_warning, warn
+    from sweep.statistics.worst import worst_draw
+    from sweep.store.reader import read_run
+    from sweep.system.shell import typed
+
+    scenarios, algorithms = ([] if name is None else [name] for name in (scenario, algorithm))
+    choice = Choice(metric, baseline, scenarios, algorithms, [] if snr is None else [snr])
+    stored, results = read_run(run, lambda stored: (stored, chosen_results(stored, choice, ())[0]))
+    warn([stale_warning(stored, results)])
+    worst = worst_draw(results, baseline)
+    for reason, draw in ({worst.reason: worst.draw} | worst.others).items():
+        flags = ["--scenario", draw.scenario, "--algorithm", draw.algorithm]
+        flags += [] if draw.snr_db is None else ["--snr", f"{draw.snr_db:.12g}"]
+        lead = "The" if reason == worst.reason else "Not shown is the"
+        print(printable(f"{lead} {reason}:\n  {typed(*flags, '--seed', str(draw.seed))}"))
+    print(flush=True)
+    return worst.draw
+
+
 def _survey(files: list[Path]) -> None:
     from sweep.channels.survey import survey
     from sweep.models.templates import TEMPLATES
@@ -79,7 +127,7 @@ def _survey(files: list[Path]) -> None:
     print(survey(files, TEMPLATES))
 
 
-def _lines(inspection: "Inspection") -> Iterator[str]:
+def _lines(inspection: "Recomputed[Details]") -> Iterator[str]:
     outcome = inspection.details.outcome
     facts = [(name, _shown(value)) for name, value in outcome.metrics.items()]
     if outcome.violation is not None:
@@ -103,7 +151,7 @@ def _shown(value: Any) -> str:
     return "  ".join(f"{entry:.4g}" for entry in value[:16]) + rest
 
 
-def _comparison(inspection: "Inspection") -> str:
+def _comparison(inspection: "Recomputed[Details]") -> str:
     if (stored := inspection.stored) is None:
         return "none yet"
     if stored["status"] != "ok":

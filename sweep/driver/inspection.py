@@ -1,15 +1,15 @@
 """Compute one tuple of a run again, keeping what its row leaves out."""
 
 import contextlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, Generic, TypeVar
 
 from sweep.driver.compiling import Compilation
 from sweep.driver.inputs import Inputs
 from sweep.errors import InputError, SweepError
-from sweep.grid.reading import read_grid
+from sweep.grid.reading import GridFile, read_grid
 from sweep.grid.values import Grid
 from sweep.keys.ranges import snr_key
 from sweep.store.folder import default_folder, is_run
@@ -17,38 +17,55 @@ from sweep.store.meanings import changes, told, with_renewed_records
 from sweep.store.reader import open_run, stored_row
 from sweep.system.children import Ended
 from sweep.system.cpus import thread_limits
-from sweep.tasks.examining import Details, examine
 from sweep.tasks.hosts import Hosts
+from sweep.tasks.values import Work
 from sweep.terminal import say
+from sweep.usercode.calling import Code
 from sweep.wording import quoted, suggest
 
 Named = TypeVar("Named")
+Details = TypeVar("Details")
 
 
 @dataclass(frozen=True, kw_only=True)
-class Inspection:
+class Recomputed(Generic[Details]):
     """A tuple, solved."""
 
     grid: Grid
+    directory: Path  # where its code is
     title: str
     details: Details
     stored: Mapping[str, Any] | None  # its row in the run, if it has one
+    has_changed: bool  # whether its code or inputs have since that row
 
 
-def inspect_tuple(
-    run: Path, scenario: str | None, snr_db: float | None, seed: int | None, algorithm: str | None
-) -> Inspection:
-    """RUN may also be a grid that has not been submitted. A lone choice may be left out."""
+def recompute(
+    examine: Callable[[Work], Details],
+    run: Path,
+    scenario: str | None,
+    snr_db: float | None,
+    seed: int | None,
+    algorithm: str | None,
+    functions: Callable[[Path, GridFile], Mapping[str, Code]] = lambda folder, source: {},
+    *,
+    as_flags: bool = True,
+) -> Recomputed[Details]:
+    """Call `examine` in a host. RUN may also be a grid that has not been submitted.
+
+    A lone choice may be left out. `functions` finds the function objects of a dict grid.
+    """
     unsubmitted = run.is_file() and not is_run(default_folder(run)) and not is_run(run.parent)
     stored = None if unsubmitted else open_run(run)
     source = stored.source if stored else read_grid(run)
-    grid = _one_tuple(source.grid, scenario, snr_db, seed, algorithm)
+    grid = _one_tuple(source.grid, scenario, snr_db, seed, algorithm, as_flags)
+    if stored:
+        source = replace(source, functions=functions(stored.folder, source))
     seed = grid.seeds.first
     inputs = Inputs(replace(source, grid=grid))
     work = inputs.work(0, seed)
     has_objective = not work.code and not work.scenario.model.is_open  # as a network's method has
     work = work._replace(keep=() if has_objective else ("trace",))
-    row = None
+    row, found = None, []
     if stored:
         ours = inputs.meanings(stored.manifest)
         before = with_renewed_records(stored.manifest, inputs.recorder.disk, ours)
@@ -65,23 +82,36 @@ def inspect_tuple(
         except (ValueError, Ended) as error:
             cause = f"its process {error}" if isinstance(error, Ended) else error
             raise SweepError(f"{title}: {cause}") from None
-    return Inspection(grid=source.grid, title=title, details=details, stored=row)
+    return Recomputed(
+        grid=source.grid,
+        directory=source.path.absolute().parent,
+        title=title,
+        details=details,
+        stored=row,
+        has_changed=bool(found),
+    )
 
 
 def _one_tuple(
-    grid: Grid, scenario: str | None, snr_db: float | None, seed: int | None, algorithm: str | None
+    grid: Grid,
+    scenario: str | None,
+    snr_db: float | None,
+    seed: int | None,
+    algorithm: str | None,
+    as_flags: bool,
 ) -> Grid:
-    chosen = _choose("--scenario", scenario, {s.name: s for s in grid.scenarios})
-    only = _choose("--algorithm", algorithm, {a.label: a for a in chosen.algorithms})
+    dashes, snr_name = ("--", "--snr") if as_flags else ("", "snr_db")
+    chosen = _choose(f"{dashes}scenario", scenario, {s.name: s for s in grid.scenarios})
+    only = _choose(f"{dashes}algorithm", algorithm, {a.label: a for a in chosen.algorithms})
     own, seeds = grid.snrs_of(chosen), grid.seeds_of(chosen, only).span
     levels = own if snr_db is None else (snr_key(snr_db),)
     if len(levels) > 1 or levels[0] not in own:
         fault = "is missing" if snr_db is None else f"{snr_db:g} is not in the grid"
         listed = ", ".join(f"{snr:g}" for snr in own[:30])
         fix = f"choose from {listed}" if grid.has_snr else "leave it out"
-        raise InputError(f"--snr {fault}; {fix}")
+        raise InputError(f"{snr_name} {fault}; {fix}")
     if seed is not None and seed not in seeds:
-        raise InputError(f"--seed {seed} is not in the grid; give {seeds[0]} to {seeds[-1]}")
+        raise InputError(f"{dashes}seed {seed} is not in the grid; give {seeds[0]} to {seeds[-1]}")
     return grid.one_tuple(chosen, levels[0], seeds[0] if seed is None else seed, only)
 
 

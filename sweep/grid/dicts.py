@@ -3,7 +3,9 @@
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -18,6 +20,7 @@ from sweep.models import BUILT_IN, DEFAULT
 from sweep.usercode.calling import Code
 from sweep.usercode.modules import is_code_name
 from sweep.usercode.notebook import NOTEBOOK, NotebookFunction
+from sweep.usercode.session import module_name
 
 _PATH = Path("the grid")  # in messages; files that it names are looked for in the current folder
 _OURS = BUILT_IN.keys() - {"none"}  # the models whose keys are sweep's own
@@ -50,12 +53,22 @@ def plain(value: Any) -> Any:
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
 
 
+def model_name(model: str | ModuleType) -> str:
+    """What a grid file calls a model. Raises ValueError if that name would run other code."""
+    if not isinstance(model, ModuleType):
+        return model
+    if model.__name__.casefold() in BUILT_IN:
+        raise ValueError(f"{model.__name__} is the name of a built-in model; rename its file")
+    return module_name(model)
+
+
 class _Functions:
     """Gives each function object a name of its own."""
 
     def __init__(self) -> None:
         self.codes: dict[str, Code] = {}
         self._names: dict[tuple[int, int], str] = {}
+        self.model_name = cache(model_name)  # it imports the module again
 
     def name(self, function: Callable[..., Any], setup: Callable[..., Any] | None = None) -> str:
         if (key := (id(function), id(setup))) not in self._names:
@@ -117,6 +130,8 @@ def _as_toml(value: Any, functions: _Functions, key: str) -> Any:
         ]
     if callable(value) and key in ("name", "measure", "channels"):
         return functions.name(value)
+    if isinstance(value, ModuleType) and key == "model":
+        return functions.model_name(value)
     if isinstance(value, Mapping):
         table = {}
         for name, item in value.items():

@@ -13,6 +13,7 @@ from sweep.models.interface import Arrays
 from sweep.wording import joined
 
 _ROUNDING = 1e-9  # of an imaginary part against the magnitude, and of a whole number
+_TIGHT = 1e-6  # a slack that the six digits of its sides do not show
 _NEEDS = {
     ">=": "{:.6g} >= {:.6g}",
     "=": "{:.6g} = {:.6g}",
@@ -96,8 +97,12 @@ def judge(
         share = float(slack.shares[at])
         entry = f" in entry {', '.join(str(i + 1) for i in at)}" * (slack.shares.size > 1)
         state = f"has a slack of {_percent(share)}"
-        if share < -tolerance or slack.relation == "=":
-            state = f"is {'broken' if share < -tolerance else 'off'} by {_percent(abs(share))}"
+        if share < -tolerance:
+            state = f"is broken by {_percent(-share)}"
+        elif abs(share) <= _TIGHT:
+            state = "holds" if slack.relation == "=" else "is tight"
+        elif share < 0 or slack.relation == "=":
+            state = f"is off by {_percent(abs(share))}"
         needs = _NEEDS[slack.relation].format(slack.larger[at], slack.smaller[at])
         text = f"{state}{entry}: it needs {needs}"
         found.append(Margin(f"constraint {name}", max(0.0, -share), text))

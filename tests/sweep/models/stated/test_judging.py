@@ -299,3 +299,15 @@ def test_inspect_shows_an_equality_a_matrix_inequality_and_a_covariance(study):
     assert "variable Q is in its set" in shown
     assert "constraint response is off by 0.001%: it needs 1.00001+2.00002j = 1+2j" in shown
     assert "constraint floor has a slack of 50%" in shown and "least eigenvalue, 1," in shown
+
+
+@pytest.mark.parametrize(
+    ("share", "words"),
+    [(1 - 1e-15, "is tight"), (1 + 1e-12, "is tight"), (1 + 1e-5, "is off by 0.001%")],
+)
+def test_a_slack_of_rounding_size_is_called_tight(study, share, words):
+    model = "import sweep\npose = lambda: {}\nvariables = lambda p: {'x': sweep.Real(1)}\n"
+    model += "constraints = lambda p, x: {'cap': sweep.at_most(x['x'], 1)}\n"
+    study.write("rivals.py", f"def f(p):\n    return {share}")
+    write(study, ["rivals:f"], model + "score = lambda p, x: {'rate': x['x']}", keys="")
+    assert f"{words}: it needs" in study.sweep("inspect", "grid.toml").out
