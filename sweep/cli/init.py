@@ -8,7 +8,7 @@ import typer
 
 from sweep.errors import InputError
 from sweep.terminal import say
-from sweep.wording import quoted, suggest
+from sweep.wording import joined, quoted, suggest
 
 _EXAMPLES = Path(__file__).parent.parent / "examples"
 _COMPANIONS = {
@@ -25,6 +25,7 @@ _COMPANIONS = {
     "star-surface": ["star.py"],
     "secrecy": ["secrecy.py", "secrecy_rivals.py"],
     "movable-antennas": ["movable.py", "movable_rivals.py"],
+    "relay-paper": ["direct.py", "direct_method.py", "direct_steps.py"],
     "massive": ["massive.py", "massive_rivals.py"],
 }
 
@@ -59,4 +60,4 @@ def init(
     for target, source in files.items():
         with open(target, "xb") as file:
             file.write((_EXAMPLES / source).read_bytes())
-    say(f"Wrote {' and '.join(files)}. To run it: sweep submit {grid}")
+    say(f"Wrote {joined(list(files))}. To run it: sweep submit {grid}")

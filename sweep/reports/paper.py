@@ -48,6 +48,7 @@ def summary_latex(
     for whole in filter(None, map(_without_absent_rows, sheets_of(summary))):
         sheet = replace(_styled(whole, summary.grid, styles), digits=view.digits)
         sections = [section for section in sheet.sections() if not section.is_detail]
+        sections[0] = _with_ties(sheet, sections[0])
         if not view.intervals:
             sections = list(map(_without_intervals, sections))
         lines = (
@@ -149,6 +150,20 @@ def _spelled(value: object) -> str:
 
 def _setting(grid: Grid, key: str, value: str) -> str:
     return f"{axis_label(grid, key)} = {value}"
+
+
+def _with_ties(sheet: Sheet, section: Section) -> Section:
+    """A mean that is printed like the best is bold too, unless it is a bound or has a remark."""
+    rows = []
+    for heading, cells in section.rows:
+        printed = [
+            None if cell.remark or column.present[0]["bound"] else cell.value
+            for column, cell in zip(sheet.columns, cells, strict=True)
+        ]
+        best = {value for value, cell in zip(printed, cells, strict=True) if cell.best} - {None}
+        pairs = zip(printed, cells, strict=True)
+        rows.append(Row(heading, [c._replace(best=c.best or value in best) for value, c in pairs]))
+    return section._replace(rows=rows)
 
 
 def _without_intervals(section: Section) -> Section:

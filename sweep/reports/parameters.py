@@ -12,6 +12,7 @@ from sweep.grid.formulas import marked
 from sweep.grid.values import Grid, Scenario
 from sweep.keys.table import Table
 from sweep.models.generator import Generator
+from sweep.reports.figures.styles import Styles
 from sweep.statistics.axes import axis_label, is_number, spelled
 
 SEEDS = "seeds"  # the key of `[labels]` that names the line of the draws
@@ -25,9 +26,11 @@ def parameters_of(grid: Grid) -> dict[str, dict[str, str]]:
     families = defaultdict(list)
     for scenario in grid.scenarios:
         families[scenario.family].append(scenario)
-    keys = list(dict.fromkeys(key for scenario in grid.scenarios for key in keys_of(scenario)))
-    # A key that is left at its default is shown if `[labels]` names it.
-    keys += [key for key in grid.presentation.labels if key not in map(str.casefold, keys)]
+    written = {key: key.casefold() for scenario in grid.scenarios for key in keys_of(scenario)}
+    spelling = {folded: key for key, folded in written.items()}
+    # `[labels]` gives the order, and may name a key that is left at its default.
+    labelled = [spelling.get(key, key) for key in grid.presentation.labels]
+    keys = list(dict.fromkeys([*labelled, *written]))
     own = {family: _of_family(grid, members, keys) for family, members in families.items()}
     first, *others = own.values()
     shared = {key: text for key, text in first.items() if all(o.get(key) == text for o in others)}
@@ -42,7 +45,9 @@ def snrs_and_draws(grid: Grid, scenario: Scenario) -> tuple[Sequence[float], str
     seeds = grid.seeds_of(scenario)
     draws = " to ".join(dict.fromkeys(f"{count:,}" for count in (seeds.minimum, seeds.maximum)))
     caps = {a.family: a.seeds for a in scenario.algorithms if a.seeds and a.seeds < seeds.maximum}
-    draws += "".join(f"; {cap:,} for {family}" for family, cap in caps.items())
+    styles = Styles(grid.presentation)
+    draws += "".join(f"; {cap:,} for {styles.legend(name) or name}" for name, cap in caps.items())
+    draws += f"; from seed {seeds.first:,}" * bool(seeds.first)
     return grid.snrs_of(scenario) if grid.has_snr else (), draws
 
 
@@ -73,6 +78,11 @@ def _of_family(grid: Grid, members: list[Scenario], keys: list[str]) -> dict[str
     """By key, the values that it takes in the combinations of one `[[scenarios]]` table."""
     settings = [keys_of(scenario, with_defaults=True) for scenario in members]
     texts = {key: _listed([own[key] for own in settings if key in own]) for key in keys}
+    texts = {key: text for key, text in texts.items() if text}
+    options = [algorithm.varied for algorithm in members[0].algorithms]
+    for name in dict.fromkeys(name for own in options for name in own):
+        values = _listed([own[name] for own in options if name in own])
+        texts[f"{name} (option)" if name in texts else name] = values
     snrs, draws = snrs_and_draws(grid, members[0])
     texts |= {grid.snr_key: _listed(snrs), SEEDS: draws}
     return {key: text for key, text in texts.items() if text}

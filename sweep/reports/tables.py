@@ -342,13 +342,19 @@ def by_scenario(curves: list[Column]) -> tuple[list[str], list[Column]]:
 
 
 def sheets_of(summary: Summary) -> Iterator[Sheet]:
-    """Per metric, a sheet for each scenario, or one for all if they are few or have one SNR."""
+    """Per metric, a sheet for each scenario, or one for all if they are few or have one SNR.
+
+    Held-out draws have sheets of their own.
+    """
     grid = summary.grid
+    first_seeds = {scenario.name: grid.seeds_of(scenario).first for scenario in grid.scenarios}
     by_metric, snrs = defaultdict(list), {s.name: grid.snrs_of(s) for s in grid.scenarios}
     for curve in compress(curves_of(summary), ~summary.lacking | summary.lacking.all()):
         levels = snrs[curve.scenario] if summary.target is None else ()
-        by_metric[summary.metrics[curve.scenario], levels].append(curve)
-    for (metric, levels), curves in by_metric.items():
+        by_metric[summary.metrics[curve.scenario], levels, first_seeds[curve.scenario]].append(
+            curve
+        )
+    for (metric, levels, _), curves in by_metric.items():
         axis = axis_label(grid, grid.snr_key)
         sheet = partial(
             Sheet,

@@ -1,6 +1,6 @@
 """The mean of a point's traces, over iterations or over time."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
@@ -95,8 +95,10 @@ class Span(NamedTuple):
     label: str
 
 
-def span_of(means: Collection[MeanTrace], along: str, scale: str | None) -> Span:
-    """From the earliest line to the end of the longest trace. `scale` is the reader's choice."""
+def span_of(
+    means: Collection[MeanTrace], along: str, scale: str | None, limits: Sequence[float] | None
+) -> Span:
+    """From the earliest line to the end of the longest trace. The reader may choose the axis."""
     end = max(mean.end for mean in means)
     first = int(np.any([~np.isnan(mean.estimate().value) for mean in means], axis=0).argmax())
     if along == "time":
@@ -105,7 +107,9 @@ def span_of(means: Collection[MeanTrace], along: str, scale: str | None) -> Span
         label = "CPU time (s)" if all(mean.is_cpu_time for mean in means) else "Wall time (s)"
         logarithmic = True
     else:
-        label, logarithmic = "Iteration", scale == "log" if scale else end > _LONGEST_LINEAR
+        low, high = limits or (1, end)
+        is_long = low > 0 and high > _LONGEST_LINEAR
+        label, logarithmic = "Iteration", scale == "log" if scale else is_long
         first = max(first, int(logarithmic))  # a log axis has no iteration 0
     moments = slice(first, int(np.searchsorted(MOMENTS[along], end)) + 1)
     return Span(moments, np.minimum(MOMENTS[along][moments], end), logarithmic, label)

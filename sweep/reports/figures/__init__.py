@@ -20,6 +20,8 @@ from sweep.reports.figures.checks import check_view, checked_styles
 from sweep.reports.figures.references import with_references
 from sweep.reports.figures.styles import Styles
 from sweep.results import Results
+from sweep.statistics.columns import has_status
+from sweep.statistics.selection import select
 from sweep.terminal import say
 
 if TYPE_CHECKING:
@@ -48,7 +50,15 @@ def draw_figure(results: Results, view: View, axes: "Axes | None") -> "Figure":
 
 
 def save_figure(results: Results, path: Path) -> None:
-    """Write the figure that a run leaves in its folder. Its table has said what is left out."""
+    """Write the figure that a run leaves in its folder. Its table has said what is left out.
+
+    Beside curves over the SNR, a scenario that has a single SNR would be a panel of dots.
+    """
+    grid = results.grid
+    curved = [scenario.name for scenario in grid.scenarios if len(grid.snrs_of(scenario)) > 1]
+    if 0 < len(curved) < len(grid.scenarios):
+        part = select(results, curved)
+        results = part if has_status(part.rows, "ok").any() else results
     figure_of(results, View(), quiet=True).save(path)
 
 

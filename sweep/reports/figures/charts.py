@@ -108,7 +108,7 @@ def charts_of(results: Results, view: View, styles: Styles) -> list[Chart]:
             continue
         headlines = headlines_of(part)
         if moment:
-            charts.append(_convergence(headlines, metric, moment, view.xscale))
+            charts.append(_convergence(headlines, metric, moment, view))
         elif view.cdf:
             charts.append(_distributions(headlines, metric, view))
         elif across:
@@ -430,14 +430,14 @@ def _distributions(headlines: Headlines, metric: Metric, view: View) -> Chart:
     return Chart(lines=lines, x=x_ruler, y=Ruler(f"Empirical CDF{at}"), kind="cdf")
 
 
-def _convergence(headlines: Headlines, metric: Metric, along: str, scale: str | None) -> Chart:
+def _convergence(headlines: Headlines, metric: Metric, along: str, view: View) -> Chart:
     """Each point's mean trace, up to the end of the longest. A bound is a level, as is no trace."""
     grid, sample = headlines.results.grid, headlines.sample()
     means = mean_traces(headlines.results, along)
     if not means:
         return Chart(lines=[], x=Ruler(""), y=Ruler(""))
     means = {p: mean for p, mean in means.items() if not grid.point(p)[2].is_bound} or means
-    shown, x, is_log, label = span_of(means.values(), along, scale)
+    shown, x, is_log, label = span_of(means.values(), along, view.xscale, view.xlim)
 
     lines = []
     for line in _chart(headlines, metric, View(), []).lines:

@@ -324,6 +324,14 @@ def test_a_heat_map_of_one_value_or_none_is_drawn_without_a_warning(capsys, outc
     assert not capsys.readouterr().err
 
 
+def test_the_first_iterations_of_a_long_trace_have_a_linear_axis_with_their_start():
+    results = results_of(scenario(labels="a"), snr_db=[10.0], draws=1, rate=lambda *_: 7.0)
+    results = replace(results, traces=lambda: [trace(0, 0, [0, 1, 5000], [1, 2, 3], [1, 3, 7])])
+    assert drawn(results, x="iteration").axes[0].get_xscale() == "log"
+    [axes] = drawn(results, x="iteration", xlim=[0, 100]).axes
+    assert axes.get_xscale() == "linear" and list(axes.lines[0].get_xydata()[0]) == [0, 1]
+
+
 def test_convergence_is_the_mean_trace_and_an_algorithm_without_one_is_level():
     results = results_of(scenario(labels="ab"), snr_db=[10.0], draws=3, rate=lambda *_: 7.0)
     traces = [trace(0, 0, [1, 2], [1, 2], [1, 3]), trace(0, 1, [1, 2, 4], [3, 4, 8], [3, 5, 9])]

@@ -10,6 +10,8 @@ import pytest
 import sweep
 from sweep.cli import reports
 from sweep.grid.presentation import TableView
+from sweep.reports import figures
+from sweep.reports.figures import save_figure
 from sweep.reports.notation import significant
 from sweep.reports.paper import summary_latex
 from sweep.statistics.summary import summarize
@@ -284,3 +286,36 @@ def test_named_tables_give_each_scenario_its_own_snrs_and_draws(study):
     setup, rates = ((study.run / f"{name}.tex").read_text() for name in ("setup", "rates"))
     assert all(text in setup for text in ("0, 10, 20", "10, 30", "4; 2 for b", "6; 2 for b"))
     assert re.findall(r"^\$(\d+)\$ &", rates, re.M) == ["10", "30"] and "missing" not in rates
+
+
+def test_parameters_follow_the_labels_and_tell_of_held_out_draws_and_options(study):
+    grid = GRID.replace('label = "theirs"', 'label = "theirs", vary.gain = [1, 3], seeds = 2')
+    grid = grid.replace("[labels]", 'theirs.legend = "Old"\n[labels]\n"path.gain_db" = "Gain"')
+    write(study, "[tables.setup]\nparameters = true", "first_seed = 1000" + grid)
+    study.submit()
+    rows = rows_of((study.run / "setup.tex").read_text())
+    assert [row[0] for row in rows[1:3]] == ["Gain", r"Noise \& more"]
+    assert ["Gain (gain)", "1, 3"] in rows
+    assert ["Draws", "3; 2 for Old; from seed 1,000"] in rows
+
+
+def test_means_that_are_printed_alike_are_bold_alike(study):
+    write(study, grid=GRID.replace("options.gain = 2", "options.gain = 1.002"))
+    study.submit()
+    mine, theirs = rows_of((study.run / "rates.tex").read_text())[1:]
+    assert mine[1:] == [r"$\mathbf{11.0}$", r"$\mathbf{31.1}$"]
+    assert theirs[1:] == [r"$\mathbf{11.0}$", "$31.0$"]
+
+
+def test_held_out_draws_and_lone_snrs_do_not_crowd_what_submit_shows(study, monkeypatch):
+    shown, draw = [], figures.figure_of
+    monkeypatch.setattr(figures, "save_figure", save_figure)
+    monkeypatch.setattr(
+        figures, "figure_of", lambda r, *a, **k: shown.append(r) or draw(r, *a, **k)
+    )
+    tuning = '[[scenarios]]\nname = "tuning"\nmodel = "none"\nelements = 1\nsnr_db = 20\n'
+    tuning += 'first_seed = 99\nalgorithms = [{ name = "link:run", label = "trial" }]\n'
+    write(study, tuning, GRID.replace('name = "size"', 'name = "size"\nsnr_db = 20'))
+    [heading] = [line for line in study.submit().out.splitlines() if "trial" in line]
+    assert "mine" not in heading
+    assert [scenario.name for scenario in shown[0].grid.scenarios] == ["snr"]
