@@ -9,6 +9,7 @@ digests     the hash of a file
 naming      the paths that the strings in a file name
 importing   imports from a snapshot instead of the disk
 modules     a Python module, and a function in it
+session     the caller's own modules: whether they equal their files, and objects of their classes
 calling     the interface of `Code`, the context of a call, and the wording of failures
 seeding     the random generators that a call may draw from
 observing   the files that a call really loads
