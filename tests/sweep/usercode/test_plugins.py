@@ -50,7 +50,7 @@ def test_editing_an_imported_module_is_detected_and_redo_recomputes_that_algorit
     package.write("parts/numbers.py", "TWO = 4")
     for command in ("submit", "resume"):
         message = package.sweep(command, "grid.toml", expect=2).err
-        assert "source.parts/numbers.py" in message
+        assert message.startswith("error: parts/numbers.py has changed")
         assert "--redo mine" in message
     package.submit("--redo", "mine")
     for old, new in zip(before, package.rows(), strict=True):
@@ -77,7 +77,10 @@ def test_numbas_cache_keeps_no_old_code_and_needs_no_file(study):
     study.write("factor.py", factor.format(1.0))
     study.submit()
     assert study.rows()[0]["sum_rate"] > 0
-    study.write("factor.py", factor.format(0.0) + "import os\nos.remove('mine.py')")
+    study.write(
+        "factor.py",
+        factor.format(0.0) + "import os\nos.path.exists('mine.py') and os.remove('mine.py')",
+    )
     study.submit("--redo", "mine:solve")
     assert study.rows()[0]["sum_rate"] == 0
     assert not list(study.path.rglob("*.nbi"))
@@ -246,9 +249,7 @@ def test_a_researcher_compares_a_plugin_on_a_mat_file_edits_it_and_redoes_it(stu
 @POSIX
 def test_on_a_terminal_a_plugins_prints_stay_text(study):
     study.plugin("""
-        deadline = time.monotonic() + 30
-        while type(__import__("sys").stdout).__name__ != "FileProxy":  # until the bar is shown
-            assert time.monotonic() < deadline
+        while not os.path.exists("shown"):
             time.sleep(0.01)
         print("[/step]", end="", flush=True)
     """)
@@ -261,5 +262,7 @@ def test_on_a_terminal_a_plugins_prints_stay_text(study):
     with contextlib.suppress(OSError), open(screen, "rb", buffering=0) as output:
         while chunk := output.read(4096):
             shown += chunk
+            if b"\x1b[?25l" in shown:  # the bar hides the cursor
+                study.write("shown", "")
     assert driver.wait() == 0
     assert b"[/step]" in shown
