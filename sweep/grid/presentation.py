@@ -13,7 +13,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, TypeVar
+from typing import Annotated, Any, Generic, Literal, Self, TypeVar
 
 from pydantic import BeforeValidator, PlainValidator, model_validator
 
@@ -24,8 +24,7 @@ from sweep.keys.fields import one_of
 from sweep.keys.table import Table, at, match_keys
 from sweep.wording import quoted, suggest
 
-if TYPE_CHECKING:
-    from sweep.grid.values import Grid
+Grid = TypeVar("Grid")  # that of `values`, which holds a presentation; nothing here looks into it
 
 TABLES = ("figures", "tables", "styles", "labels")
 ALL = "all"  # of `--figure` and `--table`
@@ -270,12 +269,12 @@ def refusing(*places: object) -> Iterator[None]:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Presentation:
+class Presentation(Generic[Grid]):
     """Those four tables of one grid file. A bad one raises InputError when it is used."""
 
     tables: Mapping[str, Any] = field(default_factory=dict)  # as written
     path: Path = Path("the grid")  # the files and the code of curves are beside it
-    grids: tuple["Grid", ...] = ()  # whose names the tables may use
+    grids: tuple[Grid, ...] = ()  # whose names the tables may use
     unreadable: str = ""  # why these are the tables as submitted, and not as they are now
 
     @cached_property

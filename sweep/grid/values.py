@@ -132,7 +132,9 @@ class Grid:
     timeout_s: float | None = None
     batch: int | Literal["auto"] = 1  # the default for --batch
     slurm: SlurmOptions = field(default_factory=SlurmOptions)
-    presentation: Presentation = field(default_factory=Presentation, compare=False, repr=False)
+    presentation: "Presentation[Grid]" = field(
+        default_factory=Presentation, compare=False, repr=False
+    )
 
     @cached_property
     def curves(self) -> tuple[Curve, ...]:

@@ -62,10 +62,10 @@ def test_a_row_has_the_same_bits_in_a_batch_of_any_size(study, name):
 
 
 def test_each_seed_is_drawn_once_for_all_snrs_and_algorithms(study, monkeypatch):
-    from sweep.models.networks.onehop import OneHop
+    from sweep.models.networks.onehop import Keys
 
-    drawn, draw = [], OneHop.draw
-    monkeypatch.setattr(OneHop, "draw", lambda *a: drawn.extend(a[2]) or draw(*a))
+    drawn, draw = [], Keys.draw
+    monkeypatch.setattr(Keys, "draw", lambda *a: drawn.extend(a[1]) or draw(*a))
     write_grid(study, ["mrt", "zf"], DOWNLINK + "circuit_power = 3", seeds=200)
     study.submit("--batch", "800")
     assert sorted(drawn) == list(range(200))

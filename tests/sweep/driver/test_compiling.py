@@ -32,7 +32,7 @@ def slow_compilers(study, monkeypatch):
 
     monkeypatch.setattr(compiling, "Child", stand_in)
     monkeypatch.setattr(compiling, "_STAGGER_S", 0.1)
-    monkeypatch.setattr(type(find_model("relay")), "is_ready", lambda self, name: False)
+    monkeypatch.setattr(type(find_model("relay").rules), "is_ready", lambda self, name: False)
     study.plugin()
     study.grid(["naive-af", "mine:solve", "cut-set"])
 

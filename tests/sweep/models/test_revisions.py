@@ -15,7 +15,8 @@ def test_a_revision_changes_the_meaning_of_the_scenarios_that_use_it(name, sizes
     model = find_model(name)
 
     def meanings():
-        return [model.meaning(model.check_keys(sizes | {"csi_error": e}, True)) for e in (0, 0.1)]
+        each = [model.check_keys(sizes | {"csi_error": error}, True) for error in (0, 0.1)]
+        return [model.simulation(keys, "snr_db", None).meaning() for keys in each]
 
     exact, estimated = meanings()
     amplified = {"gain control": 2} if name == "relay" else {}
