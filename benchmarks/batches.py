@@ -1,15 +1,20 @@
 """Cheap tuples against the loops that sweep replaces.
 
-    python -m benchmarks.batches [--only grid|function|rates|sample] [--draws N] [--repeats N]
+    python -m benchmarks.batches [--only PART ...] [--draws N] [--repeats N]
 
-The job is `mrt`, `zf` and `rzf` on 8 antennas and 4 users at 7 SNRs. `grid` times whole processes
-from start to exit: `sweep submit` on two workers, a plain Python loop, and NumPy vectorized over
-the draws. The loops compute the same beams, with zf's water-filling, and the sum rates; they check
-no limit and store no row.
+The first three parts time whole processes, from start to exit:
+
+line    A million tuples of a one-line simulation, beside a loop that makes a generator for each.
+grid    `mrt`, `zf` and `rzf` on 8 antennas and 4 users at 7 SNRs, beside a loop and beside NumPy
+        vectorized over the draws. These compute the same beams, with zf's water-filling, and the
+        sum rates; they check no limit and store no row.
+traces  `wmmse-pc` under the stated model of the example `relay-paper`, with and without traces.
 """
 
 import argparse
+import math
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -32,6 +37,40 @@ batch = "auto"
 name = "downlink"
 model = "one-hop"
 """ + "".join(f"{key} = {value}\n" for key, value in KEYS.items())
+
+LINE = """def simulate(p):
+    return {"wrong": float(p.rng.normal() > 10 ** (p.snr_db / 20))}
+
+
+if __name__ == "__main__":
+    import sys
+    from types import SimpleNamespace
+
+    import numpy as np
+
+    for snr_db in range(10):
+        each = (np.random.default_rng(seed) for seed in range(int(sys.argv[1])))
+        print(np.mean([simulate(SimpleNamespace(rng=rng, snr_db=snr_db))["wrong"] for rng in each]))
+"""
+LINE_GRID = """snr_db = "0:1:9"
+seeds = {seeds}
+algorithms = ["line:simulate"]
+batch = "auto"
+scenarios = [{{ name = "link", model = "none" }}]
+"""
+TRACED_GRID = """snr_db = 20
+seeds = 15
+algorithms = ["wmmse-pc"]
+
+[[scenarios]]
+name = "direct"
+model = "direct"
+users = 3
+relays = 2
+tx_antennas = 2
+rx_antennas = 2
+relay_antennas = 2
+"""
 
 
 def beams(method, H, power):
@@ -80,6 +119,56 @@ def wall_s(command, folder):
     return time.perf_counter() - begun
 
 
+def submit_s(folder, text, flags, repeats, name):
+    """The median time of a grid. Its first run is left in the folder `name`0."""
+    Path(folder, "grid.toml").write_text(text, encoding="utf-8")
+    submit = [sys.executable, "-m", "sweep", "submit", "grid.toml", *flags, "--out"]
+    return median(wall_s([*submit, f"{name}{n}"], folder) for n in range(repeats))
+
+
+def both_ways_s(folder, text, repeats):
+    return {
+        "sweep, 2 workers": submit_s(folder, text, ["--workers", "2"], repeats, "workers"),
+        "sweep --serial": submit_s(folder, text, ["--serial"], repeats, "serial"),
+    }
+
+
+def show(seconds, unit, targets):
+    for name, taken in seconds.items():
+        target = f" (target: at most {targets[name]})" if name in targets else ""
+        print(f"  {name:18}{taken:6.2f} s  {taken / seconds[unit]:.2f} times{target}")
+
+
+def line(draws, repeats):
+    import sweep
+
+    seeds = 5 * draws
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "line.py").write_text(LINE, encoding="utf-8")
+        seconds = both_ways_s(folder, LINE_GRID.format(seeds=seeds), repeats)
+        seconds["plain loop"] = wall_s([sys.executable, "line.py", str(seeds)], folder)
+        for point in sweep.load_aggregate(Path(folder, "workers0")).to_pylist():
+            expected = math.erfc(10 ** (point["snr_db"] / 20) / math.sqrt(2)) / 2
+            assert abs(point["mean"] - expected) < 5 * math.sqrt(expected / seeds), point
+    print(f"{10 * seeds:,} tuples of a one-line simulation; the means agree with Q(x)")
+    show(seconds, "plain loop", {"sweep, 2 workers": 1.5})
+
+
+def traces(draws, repeats):
+    import sweep.examples
+
+    with tempfile.TemporaryDirectory() as folder:
+        shutil.copy(Path(sweep.examples.__path__[0], "direct.py"), folder)
+        submit_s(folder, TRACED_GRID, ["--serial"], 1, "compiling")
+        seconds = {
+            name: submit_s(folder, top + TRACED_GRID, ["--serial"], repeats, name)
+            for name, top in (("without", ""), ("with traces", 'keep = ["trace"]\n'))
+        }
+        points = sweep.load_traces(Path(folder, "with traces0")).num_rows
+    print(f"15 tuples of a built-in method under a stated model, with {points:,} iterates")
+    show(seconds, "without", {"with traces": 1.5})
+
+
 def grid(draws, repeats):
     import sweep
 
@@ -87,19 +176,7 @@ def grid(draws, repeats):
         return [sys.executable, "-c", f"from benchmarks.batches import *; {name}({draws})"]
 
     with tempfile.TemporaryDirectory() as folder:
-        text = GRID.format(draws=draws, algorithms=list(METHODS))
-        Path(folder, "grid.toml").write_text(text, encoding="utf-8")
-        submit = [sys.executable, "-m", "sweep", "submit", "grid.toml"]
-        seconds = {
-            name: median(
-                wall_s([*submit, *flags, "--out", f"{flags[0]}{n}"[2:]], folder)
-                for n in range(repeats)
-            )
-            for name, flags in (
-                ("sweep, 2 workers", ["--workers", "2"]),
-                ("sweep --serial", ["--serial"]),
-            )
-        }
+        seconds = both_ways_s(folder, GRID.format(draws=draws, algorithms=list(METHODS)), repeats)
         means = sweep.load_aggregate(Path(folder, "workers0")).to_pylist()
         seconds["plain loop"] = wall_s(script("loop"), folder)
         seconds["vectorized NumPy"] = wall_s(script("vectorized"), folder)
@@ -109,10 +186,8 @@ def grid(draws, repeats):
     for point in means:
         expected = theirs[METHODS.index(point["algorithm"]), SNRS_DB.index(point["snr_db"])]
         assert abs(point["mean"] / expected - 1) < 1e-9, point
-    print(f"{21 * draws:,} tuples, from start to exit; the means agree on the same draws")
-    for name, taken in seconds.items():
-        target = " (target: at most 0.5)" * (name == "sweep, 2 workers")
-        print(f"  {name:18}{taken:6.2f} s  {taken / seconds['plain loop']:.2f} of the loop{target}")
+    print(f"{21 * draws:,} tuples of closed forms; the means agree on the same draws")
+    show(seconds, "plain loop", {"sweep, 2 workers": 0.33})
 
 
 def least_s(function, number):
@@ -121,20 +196,19 @@ def least_s(function, number):
 
 
 def function(draws, repeats):
-    """All the CPU time of a run, in the driver and the worker, for each further tuple."""
-    import sweep
-
-    def cpu_s(folder, seeds, run):
-        text = GRID.format(draws=seeds, algorithms=["idle:start"])
-        Path(folder, "grid.toml").write_text(text, encoding="utf-8")
-        begun = time.process_time()
-        sweep.submit(Path(folder, "grid.toml"), out=Path(folder, f"{seeds}-{run}"), serial=True)
-        return time.process_time() - begun
+    """A worker's CPU time for each tuple of a function that does nothing."""
+    from sweep.driver.inputs import Inputs
+    from sweep.grid.reading import read_grid
+    from sweep.tasks.solving import run_batch
 
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "idle.py").write_text("def start(p):\n    return p.U0\n", encoding="utf-8")
-        few, many = (min(cpu_s(folder, n, run) for run in range(2)) for n in (100, 2100))
-    added, tuple_s = (many - few) / (2000 * len(SNRS_DB)), least_s(lambda: loop(50), 1) / 50 / 21
+        text = GRID.format(draws=500, algorithms=["idle:start"])
+        Path(folder, "grid.toml").write_text(text, encoding="utf-8")
+        inputs = Inputs(read_grid(Path(folder, "grid.toml")))
+        points = [inputs.work(point, 0) for point in range(len(SNRS_DB))]
+        added = least_s(lambda: [run_batch(work, list(range(500)), {}) for work in points], 1)
+    added, tuple_s = added / (500 * len(points)), least_s(lambda: loop(50), 1) / 50 / 21
     print(
         f"Around a user's function: {1e6 * added:.0f} µs, and a tuple of the loop takes "
         f"{1e6 * tuple_s:.0f} µs: {added / tuple_s:.2f} of them (target: at most 2)"
@@ -173,7 +247,7 @@ def sample(draws, repeats):
     )
 
 
-PARTS = {"grid": grid, "function": function, "rates": rates, "sample": sample}
+PARTS = {part.__name__: part for part in (line, grid, traces, function, rates, sample)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])

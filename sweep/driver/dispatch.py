@@ -1,6 +1,7 @@
 """Keep an executor fed, and account for every tuple that goes out."""
 
 import itertools
+import math
 import pickle
 from collections import Counter, defaultdict
 from collections.abc import Iterable
@@ -141,16 +142,14 @@ class Dispatch:
     def _fitting(self, offered: list[int], limit_s: float) -> list[int]:
         """Those tuples that have the needs of the first and fill one task. The rest go back."""
         count, losses = self._grid.points, self._losses
-        needs, shares = self._point(offered[0] % count).needs, dict[int, float | None]()
+        needs, seeds = self._point(offered[0] % count).needs, _by_point(offered, count)
+        shares = {index: self._share(index, needs, limit_s) for index in seeds}
+        if not losses and sum(shares[index] * len(own) for index, own in seeds.items()) < 1:
+            return offered + self._rest_of_call(offered[-1])
         places, others, filled = [], [], 0.0
         rest = iter(offered)
         for place in rest:
-            if (index := place % count) not in shares:
-                point = self._point(index)
-                share = self._batching.cost_s.get(point.curve, _UNKNOWN_S) / limit_s
-                share += point.draw_bytes / _MOST_CHANNEL_BYTES
-                shares[index] = share if point.needs == needs else None
-            if (added := shares[index]) is None:
+            if (added := shares[place % count]) == math.inf:
                 others.append(place)
                 continue
             places.append(place)
@@ -161,6 +160,12 @@ class Dispatch:
         places += self._rest_of_call(places[-1])
         self._schedule.give_back(others)
         return places
+
+    def _share(self, index: int, needs: Needs, limit_s: float) -> float:
+        """How much of a task one tuple of this point fills; infinite if it has other needs."""
+        point = self._point(index)
+        share = self._batching.cost_s.get(point.curve, _UNKNOWN_S) / limit_s
+        return share + point.draw_bytes / _MOST_CHANNEL_BYTES if point.needs == needs else math.inf
 
     def _rest_of_call(self, place: int) -> list[int]:
         """Take the tuples that share a call of a batched function with this one, and follow it."""
@@ -175,10 +180,7 @@ class Dispatch:
 
     def _send(self, places: list[int]) -> None:
         count, timeout_s = self._grid.points, self._grid.timeout_s
-        seeds: defaultdict[int, list[int]] = defaultdict(list)
-        for place in places:
-            seeds[place % count].append(place // count)
-        needs = self._points[places[0] % count].needs
+        seeds, needs = _by_point(places, count), self._points[places[0] % count].needs
         is_suspect = bool(self._losses) and not self._losses.keys().isdisjoint(places)
         is_guarded = is_suspect or timeout_s is not None
 
@@ -186,7 +188,7 @@ class Dispatch:
         channels: defaultdict[str, dict[int, Arrays]] = defaultdict(dict)  # by scenario
         parcels = []
         for index in indices:
-            point, own = self._points[index], sorted(seeds[index])
+            point, own = self._points[index], seeds[index]
             shared = channels[point.order[0]]
             if point.draw_bytes:
                 self._inputs.add_channels(index, own, shared)
@@ -256,3 +258,14 @@ class Dispatch:
                 say(f"Failed: {curve}{level}, seed {seed}: {self._shown(error)}")
         if stopped:
             say(f"Stopped {curve}, as its first tuples all failed: {self._shown(errors[-1])}")
+
+
+def _by_point(places: list[int], points: int) -> dict[int, list[int]]:
+    """The seeds of these tuples, ascending."""
+    if len(places) == 1:
+        return {places[0] % points: [places[0] // points]}
+    seeds, point = np.divmod(np.sort(np.fromiter(places, np.int64, len(places))), points)
+    ordered = seeds[point.argsort(kind="stable")].tolist()
+    indices, counts = np.unique(point, return_counts=True)
+    ends = itertools.pairwise([0, *counts.cumsum().tolist()])
+    return {n: ordered[start:end] for n, (start, end) in zip(indices.tolist(), ends, strict=True)}

@@ -66,7 +66,7 @@ class NoSimulation(Simulation):
     """It poses nothing but the keys."""
 
     keys: dict[str, Any]
-    largest_batch = 512
+    largest_batch = 256
 
     def meaning(self) -> dict[str, Any]:
         return meaning_of(MODEL.name, self.keys)

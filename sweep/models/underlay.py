@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from algorithms.batches import changed
 from algorithms.fading.randomness import Purpose, stream
 from algorithms.method import Method
 from sweep.models.interface import NONE, Options
@@ -80,9 +81,8 @@ class NetworkDraw(NamedTuple):
         return None if matrices is None else Iterate(*matrices)
 
     def result(self, iterate: Iterate) -> Result:
-        """An iterate as `adopt` gets it. It may break the network's limits."""
-        seen = self.rules.lend(self.problem)
-        return self.rules.scored(seen, self.rules.read(seen, tuple(iterate)), 0.0, final=False)
+        """An iterate as `adopt` gets it."""
+        return self.rules.so_far(changed(self.problem, truth=None), *iterate)
 
     def _copy(self) -> Problem:
         own = self.rules.lend(self.problem)

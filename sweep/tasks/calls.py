@@ -5,7 +5,7 @@ import sys
 from collections.abc import Callable, Generator, Sequence
 from functools import partial
 from types import GeneratorType
-from typing import Any, NamedTuple
+from typing import Any
 
 from sweep.errors import BadAnswerError, Infeasible
 from sweep.matlab.function import MatlabFunction
@@ -20,38 +20,36 @@ from sweep.tasks.values import Work
 from sweep.usercode.calling import Code, Running, describe_failure
 from sweep.usercode.clock import CLOCK, Times
 
-
-class Found(NamedTuple):
-    """An algorithm's answers for some draws of a batch, as columns."""
-
-    indices: Sequence[int]
-    answers: Column
-    times: Sequence[Times]
-    tracers: Sequence[Tracer | None]  # where it has iterates to count
-
-    def part(self, start: int, end: int) -> "Found":
-        """Some of the draws."""
-        is_whole = end - start >= len(self.indices)
-        return self if is_whole else Found._make(column[start:end] for column in self)
+# An answer, its times, and its tracer if it has iterates to count.
+Attempt = tuple[Any, Times, Tracer | None]
+CallOne = Callable[[Batch, int], Attempt]
+# The answers for several draws, and the times of the whole call.
+CallMany = Callable[[Batch, Sequence[int]], tuple[Column, Times]]
 
 
-Call = Callable[[Batch, Sequence[int]], Found]  # for one draw, unless the work `takes_many`
+def load_one(work: Work) -> CallOne:
+    """Import and compile all that a tuple runs. Returns what calls its algorithm for one draw."""
+    function = _load(work)
+    if work.code is None or function is None:
+        return partial(_method, work, [(start, load_one(start)) for start in work.of_starts()])
+    if isinstance(function, MatlabFunction):
+        return partial(_matlab, work, function)
+    return _python(work, work.code, function)
 
 
-def load(work: Work) -> Call:
-    """Import and compile all that a tuple runs. Returns what calls its algorithm."""
+def load_many(work: Work) -> CallMany:
+    """The same for work that `takes_many`. The answers of a user's function are yet to be read."""
+    function = _load(work)
+    if work.code and function is not None:
+        return partial(_batched, work, work.code, function)
+    return partial(_batched_method, work)
+
+
+def _load(work: Work) -> Callable[..., Any] | None:
     work.simulation.load(None if work.code else work.algorithm.name)
     for measure in work.measures:
         measure.load()
-    if not work.code:
-        starts = [(start, load(start)) for start in work.of_starts()]
-        return partial(_batched_method, work) if work.takes_many else partial(_method, work, starts)
-    function = work.code.load()
-    if isinstance(function, MatlabFunction):
-        return partial(_matlab, work, function)
-    if work.takes_many:
-        return partial(_batched, work, work.code, function)
-    return _python(work, work.code, function)
+    return work.code.load() if work.code else None
 
 
 def read(work: Work, batch: Batch, index: int, returned: Any) -> Any:
@@ -61,14 +59,14 @@ def read(work: Work, batch: Batch, index: int, returned: Any) -> Any:
     return batch.read(index, returned)
 
 
-def _python(work: Work, code: Code, function: Callable[..., Any]) -> Call:
+def _python(work: Work, code: Code, function: Callable[..., Any]) -> CallOne:
     """All that is the same for each draw is looked up once: a tuple may take a microsecond."""
     running, has_options = code.running(0), bool(work.algorithm.options)
     assert isinstance(running, Running)
     start, since = CLOCK.start, CLOCK.since
 
-    def call(batch: Batch, indices: Sequence[int]) -> Found:
-        (index,), tracer = indices, None
+    def call(batch: Batch, index: int) -> Attempt:
+        tracer = None
         bound = partial(function, **_options(work)) if has_options else function
         own, running.seed = batch.lend(index), batch.seeds[index]
         with running:
@@ -80,55 +78,29 @@ def _python(work: Work, code: Code, function: Callable[..., Any]) -> Call:
             if "jax" in sys.modules:
                 _wait_for(returned)
             times = since(begun)
-        answer = read(work, batch, index, returned)
-        return tuple.__new__(Found, (indices, (answer,), (times,), (tracer,)))
+        return read(work, batch, index, returned), times, tracer
 
     return call
 
 
-def _batched(
-    work: Work, code: Code, function: Callable[..., Any], batch: Batch, indices: Sequence[int]
-) -> Found:
-    """Its answers are yet to be read."""
-    own, options, draws = batch.lend_all(indices), _options(work), len(indices)
-    with code.running(batch.seeds[indices[0]]):
-        begun = CLOCK.start()
-        returned = function(own, **options)
-        if type(returned) is GeneratorType:
-            raise BadAnswerError("it yields, which a function with `batch` cannot; return instead")
-        _wait_for(returned)
-        each = CLOCK.since(begun).shared_by(draws)
-        parts = split(returned, draws)
-    if draws < len(batch.seeds):  # the next call may use its arrays again
-        parts = copy.deepcopy(parts)
-    return Found(indices, parts, [each] * draws, [None] * draws)
-
-
-def _matlab(work: Work, function: MatlabFunction, batch: Batch, indices: Sequence[int]) -> Found:
-    (index,), tracer = indices, Tracer(work, batch, indices[0])
+def _matlab(work: Work, function: MatlabFunction, batch: Batch, index: int) -> Attempt:
     longest = LONGEST_TRACE * ("trace" in work.keep and not work.algorithm.is_bound)
     solved = call_algorithm(function, work, batch, index, longest)
+    tracer = Tracer(work, batch, index)
     tracer.adopt(solved)
-    return Found(indices, (read(work, batch, index, solved.returned),), (solved.times,), (tracer,))
-
-
-def _batched_method(work: Work, batch: Batch, indices: Sequence[int]) -> Found:
-    begun, draws = CLOCK.start(), len(indices)
-    answers = batch.solve_all(indices, work.algorithm.name, work.algorithm.options)
-    return Found(indices, answers, [CLOCK.since(begun).shared_by(draws)] * draws, [None] * draws)
+    return read(work, batch, index, solved.returned), solved.times, tracer
 
 
 def _method(
-    work: Work, starts: Sequence[tuple[Work, Call]], batch: Batch, indices: Sequence[int]
-) -> Found:
-    (index,), name, options = indices, work.algorithm.name, dict(work.algorithm.options)
+    work: Work, starts: Sequence[tuple[Work, CallOne]], batch: Batch, index: int
+) -> Attempt:
+    name, options = work.algorithm.name, dict(work.algorithm.options)
     solve, spent = batch.solver(index, name), Times()
     if starts:
-        options["start"], spent = _starts(starts, batch, indices)
+        options["start"], spent = _starts(starts, batch, index)
     if "trace" not in work.keep or not work.simulation.method(name).objective:
         begun = CLOCK.start()
-        answer = solve(**options)
-        return Found(indices, (answer,), (CLOCK.since(begun).plus(spent),), (None,))
+        return solve(**options), CLOCK.since(begun).plus(spent), None
     again = batch.solver(index, name) if work.simulation.method(name).compiled else None
     tracer = Tracer(work, batch, index, CLOCK.start())
     answer = solve(**options) if again else solve(**options, watch=tracer.watch)
@@ -136,18 +108,18 @@ def _method(
     if again:
         tracer.replay(partial(again, **options, watch=tracer.watch), times)
     tracer.began_at(partial(batch.start, index, name, options), spent)
-    return Found(indices, (answer,), (times.plus(spent),), (tracer,))
+    return answer, times.plus(spent), tracer
 
 
 def _starts(
-    starts: Sequence[tuple[Work, Call]], batch: Batch, indices: Sequence[int]
+    starts: Sequence[tuple[Work, CallOne]], batch: Batch, index: int
 ) -> tuple[list[Any], Times]:
     """The answers of the algorithms that give a start, and their times. One may find none."""
     answers, times = [], Times()
     for start, call in starts:
         begun = CLOCK.start()
         try:
-            _, (answer,), (spent,), _ = call(batch, indices)
+            answer, spent, _ = call(batch, index)
             answers.append(answer)
         except Infeasible:
             spent = CLOCK.since(begun)
@@ -156,6 +128,27 @@ def _starts(
             raise BadAnswerError(f"its start {start.algorithm.name} failed: {cause}") from error
         times = times.plus(spent)
     return answers, times
+
+
+def _batched(
+    work: Work, code: Code, function: Callable[..., Any], batch: Batch, indices: Sequence[int]
+) -> tuple[Column, Times]:
+    own, options = batch.lend_all(indices), _options(work)
+    with code.running(batch.seeds[indices[0]]):
+        begun = CLOCK.start()
+        returned = function(own, **options)
+        if type(returned) is GeneratorType:
+            raise BadAnswerError("it yields, which a function with `batch` cannot; return instead")
+        _wait_for(returned)
+        times = CLOCK.since(begun)
+        parts = split(returned, len(indices))
+    is_whole = len(indices) == len(batch.seeds)  # or else the next call may use its arrays again
+    return parts if is_whole else copy.deepcopy(parts), times
+
+
+def _batched_method(work: Work, batch: Batch, indices: Sequence[int]) -> tuple[Column, Times]:
+    begun = CLOCK.start()
+    return batch.solve_all(indices, work.algorithm.name, work.algorithm.options), CLOCK.since(begun)
 
 
 def _options(work: Work) -> dict[str, Any]:

@@ -4,20 +4,21 @@ A single tuple is a batch of one. A step that fails for several draws at once is
 fewer, so a bad tuple fails alone.
 """
 
+import contextlib
 import itertools
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
+from typing import Any, NamedTuple
 
 from sweep.errors import BadAnswerError, Infeasible
 from sweep.models.interface import Batch
-from sweep.rows import Arrays, Outcome, Rows
-from sweep.tasks.calls import Call, Found, load, read
+from sweep.rows import Arrays, Column, Outcome, Rows
+from sweep.tasks.calls import Attempt, CallMany, CallOne, load_many, load_one, read
 from sweep.tasks.measures import with_measures
 from sweep.tasks.tracing import Tracer
 from sweep.tasks.values import Stop, Work, call_of, channels_of
 from sweep.usercode.calling import describe_failure, storable
-
-_Raised = tuple[Sequence[int], Exception]  # the draws of a call, and its error
+from sweep.usercode.clock import Times
 
 
 def run_batch(
@@ -48,6 +49,19 @@ def solve_tuple(work: Work) -> tuple[Outcome, Batch, int]:
     return row, run.batch, run.batch.seeds.index(work.seed) if row.status == "ok" else 0
 
 
+class _Found(NamedTuple):
+    """An algorithm's answers for some draws of a batch, as columns."""
+
+    indices: Sequence[int]
+    answers: Column
+    times: Sequence[Times]
+    tracers: Sequence[Tracer | None]
+
+    def part(self, start: int, end: int) -> "_Found":
+        is_whole = end - start >= len(self.indices)
+        return self if is_whole else _Found._make(column[start:end] for column in self)
+
+
 class _SizeError(BadAnswerError):
     """A batched function fails for some draws together, and for neither half of them."""
 
@@ -58,7 +72,6 @@ class _Run:
     def __init__(self, work: Work, seeds: list[int], channels: Mapping[int, Arrays]) -> None:
         self._work, self._seeds = work._replace(call_channels=channels), seeds
         self._channels, self._open = channels, set(seeds)
-        self._found: list[Found] = []  # and not yet scored
         self._rows: list[Rows] = []
         self._stops = Stop.count()
         self.batch: Batch = None  # type: ignore[assignment]
@@ -76,36 +89,24 @@ class _Run:
 
     def _solve(self, started: Callable[[], None], must_end: Callable[[], bool]) -> None:
         work, seeds = self._work, self._seeds
-        call = load(work)
+        call: Any = (load_many if work.takes_many else load_one)(work)
         started()
         if work.algorithm.batch:
             block = call_of(seeds[0], work.algorithm.batch)
             seeds = [seed for seed in block if seed in self._channels or not self._channels]
         if (batch := self._pose(seeds)) is None:
             return
-        self.batch = batch = batch.on_truth() if work.is_own_bound else batch
-        draws = range(len(batch.seeds))
-        # The next call may change an answer that is kept, or the state that a measure reads.
-        in_turn = work.is_detailed or bool(work.keep and not batch.copies_answers)
-        try:
-            for indices in [draws] if work.takes_many else zip(draws):
-                try:
-                    self._found.append(call(batch, indices))
-                except Exception as error:
-                    self._retry(call, indices, error)
-                if Stop.count() != self._stops:  # the user's code has caught it
-                    del self._found[-1:]
-                    raise Stop
-                if in_turn:
-                    self._score_all()
-                if must_end():
-                    break
-            self._score_all()
-        except Stop:  # it loses only the call that it cuts short
-            self._stops = Stop.count()
-            if not (in_turn or work.takes_many or len(draws) == 1):
-                self._score_all()
-            raise
+        self.batch = batch.on_truth() if work.is_own_bound else batch
+        if not work.takes_many:
+            self._call_each(call, must_end)
+            return
+        for indices, result in self._call_halving(call, range(len(batch.seeds))):
+            if isinstance(result, Exception):
+                self._fail(batch.seeds_at(indices), result)
+            else:
+                (answers, times), draws = result, len(indices)
+                each = [times.shared_by(draws)] * draws
+                self._score_open(_Found(indices, answers, each, [None] * draws))
 
     def _pose(self, seeds: list[int]) -> Batch | None:
         """The batch of those seeds that can be posed."""
@@ -119,60 +120,73 @@ class _Run:
         good = [seed for seed in seeds if self._pose([seed])]
         return pose(snr_db, good, self._channels) if good else None
 
-    def _retry(self, call: Call, indices: Sequence[int], error: Exception) -> None:
-        """Find the draws that made a call raise, and answers for the others."""
-        found, raised = self._halved(call, indices, error)
-        self._found += found
-        for draws, cause in raised:
-            self._fail(self.batch.seeds_at(draws), cause)
+    def _call_each(self, call: CallOne, must_end: Callable[[], bool]) -> None:
+        """Solve draw by draw, and score together. A stop loses only the draw that it cuts short."""
+        work, batch = self._work, self.batch
+        # The next call may change an answer that is kept, or the state that a measure reads.
+        in_turn = work.is_detailed or bool(work.keep and not batch.copies_answers)
+        attempts: dict[int, Attempt] = {}
 
-    def _halved(
-        self, call: Call, indices: Sequence[int], error: Exception
-    ) -> tuple[list[Found], list[_Raised]]:
-        """What calls for each half of these draws find and raise.
+        def score() -> None:
+            if attempts:
+                self._score_open(_Found(list(attempts), *zip(*attempts.values(), strict=True)))
+                attempts.clear()
+
+        try:
+            for index in range(len(batch.seeds)):
+                try:
+                    attempt = call(batch, index)
+                except Exception as error:
+                    self._fail([batch.seeds[index]], error)
+                else:
+                    self._heed_stop()
+                    attempts[index] = attempt
+                    if in_turn:
+                        score()
+                if must_end():
+                    break
+            score()
+        except Stop:
+            self._stops = Stop.count()
+            if not in_turn and len(batch.seeds) > 1:  # or else its score may run the user's code
+                score()
+            raise
+
+    def _call_halving(
+        self, call: CallMany, indices: range
+    ) -> list[tuple[range, tuple[Column, Times] | Exception]]:
+        """Call for all these draws, and if that raises, for each half. Each call with its result.
 
         Halving must not go on until a mistake in broadcasting happens to fit, as it does for one
         draw or for as many draws as antennas. So an error that no draw explains fails them all.
         """
-        self._heed_stop()
-        if len(indices) == 1 or isinstance(error, BadAnswerError):
-            return [], [(indices, error)]
-        raised: list[_Raised] = []
-        found, middle = [], len(indices) // 2
-        for half in (indices[:middle], indices[middle:]):
-            try:
-                found.append(call(self.batch, half))
-            except Exception as again:
-                more = self._halved(call, half, again)
-                found, raised = found + more[0], raised + more[1]
-                if raised and isinstance(raised[-1][1], _SizeError):
-                    break
-        else:
-            if raised or not self._work.code:
-                return found, raised
-        fault = _SizeError(
-            f"{describe_failure(error, self._work.code)}. No single draw causes this: see that "
-            "it keeps the draws in front of each array, or give it a smaller `batch`"
-        )
-        fault.__cause__ = error
-        return [], [(indices, fault)]
+        try:
+            return [(indices, call(self.batch, indices))]
+        except Exception as error:
+            self._heed_stop()
+            is_users, middle = bool(self._work.code), len(indices) // 2
+            if not middle or (is_users and isinstance(error, BadAnswerError)):
+                return [(indices, error)]
+            with contextlib.suppress(_SizeError):
+                calls = self._call_halving(call, indices[:middle])
+                calls += self._call_halving(call, indices[middle:])
+                if not is_users or any(isinstance(result, Exception) for _, result in calls):
+                    return calls
+            raise _SizeError(
+                f"{describe_failure(error, self._work.code)}. No single draw causes this: see that "
+                "it keeps the draws in front of each array, or give it a smaller `batch`"
+            ) from error
 
-    def _score_all(self) -> None:
-        """Score what was found, together where the simulation can."""
-        most, calls = self._work.simulation.largest_batch, self._found
-        if len(calls) > 1 and not self._work.takes_many:
-            chained = map(itertools.chain.from_iterable, zip(*calls, strict=True))
-            calls = [Found._make(map(list, chained))]
-        for found in calls:
-            seeds = self.batch.seeds_at(found.indices)
-            if not self._open.issuperset(seeds):
-                wanted = [seed in self._open for seed in seeds]
-                found = Found._make(list(itertools.compress(column, wanted)) for column in found)
-            for start in range(0, len(found.indices), most):
-                self._score(found.part(start, start + most))
-        self._found = []
+    def _score_open(self, found: _Found) -> None:
+        """Score the draws that are wanted and have no row yet."""
+        seeds, most = self.batch.seeds_at(found.indices), self._work.simulation.largest_batch
+        if not self._open.issuperset(seeds):
+            wanted = [seed in self._open for seed in seeds]
+            found = _Found._make(list(itertools.compress(column, wanted)) for column in found)
+        for start in range(0, len(found.indices), most):
+            self._score(found.part(start, start + most))
 
-    def _score(self, found: Found) -> None:
+    def _score(self, found: _Found) -> None:
         work, batch, count = self._work, self.batch, len(found.indices)
         try:
             answers = found.answers
@@ -201,7 +215,7 @@ class _Run:
             except Exception as error:
                 self._fail([rows.seeds[n]], error)
 
-    def _complete(self, rows: Rows, found: Found) -> None:
+    def _complete(self, rows: Rows, found: _Found) -> None:
         """Add the columns that the simulation does not know."""
         details = rows.details
         details["seconds"], details["cpu_seconds"] = map(list, zip(*found.times, strict=True))

@@ -1,6 +1,7 @@
 """What a user's function is to the runner, how it is called, and how its failures are worded."""
 
 import contextlib
+import contextvars
 import inspect
 import os
 import traceback
@@ -87,6 +88,17 @@ def has_new_generators() -> bool:
     return sum(code.generators.search() for code in LOADED.values()) > 0
 
 
+def _variable_of_seterr() -> contextvars.ContextVar[Any]:
+    """Where NumPy keeps that setting. To look there is far quicker than `np.errstate`."""
+    context = contextvars.Context()
+    context.run(np.seterr, all="warn")
+    (variable,) = context
+    return variable
+
+
+_NUMPY_ERRORS = _variable_of_seterr()
+
+
 class Running:
     """The context of a call of Python code: seeded, observed, and with its own `np.seterr`."""
 
@@ -98,13 +110,15 @@ class Running:
         code = self._code
         seed_globals(self.seed, self._purpose)
         code.generators.seed(self.seed, self._purpose)
-        self._errors = np.errstate(**code.numpy_errors) if code.numpy_errors else np.errstate()
-        self._errors.__enter__()
+        self._errors = _NUMPY_ERRORS.get()
+        if code.numpy_errors:
+            np.seterr(**code.numpy_errors)
         self._outer = observing.observe(self._owner)
 
     def __exit__(self, kind: object, error: object, traceback: object) -> None:
         observing.observe(self._outer)
-        self._errors.__exit__(None, None, None)
+        if _NUMPY_ERRORS.get() is not self._errors:
+            _NUMPY_ERRORS.set(self._errors)
 
 
 class Failure(str):

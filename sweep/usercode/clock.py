@@ -46,6 +46,11 @@ class Clock:
         self._paused_at = self._skipped = 0.0
         self._cpu = _CpuPauses()
 
+    @property
+    def runs(self) -> bool:
+        """Whether it is not paused."""
+        return not self._pauses
+
     def now(self) -> float:
         """Seconds of wall time from an arbitrary start."""
         return (self._paused_at if self._pauses else time.perf_counter()) - self._skipped

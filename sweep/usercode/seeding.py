@@ -15,15 +15,15 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from functools import cache, lru_cache
 from types import FunctionType, ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sweep.usercode.libraries import is_users
 
 _MOST_SEARCHED = 200_000  # objects, in search of generators
-_MOST_REMEMBERED = 2048  # states, of 5 kB
-_PYTHON = vars(random)["_inst"]  # whose methods the functions of `random` are
+# The objects whose methods the functions of `random` and `np.random` are.
+_PYTHON, _NUMPY = vars(random)["_inst"], vars(np.random.mtrand)["_rand"]
 _call: tuple[int, str] = (0, "")  # the seed and purpose of the call under way
 
 
@@ -31,8 +31,12 @@ def seed_globals(seed: int, purpose: str = "") -> None:
     """Each `purpose`, such as posing or scoring, has numbers of its own for a seed."""
     global _call
     _call = seed, purpose
-    _twisters().seed(seed, purpose)
-    number = zlib.crc32(b"%d %s" % (seed, purpose.encode()))
+    memory = _memory()
+    if memory and _NUMPY._bit_generator is memory.source:
+        memory.python[:], memory.numpy[:], number = _states(seed, purpose)
+        _PYTHON.gauss_next, memory.has_gauss[0] = None, 0
+    else:
+        number = _seed_twisters(seed, purpose)
     for function in _c_seeders():
         function(number)
     for name in LIBRARIES:
@@ -40,54 +44,55 @@ def seed_globals(seed: int, purpose: str = "") -> None:
             seed_library(name)
 
 
-def _seed_twisters(seed: int, purpose: str) -> None:
+def _seed_twisters(seed: int, purpose: str) -> int:
+    """Seed the global generators of Python and NumPy. Returns the seed for those of C."""
     random.seed(f"{purpose} {seed}" if purpose else seed)
     np.random.seed([zlib.crc32(purpose.encode()), seed] if purpose else seed)
+    return zlib.crc32(b"%d %s" % (seed, purpose.encode()))
 
 
-class _Twisters:
-    """Seeds the global generators of Python and NumPy with the states that a seed gave before.
+class _Memory(NamedTuple):
+    """Where the global generators of Python and NumPy keep their states.
 
-    Seeding costs more than a small simulation, and a seed comes again at each SNR. Neither library
-    sets a state any quicker, so this writes to their memory, if a trial shows that to work.
+    To seed them costs more than a small simulation, and so does their own way to set a state. But
+    a seed comes again at each SNR, and the bytes of its states are quickly copied.
     """
 
-    def __init__(self) -> None:
-        self._source = np.random.get_bit_generator()
-        self._states = lru_cache(_MOST_REMEMBERED)(self._seeded)
-        self._can_copy = sys.implementation.name == "cpython"
-        self._can_copy &= type(self._source) is np.random.MT19937
-        if self._can_copy:
-            header = object.__basicsize__  # after which both keep 624 words and a position
-            self._python = _memory(id(_PYTHON) + header)
-            self._numpy = _memory(self._source.ctypes.state_address)
-            _seed_twisters(0, "")
-            *words, position = random.getstate()[1]
-            key = self._source.state["state"]["key"]
-            self._can_copy = self._python.cast("I").tolist() == [position, *words]
-            self._can_copy &= self._numpy.cast("I").tolist() == [*key, position]
-
-    def seed(self, seed: int, purpose: str) -> None:
-        if not (self._can_copy and np.random.get_bit_generator() is self._source):
-            _seed_twisters(seed, purpose)
-            return
-        self._python[:], numpy = self._states(seed, purpose)
-        # Each keeps the second of two normal numbers apart from its state.
-        _PYTHON.gauss_next = None
-        np.random.seed(0 if purpose else seed)
-        if purpose:
-            self._numpy[:] = numpy
-
-    def _seeded(self, seed: int, purpose: str) -> tuple[bytes, bytes]:
-        _seed_twisters(seed, purpose)
-        return bytes(self._python), bytes(self._numpy) if purpose else b""
+    source: object  # NumPy's bit generator, which the user's code may replace
+    python: memoryview
+    numpy: memoryview
+    has_gauss: memoryview  # whether NumPy holds the second of two normal numbers
 
 
-_twisters = cache(_Twisters)
+@cache
+def _memory() -> _Memory | None:
+    """None unless a trial finds each state where it is expected."""
+    source, header = getattr(_NUMPY, "_bit_generator", None), object.__basicsize__
+    if sys.implementation.name != "cpython" or type(source) is not np.random.MT19937:
+        return None
+
+    def words(address: int, count: int) -> memoryview:
+        return memoryview((ctypes.c_uint32 * count).from_address(address)).cast("B").cast("I")
+
+    python, numpy = words(id(_PYTHON) + header, 625), words(source.ctypes.state_address, 625)
+    legacy = words(id(_NUMPY) + header, (type(_NUMPY).__basicsize__ - header) // 4)
+    _seed_twisters(0, "")
+    *key, position = random.getstate()[1]
+    is_found = python.tolist() == [position, *key]
+    is_found &= numpy.tolist() == [*source.state["state"]["key"], position]
+    before = legacy.tolist()
+    np.random.standard_normal()
+    flags = [n for n, word in enumerate(before) if (word, legacy[n]) == (0, 1)]
+    if not is_found or len(flags) != 1:
+        return None
+    return _Memory(source, python.cast("B"), numpy.cast("B"), legacy[flags[0] :])
 
 
-def _memory(address: int) -> memoryview:
-    return memoryview((ctypes.c_uint32 * 625).from_address(address)).cast("B")
+@lru_cache(maxsize=1024)  # of 5 kB each
+def _states(seed: int, purpose: str) -> tuple[bytes, bytes, int]:
+    number, memory = _seed_twisters(seed, purpose), _memory()
+    assert memory is not None
+    return bytes(memory.python), bytes(memory.numpy), number
 
 
 def seed_library(name: str) -> None:
@@ -115,7 +120,7 @@ def kept_globals() -> Iterator[None]:
 
 def global_generator(value: object) -> str | None:
     """The module whose functions, such as `randn` and `gauss`, are methods of this object."""
-    if value is vars(np.random.mtrand)["_rand"]:
+    if value is _NUMPY:
         return "numpy.random"
     return "random" if value is _PYTHON else None
 

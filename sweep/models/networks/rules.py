@@ -6,9 +6,10 @@ A problem has all that this needs, so `sweep.solve` uses it without any keys.
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 from importlib import import_module
 from types import ModuleType
-from typing import Any, ClassVar, Generic, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
 
 import numpy as np
 
@@ -36,16 +37,25 @@ class Result:
     """An answer with its score, as in a row. A bound has no matrices, user rates or violation."""
 
     sum_rate: float  # bit/s/Hz
-    user_rates: Real | None = None
+    user_rates: Real | None
     violation: float | None = None
     U: Complex | None = None
     W: Complex | None = None
-    V: Complex | None = None
+    V: Complex | None
     objective: Real  # the method's own, after each iteration
     iterations: int
     stop_reason: str
     seconds: float
     metrics: Mapping[str, float] = field(default_factory=dict)
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any:
+            """That of an iterate is scored on first use, as `adopt` mostly reads only U and W."""
+            if name not in self.__dataclass_fields__ or "_scored" not in vars(self):
+                raise AttributeError(f"'Result' object has no attribute {name!r}")
+            vars(self).update(vars(vars(self).pop("_scored")()) | vars(self))
+            return vars(self)[name]
 
 
 class Rules(ABC, Generic[P]):
@@ -165,6 +175,7 @@ class Rules(ABC, Generic[P]):
         if isinstance(answer, Bound):
             metrics = bounded(answer)
             ended: Any = {"objective": np.empty(0), "iterations": 0, "stop_reason": "bound"}
+            ended |= {"user_rates": None, "V": None}
             return Result(sum_rate=metrics["sum_rate"], metrics=metrics, seconds=seconds, **ended)
         values, breach, U, W = self.judged(problem, answer.U, answer.W, final=final)
         row = Outcome(
@@ -177,6 +188,14 @@ class Rules(ABC, Generic[P]):
             answer=replace(answer, U=U, W=W),
         )
         return self.result(problem, row)
+
+    def so_far(self, problem: P, U: Complex, W: Complex) -> Result:
+        """An iterate as users get it. It may break the limits."""
+        answer, result = self.matrices(problem, (U, W)), object.__new__(Result)
+        vars(result).update(U=answer.U.copy(), W=answer.W.copy() if answer.W.size else None)
+        vars(result).update(violation=0.0)
+        vars(result)["_scored"] = partial(self.scored, problem, answer, 0.0, final=False)
+        return result
 
     def result(self, problem: P, row: Outcome) -> Result:
         """A row with matrices as users get it."""

@@ -29,7 +29,7 @@ from sweep.models.stated.judging import Margin, judge, read_answer
 from sweep.models.stated.method import OPTIMIZE
 from sweep.models.stated.rehearsal import Rehearser
 from sweep.models.stated.statement import Statement
-from sweep.models.user import Reached, UserBatch, UserSimulation
+from sweep.models.user import Posed, Reached, UserBatch, UserSimulation
 from sweep.rows import Arrays
 from sweep.usercode.calling import check_arguments
 from sweep.usercode.clock import CLOCK
@@ -153,6 +153,10 @@ class StatedBatch(UserBatch):
 
     simulation: StatedSimulation
 
+    def __init__(self, simulation: StatedSimulation, posed: Sequence[Posed]) -> None:
+        super().__init__(simulation, posed)
+        self._declared: dict[int, dict[str, Variable]] = {}
+
     def solver(self, index: int, method: str) -> Callable[..., Any]:
         if method == OPTIMIZE.name:
             return partial(self._optimize, index)
@@ -230,8 +234,12 @@ class StatedBatch(UserBatch):
         return self.reached(index, found)
 
     def _variables(self, index: int) -> dict[str, Variable]:
-        with self.simulation.running("variables", self.seeds[index]):
-            return self.simulation.statement.variables(self.posed[index].problem)
+        if index not in self._declared:
+            with self.simulation.running("variables", self.seeds[index]):
+                self._declared[index] = self.simulation.statement.variables(
+                    self.posed[index].problem
+                )
+        return self._declared[index]
 
     def _judged(self, index: int, answer: Arrays) -> tuple[Arrays, list[Margin]]:
         def constraints(x: Arrays) -> Any:
@@ -246,6 +254,7 @@ class StatedBatch(UserBatch):
         statement.refuse_hidden_inputs()
         compiled = getattr(statement, f"compiled_{name}")
         with self.simulation.running(name, self.seeds[index]):
-            with CLOCK.paused():
-                compiled.prepare(p, x)
+            if CLOCK.runs:
+                with CLOCK.paused():
+                    compiled.prepare(p, x)
             return compiled(p, x)
