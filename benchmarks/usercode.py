@@ -1,72 +1,63 @@
-"""What the runner adds around each call of a user's function, and what a spot check costs.
+"""What a process for each function costs, in time and in memory, and what a spot check costs.
 
 Run it as: python benchmarks/usercode.py
 """
 
 import contextlib
-import io
-import random
+import json
+import subprocess
+import sys
 import tempfile
 import time
-import timeit
 from pathlib import Path
 
-import numpy as np
+import psutil
 
-import sweep
-from sweep.usercode import observing
-from sweep.usercode.calling import seeded_globals
-from sweep.usercode.finding import Finder
-
-SOURCE = """
-import time
-def nothing(): pass
-def reading(): open(__file__[:-2] + "txt").close()
-def slow(problem):
-    time.sleep(0.02)
-    return {"x": problem.rng.random()}
-"""
-GRID = 'seeds = {}\nalgorithms = ["mine:slow"]\n[[scenarios]]\nname = "s"\nmodel = "none"\n'
+LABELS = 20
+IMPORTS = {"NumPy": "import numpy as np", "JAX": "import jax.numpy as np"}
 
 
-def microseconds(call):
-    return 1e6 * min(timeit.repeat(call, number=1000, repeat=7)) / 1000
+def submit(folder, functions, seeds, out):
+    """The seconds from start to exit on two workers, and the peak MB of all its processes."""
+    grid = f"seeds = {seeds}\nalgorithms = {json.dumps(functions)}\n"
+    (folder / "grid.toml").write_text(grid + 'scenarios = [{ name = "s", model = "none" }]')
+    command = [sys.executable, "-m", "sweep", "submit", "grid.toml", "--workers", "2", "--out", out]
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    begun, peak = time.perf_counter(), 0
+    run = psutil.Popen(command, cwd=folder, **quiet)
+    while run.poll() is None:
+        with contextlib.suppress(psutil.Error):  # shared pages count once
+            family = [run, *run.children(recursive=True)]
+            peak = max(peak, sum(process.memory_full_info().pss for process in family))
+        with contextlib.suppress(psutil.TimeoutExpired):
+            run.wait(0.5)
+    assert not run.returncode
+    return time.perf_counter() - begun, peak / 1e6
 
 
-def calls(folder):
-    seeding = microseconds(lambda: (random.seed(1), np.random.seed(1)))
-    print(f"Seeding the two global generators by hand: {seeding:.0f} µs")
-    for name in ("nothing", "reading"):
-        code = Finder(folder).function(f"mine:{name}")
-        function = code.load()
-
-        def call(code=code, function=function):
-            with code.surroundings(), seeded_globals(1):
-                function()
-
-        added = microseconds(call) - microseconds(function)
-        ratio = added / seeding
-        print(f"Added to {name}(): {added:.0f} µs, {ratio:.1f} times that (target: tens of µs)")
+def labels(folder):
+    for library, imports in IMPORTS.items():
+        body = "(p): return {'x': float(np.sum(np.asarray(p.rng.random(9))))}\n"
+        (folder / "mine.py").write_text(
+            f"{imports}\n" + "".join(f"def f{n}{body}" for n in range(LABELS))
+        )
+        one = submit(folder, ["mine:f0"], 100 * LABELS, f"{library} one")
+        many = submit(folder, [f"mine:f{n}" for n in range(LABELS)], 100, f"{library} many")
+        print(
+            f"{library}: {LABELS} functions take {many[0] / one[0]:.2f} times as long as one "
+            f"({many[0]:.1f} and {one[0]:.1f} s), and {many[1] / one[1]:.2f} times the memory "
+            f"({many[1]:.0f} and {one[1]:.0f} MB)"
+        )
 
 
 def growth(folder):
-    def seconds(seeds):
-        (folder / "grid.toml").write_text(GRID.format(seeds))
-        begun = time.perf_counter()
-        with contextlib.redirect_stderr(io.StringIO()):
-            sweep.submit(folder / "grid.toml", out=folder / "run", serial=True)
-        return time.perf_counter() - begun
-
-    seconds(1)
-    (folder / "run").rename(folder / "warm-up")
-    fresh, grown = seconds(200), seconds(400)
-    print(f"200 more tuples of 20 ms, with the check: {grown / fresh:.2f} times the first 200")
+    source = "import time\ndef slow(p): return time.sleep(0.02) or {'x': p.rng.random()}"
+    (folder / "mine.py").write_text(source)
+    fresh, grown = (submit(folder, ["mine:slow"], seeds, "grown")[0] for seeds in (400, 800))
+    print(f"400 more tuples of 20 ms, with the check: {grown / fresh:.2f} times the first 400")
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as name:
-        (Path(name) / "mine.py").write_text(SOURCE)
-        (Path(name) / "mine.txt").touch()
-        observing.restart()  # or mine.txt would count as written by the run
-        calls(Path(name))
+        labels(Path(name))
         growth(Path(name))

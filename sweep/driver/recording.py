@@ -169,9 +169,13 @@ class Recorder:
         written = {self.disk.name(path, near) for path in self._written for near in (True, False)}
         for name in self._growing:
             record = self._without(name, records[name], written)
-            files = dict(record.files)
+            files, code = dict(record.files), {self.disk.path(key) for key in record.code}
             for file, digest in self.loaded(name).items():
-                if file not in written and file not in record.code and self._may_be_input(file):
+                if (
+                    file not in written
+                    and self.disk.path(file) not in code
+                    and self._may_be_input(file)
+                ):
                     files[file] = _either(files.get(file), digest)
             kinds = {*record.arithmetic, *(self.arithmetic(name, a) for a in self._arithmetic)}
             records[name] = replace(record, files=files, arithmetic=tuple(sorted(kinds)))

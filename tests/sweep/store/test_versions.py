@@ -276,3 +276,14 @@ def test_a_direction_that_version_2_recorded_stays(second):
 
 def test_errors_follow_their_ratio_although_version_3_recorded_a_default(third):
     assert open_results(Path("run")).metrics["bit_errors"].better == "lower"
+
+
+@pytest.mark.parametrize(
+    ("version", "file"), [(1, "mine.py"), (2, "roots.py"), (3, "mine.py"), (3, "gain.txt")]
+)
+def test_rows_of_every_version_are_stale_once_their_input_has_changed(study, version, file):
+    fixture = Path(__file__).parents[2] / f"fixtures/version-{version}"
+    shutil.copytree(fixture, study.path, dirs_exist_ok=True)
+    assert not study.status("run")["stale"]
+    study.write(file, (fixture / file).read_text("utf-8") + "\n0 + 1")
+    assert {entry["reason"] for entry in study.status("run")["stale"]} == {f"{file} has changed"}
