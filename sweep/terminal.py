@@ -2,6 +2,8 @@
 
 import contextlib
 import sys
+import threading
+import time
 
 from sweep.wording import printable
 
@@ -10,6 +12,17 @@ def say(message: str) -> None:
     """Print a line as plain text. A closed terminal or a full log must not end a run."""
     with contextlib.suppress(OSError):
         print(printable(message), file=sys.stderr, flush=True)
+
+
+is_asking = threading.Event()  # set once the user's code has prompted, as a debugger does
+
+
+def ask(prompt: str) -> str:
+    """Read a line from the user."""
+    if not is_asking.is_set():
+        is_asking.set()
+        time.sleep(0.5)  # for a progress bar to leave the terminal
+    return input(prompt)
 
 
 _remarks: set[str] = set()

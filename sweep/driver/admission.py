@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from sweep.driver.edits import acceptable, accepted_names, named, refuse
 from sweep.driver.forecast import forecast
 from sweep.driver.manifests import check_metrics, manifest_after, manifest_of
-from sweep.driver.repeats import refuse_unseeded_draws
+from sweep.driver.repeated_draws import refuse_unseeded_draws
 from sweep.driver.requests import Request
 from sweep.driver.rescoring import Rescoring
 from sweep.driver.running import Execution
@@ -97,7 +97,7 @@ def admitted(
 
 
 class _Admission:
-    """One pass that leaves a folder as the request needs it. Without a change, a trial."""
+    """One pass that leaves a folder as the request needs it. With no transaction, a dry run."""
 
     def __init__(
         self,

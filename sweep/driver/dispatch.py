@@ -10,7 +10,7 @@ import numpy as np
 
 from sweep.driver.checkpoints import Checkpoints
 from sweep.driver.inputs import Inputs
-from sweep.driver.repeats import Repeats
+from sweep.driver.repeated_draws import Repeats
 from sweep.execution.interface import Event, Executor, Finished, Lost, Needs
 from sweep.models.interface import Arrays
 from sweep.plan.batching import Batching

@@ -159,8 +159,9 @@ class Inputs:
             with contextlib.closing(self._hosts) as hosts:
                 try:
                     found = hosts.of(code).call(function, *given) if code else function(*given)
-                except Ended as ended:
-                    raise ValueError(f"the process that loads {code[0]} {ended}") from None
+                except (Ended, RuntimeError) as error:
+                    how = error if isinstance(error, Ended) else f"failed, as {error}"
+                    raise ValueError(f"the process that loads {code[0]} {how}") from None
             results |= zip(indices, found, strict=True)
         return [results[index] for index in range(len(items))]
 

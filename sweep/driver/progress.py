@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, Protocol
 from sweep.plan.batching import Batching
 from sweep.plan.ledger import Counts
 from sweep.plan.schedule import Schedule
-from sweep.terminal import say
+from sweep.terminal import is_asking, say
 from sweep.wording import duration
 
 _REFRESH_S = 0.25
@@ -53,7 +53,7 @@ class Progress:
                 remark = f"{self._rate(now)}  {self._time_left(now, workers)}".rstrip()
         # With very many curves the estimate takes a while, and is made less often.
         self._due = now + max(_REFRESH_S, 50 * (time.monotonic() - now))
-        if isinstance(self._display, _Bar) and "pdb" in sys.modules:  # it would erase the prompt
+        if isinstance(self._display, _Bar) and is_asking.is_set():  # it would erase the prompt
             self.close(counts)
             self._display = _Log()
         with contextlib.suppress(OSError):

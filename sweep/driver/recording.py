@@ -29,13 +29,13 @@ class _Known:
     code: dict[str, dict[str, str]] = field(default_factory=dict)  # digests, by role and key
     owners: set[str] = field(default_factory=set)
     places: set[Place] = field(default_factory=set)  # by their names in a record
-    behind: set[str] = field(default_factory=set)
+    stale_only: set[str] = field(default_factory=set)
     texts: dict[str, str] = field(default_factory=dict)  # its options or keys that are strings
     cpus: int = 1
 
 
 class Recorder:
-    """Workers report files by the code that loaded them. This files them under the grid's names."""
+    """Builds each name's record of inputs. Workers report files by the code that loaded them."""
 
     def __init__(self, grid: Path) -> None:
         self.disk = Disk(grid)
@@ -44,7 +44,8 @@ class Recorder:
         self.texts: dict[str, bytes] = {}  # of all source files
         self._sources: dict[int, tuple[object, Source, set[Place]]] = {}  # by the id of each code
         self._read: dict[str, dict[str, str]] = {}  # digests by owner and file
-        self._written: set[str] = set()
+        self._written = set[str]()  # absolute paths
+        self._fresh: set[str] = set()
         self._arithmetic: set[str] = set()
         self._versions: dict[str, str] = {}
         self._has_news = False
@@ -70,7 +71,7 @@ class Recorder:
             digests = {self._key(key, role): digest for key, digest in source.digests.items()}
             known.code[role] = known.code.get(role, {}) | digests
             known.owners |= source.owners
-            known.behind |= set(map(self.disk.name, source.files))
+            known.stale_only |= set(map(self.disk.name, source.files))
             known.places |= places
         known.places |= self._places(map(Place, _strings(given)), self.disk.root)
         for file in files:
@@ -85,7 +86,7 @@ class Recorder:
         """Take a scenario's channel files, whose draws its meaning has."""
         known = self.names.setdefault(name, _Known())
         own = {self.disk.name(os.path.abspath(file)) for file in files}
-        known.behind |= own
+        known.stale_only |= own
         known.places = {
             p for p in known.places if self.disk.name(self.disk.path(p.path)) not in own
         }
@@ -98,14 +99,15 @@ class Recorder:
         """The name's record as things are now, with all the files of the `stored` one."""
         known = self.names[name]
         before = self.disk.current(renewed(stored, self.disk) if stored else Record())
-        places = sorted(place for place in known.places if place.path not in before.outputs)
+        outputs = set(before.outputs)
+        places = sorted(place for place in known.places if place.path not in outputs)
         files = (file for place in places for file in self.disk.files_in(place.path))
         listed = (p.path for p in places if p.is_listed and self.disk.files_in(p.path))
         code = {key: digest for part in known.code.values() for key, digest in part.items()}
         now = Record(
             code=code,
-            files=self._digests(file for file in files if file not in code),
-            behind=self._digests(sorted(known.behind)),
+            files=self._digests(file for file in files if file not in code and file not in outputs),
+            stale_only=self._digests(sorted(known.stale_only)),
             places=tuple(place for place in listed if not self.disk.digest(place)),
         )
         return before.joined(now)
@@ -129,7 +131,8 @@ class Recorder:
             )
             if files.get(file) != _either(files.get(file), digest):
                 files[file], self._has_news = _either(files.get(file), digest), True
-        if seen.written - self._written or seen.versions or seen.arithmetic:
+        if seen.written or seen.fresh or seen.versions or seen.arithmetic:
+            self._fresh |= seen.fresh
             self._written |= seen.written
             self._versions |= seen.versions
             self._arithmetic |= seen.arithmetic if has_rows else set()
@@ -166,7 +169,7 @@ class Recorder:
         if not (self._has_news and self._growing):
             return manifest
         self._has_news, records = False, dict(manifest.records)
-        written = {self.disk.name(path, near) for path in self._written for near in (True, False)}
+        written, fresh = self._named(self._written), self._named(self._fresh - self._written)
         for name in self._growing:
             record = self._without(name, records[name], written)
             files, code = dict(record.files), {self.disk.path(key) for key in record.code}
@@ -177,6 +180,7 @@ class Recorder:
                     and self._may_be_input(file)
                 ):
                     files[file] = _either(files.get(file), digest)
+            files |= dict.fromkeys(fresh & files.keys(), MIXED)
             kinds = {*record.arithmetic, *(self.arithmetic(name, a) for a in self._arithmetic)}
             records[name] = replace(record, files=files, arithmetic=tuple(sorted(kinds)))
         versions = with_current_versions(manifest.versions, self._versions)
@@ -184,7 +188,7 @@ class Recorder:
         return manifest if amended == manifest else amended
 
     def _rechecked(self, manifest: Manifest) -> Manifest:
-        """The manifest after a run, for the files that no worker could be seen to use.
+        """Check again, after a run, the files that no host was seen to open.
 
         One that has appeared is taken for the run's own output, and one that has changed is mixed.
         """
@@ -230,25 +234,25 @@ class Recorder:
                 places.add(Place(self.disk.name(path, is_relative), is_listed))
         return places
 
+    def _named(self, paths: set[str]) -> set[str]:
+        """A record may have a file under its relative or its absolute path."""
+        return {self.disk.name(path, relative) for path in paths for relative in (True, False)}
+
     def _key(self, key: str, role: str) -> str:
         return f"<{role}: {key[1:]}" if role and key[0] == "<" else self.disk.name(key)
 
     def _digests(self, files: Iterable[str]) -> dict[str, str]:
-        return {file: digest for file in files if (digest := self.disk.digest(file))}
+        inputs = (file for file in files if not _is_our_log(self.disk.path(file)))
+        return {file: digest for file in inputs if (digest := self.disk.digest(file))}
 
     def _without(self, name: Name, record: Record, written: set[str]) -> Record:
-        """The record without these files, and without the places that they were written to."""
-        paths = {place.path for place in self.names[name].places} - {*record.outputs}
-        outputs = {path for path in paths if any(is_in(file, path) for file in written)}
-        leaving = {file for path in outputs for file in self.disk.files_in(path)}
-        leaving -= {file for path in paths - outputs for file in self.disk.files_in(path)}
-        leaving = (leaving - self.loaded(name).keys()) | written
-        return replace(
-            record,
-            files={file: digest for file, digest in record.files.items() if file not in leaving},
-            places=tuple(place for place in record.places if place not in outputs),
-            outputs=tuple(sorted({*record.outputs, *outputs})),
-        )
+        """The record with these files as outputs. A place that held no input is one as a whole."""
+        outputs = set(record.outputs)
+        for path in {place.path for place in self.names[name].places} - outputs:
+            inside = {file for file in written if is_in(file, path)}
+            outputs |= {path} if inside and not self.disk.files_in(path) else inside
+        files = {file: digest for file, digest in record.files.items() if file not in written}
+        return replace(record, files=files, outputs=tuple(sorted(outputs)))
 
     def _may_be_input(self, file: str) -> bool:
         """False for the grid, and for what lies in a run folder."""
@@ -263,6 +267,14 @@ class Recorder:
             return False
         theirs = (item for known in self.names.values() for item in known.texts.items())
         return any(key in ours and os.path.basename(text) == base for key, text in theirs)
+
+
+def _is_our_log(path: str) -> bool:
+    """Whether the shell has sent this command's output to it."""
+    try:
+        return any(os.path.samestat(os.stat(path), os.fstat(stream)) for stream in (1, 2))
+    except OSError:
+        return False
 
 
 def _either(known: str | None, digest: str) -> str:

@@ -5,6 +5,7 @@ The rule: a gap that neither rounding nor the code's own variation can explain i
 
 import contextlib
 import itertools
+import math
 import time
 from collections import defaultdict
 from collections.abc import Iterator, Set
@@ -15,7 +16,7 @@ import pyarrow as pa
 
 from sweep.driver.inputs import Inputs
 from sweep.driver.recomputing import Recomputer, Values, fits_here, tuple_in_words, values_of
-from sweep.driver.telling_rows import TellingRows
+from sweep.driver.spot_sample import SpotSample
 from sweep.plan.ledger import PENDING, Ledger, Places
 from sweep.statistics.columns import numbers_of
 from sweep.store.manifest import Manifest
@@ -31,7 +32,7 @@ _LEAST_ACCEPTED = 3  # tuples of an accepted name, whatever they cost
 # What the first tuple of each name and all further ones may take: so many seconds, or else this
 # share of the time that the run is expected to take. An accepted edit has the first for both.
 _FIRST, _FURTHER = (5.0, 0.1), (0.3, 0.02)
-_MOST_EXPLAINED = 5  # differing tuples of one curve; explaining one takes several calls
+_MOST_PROBED = 5  # differing tuples of one curve; a probe takes several processes
 _MARGIN = 10  # times the variation that was seen
 _SLOW_S = 5.0  # such a tuple is repeated only once in a row
 
@@ -42,7 +43,7 @@ class _Tried(NamedTuple):
     point: int
     row: Values
     outcome: Outcome
-    metrics: list[str]  # in which they differ
+    gaps: dict[str, float]  # of the metrics in which they differ
 
 
 class SpotCheck:
@@ -53,19 +54,19 @@ class SpotCheck:
         self._manifest, self._computer = manifest, Recomputer(inputs)
         # By curve: those of its label and scenario that stand for the user's code.
         self._names = [[*filter(inputs.recorder.runs_code, names_of(c))] for c in self._grid.curves]
-        self._telling = TellingRows(self._grid.points, len(self._grid.snr_db), [*manifest.metrics])
+        self._sample = SpotSample(self._grid.points, len(self._grid.snr_db), [*manifest.metrics])
 
     def offer(self, rows: pa.Table, places: Places) -> None:
         """Take the rows of one segment, with their places in the ledger."""
         if any(self._names):
-            self._telling.offer(rows, places)
+            self._sample.offer(rows, places)
 
     def run(self, names: Set[Name], accepted: Set[Name], workers: int) -> list[Change]:
         """Check these names, and the accepted ones, whatever that costs."""
         by_curve: dict[int, list[_Tried]] = defaultdict(list)
         with contextlib.closing(self._computer):
-            if (names or accepted) and self._telling:
-                self._rows, self._places = self._telling.ranked()
+            if (names or accepted) and self._sample:
+                self._rows, self._places = self._sample.ranked()
                 for tried in self._try({*names, *accepted}, accepted, self._expected_s() / workers):
                     by_curve[self._ledger.curve(tried.point)].append(tried)
             found = {c: self._change_in(c, tuples, accepted) for c, tuples in by_curve.items()}
@@ -88,7 +89,7 @@ class SpotCheck:
         return np.nan_to_num(numbers_of(self._rows, "seconds"))
 
     def _try(self, names: set[Name], accepted: Set[Name], expected_s: float) -> Iterator[_Tried]:
-        """Tuples of each name in turn, while time allows. There is at least one."""
+        """Compute tuples of each name in turn, while time allows. There is at least one."""
         curves = self._ledger.curve(self._places)
         # One tuple of a batched function takes a whole call.
         costs = self._seconds() * np.array([a.batch or 1 for _, a in self._grid.curves])[curves]
@@ -99,22 +100,22 @@ class SpotCheck:
                     queues[name].append(index)
 
         taken: set[int] = set()
-        spent = [0.0, 0.0]  # on first tuples, and on further ones
+        first_s, further_s = (max(least, share * expected_s) for least, share in (_FIRST, _FURTHER))
+        left_s = {"first": first_s, "accepted": first_s, "further": further_s}
         for turn, name in itertools.product(range(_MOST_TUPLES), queues):
-            least_s, share = _FURTHER if turn and name not in accepted else _FIRST
-            left_s = max(least_s, share * expected_s) - spent[turn > 0]
+            budget = "first" if turn == 0 else "accepted" if name in accepted else "further"
             is_due = not taken or (name in accepted and turn < _LEAST_ACCEPTED)
-            if left_s <= 0 and not is_due:
-                continue
             untried = [index for index in queues[name] if index not in taken]
-            fitting = [index for index in untried if costs[index] <= left_s]
-            for index in fitting[:1] or sorted(untried, key=costs.__getitem__)[:is_due]:
-                taken.add(index)
-                # Importing the code is no part of a tuple's cost.
-                is_loaded = self._computer.is_loaded(int(self._places[index] % self._grid.points))
-                begun = time.monotonic()
-                yield self._tried(index, is_strict=name in accepted)
-                spent[turn > 0] += time.monotonic() - begun if is_loaded else costs[index]
+            fitting = [index for index in untried if costs[index] < left_s[budget]]
+            if not (fitting or (is_due and untried)):
+                continue
+            index = fitting[0] if fitting else min(untried, key=costs.__getitem__)
+            taken.add(index)
+            # Importing the code is no part of a tuple's cost.
+            is_loaded = self._computer.is_loaded(int(self._places[index] % self._grid.points))
+            begun = time.monotonic()
+            yield self._tried(index, is_strict=name in accepted)
+            left_s[budget] -= time.monotonic() - begun if is_loaded else costs[index]
         if skipped := [quoted(name.text) for name, own in queues.items() if taken.isdisjoint(own)]:
             say(
                 f"No stored tuple of {joined(skipped[:5])} was computed again as a check, which "
@@ -122,65 +123,90 @@ class SpotCheck:
             )
 
     def _tried(self, index: int, is_strict: bool) -> _Tried:
-        """A metric that the row lacks counts only if strict: a later release may have added it."""
+        """Compute one stored tuple again, and measure its gaps.
+
+        A metric that the row lacks counts only if strict: a later release may have added it.
+        """
         row = self._rows.slice(index, 1).to_pylist()[0]
         row["feasible"] = float(row["status"] == "ok")
         point = int(self._places[index] % self._grid.points)
         outcome = self._computer.compute(point, row["seed"], self._timeout_s(row))
         values = values_of(outcome)
         names = [name for name in values if is_strict or row.get(name) is not None]
-        names = names if values.get("feasible") == row["feasible"] else ["feasible"]
-        differing = [name for name in names if not agree(values.get(name), row.get(name), 0)]
-        return _Tried(point, row, outcome, differing)
+        if outcome.is_result and values["feasible"] != row["feasible"]:
+            names = ["feasible"]
+        differing = [name for name in names if not agree(values[name], row.get(name), 0)]
+        return _Tried(point, row, outcome, {m: distance(values[m], row.get(m)) for m in differing})
 
     def _change_in(self, curve: int, tuples: list[_Tried], accepted: Set[Name]) -> str | None:
-        """How the curve has changed, if it has."""
-        names, here = self._names[curve], arithmetic()
-        others = {
-            kind
-            for name in names
-            for kind in self._manifest.records[name].arithmetic
-            if kind != self._inputs.recorder.arithmetic(name, here)
-        }
-        for failed in [tried for tried in tuples if not tried.outcome.is_result][:1]:
-            if not {*names}.isdisjoint(accepted):
-                return self._told(failed)
-            say(f"warning: {self._told(failed)}, so its row could not be checked.")
-        differing = [tried for tried in tuples if tried.metrics and tried.outcome.is_result]
-        # Another machine may take another branch in a few tuples, by roundings that we cannot try.
-        if others and 4 * len(differing) <= len(tuples) and {*names}.isdisjoint(accepted):
-            return None
-        times: set[str] = set()
-        explained = (self._unexplained(tried, UNKNOWN in others, times) for tried in differing)
-        return next(filter(None, itertools.islice(explained, _MOST_EXPLAINED)), None)
+        """Say how the curve has changed, if it has."""
+        failed = [tried for tried in tuples if not tried.outcome.is_result]
+        if failed and not accepted.isdisjoint(self._names[curve]):
+            return self._gap_in_words(failed[0], "")
+        if failed:
+            say(f"warning: {self._gap_in_words(failed[0], '')}, so its row could not be checked.")
+        others = self._other_machines(curve)
+        variation = self._run_times(tuples)
+        probed: list[_Tried] = []
+        while gaps := self._unexplained(tuples, variation):
+            unprobed = [tried for tried, _ in gaps if not any(tried is one for one in probed)]
+            # On another machine a tuple may have taken another branch, which few probes will take.
+            is_confirmed = len(unprobed) < len(gaps) and not others
+            if is_confirmed or not unprobed or len(probed) == _MOST_PROBED:
+                return self._gap_in_words(*gaps[0])
+            probed.append(unprobed[0])
+            if fault := self._probe(unprobed[0], variation, unseeded=UNKNOWN in others):
+                return fault
+        return None
 
-    def _unexplained(self, tried: _Tried, unseeded: bool, times: set[str]) -> str | None:
-        """What is wrong with one tuple, if anything. Metrics that are run times join `times`."""
-        point, row, first = tried.point, tried.row, values_of(tried.outcome)
-        one = (point, row["seed"], self._timeout_s(row))
-        if any(is_time(metric) and metric not in times for metric in tried.metrics):
-            again = values_of(self._computer.compute(*one))
-            times |= {m for m in tried.metrics if is_time(m) and distance(first[m], again.get(m))}
-        if not (metrics := [metric for metric in tried.metrics if metric not in times]):
-            return None
-        repeats = self._computer.in_a_row(
-            *one, calls=None if (row["seconds"] or 0) < _SLOW_S else 1
-        )
+    def _other_machines(self, curve: int) -> set[str]:
+        """The kinds of arithmetic that computed rows of its names, and that this machine lacks."""
+        recorder, records = self._inputs.recorder, self._manifest.records
+        kinds = [(name, kind) for name in self._names[curve] for kind in records[name].arithmetic]
+        return {kind for name, kind in kinds if kind != recorder.arithmetic(name, arithmetic())}
+
+    def _run_times(self, tuples: list[_Tried]) -> dict[str, float]:
+        """An infinite variation for each metric that is named as a time and varies as one."""
+        tried = next((tried for tried in tuples if any(map(is_time, tried.gaps))), None)
+        if tried is None:
+            return {}
+        first = values_of(tried.outcome)
+        again = self._computer.compute(tried.point, tried.row["seed"], self._timeout_s(tried.row))
+        return {
+            m: math.inf for m in first if is_time(m) and distance(first[m], again.metrics.get(m))
+        }
+
+    def _unexplained(
+        self, tuples: list[_Tried], variation: dict[str, float]
+    ) -> list[tuple[_Tried, str]]:
+        """The tuples and metrics whose gaps the variation does not explain, the widest first."""
+
+        def is_explained(tried: _Tried, metric: str) -> bool:
+            gap, allowed = tried.gaps[metric], _MARGIN * variation.get(metric, 0.0)
+            if gap <= allowed or not allowed:
+                return gap <= allowed
+            # The row may be an extreme of its point, which a few new draws do not come near.
+            return gap <= self._spread(tried.point, metric) <= _MARGIN * allowed
+
+        gaps = [(tried, m) for tried in tuples for m in tried.gaps if not is_explained(tried, m)]
+        return sorted(gaps, key=lambda pair: -pair[0].gaps[pair[1]])
+
+    def _probe(self, tried: _Tried, variation: dict[str, float], unseeded: bool) -> str | None:
+        """Add to `variation` what repeating and rounding do to a tuple. Returns a fault, if any."""
+        one = (tried.point, tried.row["seed"], self._timeout_s(tried.row))
+        is_slow = (tried.row["seconds"] or 0) > _SLOW_S
+        repeats = self._computer.in_a_row(*one, calls=1 if is_slow else None)
         if fault := self._computer.hidden_generator(*one, repeats):
             return fault
-        repeats += self._computer.perturbed(*one, unseeded)
-        for metric in metrics:
-            gap = distance(first[metric], row.get(metric))
-            seen = [values[metric] for values in repeats if metric in values]
-            variation = max((distance(first[metric], value) for value in seen), default=0.0)
-            # The row was chosen as an extreme, so code that draws anew each time may not get near.
-            is_drawn = gap <= self._spread(point, metric) <= _MARGIN**2 * variation
-            if not (gap <= _MARGIN * variation or is_drawn):
-                return self._told(tried._replace(metrics=[metric]))
+        first = values_of(tried.outcome)
+        for values in repeats + self._computer.perturbed(*one, unseeded):
+            for metric in first.keys() & values.keys():
+                moved = distance(first[metric], values[metric])
+                variation[metric] = max(variation.get(metric, 0.0), moved)
         return None
 
     def _blamed(self, found: dict[int, str | None], accepted: Set[Name]) -> Iterator[Change]:
-        """A curve's change is its label's, and also its scenario's if all of that one's differ."""
+        """Attribute a changed curve to its label, and to its scenario if all its curves changed."""
         unchanged = {
             name for curve, text in found.items() if not text for name in self._names[curve]
         }
@@ -201,7 +227,7 @@ class SpotCheck:
     def _timeout_s(self, row: Values) -> float:
         return self._grid.timeout_s or max(600.0, 20 * (row["seconds"] or 0))
 
-    def _told(self, tried: _Tried) -> str:
+    def _gap_in_words(self, tried: _Tried, metric: str) -> str:
         again, outcome = (
             f"computed again, {tuple_in_words(self._grid, tried.point, tried.row['seed'])}",
             tried.outcome,
@@ -210,7 +236,6 @@ class SpotCheck:
             return f"{again} is {outcome.status}: {outcome.error}"
         if tried.row["status"] != "ok":
             return f"{again} has an answer, and its row is infeasible"
-        metric = tried.metrics[0]
         now, before = _shown(outcome.metrics.get(metric)), _shown(tried.row.get(metric))
         return f"{again} gives {metric} = {now}, and its row has {before}"
 

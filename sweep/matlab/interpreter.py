@@ -90,6 +90,7 @@ class Interpreter:
             self._settings.check()
         except ValueError as error:
             raise MatlabError(f"on this worker, {error}") from None
+        observing.note_child()
         self._scratch = scratch = new_scratch()
         self._requests, self._has_written = 0, False
         self._is_persistent: dict[str, bool] = {}  # by .m file in a folder that a call added
@@ -332,6 +333,6 @@ def interpreter_for(settings: Settings, snapshot: Snapshot, threads: int = 1) ->
 
 
 def close_interpreters() -> None:
-    """End them, in a process that goes on."""
+    """End this process's interpreters. Otherwise they end with it."""
     while _kept:
         _kept.popitem()[1].close()

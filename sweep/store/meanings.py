@@ -57,6 +57,11 @@ def changes(old: Manifest, new: Manifest) -> list[Change]:
     return found
 
 
+def mixed(manifest: Manifest) -> list[Change]:
+    """The names whose rows are of two versions of a file."""
+    return changes(manifest, manifest)
+
+
 def stale(manifest: Manifest, disk: Disk, names: Iterable[Name]) -> list[Change]:
     """How the inputs of these names have changed since their rows. This imports no code."""
     old = {n: renewed(manifest.records[n], disk) for n in names if n in manifest.records}
@@ -64,7 +69,9 @@ def stale(manifest: Manifest, disk: Disk, names: Iterable[Name]) -> list[Change]
     found = changes(replace(manifest, records=old), replace(manifest, records=now))
     for name, record in old.items():
         changed = [
-            file for file, digest in now[name].behind.items() if record.behind[file] != digest
+            file
+            for file, digest in now[name].stale_only.items()
+            if record.stale_only[file] != digest
         ]
         found += [Change(name, Kind.INPUT, f"{file} has changed") for file in changed]
     return found

@@ -22,7 +22,7 @@ from sweep.statistics.columns import has_status
 from sweep.store.duplicates import Disagreement
 from sweep.store.folder import claimed, describe, existing_manifest
 from sweep.store.manifest import Manifest, paths_to, with_current_versions
-from sweep.store.meanings import changes, joined, told, with_renewed_records
+from sweep.store.meanings import changes, joined, mixed, told, with_renewed_records
 from sweep.store.metrics import ledger_of, overridden, with_columns
 from sweep.store.reader import StoredRun, open_run
 from sweep.store.records import Disk
@@ -249,10 +249,10 @@ def _joined_manifest(runs: Sequence[StoredRun]) -> Manifest:
     whole = Manifest()
     manifests = [with_renewed_records(run.manifest, Disk(run.source.path)) for run in runs]
     for run, new in zip(runs, manifests, strict=True):
-        if mixed := changes(new, new):
+        if found := mixed(new):
             raise InputError(
                 f"{run.folder} has rows of two versions:\n"
-                + "\n".join(told(mixed))
+                + "\n".join(told(found))
                 + "\nNothing was merged. Resume it with --redo-edited first."
             )
         if _conflicts(whole, new):

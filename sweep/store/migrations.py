@@ -133,7 +133,7 @@ def _taken_record(meaning: Document) -> Document | None:
 
 
 def _marked(digest: str, mark: str) -> str:
-    """Version 3 wrote "TEXT/CODE" for code, and CODE is today's digest. Others get the mark."""
+    """Mark an old digest, unless it is version 3's "TEXT/CODE", whose CODE is today's."""
     pair = re.fullmatch(r"(\w{16}|itself)?/(\w{16}|itself)", digest)
     return pair[2] if pair else digest if digest == MIXED else mark + digest
 
@@ -175,7 +175,7 @@ def _is_renamed(old: str, new: str) -> bool:
 
 
 def _text_digest(path: str) -> str:
-    """Of a source file, as versions 1 and 2 took it. Empty if there is none."""
+    """Hash a source file as versions 1 and 2 did. Empty if there is none."""
     text = Path(path).read_bytes() if os.path.isfile(path) else None
     if text is None:
         return ""
@@ -183,7 +183,7 @@ def _text_digest(path: str) -> str:
 
 
 def _sampled_digest(disk: Disk, name: str) -> str:
-    """Of a data file, a folder or a pattern, as version 3 took it: from 256 blocks of each file."""
+    """Hash a data file, a folder or a pattern as version 3 did: from 256 blocks of each file."""
 
     def of_file(path: str) -> str:
         if path.endswith((".py", ".m")):

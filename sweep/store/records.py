@@ -61,10 +61,10 @@ class Record:
 
     code: Mapping[str, str] = field(default_factory=dict)  # digests, keyed as in `Source`
     files: Mapping[str, str] = field(default_factory=dict)  # digests of what it names or loads
-    # Digests of files that `submit` compares in a finer way, such as by a channel file's draws.
-    behind: Mapping[str, str] = field(default_factory=dict)
+    # Digests of files that only mark rows as stale. `submit` compares their contents, as draws.
+    stale_only: Mapping[str, str] = field(default_factory=dict)
     places: tuple[str, ...] = ()  # folders and patterns, in which a new file is a change too
-    outputs: tuple[str, ...] = ()  # the paths that it names and that a run has written to
+    outputs: tuple[str, ...] = ()  # what it names and a run has written: files, and empty places
     arithmetic: tuple[str, ...] = ()  # of each kind of machine that computed its rows
 
     @cached_property
@@ -73,11 +73,11 @@ class Record:
         return [file for file, digest in self.files.items() if digest == MIXED]
 
     def joined(self, other: "Record") -> "Record":
-        """With all that the other knows, where they agree. Its code and what is behind count."""
+        """Merge two records that agree. The other's `code` and `stale_only` replace these."""
         return Record(
             code=other.code,
             files={**self.files, **other.files},
-            behind=other.behind,
+            stale_only=other.stale_only,
             places=tuple(sorted({*self.places, *other.places})),
             outputs=tuple(sorted({*self.outputs, *other.outputs})),
             arithmetic=tuple(sorted({*self.arithmetic, *other.arithmetic})),
@@ -99,7 +99,7 @@ def differences(old: Record, new: Record) -> Iterator[tuple[Kind, str]]:
             )
     for file, digest in new.files.items():
         if file not in old.files:
-            if any(is_in(file, place) for place in old.places):
+            if file not in old.outputs and any(is_in(file, place) for place in old.places):
                 yield Kind.INPUT, f"{file} is new"
         elif old.files[file] != digest and file not in mixed:
             yield Kind.INPUT, f"{file} has changed"
@@ -156,7 +156,7 @@ class Disk:
         return self._digests[name]
 
     def files_in(self, place: str) -> list[str]:
-        """The files that `is_in` a place."""
+        """The files that `is_in` a place. Source and documents count only by their own suffix."""
         if place not in self._listed:
             path, is_relative = self.path(place), not os.path.isabs(os.path.expanduser(place))
             if os.path.lexists(path):
@@ -164,7 +164,8 @@ class Disk:
             else:
                 pattern = os.path.expanduser(place)
                 matches = glob.glob(pattern, root_dir=self.root, recursive=True)
-                found = [self.path(match) for match in matches if not match.endswith(_NO_DATA)]
+                is_meant = place.endswith(_NO_DATA) and "/" in place
+                found = [self.path(m) for m in matches if is_meant or not m.endswith(_NO_DATA)]
             files = {file for entry in found for file in _data_files(entry)} - {self.grid}
             self._listed[place] = sorted(self.name(file, is_relative) for file in files)
         return self._listed[place]
@@ -176,9 +177,13 @@ class Disk:
             return {name: self.digest(name) or digest for name, digest in digests.items()}
 
         listed = (file for place in record.places for file in self.files_in(place))
-        new = {file: digest for file in listed if (digest := self.digest(file))}
+        unknown = {*listed} - {*record.outputs}
+        new = {file: digest for file in sorted(unknown) if (digest := self.digest(file))}
         return replace(
-            record, code=now(record.code), files=now(record.files) | new, behind=now(record.behind)
+            record,
+            code=now(record.code),
+            files=now(record.files) | new,
+            stale_only=now(record.stale_only),
         )
 
 

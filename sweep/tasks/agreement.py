@@ -7,7 +7,7 @@ import numpy as np
 
 RELATIVE = 1e-4  # what single precision may change
 _TIME = re.compile(
-    r"time|second|secs?$|elapsed|duration|latency|cpu|wall|clock|(^|_)([mun]?s|t)($|_)", re.I
+    r"(?<!life)time|seconds|elapsed|duration|(^|_)(secs?|[mu]s|t|cpu|wall)($|_)", re.I
 )
 
 

@@ -25,7 +25,7 @@ from sweep.system.countdown import Countdown
 from sweep.system.parent import Parent, ParentGone
 from sweep.tasks import batches
 from sweep.tasks.values import Stop
-from sweep.terminal import remark, take_remarks
+from sweep.terminal import ask, remark, take_remarks
 from sweep.usercode import observing
 from sweep.usercode.adapting import adapt_libraries
 from sweep.usercode.clock import CLOCK
@@ -86,7 +86,7 @@ class Host:
         try:
             child.send((function, arguments))
             try:
-                reply = _await(child, Countdown(timeout_s or math.inf), is_timed=False)
+                reply = _await(child, timeout_s or math.inf)
             except Stop:
                 reply = _interrupt(child)
         except BaseException:  # its answer must not be taken for that of the next call
@@ -148,9 +148,9 @@ class Hosts:
             host.close()
 
 
-def _await(child: Child, countdown: Countdown, is_timed: bool) -> _Reply:
-    """Its reply. Until then, stand in for its terminal and follow its clock."""
-    allowed = countdown.left
+def _await(child: Child, allowed: float) -> _Reply:
+    """Wait for its reply, passing on its prints and prompts. Raises TimeoutError."""
+    countdown, is_timed = Countdown(allowed), False
     while True:
         match child.receive(countdown if is_timed else math.inf):
             case _Reply() as reply:
@@ -161,13 +161,13 @@ def _await(child: Child, countdown: Countdown, is_timed: bool) -> _Reply:
                     sys.stderr.flush()
             case _Asked(prompt):
                 try:
-                    child.send(input(prompt))
+                    child.send(ask(prompt))
                 except Exception:  # there is no terminal
                     child.send(None)
-            case _Clock(is_timed, True):
-                countdown.left = allowed
-            case _Clock(is_timed):
-                pass
+            case _Clock() as clock:
+                is_timed = clock.runs
+                if clock.restarts:
+                    countdown.left = allowed
         if countdown.left <= 0:
             raise TimeoutError
 
@@ -188,7 +188,7 @@ def _interrupt(child: Child) -> _Reply:
 
 
 class _Link:
-    """To the parent. A process that the user's code forks must not write to it."""
+    """The host's connection to its parent. A process that the user's code forks must not use it."""
 
     parent: Parent
     pid = 0
@@ -211,6 +211,7 @@ def serve(parent: Parent) -> None:
     while True:
         function, arguments = parent.receive()
         value, error = b"", None
+        observing.begin_call()
         try:
             value = pickle.dumps(function(*arguments), protocol=5)
         except ParentGone:

@@ -13,7 +13,7 @@ from sweep.usercode.libraries import SENT
 
 
 def adapt_libraries() -> None:
-    """For a process that is about to load the user's code."""
+    """Install an import hook that seeds and adapts numba and PyTorch."""
     sys.meta_path.insert(0, _Adapter())
 
 

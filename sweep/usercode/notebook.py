@@ -53,7 +53,7 @@ class NotebookFunction(NamedTuple):
     def of(
         cls, function: Callable[..., Any], setup: Callable[..., Any] | None = None
     ) -> "NotebookFunction":
-        """A `setup` travels with it, so that they share globals. Raises ValueError with the fix."""
+        """Capture a function and its `setup`, which share globals. Raises ValueError with a fix."""
         if setup:
             with at("setup"):
                 check_setup(setup)
@@ -159,7 +159,7 @@ def _cells(definitions: list[Any]) -> bytes:
 
 
 def _snapshots(modules: Iterable[str]) -> list[Snapshot]:
-    """Of those that are the user's. One that is too large is imported from the disk instead."""
+    """Snapshot the user's modules among these. One that is too large is left on the disk."""
     by_root: dict[Path, list[str]] = {}
     for module in sorted(modules):
         top = module.partition(".")[0]
@@ -188,7 +188,7 @@ def session_constants(snapshots: list[Snapshot]) -> dict[tuple[str, str], Any]:
 
 
 def _pickled(functions: Any, used: list[Any], settings: dict[tuple[str, str], Any]) -> bytes:
-    """With the modules among what they use, and the rest by the names that pickle will ask for."""
+    """Pickle the functions with the modules that they use, and their definitions by name."""
     modules = {value.__name__: value for value in used if isinstance(value, ModuleType)}
     definitions: dict[str, dict[str, Any]] = {}
     for (home, name), value in settings.items():

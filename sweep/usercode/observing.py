@@ -21,7 +21,8 @@ from sweep.usercode.libraries import imported_versions, is_library
 from sweep.usercode.perturbing import arithmetic
 
 _WRITING = os.O_WRONLY | os.O_CREAT | os.O_TRUNC | os.O_APPEND
-_EVENTS = frozenset({"open", "os.rename", "ctypes.dlopen", "import"})
+_STARTS = {"subprocess.Popen", "os.system", "os.fork", "os.posix_spawn", "os.spawn"}
+_EVENTS = frozenset({"open", "os.rename", "ctypes.dlopen", "import", *_STARTS})
 _SYSTEM = tuple(
     os.path.join(folder, "")
     for folder in (
@@ -44,6 +45,8 @@ class Seen:
         default_factory=set
     )  # paths that it reached from a folder of its own
     written: set[str] = field(default_factory=set)
+    # Files that changed in the call which first opened them: by that call, or by someone else.
+    fresh: set[str] = field(default_factory=set)
     saved: dict[str, bytes] = field(default_factory=dict)  # by .m code, for the run folder
     versions: dict[str, str] = field(default_factory=dict)  # of the libraries that it imported
     arithmetic: set[str] = field(default_factory=set)  # of the processes that it ran in
@@ -58,10 +61,11 @@ class _Observer:
     def __init__(self) -> None:
         self.owner: Owner | None = None
         self.busy = threading.local()
-        self.digests: dict[str, tuple[tuple[int, ...], str]] = {}  # by path, with its stamp
+        self.digests: dict[str, tuple[tuple[int, ...], str | None]] = {}  # by path, with its stamp
         self.written: set[str] = set()
         self.seen = Seen()
         self.since = time.time_ns()
+        self.has_children = False  # whose writes it does not see
         self.modules = 0  # how many were imported at the last report
 
 
@@ -80,8 +84,12 @@ def start() -> None:
             finally:
                 del _STATE.busy.now
 
-    _STATE.since = time.time_ns()
     sys.addaudithook(hook)
+
+
+def begin_call() -> None:
+    """Tell that the user's code is about to run, after a time in which it wrote nothing."""
+    _STATE.since = time.time_ns()
 
 
 def observe(owner: Owner | None) -> Owner | None:
@@ -92,7 +100,7 @@ def observe(owner: Owner | None) -> Owner | None:
 
 def drain() -> Seen | None:
     """What was seen since the last call, if anything."""
-    seen, _STATE.seen, _STATE.since = _STATE.seen, Seen(), time.time_ns()
+    seen, _STATE.seen = _STATE.seen, Seen()
     if len(sys.modules) != _STATE.modules:
         _STATE.modules, seen.versions = len(sys.modules), imported_versions()
         seen.arithmetic = {arithmetic()}
@@ -111,6 +119,11 @@ def note(owner: str, root: str, read: Iterable[str], written: Iterable[str] = ()
             _STATE.seen.read.add((owner, path, digest))
             if path != given:
                 _STATE.seen.relative.add(path)
+
+
+def note_child() -> None:
+    """Tell that the code runs in another program, which may write files unseen."""
+    _STATE.has_children = True
 
 
 def note_saved(files: dict[str, bytes]) -> None:
@@ -142,8 +155,13 @@ def _digest(path: str) -> str | None:
             return None
         if (known := _STATE.digests.get(path)) and known[0] == stamp_of(status):
             return known[1]
-        if not known and _STATE.since < status.st_mtime_ns <= time.time_ns():
-            _STATE.written.add(path)  # by a child process or a compiled library of this task
+        is_fresh = not known and _STATE.since < status.st_mtime_ns <= time.time_ns()
+        if is_fresh and not _STATE.has_children:
+            _STATE.digests[path] = stamp_of(status), None
+            _STATE.seen.fresh.add(path)
+            return None
+        if is_fresh or (known and known[1] is None):  # by a child, or again by compiled code
+            _STATE.written.add(path)
             _STATE.seen.written.add(path)
             return None
         with CLOCK.paused():
@@ -154,7 +172,10 @@ def _digest(path: str) -> str | None:
 
 
 def _on_event(owner: Owner, event: str, arguments: tuple[Any, ...]) -> None:
-    given = arguments[event in ("os.rename", "import")]
+    if event in _STARTS:
+        _STATE.has_children = True
+        return
+    given = arguments[1] if event in ("os.rename", "import") else arguments[0]
     if given is None or isinstance(given, int) or is_library(path := os.fsdecode(given)):
         return
     flags = arguments[2] if event == "open" else 0

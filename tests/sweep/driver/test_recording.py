@@ -4,6 +4,7 @@ import json
 import os
 import shutil
 import sys
+import time
 import types
 
 import h5py
@@ -12,6 +13,7 @@ import pytest
 
 import sweep
 from tests.sweep.simulation import column, grid, loaded
+from tests.sweep.study import wait_until
 
 READERS = {
     "in a call": "def f(p): return {'x': float(open('w.txt').read())}",
@@ -376,3 +378,55 @@ def test_the_folder_keeps_the_source_of_its_rows_and_the_versions_of_its_librari
     study.submit("--redo-edited")
     assert (study.run / "code/lib/n.py").read_text("utf-8") == "N = 2"
     assert [p.read_text("utf-8") for p in study.run.glob("code/earlier*/*/lib/n.py")] == ["N = 1"]
+
+
+def test_a_file_that_appears_during_a_run_leaves_its_neighbours_watched(study):
+    make = "def make(): h5py.File(f'sets/{9}.h5', 'a').close()"
+    study.write("mine.py", reading("make() or f'sets/{p.seed // 9}.h5'", make))
+    save("sets/0.h5", 1.0)
+    grid(study)
+    study.submit()
+    study.submit("--redo", "mine:f")
+    assert not stale(study)
+    save("sets/0.h5", 2.0)
+    assert stale(study) == {"mine:f"}
+
+
+def test_an_input_that_changes_just_before_a_host_first_opens_it_is_mixed(study):
+    source = """
+import os, time
+def f(p):
+    if p.seed:
+        open("waiting", "w").close()
+        while not os.path.exists("go"):
+            time.sleep(0.01)
+        return {"x": float(open("w.txt").read())}
+    return {"x": 0}
+"""
+    study.write("mine.py", source)
+    study.write("w.txt", "1")
+    grid(study)
+    driver = study.start("submit", "grid.toml", "--serial")
+    wait_until((study.path / "waiting").exists)
+    time.sleep(0.05)
+    study.write("w.txt", "2")
+    study.write("go", "")
+    assert driver.wait(60) == 2
+    assert "w.txt changed during the run" in study.log
+
+
+def test_scratch_files_of_compiled_code_and_the_commands_own_log_are_no_inputs(study):
+    source = """
+import h5py, time
+LOG = "log"
+def f(p, mode="w"):
+    time.sleep(0.02)
+    with h5py.File("best.h5", mode) as file:
+        file["seed"] = p.seed
+    return {"x": len(open("best.h5", "rb").read()) + len(LOG)}
+"""
+    study.write("mine.py", source)
+    save("best.h5", -1)
+    grid(study, seeds=3)
+    assert study.start("submit", "grid.toml", "--serial").wait(60) == 0, study.log
+    assert loaded(study) == set()

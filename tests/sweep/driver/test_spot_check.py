@@ -162,3 +162,11 @@ def f(p):
     assert "warning" not in study.submit("--accept", "mine:f").err
     study.write("mine.py", source % ("2e-18", "A @ np.linalg.inv(A)"))
     assert "gives crb =" in study.submit("--accept", "mine:f", expect=2).err
+
+
+def test_a_run_time_among_the_metrics_hides_no_change(study, monkeypatch):
+    study.write("mine.py", "import time\n" + RARE.replace('{"bits"', '{"t": time.time(), "bits"'))
+    for seeds, gain, code in ((1000, "1", 0), (1001, "1", 0), (1002, "2", 2)):
+        monkeypatch.setenv("GAIN", gain)
+        grid(study, ["mine:errors"], seeds)
+        study.submit(expect=code)

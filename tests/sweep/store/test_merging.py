@@ -334,3 +334,19 @@ def test_grids_that_disagree_on_a_direction_or_a_ratio_do_not_merge(study, key, 
     runs = [_errors_run(study, f"r{i}", 2, f"metrics.{key} = {v}") for i, v in enumerate(values)]
     assert f"metrics.{key} is" in study.sweep("merge", *runs, "--out", "new", expect=2).err
     assert not (study.path / "new").exists()
+
+
+@pytest.mark.parametrize(("metric", "code"), [("latency", 2), ("run_time", 0)])
+def test_duplicates_that_differ_in_one_direction_in_any_metric_but_a_time_are_refused(
+    study, monkeypatch, metric, code
+):
+    value = "p.rng.random() + float(os.environ['SHIFT'])"
+    study.write("mine.py", f"import os\ndef f(p): return {{'bits': 1, '{metric}': {value}}}")
+    study.write(
+        "grid.toml", 'seeds = 9\nalgorithms = ["mine:f"]\n[[scenarios]]\nname = "s"\nmodel = "none"'
+    )
+    for out, shift in (("a", "0"), ("b", "3")):
+        monkeypatch.setenv("SHIFT", shift)
+        study.submit("--out", out)
+    ended = study.sweep("merge", "a", "b", "--out", "both", expect=code)
+    assert (f"{metric} is higher in one folder" in ended.err) == bool(code)

@@ -12,7 +12,7 @@ from sweep.statistics.columns import has_status, numbers_of
 _SHUFFLES = (0.6180339887, 0.4142135624, 0.7320508076)  # each orders the rows as if at random
 
 
-class TellingRows:
+class SpotSample:
     """Of each point: the rows with a metric's extremes, some infeasible ones, and some others.
 
     A row without errors says nothing of a detector, so the one with the most errors goes first.
@@ -51,17 +51,18 @@ class TellingRows:
         """For each reason to try a row: the best row of each point, and its score."""
         is_ok = has_status(rows, "ok") & (places >= 0)
         is_infeasible = has_status(rows, "infeasible") & (places >= 0)
-        values = [np.where(is_ok, numbers_of(rows, name), np.nan) for name in self._metrics]
-        values.sort(key=lambda v: not np.any(v[is_ok] != v[is_ok][:1]))  # a constant says least
+        metrics = [np.where(is_ok, numbers_of(rows, name), np.nan) for name in self._metrics]
+        metrics.sort(
+            key=lambda values: np.all(values[is_ok] == values[is_ok][:1])
+        )  # constants last
         shuffled = [(places + 1) * step % 1 for step in _SHUFFLES]
-        infeasible, others = (
-            [np.where(m, s, np.nan) for s in shuffled] for m in (is_infeasible, is_ok)
-        )
+        infeasible = [np.where(is_infeasible, order, np.nan) for order in shuffled]
+        at_random = [np.where(is_ok, order, np.nan) for order in shuffled]
         point = places % self._points
         for sign in (1, -1):
-            for score in (*values[:1], *infeasible, *values[1:], *others):
+            for score in (*metrics[:1], *infeasible, *metrics[1:], *at_random):
                 best = np.full(self._points, np.nan)
                 np.fmax.at(best, point, sign * score)
-                index = np.flatnonzero(sign * score == best[point])
-                index = index[np.unique(point[index], return_index=True)[1]]
+                ties = np.flatnonzero(sign * score == best[point])
+                index = ties[np.unique(point[ties], return_index=True)[1]]
                 yield index, sign * score[index]
