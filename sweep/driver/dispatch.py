@@ -11,7 +11,7 @@ import numpy as np
 
 from sweep.driver.checkpoints import Checkpoints
 from sweep.driver.inputs import Inputs
-from sweep.driver.repeats import Repeats
+from sweep.driver.repeated_draws import Repeats
 from sweep.execution.interface import Event, Executor, Finished, Lost, Needs
 from sweep.plan.batching import Batching
 from sweep.plan.schedule import Schedule
