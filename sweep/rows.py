@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sweep.errors import BadAnswerError
-from sweep.metrics import Value
+from sweep.metrics import Value, check_metric_names
 
 Arrays = dict[str, np.ndarray]
 Column = Any  # a list or an array, with an entry for each draw
@@ -99,6 +99,17 @@ class Rows(NamedTuple):
             for part in (self.metrics, self.details)
         )
         return Outcome(self.status, metrics, **details)
+
+
+def with_more(metrics: Mapping[str, Any], more: Mapping[str, Any], clash: str) -> dict[str, Any]:
+    """Both sets of metrics. Raises BadAnswerError: `clash`, with a name that both have for {}."""
+    for name in filter(metrics.__contains__, more):
+        raise BadAnswerError(clash.replace("{}", name))
+    try:
+        check_metric_names([*metrics, *more] if more else ())
+    except ValueError as error:
+        raise BadAnswerError(str(error)) from None
+    return {**metrics, **more}
 
 
 def joined(blocks: Sequence[Rows]) -> Rows:

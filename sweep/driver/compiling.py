@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from sweep.errors import SweepError
 from sweep.grid.values import Curve
 from sweep.models.networks.model import networks
+from sweep.models.stated.method import OPTIMIZE
 from sweep.system.children import Child, Ended
 from sweep.system.cpus import usable_cpus
 from sweep.system.parent import Parent
@@ -32,7 +33,7 @@ class Compilation:
         for index, (scenario, algorithm) in curves.items():
             simulation = scenario.simulation
             for each in (algorithm, *algorithm.starts):
-                if simulation and not each.is_plugin and simulation.method(each.name).compiled:
+                if simulation and not each.is_plugin and each.name != OPTIMIZE.name:
                     methods[simulation.network, each.name].add(index)
         self._curves = {
             (network, name): indices

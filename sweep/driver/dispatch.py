@@ -210,7 +210,7 @@ class Dispatch:
                 curve=self._schedule.curve(index),
                 needs=Needs(algorithm.cpus, algorithm.gpus),
                 call=algorithm.batch,
-                draw_bytes=sum(links.nbytes for links in (work.channels or {}).values()),
+                draw_bytes=sum(links.nbytes for links in work.channels.get(0, {}).values()),
                 order=(scenario.name, index % len(self._grid.snr_db)),
                 most=work.simulation.largest_batch,
                 process=self._inputs.process(index),

@@ -83,7 +83,7 @@ class Scenario:
     varied: Mapping[str, Any] = field(default_factory=dict)  # numbers, text or tuples
     model: Model
     keys: Any  # only the model looks inside
-    simulation: Simulation | None = None  # once a run has found its code
+    simulation: Simulation | None = field(default=None, compare=False)  # once its code is found
     algorithms: tuple[Algorithm, ...]
     measure: tuple[str, ...] = ()  # functions that add metrics
     headline: str | None = None  # None if only the user's code can tell

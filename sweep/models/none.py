@@ -91,7 +91,7 @@ class NoBatch(Batch):
         self.seeds, self._given = seeds, keys | {"snr_db": snr_db}
         self._is_mutable = any(isinstance(value, list | dict) for value in keys.values())
         self._states = _states(tuple(seeds))
-        self._last: tuple[int, Parameters] | None = None
+        self._last: tuple[int, Parameters | None] = (-1, None)
 
     def lend(self, index: int) -> Parameters:
         given = copy.deepcopy(self._given) if self._is_mutable else self._given
@@ -113,8 +113,7 @@ class NoBatch(Batch):
 
     def measured(self, index: int, row: Outcome) -> tuple[Any, Any]:
         """A measure gets the parameters as the function left them."""
-        is_lent = self._last and self._last[0] == index
-        return self._last[1] if self._last and is_lent else self.lend(index), row.answer
+        return self._last[1] if self._last[0] == index else self.lend(index), row.answer
 
     def solution(self, answer: Any) -> Arrays:
         return arrays_in(answer)

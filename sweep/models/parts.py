@@ -20,8 +20,8 @@ def fields_of(value: Any) -> Mapping[Any, Any] | None:
         return value._asdict()
     if dataclasses.is_dataclass(value) and not isinstance(value, type):
         return {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
-    is_plain = not (callable(value) or hasattr(value, "__array__"))
-    return getattr(value, "__dict__", None) if is_plain else None
+    is_numeric = isinstance(value, Number | list | tuple) or hasattr(value, "__array__")
+    return None if is_numeric or callable(value) else getattr(value, "__dict__", None)
 
 
 def parts_of(value: Any) -> Mapping[Any, Any]:

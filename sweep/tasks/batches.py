@@ -146,7 +146,7 @@ class _Hosted:
         """A curve's first batch may take all the memory that it likes, such as for a network."""
         before = None if batch.curve in self._curves else self._growth.size()
         self._curves.add(batch.curve)
-        rows = solve_plainly(batch, started)
+        rows = solve_plainly(batch, started, self._leaks if before is None else bool)
         if self._has_new_generators():  # which had the same seed in every process
             rows = solve_plainly(batch, started)
         if before is not None:

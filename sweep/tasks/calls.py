@@ -14,7 +14,6 @@ from sweep.models.parts import split
 from sweep.rows import Column
 from sweep.tasks.bounds import read_bound
 from sweep.tasks.mfunctions import call_algorithm
-from sweep.tasks.starts import Start
 from sweep.tasks.tracing import LONGEST_TRACE, Tracer
 from sweep.tasks.values import Work
 from sweep.usercode.calling import Code, Running, describe_failure
@@ -25,6 +24,16 @@ Attempt = tuple[Any, Times, Tracer | None]
 CallOne = Callable[[Batch, int], Attempt]
 # The answers for several draws, and the times of the whole call.
 CallMany = Callable[[Batch, Sequence[int]], tuple[Column, Times]]
+
+
+class Start:
+    """Yield `Start(answer)` first, to make a starting point iteration 0 of the trace.
+
+    `Start(U, W)` is short for `Start((U, W))`.
+    """
+
+    def __init__(self, answer: Any, *more: Any) -> None:
+        self.answer = (answer, *more) if more else answer
 
 
 def load_one(work: Work) -> CallOne:

@@ -2,9 +2,9 @@
 
 from sweep.errors import BadAnswerError, Infeasible
 from sweep.matlab.function import MatlabFunction
-from sweep.metrics import Value, check_metric_names, read_metrics
+from sweep.metrics import Value, read_metrics
 from sweep.models.interface import Batch
-from sweep.rows import Outcome
+from sweep.rows import Outcome, with_more
 from sweep.tasks.mfunctions import call_measure
 from sweep.tasks.values import Work
 from sweep.usercode.calling import describe_failure
@@ -25,12 +25,6 @@ def with_measures(work: Work, batch: Batch, index: int, row: Outcome) -> dict[st
             raise
         except Exception as error:
             raise BadAnswerError(f"{name} raised {describe_failure(error, measure)}") from error
-        more = read_metrics(returned, name)
-        for taken in filter(metrics.__contains__, more):
-            raise BadAnswerError(f"{name} returned {taken}, which the row has already; rename it")
-        metrics |= more
-    try:
-        check_metric_names(metrics)
-    except ValueError as error:
-        raise BadAnswerError(str(error)) from None
+        clash = f"{name} returned {{}}, which the row has already; rename it"
+        metrics = with_more(metrics, read_metrics(returned, name), clash)
     return metrics

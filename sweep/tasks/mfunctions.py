@@ -10,10 +10,9 @@ import numpy as np
 from sweep.errors import BadAnswerError
 from sweep.matlab.function import MatlabFunction
 from sweep.matlab.saved import tuple_folder
-from sweep.metrics import check_metric_names
 from sweep.models.interface import Batch
 from sweep.models.structs import from_outputs, metrics_from, output_names, result_struct, to_struct
-from sweep.rows import Outcome
+from sweep.rows import Outcome, with_more
 from sweep.tasks.values import Work
 from sweep.usercode.calling import storable
 from sweep.usercode.clock import Times
@@ -91,10 +90,12 @@ def _with_info(row: Outcome, info: dict[str, Any], code: MatlabFunction) -> Outc
             code.leave_out(f"info.{name}", "only one real number becomes a metric")
         elif name == "iterations" and 0 <= number < 2**63:
             row = row._replace(iterations=round(number))
-        elif name in row.metrics or not _are_names([*row.metrics, *numbers, name]):
-            code.leave_out(f"info.{name}", f"the row has that name already, so write my_{name}")
         else:
-            numbers[name] = number
+            try:
+                with_more({**row.metrics, **numbers}, {name: number}, "")
+                numbers[name] = number
+            except BadAnswerError:
+                code.leave_out(f"info.{name}", f"the row has that name already, so write my_{name}")
     known = {name: number for name, number in numbers.items() if not math.isnan(number)}
     return row._replace(metrics={**row.metrics, **known}, info=tuple(numbers))
 
@@ -104,11 +105,3 @@ def _real(value: Any) -> float | None:
         return None
     number = complex(value.item())
     return None if abs(number.imag) > 1e-9 * abs(number) else number.real
-
-
-def _are_names(names: list[str]) -> bool:
-    try:
-        check_metric_names(names)
-    except ValueError:
-        return False
-    return True

@@ -10,11 +10,12 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from sweep.rows import Arrays, Rows
-from sweep.tasks.values import Work, call_of, channels_of
+from sweep.tasks.values import Work, call_of
 from sweep.usercode.observing import Seen
 
 Packed = tuple[bytes, ...]  # a point: the fields of its `Work`, with no seed or channels
 
+_NO_CHANNELS: Mapping[int, Arrays] = {}
 _SCENARIO, _ALGORITHM = map(Work._fields.index, ("scenario", "algorithm"))
 
 
@@ -80,11 +81,11 @@ class Packer:
 
     def pack(self, work: Work) -> Packed:
         """The point of this tuple."""
-        return tuple(map(self._pickled, work._replace(seed=0, channels=None, call_channels=None)))
+        return tuple(map(self._pickled, work._replace(seed=0, channels=_NO_CHANNELS)))
 
     def parcel(self, work: Work) -> Parcel:
         """This tuple alone."""
-        return Parcel(self.pack(work), [work.seed], channels_of(work), work.algorithm.batch)
+        return Parcel(self.pack(work), [work.seed], work.channels, work.algorithm.batch)
 
     def _pickled(self, value: object) -> bytes:
         if id(value) not in self._by_identity:

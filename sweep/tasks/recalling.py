@@ -14,7 +14,7 @@ from sweep.models.none import NoBatch
 from sweep.rows import Arrays, Outcome
 from sweep.tasks.agreement import agree
 from sweep.tasks.measures import with_measures
-from sweep.tasks.values import Work, channels_of
+from sweep.tasks.values import Work
 from sweep.usercode.calling import describe_failure, with_frames
 
 
@@ -34,36 +34,32 @@ def measured_again(
     work: Work, arrays: Arrays, metrics: Mapping[str, Value], row: Mapping[str, Any]
 ) -> dict[str, Value]:
     """The `metrics` of a stored row, and those of the work's measures. Raises ValueError."""
+    details = {name: row[name] for name in ("iterations", "stop_reason", "violation", "seconds")}
     try:
-        return _measured(work, arrays, metrics, row)
+        return _measured(work, arrays, Outcome("ok", metrics, **details))
     except Exception as error:
         raise ValueError(with_frames(describe_failure(error))) from None
 
 
-def _measured(
-    work: Work, arrays: Arrays, metrics: Mapping[str, Value], row: Mapping[str, Any]
-) -> dict[str, Value]:
+def _measured(work: Work, arrays: Arrays, row: Outcome) -> dict[str, Value]:
     """The kept arrays count as the answer only in a form that the model scores as the row says."""
     work.simulation.load()
     fault: Exception = BadAnswerError("its kept solution does not give the metrics of its row")
     for returned in _forms(arrays, isinstance(work.simulation, NetworkSimulation)):
-        batch = work.simulation.pose(work.snr_db, [work.seed], channels_of(work))
+        batch = work.simulation.pose(work.snr_db, [work.seed], work.channels)
         try:
-            answers = [batch.read(0, returned)]
-            scored = batch.score([0], answers).outcome(0)
+            read = batch.read(0, returned)
+            scored = batch.score([0], [read]).outcome(0)
         except Exception:
             continue
-        if all(agree(value, metrics.get(name)) for name, value in scored.metrics.items()):
+        if all(agree(value, row.metrics.get(name)) for name, value in scored.metrics.items()):
             answer = scored.answer
             if isinstance(batch, NetworkBatch):
-                answer = replace(answers[0], **{n: _Unkept(f"result.{n}") for n in _lost(work)})
+                answer = replace(read, **{name: _Unkept(f"result.{name}") for name in _lost(work)})
             if isinstance(batch, NoBatch):  # there a measure goes on with the algorithm's generator
                 batch.lend(0).rng = _Unkept("the state of problem.rng")
-            details = {n: row[n] for n in ("iterations", "stop_reason", "violation", "seconds")}
             try:
-                return with_measures(
-                    work, batch, 0, Outcome("ok", metrics, **details, answer=answer)
-                )
+                return with_measures(work, batch, 0, row._replace(answer=answer))
             except BadAnswerError as error:
                 fault = error
     raise fault

@@ -16,7 +16,7 @@ from sweep.rows import Arrays, Column, Outcome, Rows
 from sweep.tasks.calls import Attempt, CallMany, CallOne, load_many, load_one, read
 from sweep.tasks.measures import with_measures
 from sweep.tasks.tracing import Tracer
-from sweep.tasks.values import Stop, Work, call_of, channels_of
+from sweep.tasks.values import Stop, Work, call_of
 from sweep.usercode.calling import describe_failure, storable
 from sweep.usercode.clock import Times
 
@@ -34,19 +34,21 @@ def run_batch(
     `started` is called once imports and compilation are over. SystemExit is not a failure here:
     it is also how a worker is told to end.
     """
-    return _Run(work, seeds, channels).rows(started, must_end)
+    return _Run(work._replace(channels=channels), seeds).rows(started, must_end)
 
 
 def run_tuple(work: Work) -> Outcome:
     """The row of one tuple."""
-    return run_batch(work, [work.seed], channels_of(work))[0].outcome(0)
+    return run_batch(work, [work.seed], work.channels)[0].outcome(0)
 
 
-def solve_tuple(work: Work) -> tuple[Outcome, Batch, int]:
+def solve_tuple(work: Work) -> tuple[Outcome, Batch | None, int]:
     """The row with its `answer`; and, if it is ok, the batch that has its draw at that index."""
-    run = _Run(work._replace(keep=(*work.keep, "answer")), [work.seed], channels_of(work))
+    run = _Run(work._replace(keep=(*work.keep, "answer")), [work.seed])
     row = run.rows(lambda: None, bool)[0].outcome(0)
-    return row, run.batch, run.batch.seeds.index(work.seed) if row.status == "ok" else 0
+    if row.status != "ok":
+        return row, None, 0
+    return row, run.batch, run.batch.seeds.index(work.seed)
 
 
 class _Found(NamedTuple):
@@ -69,12 +71,12 @@ class _SizeError(BadAnswerError):
 class _Run:
     """One batch on its way to rows."""
 
-    def __init__(self, work: Work, seeds: list[int], channels: Mapping[int, Arrays]) -> None:
-        self._work, self._seeds = work._replace(call_channels=channels), seeds
-        self._channels, self._open = channels, set(seeds)
+    batch: Batch  # once it is posed
+
+    def __init__(self, work: Work, seeds: list[int]) -> None:
+        self._work, self._seeds, self._open = work, seeds, set(seeds)
         self._rows: list[Rows] = []
         self._stops = Stop.count()
-        self.batch: Batch = None  # type: ignore[assignment]
 
     def rows(self, started: Callable[[], None], must_end: Callable[[], bool]) -> list[Rows]:
         try:
@@ -93,7 +95,7 @@ class _Run:
         started()
         if work.algorithm.batch:
             block = call_of(seeds[0], work.algorithm.batch)
-            seeds = [seed for seed in block if seed in self._channels or not self._channels]
+            seeds = [seed for seed in block if seed in work.channels or not work.channels]
         if (batch := self._pose(seeds)) is None:
             return
         self.batch = batch.on_truth() if work.is_own_bound else batch
@@ -110,15 +112,15 @@ class _Run:
 
     def _pose(self, seeds: list[int]) -> Batch | None:
         """The batch of those seeds that can be posed."""
-        pose, snr_db = self._work.simulation.pose, self._work.snr_db
+        pose = partial(self._work.simulation.pose, self._work.snr_db, channels=self._work.channels)
         try:
-            return pose(snr_db, seeds, self._channels)
+            return pose(seeds)
         except Exception as error:
             if len(seeds) == 1:
                 self._fail(seeds, error)
                 return None
         good = [seed for seed in seeds if self._pose([seed])]
-        return pose(snr_db, good, self._channels) if good else None
+        return pose(good) if good else None
 
     def _call_each(self, call: CallOne, must_end: Callable[[], bool]) -> None:
         """Solve draw by draw, and score together. A stop loses only the draw that it cuts short."""

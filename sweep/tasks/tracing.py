@@ -14,7 +14,7 @@ from sweep.models.parts import parts_of
 from sweep.rows import Outcome, Trace
 from sweep.tasks.measures import with_measures
 from sweep.tasks.mfunctions import MatlabAnswer
-from sweep.tasks.values import Work, channels_of
+from sweep.tasks.values import Work
 from sweep.usercode.clock import CLOCK, Clock, Times
 
 LONGEST_TRACE = 10_000  # points; a longer one keeps every second iteration, then every fourth
@@ -134,7 +134,7 @@ class Tracer:
         waiting, self._waiting = self._waiting, []
         if waiting and not batch.copies_answers:
             try:
-                batch = work.simulation.pose(work.snr_db, [batch.seeds[index]], channels_of(work))
+                batch = work.simulation.pose(work.snr_db, [batch.seeds[index]], work.channels)
             except Exception:
                 return
             index = 0

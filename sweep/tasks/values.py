@@ -35,9 +35,8 @@ class Work(NamedTuple):
     algorithm: Algorithm
     code: Code | None = None  # if the algorithm is the user's
     measures: tuple[Code, ...] = ()  # for the names in the scenario's `measure`
-    channels: Arrays | None = None  # this seed's draw from a channel file
+    channels: Mapping[int, Arrays] = {}  # by seed, the draws that it needs of a channel file
     keep: tuple[str, ...] = ()
-    call_channels: Mapping[int, Arrays] | None = None  # a batched function's other draws, by seed
     starts: tuple[tuple[Algorithm, Code | None], ...] = ()  # those that `optimize` begins with
 
     @property
@@ -75,8 +74,3 @@ def call_of(seed: int, size: int) -> range:
     """The seeds that share a call of a batched function. They depend on no other part of a run."""
     first = seed - seed % size
     return range(first, first + size)
-
-
-def channels_of(work: Work) -> Mapping[int, Arrays]:
-    """By seed, all the draws from a channel file that a tuple needs."""
-    return work.call_channels or ({work.seed: work.channels} if work.channels else {})

@@ -6,8 +6,8 @@ import re
 import threading
 import time
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Annotated, Any
 
 import numpy as np
@@ -16,7 +16,6 @@ from pydantic import PlainValidator
 
 from algorithms.fading.randomness import Purpose, stream
 from sweep.channels.contents import Unusable
-from sweep.channels.layout import Layout
 from sweep.channels.returned import Returned, read_returned
 from sweep.channels.source import ChannelSource
 from sweep.errors import BadAnswerError, Infeasible
@@ -24,7 +23,7 @@ from sweep.keys.table import at
 from sweep.matlab.function import MatlabFunction
 from sweep.metrics import check_plain_name
 from sweep.models.none import Parameters
-from sweep.usercode.calling import Code, check_arguments, describe_failure
+from sweep.usercode.calling import check_arguments, describe_failure
 from sweep.usercode.finding import Finder
 from sweep.usercode.modules import code_name
 from sweep.usercode.notebook import NOTEBOOK
@@ -51,40 +50,39 @@ def _size(draw: Returned) -> int:
 
 @dataclass(frozen=True)
 class Generator:
-    """The function that a scenario names; and once the run has found it, its code."""
+    """The function that a scenario names."""
 
     name: str
-    code: Code | None = field(default=None, compare=False)
-    run: str = ""  # no draw is kept from one run for the next, whose code may differ
-    keywords: tuple[str, ...] = ()  # the attributes of `scenario` that it also takes as arguments
 
-    def found(self, finder: Finder, sizes: Mapping[str, Any], options: str) -> "Generator":
-        """With its code. Raises ValueError with the fix."""
-        texts = re.findall(r'"([^"\\]*)"', options)  # may name further .m functions
-        code = finder.function(self.name, texts)
-        keywords: tuple[str, ...] = ()
-        if isinstance(code, MatlabFunction):
-            code.check(("channels",), inputs=("scenario",))
+
+class Drawer:
+    """That function with its code, for one scenario. Making one raises ValueError with the fix."""
+
+    def __init__(self, keys: Any, finder: Finder) -> None:
+        self.name, self._options, self._layout = (
+            keys.channels.name,
+            keys.channel_options,
+            keys.layout(),
+        )
+        texts = re.findall(r'"([^"\\]*)"', self._options)  # may name further .m functions
+        self.code, self._sizes = finder.function(self.name, texts), _sizes(keys)
+        self._run = finder.run  # no draw is kept from one run for the next, whose code may differ
+        self._keywords: tuple[str, ...] = ()  # the scenario's attributes that are arguments too
+        if isinstance(self.code, MatlabFunction):
+            self.code.check(("channels",), inputs=("scenario",))
         else:
-            keywords = _keywords(code.load(), [*sizes, "seed"], list(json.loads(options)))
-        return replace(self, code=code, run=finder.run, keywords=keywords)
+            given, options = [*self._sizes, "seed"], list(json.loads(self._options))
+            self._keywords = _keywords(self.code.load(), given, options)
 
-    def load(self) -> Callable[..., Any]:
-        """Import it, or start its interpreter."""
-        assert self.code is not None
-        return self.code.load()
-
-    def try_out(
-        self, sizes: Mapping[str, Any], options: str, layout: Layout, seeds: Sequence[int]
-    ) -> None:
+    def try_out(self, seeds: Sequence[int]) -> None:
         """Raise ValueError if its first draw is unusable, or if its first few all raise."""
-        if _trial_seconds[self.run] > _TRIALS_S:
+        if _trial_seconds[self._run] > _TRIALS_S:
             return
         failures = []
         for seed in seeds[:_MOST_TRIALS]:
             begun = time.monotonic()
             try:
-                self.draw(sizes, options, layout, seed)
+                self.draw(seed)
                 return
             except Infeasible:
                 return
@@ -93,37 +91,35 @@ class Generator:
                 if error.__cause__ is None:  # it returned, and what it returned is at fault
                     raise ValueError(str(error)) from None
             finally:
-                _trial_seconds[self.run] += time.monotonic() - begun
+                _trial_seconds[self._run] += time.monotonic() - begun
         raise ValueError(failures[0])
 
-    def meaning(self, options: str) -> dict[str, Any]:
+    def meaning(self) -> dict[str, Any]:
         """Its part of a scenario's meaning."""
         return {
             "generator_name": NOTEBOOK if self.name.startswith(NOTEBOOK) else self.name,
-            "channel_options": json.loads(options, parse_constant=str),  # JSON has no infinity
+            "channel_options": json.loads(self._options, parse_constant=str),  # JSON has no inf
         }
 
-    @cached(
-        LRUCache(_KEPT_BYTES, _size),
-        key=lambda self, sizes, *others: (self, *sizes.items(), *others),
-        lock=threading.Lock(),
-    )
-    def draw(self, sizes: Mapping[str, Any], options: str, layout: Layout, seed: int) -> Returned:
+    def _key(self, seed: int) -> Hashable:
+        return self._run, self.name, *self._sizes.items(), self._options, self._layout, seed
+
+    @cached(LRUCache(_KEPT_BYTES, _size), key=_key, lock=threading.Lock())
+    def draw(self, seed: int) -> Returned:
         """The seed's draw, which scenarios with the same sizes and options share."""
         try:
-            scenario = {**sizes, "seed": seed, **json.loads(options)}
-            return read_returned(self._call(scenario, seed), layout)
+            scenario = {**self._sizes, "seed": seed, **json.loads(self._options)}
+            return read_returned(self._call(scenario, seed), self._layout)
         except Unusable as fault:
             raise BadAnswerError(f"channels: {self.name}: {fault}") from None
 
     def _call(self, scenario: dict[str, Any], seed: int) -> Any:
-        assert self.code is not None
         try:
-            function = self.load()
+            function = self.code.load()
             if isinstance(self.code, MatlabFunction):
                 return self.code(scenario, seed=seed, purpose="channels")
             rng = np.random.Generator(stream(seed, Purpose.GENERATOR))
-            keywords = {key: scenario[key] for key in self.keywords}
+            keywords = {key: scenario[key] for key in self._keywords}
             with self.code.running(seed, "channels"):
                 return function(rng, Parameters(**scenario), **keywords)
         except Infeasible:
@@ -154,7 +150,7 @@ def _keywords(
     return keywords
 
 
-def sizes_of(keys: Any) -> dict[str, Any]:
+def _sizes(keys: Any) -> dict[str, Any]:
     """The `SIZES` of a scenario. A count that all nodes share is one number."""
     sizes = {}
     for key in filter(type(keys).model_fields.__contains__, SIZES):

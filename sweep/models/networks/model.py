@@ -9,7 +9,7 @@ from sweep.metrics import Metric
 from sweep.models import NETWORKS, find_model
 from sweep.models.interface import ChannelFile, Model, Options
 from sweep.models.networks.fading import check_in_use, check_link_budget, with_antennas
-from sweep.models.networks.generator import NO_OPTIONS, Generator, sizes_of
+from sweep.models.networks.generator import NO_OPTIONS, Drawer, Generator
 from sweep.models.networks.keys import NetworkKeys
 from sweep.models.networks.simulation import NetworkSimulation
 from sweep.usercode.finding import Finder
@@ -87,7 +87,7 @@ class NetworkModel(Model[NetworkKeys]):
         generator = None
         if isinstance(keys.channels, Generator):
             with at(f"channels: {quoted(keys.channels.name)}"):
-                generator = keys.channels.found(finder, sizes_of(keys), keys.channel_options)
+                generator = Drawer(keys, finder)
         return NetworkSimulation(keys, generator, self.channel_file(keys))
 
 

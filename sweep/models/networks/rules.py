@@ -19,10 +19,10 @@ from algorithms.method import Bound, Method, Solution
 from algorithms.onehop import problem as onehop
 from algorithms.relay import problem as relay
 from sweep.errors import BadAnswerError
-from sweep.metrics import USER_RATES, check_metric_names, read_metrics
+from sweep.metrics import USER_RATES, read_metrics
 from sweep.models.interface import Options
 from sweep.models.networks.answers import finite
-from sweep.rows import Arrays, Outcome
+from sweep.rows import Arrays, Outcome, with_more
 
 Problem = relay.Problem | onehop.Problem
 P = TypeVar("P", bound=Problem)
@@ -30,6 +30,10 @@ P = TypeVar("P", bound=Problem)
 # Relative breaches of a limit. The first passes as rounding. Up to the second, which covers a
 # convex solver's or a bisection's tolerance, the answer is scaled back onto the limit.
 FEASIBILITY, REPAIRABLE = 1e-6, 1e-3
+
+with_counters = partial(
+    with_more, clash="Solution.metrics has {}, which sweep scores; rename yours"
+)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -255,15 +259,3 @@ def counted_iterations(iterations: Any, objective: Any) -> int:
     if not 0 <= count < 2**63:
         raise BadAnswerError(f"iterations is {count}; return a count")
     return count
-
-
-def with_counters(metrics: Mapping[str, Any], counters: Mapping[str, Any]) -> dict[str, Any]:
-    """The scored metrics, and then those of `Solution.metrics`."""
-    for name in filter(metrics.__contains__, counters):
-        raise BadAnswerError(f"Solution.metrics has {name}, which sweep scores; rename yours")
-    if counters:
-        try:
-            check_metric_names([*metrics, *counters])
-        except ValueError as error:
-            raise BadAnswerError(str(error)) from None
-    return {**metrics, **counters}

@@ -14,7 +14,7 @@ from algorithms.fading.links import IID, link_gains
 from algorithms.loading import load_batched
 from algorithms.method import Bound, Method, Solution
 from sweep.models.interface import NONE, Batch, ChannelFile, Options, Rehearsal, Simulation
-from sweep.models.networks.generator import Generator, sizes_of
+from sweep.models.networks.generator import Drawer
 from sweep.models.networks.keys import NetworkKeys
 from sweep.models.networks.propagation import HOPS, Draw, propagate, stack_draws
 from sweep.models.networks.revisions import recorded_fields, revisions
@@ -29,7 +29,7 @@ class NetworkSimulation(Simulation):
     """Checked keys, with the generator that they name."""
 
     def __init__(
-        self, keys: NetworkKeys, generator: Generator | None, channel_file: ChannelFile | None
+        self, keys: NetworkKeys, generator: Drawer | None, channel_file: ChannelFile | None
     ) -> None:
         self.keys, self._generator, self.channel_file = keys, generator, channel_file
         self.rules, self.network, self.metrics = keys.rules, keys.rules.name, keys.metrics()
@@ -41,21 +41,20 @@ class NetworkSimulation(Simulation):
         left_out = {"channels", "channel_options", *keys.counts}
         meaning = keys.model_dump(exclude_defaults=True, exclude=left_out)
         if self._generator:
-            meaning |= self._generator.meaning(keys.channel_options)
+            meaning |= self._generator.meaning()
         meaning |= recorded_fields(keys.network, always=keys.recorded) | keys.also_recorded()
         return meaning | revisions(keys)
 
     def rehearse(self, rehearsal: Rehearsal) -> None:
         if self._generator:
-            keys, seeds = self.keys, sorted({seed for _, seed in rehearsal.tuples})
-            self._generator.try_out(sizes_of(keys), keys.channel_options, keys.layout(), seeds)
+            self._generator.try_out(sorted({seed for _, seed in rehearsal.tuples}))
 
     def method(self, name: str) -> Method:
         return self.rules.methods[name]
 
     def load(self, method: str | None = None) -> None:
         if self._generator:
-            self._generator.load()
+            self._generator.code.load()
         if method:
             self.rules.load(method)
 
@@ -98,8 +97,7 @@ class NetworkSimulation(Simulation):
         if channels:
             draw = Draw(channels, {}, None)
         elif self._generator:
-            given = sizes_of(keys), keys.channel_options, keys.layout()
-            draw = Draw(*self._generator.draw(*given, seed))
+            draw = Draw(*self._generator.draw(seed))
         else:
             gains = {role: link_gains(HOPS[role], masks[role], seed, fading) for role in gains_db}
             places = None

@@ -40,8 +40,14 @@ def column(study, name):
     return [row[name] for row in study.rows()]
 
 
+@pytest.fixture
+def here(study):
+    with in_this_process(study.path):
+        yield
+
+
 @pytest.mark.parametrize("name", SCENARIOS)
-def test_a_row_has_the_same_bits_in_a_batch_of_any_size(study, name):
+def test_a_row_has_the_same_bits_in_a_batch_of_any_size(study, here, name):
     study.write("mine.py", "def f(p):\n    return p.U0 * p.rng.random(), p.W0\n")
     methods = ["naive-af"] if name == "relays" else ["mrt", "zf", "rzf"]
     write_grid(study, [*methods, "mine:f"], SCENARIOS[name], top="snr_db = [-10, 130]")

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import sweep
-from tests.sweep.driver.test_batches import SCENARIOS, column, write_grid
 from tests.sweep.study import untimed
+from tests.sweep.tasks.test_solving import SCENARIOS, column, write_grid
 
 
 @pytest.mark.parametrize(
