@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Hashable, Iterable, Mapping, Sequence
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -88,8 +89,8 @@ class Rows(NamedTuple):
     @property
     def kind(self) -> Hashable:
         """Rows of one kind can be `joined`."""
-        columns = (*self.metrics.values(), *self.details.values())
-        shapes = [column.shape[1:] if type(column) is np.ndarray else None for column in columns]
+        each = (*self.metrics.values(), *self.details.values())
+        shapes = [column.shape[1:] if type(column) is np.ndarray else None for column in each]
         return self.status, *self.metrics, *self.details, *shapes
 
     def outcome(self, index: int) -> Outcome:
@@ -99,6 +100,11 @@ class Rows(NamedTuple):
             for part in (self.metrics, self.details)
         )
         return Outcome(self.status, metrics, **details)
+
+
+def columns(each: Sequence[Sequence[Any]]) -> list[list[Any]]:
+    """As `zip(*each)`, which makes an iterator of each and so keeps the garbage collector busy."""
+    return [list(map(itemgetter(n), each)) for n in range(len(each[0]))]
 
 
 def with_more(metrics: Mapping[str, Any], more: Mapping[str, Any], clash: str) -> dict[str, Any]:
@@ -133,7 +139,7 @@ def merged(blocks: Iterable[Rows]) -> list[Rows]:
     return list(map(joined, kinds.values()))
 
 
-def _chained(columns: list[Column]) -> Column:
-    if type(columns[0]) is np.ndarray:
-        return np.concatenate(columns)
-    return list(itertools.chain.from_iterable(columns))
+def _chained(parts: list[Column]) -> Column:
+    if type(parts[0]) is np.ndarray:
+        return np.concatenate(parts)
+    return list(itertools.chain.from_iterable(parts))

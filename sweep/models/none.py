@@ -16,7 +16,7 @@ from algorithms.fading.streams import FEWEST_HASHED, hashed_states
 from sweep.metrics import Value, check_plain_name, read_metrics
 from sweep.models.interface import NONE, Batch, Model, Simulation
 from sweep.models.parts import arrays_in
-from sweep.rows import Arrays, Column, Outcome, Rows
+from sweep.rows import Arrays, Column, Outcome, Rows, columns
 from sweep.usercode.finding import Finder
 from sweep.wording import suggest
 
@@ -107,7 +107,7 @@ class NoBatch(Batch):
         return returned, read_metrics(returned, "it")  # now, as it may use its dict again
 
     def score(self, indices: Sequence[int], answers: Column, *, final: bool = True) -> Rows:
-        returned, metrics = zip(*answers, strict=True)
+        returned, metrics = columns(answers)
         details = {"iterations": [0] * len(metrics), "stop_reason": ["returned"] * len(metrics)}
         return Rows.scored(self.seeds_at(indices), metrics, **details, answer=returned)
 

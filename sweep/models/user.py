@@ -17,7 +17,7 @@ from sweep.models.none import meaning_of
 from sweep.models.parts import arrays_in, stacked
 from sweep.models.posing import Signature
 from sweep.models.underlay import BareDraw, Iterate, NetworkDraw, draw_of, rival
-from sweep.rows import Arrays, Column, Outcome, Rows
+from sweep.rows import Arrays, Column, Outcome, Rows, columns
 from sweep.usercode.calling import check_arguments, describe_failure
 from sweep.usercode.finding import Finder
 from sweep.usercode.modules import Module
@@ -203,7 +203,7 @@ class UserBatch(Batch):
             first = {name: metrics[name] for name in self.simulation.metrics if name in metrics}
             each.append(with_counters(first | metrics, reached.counters))
             violations.append(violation)
-        found, iterations, reasons, _ = map(list, zip(*answers, strict=True))
+        found, iterations, reasons, _ = columns(answers)
         details = {"iterations": iterations, "stop_reason": reasons, "violation": violations}
         return Rows.scored(self.seeds_at(indices), each, **details, answer=found)
 

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 from sweep.errors import BadAnswerError, Infeasible
 from sweep.models.interface import Batch
-from sweep.rows import Arrays, Column, Outcome, Rows
+from sweep.rows import Arrays, Column, Outcome, Rows, columns
 from sweep.tasks.calls import Attempt, CallMany, CallOne, load_many, load_one, read
 from sweep.tasks.measures import with_measures
 from sweep.tasks.tracing import Tracer
@@ -131,7 +131,7 @@ class _Run:
 
         def score() -> None:
             if attempts:
-                self._score_open(_Found(list(attempts), *zip(*attempts.values(), strict=True)))
+                self._score_open(_Found(list(attempts), *columns([*attempts.values()])))
                 attempts.clear()
 
         try:
@@ -220,7 +220,7 @@ class _Run:
     def _complete(self, rows: Rows, found: _Found) -> None:
         """Add the columns that the simulation does not know."""
         details = rows.details
-        details["seconds"], details["cpu_seconds"] = map(list, zip(*found.times, strict=True))
+        details["seconds"], details["cpu_seconds"] = columns(found.times)
         if any(found.tracers):
             counts = zip(details["iterations"], found.tracers, strict=True)
             details["iterations"] = [n or (t.iterations if t else 0) for n, t in counts]
