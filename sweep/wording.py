@@ -42,6 +42,14 @@ def duration(seconds: float) -> str:
     return f"{minutes} min {rest} s" if minutes < 60 else f"{minutes // 60} h {minutes % 60} min"
 
 
+def first_few(items: Iterable[str], most: int, joint: str = ", ") -> str:
+    """Such as "a, b, and 3 more". Each is listed once."""
+    distinct = list(dict.fromkeys(items))
+    if len(distinct) > most:
+        distinct[most:] = [f"and {len(distinct) - most:,} more"]
+    return joint.join(distinct)
+
+
 def joined(words: Iterable[str]) -> str:
     """Such as "G and H" and "D, G and H"."""
     *first, last = words

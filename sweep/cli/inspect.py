@@ -76,9 +76,9 @@ def inspect(
     inspection = recompute(examine, run, scenario, snr, seed, algorithm)
     print(printable("\n".join(_lines(inspection))))
     details = inspection.details
-    progress, ylabel, first = details.progress, details.progress_label, details.first_iteration
+    iterations, progress, ylabel = details.iterations, details.progress, details.progress_label
     if len(progress) > 1:
-        print(f"\n{convergence_text(progress, ylabel=ylabel, first=first)}")
+        print(f"\n{convergence_text(iterations, progress, ylabel=ylabel)}")
     if save:
         if inspection.details.outcome.status == "infeasible":
             raise InputError(f"--save: {inspection.title} has no answer to save")
@@ -88,7 +88,7 @@ def inspect(
     if output:
         if not len(progress):
             raise InputError(f"--output: {inspection.title} has no iterations to draw")
-        save_convergence(progress, ylabel=ylabel, title=inspection.title, path=output, first=first)
+        save_convergence(iterations, progress, ylabel=ylabel, title=inspection.title, path=output)
         say(f"Figure: {output}")
 
 

@@ -6,14 +6,15 @@ import numpy as np
 
 from sweep.reports.notation import one_line
 from sweep.results import Real
+from sweep.statistics.samples import Whole
 
 _COLUMNS, _ROWS = 60, 10
 
 
 def save_convergence(
-    objective: Real, *, ylabel: str, title: str, path: Path, first: int = 1
+    iterations: Whole, objective: Real, *, ylabel: str, title: str, path: Path
 ) -> None:
-    """Draw it as PNG, PDF or SVG, by the extension. `first` is 0 if it begins with a start."""
+    """Draw it as PNG, PDF or SVG, by the extension."""
     from matplotlib.ticker import MaxNLocator
 
     from sweep.reports.figures.canvas import COLUMN_WIDTH, canvas, mark_decades, wrapped
@@ -22,7 +23,7 @@ def save_convergence(
         axes = figure.add_subplot(xlabel="Iteration", ylabel=wrapped(ylabel, 2.3))
         axes.set_title(wrapped(title, COLUMN_WIDTH - 0.5))
         marker = "o" if len(objective) <= 30 else "none"
-        axes.plot(first + np.arange(len(objective)), objective, color="#0072B2", marker=marker)
+        axes.plot(iterations, objective, color="#0072B2", marker=marker)
         axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5], integer=True, min_n_ticks=1))
         if _spans_decades(objective):
             axes.set_yscale("log")
@@ -30,7 +31,7 @@ def save_convergence(
     figure.save(path)
 
 
-def convergence_text(objective: Real, *, ylabel: str, first: int = 1) -> str:
+def convergence_text(iterations: Whole, objective: Real, *, ylabel: str) -> str:
     """A small drawing in ASCII, without a final line break."""
     ylabel, finite = one_line(ylabel), np.isfinite(objective)
     if not finite.any():
@@ -38,8 +39,9 @@ def convergence_text(objective: Real, *, ylabel: str, first: int = 1) -> str:
     logarithmic = _spans_decades(objective)
     values = objective[finite]
     heights = np.log(values) if logarithmic else values
-    width = min(_COLUMNS, len(objective))
-    shown = np.linspace(0, len(objective) - 1, width).round().astype(int)
+    first, last = iterations[0], iterations[-1]
+    width = min(_COLUMNS, last - first + 1)
+    shown = np.searchsorted(iterations, np.linspace(first, last, width).round(), "right") - 1
     rows = _ROWS if np.ptp(heights) else 1
     level = np.full(len(objective), -1)
     level[finite] = np.round((heights - heights.min()) / (np.ptp(heights) or 1) * (rows - 1))
@@ -51,7 +53,7 @@ def convergence_text(objective: Real, *, ylabel: str, first: int = 1) -> str:
         dots = "".join(np.where(level[shown] == row, "*", " "))
         lines.append(f"{scale.get(row, ''):>{margin}} |{dots}".rstrip())
     lines.append(f"{'':{margin}} +{'-' * width}")
-    lines.append(f"{'':{margin}}  iterations {first} to {first + len(objective) - 1:,}")
+    lines.append(f"{'':{margin}}  iterations {first:,} to {last:,}")
     return "\n".join(lines)
 
 

@@ -115,7 +115,7 @@ def _styled(sheet: Sheet, grid: Grid, styles: Styles) -> Sheet:
         if baseline := column.present[0].get("baseline"):
             own = {"baseline": styles.legend(baseline) or baseline}
             points = [point and point | own for point in points]
-        return Column(named(column.scenario), label, points, legend * (legend != label))
+        return Column(named(column.scenario), label, points, "" if legend == label else legend)
 
     first = sheet.columns[0].present[0]["scenario"]
     corner, rows, title = sheet.corner, sheet.rows, sheet.title
@@ -153,16 +153,28 @@ def _setting(grid: Grid, key: str, value: str) -> str:
 
 
 def _with_ties(sheet: Sheet, section: Section) -> Section:
-    """A mean that is printed like the best is bold too, unless it is a bound or has a remark."""
+    """A mean that is printed like the best is bold too, if it is of the same draws.
+
+    Not so a bound, nor a mean with a remark. A scenario with a best of its own keeps to that.
+    """
     rows = []
-    for heading, cells in section.rows:
-        printed = [
-            None if cell.remark or column.present[0]["bound"] else cell.value
-            for column, cell in zip(sheet.columns, cells, strict=True)
-        ]
-        best = {value for value, cell in zip(printed, cells, strict=True) if cell.best} - {None}
-        pairs = zip(printed, cells, strict=True)
-        rows.append(Row(heading, [c._replace(best=c.best or value in best) for value, c in pairs]))
+    for index, (heading, cells) in enumerate(section.rows):
+        points = [column.points[index] for column in sheet.columns]
+        printed = {
+            at: (p["scenario"], (cell.value, p["_cap"], p["missing"]))
+            for at, (p, cell) in enumerate(zip(points, cells, strict=True))
+            if p and not p["bound"] and not cell.remark
+        }
+        decided = {p["scenario"] for p, cell in zip(points, cells, strict=True) if p and cell.best}
+        best = [own for at, own in printed.items() if cells[at].best]
+        tied = {
+            at
+            for at, (scenario, mean) in printed.items()
+            for winner, its_mean in best
+            if mean == its_mean and (scenario == winner or scenario not in decided)
+        }
+        marked = [cell._replace(best=cell.best or at in tied) for at, cell in enumerate(cells)]
+        rows.append(Row(heading, marked))
     return section._replace(rows=rows)
 
 

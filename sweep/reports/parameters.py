@@ -4,8 +4,8 @@ import json
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import pairwise
-from typing import Any
+from itertools import chain, pairwise
+from typing import Any, NamedTuple
 
 from sweep.channels.source import ChannelSource
 from sweep.grid.formulas import marked
@@ -14,9 +14,17 @@ from sweep.keys.table import Table
 from sweep.models.generator import Generator
 from sweep.reports.figures.styles import Styles
 from sweep.statistics.axes import axis_label, is_number, spelled
+from sweep.statistics.selection import family_of
 
 SEEDS = "seeds"  # the key of `[labels]` that names the line of the draws
 _MOST_LISTED = 5  # of values in equal steps
+
+
+class _Parameter(NamedTuple):
+    """A line of the table: one key, or several that move together."""
+
+    keys: tuple[str, ...]
+    algorithm: str = ""  # whose options they are
 
 
 def parameters_of(grid: Grid) -> dict[str, dict[str, str]]:
@@ -74,25 +82,53 @@ def _flattened(path: str, value: Any, with_defaults: bool) -> Iterator[tuple[str
         yield path, value
 
 
-def _of_family(grid: Grid, members: list[Scenario], keys: list[str]) -> dict[str, str]:
-    """By key, the values that it takes in the combinations of one `[[scenarios]]` table."""
+def _of_family(grid: Grid, members: list[Scenario], keys: list[str]) -> dict[_Parameter, str]:
+    """The values that each parameter takes in the combinations of one `[[scenarios]]` table."""
     settings = [keys_of(scenario, with_defaults=True) for scenario in members]
-    texts = {key: _listed([own[key] for own in settings if key in own]) for key in keys}
-    texts = {key: text for key, text in texts.items() if text}
-    options = [algorithm.varied for algorithm in members[0].algorithms]
-    for name in dict.fromkeys(name for own in options for name in own):
-        values = _listed([own[name] for own in options if name in own])
-        texts[f"{name} (option)" if name in texts else name] = values
+    combinations = {"": [{key: own[key] for key in keys if key in own} for own in settings]}
+    for algorithm in members[0].algorithms:
+        combinations.setdefault(family_of(algorithm), []).append(dict(algorithm.varied))
+    texts = {}
+    for owner, rows in combinations.items():
+        for axis in _axes(rows):
+            if len(axis) == 1:
+                values = [row[axis[0]] for row in rows if axis[0] in row]
+            else:
+                values = [f"({', '.join(_value(row.get(key)) for key in axis)})" for row in rows]
+            texts[_Parameter(axis, owner)] = _listed(values)
     snrs, draws = snrs_and_draws(grid, members[0])
-    texts |= {grid.snr_key: _listed(snrs), SEEDS: draws}
-    return {key: text for key, text in texts.items() if text}
+    texts |= {_Parameter((grid.snr_key,)): _listed(snrs), _Parameter((SEEDS,)): draws}
+    return {parameter: text for parameter, text in texts.items() if text}
 
 
-def _labelled(grid: Grid, texts: dict[str, str]) -> dict[str, str]:
+def _axes(rows: list[dict[str, Any]]) -> list[tuple[str, ...]]:
+    """The keys in groups, such that the rows are every combination of the groups' values."""
+    keys = list(dict.fromkeys(key for row in rows for key in row))
+    columns = {key: [_value(row.get(key)) for row in rows] for key in keys}
+
+    def count(*axis: str) -> int:
+        return len(set(zip(*(columns[key] for key in axis), strict=True))) if axis else 1
+
+    varied = tuple(key for key in keys if count(key) > 1)
+    axes: list[tuple[str, ...]] = []
+    for key in varied:
+        tied = [axis for axis in axes if count(*axis, key) < count(*axis) * count(key)]
+        axes = [axis for axis in axes if axis not in tied] + [(*chain(*tied), key)]
+    if math.prod(count(*axis) for axis in axes) > count(*varied):
+        axes = [varied]
+    axes += [(key,) for key in keys if key not in varied]
+    return sorted(axes, key=lambda axis: keys.index(axis[0]))
+
+
+def _labelled(grid: Grid, texts: dict[_Parameter, str]) -> dict[str, str]:
     labelled: dict[str, str] = {}
-    for key, text in texts.items():
-        label = grid.presentation.label(key, "Draws") if key == SEEDS else axis_label(grid, key)
-        labelled[f"{label} ({key})" if label in labelled else label] = text
+    for (keys, algorithm), text in texts.items():
+        label = ", ".join(axis_label(grid, key) for key in keys)
+        if algorithm:
+            label += f" of {Styles(grid.presentation).legend(algorithm) or algorithm}"
+        elif keys == (SEEDS,):
+            label = grid.presentation.label(SEEDS, "Draws")
+        labelled[f"{label} ({', '.join(keys)})" if label in labelled else label] = text
     return labelled
 
 

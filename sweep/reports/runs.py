@@ -52,7 +52,9 @@ def summary_of(
     summary = summarize(
         results, baseline=choice.baseline, per_user=per_user, fairness=fairness, **statistics
     )
-    return summary if target is None else at_target(summary, target, choice.baseline), results
+    return summary if target is None else at_target(
+        summary, results, target, choice.baseline
+    ), results
 
 
 def stale_warning(stored: StoredRun, results: Results) -> str:

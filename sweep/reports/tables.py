@@ -15,6 +15,7 @@ from sweep.reports.notation import name_and_unit, outage_in_words
 from sweep.statistics.axes import axis_label, level, spelled
 from sweep.statistics.ratios import FEWEST_ERROR_DRAWS
 from sweep.statistics.summary import Summary
+from sweep.wording import first_few
 
 Point = dict[str, Any]  # a line of `Summary.statistics`, with its `Notes` under names like `_due`
 _EQUAL = 1e-6  # relative: two means that differ by no more than a solver's tolerance
@@ -294,12 +295,16 @@ def fit_together(scenarios: int, curves: int) -> bool:
 
 def lines_of(summary: Summary) -> list[list[Point]]:
     """The summary's lines, by curve."""
-    curves: list[list[Point]] = [[] for _ in summary.grid.curves]
+    grid = summary.grid
+    curves: list[list[Point]] = [[] for _ in grid.curves]
+    most = {scenario.name: grid.seeds_of(scenario).maximum for scenario in grid.scenarios}
     notes = {f"_{name}": values.tolist() for name, values in summary.notes._asdict().items()}
     for line, *own in zip(summary.statistics.to_pylist(), *notes.values(), strict=True):
         line |= zip(notes, own, strict=True)
-        line["_has_cap"] = summary.grid.point(line["_point"])[2].seeds is not None
-        curves[line["_point"] // len(summary.grid.snr_db)].append(line)
+        curve = line["_point"] // len(grid.snr_db)
+        cap = grid.curve_seeds[curve].maximum
+        line["_cap"] = cap if cap < most[line["scenario"]] else None  # if a rival gets more draws
+        curves[curve].append(line)
     return curves
 
 
@@ -429,8 +434,18 @@ def marks_of(cells: list[Cell], sheets: list[Sheet]) -> Marks:
         spread=not ends or any(cell.spread for cell in cells),
         ends=ends,
         capped=any(cell.capped for cell in cells),
-        notes=[*compress(notes, notes.values()), *_unfinished(sheets)],
+        notes=[*compress(notes, notes.values()), *_behind_crossings(sheets), *_unfinished(sheets)],
     )
+
+
+def _behind_crossings(sheets: list[Sheet]) -> Iterator[str]:
+    """Notes on curves that differ in their draws, for a table of crossings, which counts none."""
+    points = [(c, p) for s in sheets if s.target is not None for c in s.columns for p in c.present]
+    caps = [f"{p['_cap']:,} for {column.name}" for column, p in points if p["_cap"]]
+    if caps:
+        yield f"Fewer draws per point: {first_few(caps, 5)}"
+    if any("gain_db" in p and (p["_cap"] or p["draws"] < p["_due"]) for _, p in points):
+        yield "A gain is on the draws that a curve shares with the baseline"
 
 
 def _unfinished(sheets: list[Sheet]) -> Iterator[str]:
@@ -438,8 +453,8 @@ def _unfinished(sheets: list[Sheet]) -> Iterator[str]:
     points = {p["_point"]: p for s in sheets for c in s.columns for p in c.present}.values()
     if missing := sum(p["missing"] for p in points):
         short = list(dict.fromkeys(p["algorithm"] for p in points if p["missing"]))
-        names = ", ".join(short[:5]) + f" and {len(short) - 5:,} more" * (len(short) > 5)
-        whose = f", all of {names}" * (len(short) < len({p["algorithm"] for p in points}))
+        is_of_all = len(short) == len({p["algorithm"] for p in points})
+        whose = "" if is_of_all else f", all of {first_few(short, 5)}"
         due = sum(p["_due"] for p in points)
         yield f"Unfinished: {missing:,} of {due:,} draws are missing{whose}"
 
@@ -461,7 +476,7 @@ def best_in_words(sheets: list[Sheet]) -> str:
         ):
             marked.add(words)
     points = (p for s in sheets for c in s.columns for p in c.present)
-    lossy = any(p["draws"] < p["_due"] or p["_has_cap"] for p in points)
+    lossy = any(p["draws"] < p["_due"] or p["_cap"] for p in points)
     words = "best mean" if len(marked) > 1 else "".join(marked)
     return words + " on the shared draws" * bool(words and lossy)
 
@@ -470,10 +485,9 @@ def left_out(summary: Summary) -> str:
     """A line on the curves that no sheet shows. Mostly empty."""
     if not summary.lacking.any() or summary.lacking.all():
         return ""
-    curves = list(compress(summary.grid.curves, summary.lacking))
-    names = [f"{algorithm.label} in {scenario.name}" for scenario, algorithm in curves[:3]]
-    more = f", and {len(curves) - 3:,} more" * (len(curves) > 3)
-    return f"Left out, as they lack the metric: {'; '.join(names)}{more}"
+    curves = compress(summary.grid.curves, summary.lacking)
+    names = (f"{algorithm.label} in {scenario.name}" for scenario, algorithm in curves)
+    return f"Left out, as they lack the metric: {first_few(names, 3, '; ')}"
 
 
 def _won(point: Point) -> Cell:

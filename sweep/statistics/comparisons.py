@@ -7,17 +7,18 @@ within their copy.
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sweep.grid.values import Grid
 from sweep.results import Real, Results
 from sweep.statistics.columns import has_status
 from sweep.statistics.intervals import Estimate
-from sweep.statistics.samples import Sample, Whole, directions, shown, student
+from sweep.statistics.samples import Sample, Whole, directions, find_keys, shown, student
 
 
 def paired_difference(sample: Sample, grid: Grid, baseline: str) -> tuple[Estimate, Whole]:
     """Per point, its mean minus the baseline's over the seeds that both have, and their number."""
-    own, partner = _pairs(sample.point, sample.seed, grid, baseline)
+    own, partner = pairs(sample.point, sample.seed, grid, baseline)
     ours = sample.chosen(own)
     theirs = replace(sample.chosen(partner), point=ours.point)
     if sample.denominator is None and not sample.kinds.in_db.any():
@@ -33,20 +34,41 @@ def paired_difference(sample: Sample, grid: Grid, baseline: str) -> tuple[Estima
 
 def pairs_due(grid: Grid, draws: Whole, baseline: str) -> Whole:
     """Per point, the pairs that so many draws of each give if none is lost."""
-    points = np.arange(grid.points)
-    own, partner = _pairs(points, np.zeros_like(points), grid, baseline)
-    due = draws.copy()
-    due[own] = np.minimum(due[own], due[partner])
-    return due
+    theirs = _baseline_points(grid, baseline)
+    return np.where(theirs >= 0, np.minimum(draws, draws[theirs]), draws)
 
 
 def of_baseline(counts: Whole, grid: Grid, baseline: str | None) -> Whole:
     """Per point, the count of the baseline's point in its scenario and at its SNR; else 0."""
-    theirs, points = np.zeros_like(counts), np.arange(grid.points)
-    if baseline is not None:
-        own, partner = _pairs(points, np.zeros_like(points), grid, baseline)
-        theirs[own] = counts[partner]
-    return theirs
+    return np.append(counts, 0)[_baseline_points(grid, baseline)]
+
+
+def on_shared_draws(
+    results: Results, has_value: NDArray[np.bool_], baseline: str
+) -> tuple[Results, Results]:
+    """Each point's rows that the baseline has too, and at the same points the baseline's.
+
+    Only rows that `has_value` count. A point that has reached its stop lacks no later draw.
+    """
+    grid, rows = results.grid, np.flatnonzero(has_value)
+    point, seed = results.point[rows], np.asarray(results.rows["seed"], np.int64)[rows]
+    partners = _baseline_points(grid, baseline)
+    starts, ends = (np.searchsorted(point, partners, side) for side in ("left", "right"))
+    copies = np.concatenate([np.arange(*span) for span in zip(starts, ends, strict=True)])
+    copied_to = np.repeat(np.arange(grid.points), ends - starts)
+    stride = seed.max(initial=0) + 1
+    ours, theirs = point * stride + seed, copied_to * stride + seed[copies]
+
+    def has_stopped(point: Whole, seed: Whole) -> NDArray[np.bool_]:
+        draw = seed - grid.first_seeds[point]
+        return (_draws_due(results)[point] <= draw) & (draw < grid.most_draws[point])
+
+    own = np.isin(ours, theirs) | has_stopped(partners[point], seed)
+    other = np.isin(theirs, ours) | has_stopped(copied_to, seed[copies])
+    return (
+        replace(results, rows=results.rows.take(rows[own]), point=point[own]),
+        replace(results, rows=results.rows.take(rows[copies[other]]), point=copied_to[other]),
+    )
 
 
 def _linearized(sample: Sample) -> Real:
@@ -59,7 +81,7 @@ def _linearized(sample: Sample) -> Real:
 
 def differences_per_draw(sample: Sample, grid: Grid, baseline: str) -> tuple[Whole, Real]:
     """The point of each pair, and its difference as it is shown."""
-    own, partner = _pairs(sample.point, sample.seed, grid, baseline)
+    own, partner = pairs(sample.point, sample.seed, grid, baseline)
     values = shown(sample.per_draw(), sample.kinds.in_db[sample.point])
     gains = values[own] - values[partner]
     return sample.point[own][~np.isnan(gains)], gains[~np.isnan(gains)]
@@ -81,7 +103,7 @@ def wins(results: Results, sample: Sample, baseline: str) -> tuple[Whole, Whole]
         merit = np.append(merit, np.full(len(point) - len(merit), -np.inf))
         order = np.lexsort((seed, point))
         point, seed, merit = point[order], seed[order], merit[order]
-    own, partner = _pairs(point, seed, grid, baseline)
+    own, partner = pairs(point, seed, grid, baseline)
     won = np.bincount(point[own[merit[own] > merit[partner]]], minlength=sample.points)
     return won, np.bincount(point[own], minlength=sample.points)
 
@@ -102,21 +124,42 @@ def shared_means(results: Results, sample: Sample) -> Real:
         return sample.mean
     scenario = np.repeat(range(len(grid.scenarios)), [len(s.algorithms) for s in grid.scenarios])
     contest = (copy * len(grid.scenarios) + scenario[point // levels]) * levels + point % levels
-    most, first = grid.most_draws[point], grid.first_seeds[point]
-    stride = most.max() + 1
     rivals = sample.chosen(is_rival[sample.point])
-    draw = rivals.seed - first[rivals.point]
+    rivals = rivals.chosen(_is_shared(results, rivals, contest, is_rival))
+    return _with_capped_ranked(results, rivals, contest, is_rival) if has_caps else rivals.mean
+
+
+def _draws_due(results: Results) -> Whole:
+    """Per point, the draws that it gets: up to its stop, if it has one."""
+    grid = results.grid
+    is_adaptive = grid.by_point([seeds.is_adaptive for seeds in grid.curve_seeds])
+    return np.where(is_adaptive, results.wanted, grid.most_draws)
+
+
+def _is_shared(
+    results: Results, rivals: Sample, contest: Whole, is_rival: NDArray[np.bool_]
+) -> NDArray[np.bool_]:
+    """Per value, whether every rival in its contest that is due its draw has it."""
+    grid = results.grid
+    stride = grid.most_draws.max() + 1
+    draw = rivals.seed - grid.first_seeds[rivals.point % grid.points]
     keys = contest[rivals.point] * stride + draw
     _, which, present = np.unique(keys, return_inverse=True, return_counts=True)
-    is_adaptive = grid.by_point([seeds.is_adaptive for seeds in grid.curve_seeds])[point]
-    due = np.where(is_adaptive, results.wanted[point], most)
-    ends = np.sort((contest * stride + due)[is_rival])
+    ends = np.sort((contest * stride + np.resize(_draws_due(results), rivals.points))[is_rival])
     last = keys - draw + stride - 1
     expected = np.searchsorted(ends, last, "right") - np.searchsorted(ends, keys, "right")
-    is_shared = present[which] >= expected
-    means, signs = rivals.chosen(is_shared).mean, directions(results)[point]
-    for cap in np.unique(most[is_rival])[-2::-1] if has_caps else ():
-        early = rivals.chosen(is_shared & (draw < cap)).mean
+    return np.asarray(present[which] >= expected)
+
+
+def _with_capped_ranked(
+    results: Results, shared: Sample, contest: Whole, is_rival: NDArray[np.bool_]
+) -> Real:
+    """The means. A point with fewer draws gets its leader's, plus their difference on those."""
+    grid, means = results.grid, shared.mean.copy()
+    most, signs = (np.resize(a, shared.points) for a in (grid.most_draws, directions(results)))
+    draw = shared.seed - grid.first_seeds[shared.point % grid.points]
+    for cap in np.unique(most[is_rival])[-2::-1]:
+        early = shared.chosen(draw < cap).mean
         leader = _leaders(contest, np.where(is_rival & (most > cap), signs * means, np.nan))
         own = np.flatnonzero(is_rival & (most == cap) & (leader >= 0))
         with np.errstate(invalid="ignore"):  # infinite means
@@ -134,14 +177,18 @@ def _leaders(contest: Whole, merit: Real) -> Whole:
     return leaders[contest]
 
 
-def _pairs(point: Whole, seed: Whole, grid: Grid, baseline: str) -> tuple[Whole, Whole]:
+def pairs(point: Whole, seed: Whole, grid: Grid, baseline: str) -> tuple[Whole, Whole]:
     """The indices of the values that have a partner, and of the baseline's for the same draw."""
+    within, stride = point % grid.points, seed.max(initial=0) + 1
+    theirs, keys = _baseline_points(grid, baseline)[within], point * stride + seed
+    partner = find_keys(keys, keys + (theirs - within) * stride)
+    own = np.flatnonzero((partner >= 0) & (theirs >= 0))
+    return own, partner[own]
+
+
+def _baseline_points(grid: Grid, baseline: str | None) -> Whole:
+    """Per point, the baseline's in its scenario and at its SNR, or -1."""
     levels = len(grid.snr_db)
     curve_of = {s.name: i for i, (s, entry) in enumerate(grid.curves) if entry.label == baseline}
-    partner_curve = np.array([curve_of.get(scenario.name, -1) for scenario, _ in grid.curves])
-    curve, stride = point % grid.points // levels, seed.max(initial=0) + 1
-    keys = point * stride + seed
-    partner_keys = keys + (partner_curve[curve] - curve) * levels * stride
-    partner = np.minimum(np.searchsorted(keys, partner_keys), len(keys) - 1)
-    own = np.flatnonzero((keys[partner] == partner_keys) & (partner_curve[curve] >= 0))
-    return own, partner[own]
+    curve = grid.by_point([curve_of.get(scenario.name, -1) for scenario, _ in grid.curves])
+    return np.where(curve >= 0, curve * levels + np.arange(grid.points) % levels, -1)

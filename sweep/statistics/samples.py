@@ -90,11 +90,25 @@ class Sample:
             kinds=self.kinds,
         )
 
+    def weights_of(self, point: Whole, seed: Whole) -> Real:
+        """What these draws weigh in their means: each its denominator, or else 1."""
+        if self.denominator is None:
+            return np.ones(len(point))
+        stride = max(self.seed.max(initial=0), seed.max(initial=0)) + 1
+        found = find_keys(self.point * stride + self.seed, point * stride + seed)
+        return np.append(self.denominator, 0)[found]
+
     def per_draw(self) -> Real:
         """Each value over its denominator; NaN where that is zero."""
         if self.denominator is None:
             return self.value
         return self.value / np.where(self.denominator != 0, self.denominator, np.nan)
+
+
+def find_keys(keys: Whole, wanted: Whole) -> Whole:
+    """The index of each wanted key among ascending `keys`, or -1."""
+    at = np.searchsorted(keys, wanted)
+    return np.where(np.searchsorted(keys, wanted, "right") > at, at, -1)
 
 
 def means(point: Whole, value: Real, points: int) -> Real:

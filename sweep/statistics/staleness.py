@@ -5,9 +5,7 @@ from numpy.typing import NDArray
 
 from sweep.results import Results
 from sweep.statistics.comparisons import of_baseline
-from sweep.wording import quoted
-
-_MOST_NAMED = 5
+from sweep.wording import first_few, quoted
 
 
 def stale_points(results: Results) -> NDArray[np.bool_]:
@@ -34,10 +32,4 @@ def stale_in_words(results: Results) -> str:
         for scenario, algorithm in (curves[index] for index, _ in stale)
     ]
     reasons = [reason for _, own in stale for reason in own]
-    return f"the rows of {_first(names, ', ')} are stale: {_first(reasons, '; ')}"
-
-
-def _first(texts: list[str], joint: str) -> str:
-    texts = list(dict.fromkeys(texts))
-    more = len(texts) - _MOST_NAMED
-    return joint.join(texts[:_MOST_NAMED] + [f"and {more:,} more"] * (more > 0))
+    return f"the rows of {first_few(names, 5)} are stale: {first_few(reasons, 5, '; ')}"

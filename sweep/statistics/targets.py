@@ -7,14 +7,19 @@ import numpy as np
 import pyarrow as pa
 
 from sweep.errors import InputError
+from sweep.results import Results
+from sweep.statistics.columns import has_status
+from sweep.statistics.comparisons import on_shared_draws
 from sweep.statistics.crossings import crossing
+from sweep.statistics.distributions import outage_of
+from sweep.statistics.headlines import headlines_of
 from sweep.statistics.intervals import Estimate
 from sweep.statistics.selection import find_name
 from sweep.statistics.summary import Notes, Summary, keys_of, with_keys
 from sweep.wording import counted
 
 
-def at_target(summary: Summary, target: float, baseline: str | None) -> Summary:
+def at_target(summary: Summary, results: Results, target: float, baseline: str | None) -> Summary:
     """The crossings of the summary's means, or of its outage if it has one."""
     grid, table, levels = summary.grid, summary.statistics, len(summary.grid.snr_db)
     _check(table, levels, target)
@@ -35,11 +40,16 @@ def at_target(summary: Summary, target: float, baseline: str | None) -> Summary:
     logarithmic |= summary.outage is not None
     if logarithmic.any() and target <= 0:
         raise InputError(f"--target {target:g}: a log scale never gets there; give more than 0")
-    found = [
-        crossing(snr_db, Estimate(*curve), target, logarithmic=is_logarithmic)
-        for *curve, is_logarithmic in zip(*curves, logarithmic, strict=True)
-    ]
-    crossings = Estimate._make(np.array(found).T)
+
+    def crossings_of(estimate: Estimate) -> Estimate:
+        parts = (np.where(present, part.reshape(-1, levels), np.nan) for part in estimate)
+        found = [
+            crossing(snr_db, Estimate(*curve), target, logarithmic=is_logarithmic)
+            for *curve, is_logarithmic in zip(*parts, logarithmic, strict=True)
+        ]
+        return Estimate._make(np.array(found).T)
+
+    crossings = crossings_of(curves)
     if (unreached := np.isnan(crossings.value)).all():
         raise InputError(_never_reached(target, curves.value))
 
@@ -50,7 +60,12 @@ def at_target(summary: Summary, target: float, baseline: str | None) -> Summary:
         for end, values in zip(("", "_low", "_high"), crossings, strict=True)
     }
     if baseline is not None:
-        columns |= _gains(summary, crossings.value, baseline)
+        baseline = find_name(baseline, grid.algorithms, "baseline")
+        ours, theirs = map(crossings_of, _shared_curves(results, baseline, summary.outage))
+        is_baseline = [entry.label == baseline for _, entry in grid.curves]
+        gains = np.where(is_baseline, np.nan, theirs.value - ours.value)
+        columns["baseline"] = pa.repeat(baseline, len(gains))
+        columns["gain_db"] = pa.array(gains, from_pandas=True)
     # The two points that a crossing lies between, and any without a mean between those.
     drawn = np.where(logarithmic[:, None], curves.value > 0, ~np.isnan(curves.value))
     at = crossings.value[:, None]
@@ -110,17 +125,10 @@ def _never_reached(target: float, means: np.ndarray) -> str:
     )
 
 
-def _gains(summary: Summary, crossings: np.ndarray, baseline: str) -> dict[str, pa.Array]:
-    """How many dB less than the baseline of its scenario each curve needs."""
-    grid = summary.grid
-    baseline = find_name(baseline, grid.algorithms, "baseline")
-    curves = list(zip(grid.curves, crossings, strict=True))
-    needed = {s.name: snr_db for (s, entry), snr_db in curves if entry.label == baseline}
-    gains = [
-        math.nan if entry.label == baseline else needed.get(s.name, math.nan) - snr_db
-        for (s, entry), snr_db in curves
-    ]
-    return {
-        "baseline": pa.repeat(baseline, len(gains)),
-        "gain_db": pa.array(np.array(gains), from_pandas=True),
-    }
+def _shared_curves(results: Results, baseline: str, outage: float | None) -> list[Estimate]:
+    """Per point, its mean or outage and then the baseline's, on the draws that the two share."""
+    has_value = headlines_of(results).values.lengths > 0
+    if outage is not None:
+        has_value |= has_status(results.rows, "infeasible")
+    sides = map(headlines_of, on_shared_draws(results, has_value, baseline))
+    return [s.sample().estimate() if outage is None else outage_of(s, outage) for s in sides]

@@ -9,6 +9,7 @@ from sweep.errors import InputError
 from sweep.metrics import direction, how_to_state_direction, split_entry
 from sweep.results import Results
 from sweep.statistics.columns import has_status
+from sweep.statistics.comparisons import pairs
 from sweep.statistics.headlines import headlines_of
 from sweep.statistics.selection import find_name
 from sweep.wording import counted, joined, quoted
@@ -51,12 +52,14 @@ def worst_draw(results: Results, baseline: str | None = None) -> Worst:
         level = snr_db if grid.has_snr else None
         return Draw(scenario.name, level, int(seeds[row]), algorithm.label)
 
-    vectors = headlines_of(results).per_draw()
-    values = vectors.sums() / vectors.lengths
+    headlines, values = headlines_of(results), np.full(len(rows), np.nan)
+    values[headlines.values.lengths > 0] = headlines.sample().per_draw()
     is_ok, is_infeasible = has_status(rows, "ok"), has_status(rows, "infeasible")
     failed = np.flatnonzero(chosen & ~is_ok & ~is_infeasible)
     if baseline is not None:
-        partner = _partners(results, baseline, seeds)
+        own, theirs = pairs(results.point, seeds, grid, baseline)
+        partner = np.full(len(rows), -1)
+        partner[own] = theirs
         chosen &= (partner >= 0) & is_ok[partner]
         with np.errstate(invalid="ignore"):
             values = values - values[partner]
@@ -81,18 +84,6 @@ def worst_draw(results: Results, baseline: str | None = None) -> Worst:
         raise InputError(f"--worst: no chosen row has a value{shared} yet; see `sweep status`")
     (reason, row), *others = found.items()
     return Worst(draw(row), reason, {text: draw(other) for text, other in others})
-
-
-def _partners(results: Results, baseline: str, seeds: NDArray[np.int64]) -> NDArray[np.int64]:
-    """Per row, the baseline's row of the same scenario, SNR and seed, or -1."""
-    grid, levels = results.grid, len(results.grid.snr_db)
-    own = {s.name: n for n, (s, algorithm) in enumerate(grid.curves) if algorithm.label == baseline}
-    curve = grid.by_point([own.get(scenario.name, -1) for scenario, _ in grid.curves])
-    span = seeds.max(initial=0) + 1
-    keys = results.point * span + seeds  # ascending, as the rows are
-    wanted = (curve[results.point] * levels + results.point % levels) * span + seeds
-    places = np.searchsorted(keys, wanted).clip(max=len(keys) - 1)
-    return np.where(keys[places] == wanted, places, -1)
 
 
 def _metric(results: Results, rows: NDArray[np.int64]) -> tuple[str, int]:

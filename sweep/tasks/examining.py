@@ -22,7 +22,7 @@ class Details(NamedTuple):
     remarks: Sequence[tuple[str, str]] = ()  # such as each constraint's slack
     progress: np.ndarray = np.empty(0)  # by iteration: its own objective, or else the headline
     progress_label: str = ""
-    first_iteration: int = 1  # 0 if the progress begins with a start
+    iterations: np.ndarray = np.empty(0)  # of the progress; 0 is a start
 
 
 def examine(work: Work) -> Details:
@@ -37,11 +37,11 @@ def examine(work: Work) -> Details:
     arrays = model.arrays(problem, answer)
     progress = arrays.get("objective", np.empty(0)).ravel()
     label = ("" if work.code else model.methods[work.algorithm.name].objective) or "objective"
-    first = 1
+    iterations = 1 + np.arange(len(progress))
     if outcome.trace and not len(progress) and outcome.iterations:
-        first = int(0 not in outcome.trace.iteration)
+        iterations = outcome.trace.iteration
         progress, label = outcome.trace.value, work.scenario.headline or next(iter(outcome.metrics))
-    return Details(outcome, arrays, model.remarks(problem, answer), progress, label, first)
+    return Details(outcome, arrays, model.remarks(problem, answer), progress, label, iterations)
 
 
 def objects_of(work: Work) -> tuple[Outcome, Parcel]:

@@ -33,6 +33,7 @@ from sweep.statistics.selection import (
 from sweep.statistics.staleness import stale_baselines, stale_points
 from sweep.statistics.summary import means_by_entry
 from sweep.statistics.traces import MOMENTS, mean_traces, span_of
+from sweep.wording import first_few
 
 _MOST_TRACED_POINTS = 10_000
 _NOTHING = "nothing to draw: no chosen curve has the metric, the axis and the baseline together"
@@ -55,6 +56,8 @@ class Line:
     high: Real
     capped: NDArray[np.bool_]
     partial: NDArray[np.bool_]  # the mean leaves out draws that are due
+    due: frozenset[int]  # the draws that its points get
+    has_fewer_draws: bool = False  # its `seeds` gives it fewer than another line's
     failed: int
     missing: int
     infeasible: int
@@ -147,8 +150,8 @@ def not_drawn(results: Results, charts: Iterable[Chart]) -> str:
         if (scenario.name, algorithm.label) not in drawn
         if not (algorithm.is_bound and results.headlines.get(scenario.name) in COSTS)
     ]
-    names = "; ".join(absent[:3]) + f", and {len(absent) - 3:,} more" * (len(absent) > 3)
-    return f"not drawn, as they lack the metric, the axis or the baseline: {names}" * bool(absent)
+    names = first_few(absent, 3, "; ")
+    return names and f"not drawn, as they lack the metric, the axis or the baseline: {names}"
 
 
 def axes_of(grid: Grid, view: View, metrics: Iterable[str]) -> tuple[str, str, list[Key]]:
@@ -266,6 +269,7 @@ def _chart(headlines: Headlines, metric: Metric, view: View, keys: list[Key]) ->
                 high=estimate.high[points],
                 capped=results.capped[points],
                 partial=partial[points],
+                due=frozenset(results.wanted[points].tolist()),
                 failed=failed,
                 missing=missing,
                 infeasible=infeasible,
@@ -274,6 +278,9 @@ def _chart(headlines: Headlines, metric: Metric, view: View, keys: list[Key]) ->
                 has_stale_baseline=bool(stale_baseline[points].any()),
             )
             lines.append(line)
+    caps = [grid.most_draws[line.points].min() for line in lines]
+    most = max(caps, default=0)
+    lines = [replace(s, has_fewer_draws=cap < most) for s, cap in zip(lines, caps, strict=True)]
     y = Ruler(label, logarithmic=logarithmic and _suits_logarithms(line.y for line in lines))
     x, *rows = rulers or [Ruler("")]
     return Chart(
@@ -433,7 +440,7 @@ def _distributions(headlines: Headlines, metric: Metric, view: View) -> Chart:
 def _convergence(headlines: Headlines, metric: Metric, along: str, view: View) -> Chart:
     """Each point's mean trace, up to the end of the longest. A bound is a level, as is no trace."""
     grid, sample = headlines.results.grid, headlines.sample()
-    means = mean_traces(headlines.results, along)
+    means = mean_traces(headlines, along)
     if not means:
         return Chart(lines=[], x=Ruler(""), y=Ruler(""))
     means = {p: mean for p, mean in means.items() if not grid.point(p)[2].is_bound} or means
@@ -441,22 +448,24 @@ def _convergence(headlines: Headlines, metric: Metric, along: str, view: View) -
 
     lines = []
     for line in _chart(headlines, metric, View(), []).lines:
-        mean = means.get(line.points[0])
-        if mean is None and "trace" in set(grid.keep) - set(
-            grid.keep_of(grid.point(line.points[0])[0])
-        ):
-            continue  # only other scenarios keep their traces
+        [point] = line.points
+        mean, partial = means.get(point), np.zeros(len(x), bool)
+        is_untraced_here = "trace" in grid.keep and "trace" not in grid.keep_of(
+            grid.point(point)[0]
+        )
+        if mean is None and is_untraced_here:
+            continue
         if mean is None:
             y, low, high = (part.repeat(len(x)) for part in (line.y, line.low, line.high))
         else:
             y, low, high = (
                 samples.shown(part[shown], metric.scale == "db") for part in mean.estimate()
             )
-            line = replace(line, missing=line.missing + sample.draws[line.points[0]] - mean.draws)
+            line = replace(line, missing=line.missing + sample.draws[point] - mean.draws)
+            short = np.flatnonzero((mean.counted[shown] < mean.draws) & ~np.isnan(y))
+            partial[short[:: 1 + len(short) // 16]] = True
         capped = np.append(np.zeros(len(x) - 1, bool), line.capped)
-        lines.append(
-            replace(line, x=x, y=y, low=low, high=high, capped=capped, partial=capped & False)
-        )
+        lines.append(replace(line, x=x, y=y, low=low, high=high, capped=capped, partial=partial))
     label = grid.presentation.label(along, label)
     logarithmic = metric.scale == "log" and _suits_logarithms(line.y for line in lines)
     return Chart(

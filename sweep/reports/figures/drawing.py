@@ -31,6 +31,7 @@ _CAPPED: Look = {
 _PARTIAL: Look = {**_CAPPED, "marker": "s", "markersize": 7.5, "color": "#777777"}
 _ZERO: Look = {"marker": 7, "markersize": 6, "linestyle": "none"}  # points down at its place
 _FAR_DB = 1000  # more than any axis spans
+_Markers = int | tuple[float, float] | list[int]  # Matplotlib's `markevery`
 
 
 def draw(charts: Sequence[Chart], view: View, styles: Styles) -> Canvas:
@@ -152,11 +153,11 @@ def _draw_panel(
                 _draw_with_crosses(axes, line, look)
             elif apart or len(line.x) == 1:
                 _draw_apart(axes, line, look)
+            elif chart.kind == "traces":
+                _draw_joined(axes, line, look, _trace_markers(line, chart, turn))
             else:
                 every = 1 if np.isnan(line.y).any() else math.ceil(len(line.x) / 16)
-                _draw_joined(
-                    axes, line, look, (0.16 * turn, 0.16) if chart.kind == "traces" else every
-                )
+                _draw_joined(axes, line, look, every)
         for chosen, mark in ((line.capped, _CAPPED), (line.partial, _PARTIAL)):
             if chosen.any():
                 y = np.nan_to_num(line.y, nan=limits[0]) if limits else line.y
@@ -166,6 +167,13 @@ def _draw_panel(
         y = np.where(chart.y.logarithmic & (reference.y <= 0), np.nan, reference.y)
         axes.plot(x, y, markevery=math.ceil(len(x) / 16), **_labelled(look))
     return zeros
+
+
+def _trace_markers(line: Line, chart: Chart, turn: float) -> _Markers:
+    """Markers at equal distances. A line that is too short for those has one at its start."""
+    x, drawn = np.log(line.x) if chart.x.logarithmic else line.x, np.flatnonzero(~np.isnan(line.y))
+    is_long = len(drawn) and np.ptp(x[drawn]) > 0.3 * np.ptp(x)
+    return (0.16 * turn, 0.16) if is_long else drawn[:1].tolist()
 
 
 def _labelled(look: Look) -> Look:
@@ -222,7 +230,7 @@ def _dot_to_the_frame(axes: Axes, ends: Real, direction: Real, look: Look) -> No
     axes.update_datalim(ends)
 
 
-def _draw_joined(axes: Axes, line: Line, look: Look, every: int | tuple[float, float]) -> None:
+def _draw_joined(axes: Axes, line: Line, look: Look, every: _Markers) -> None:
     """A curve in its confidence band. A point that no line joins to another gets a bar."""
     known = np.pad(~np.isnan(line.low), 1)
     alone = known[1:-1]

@@ -17,7 +17,7 @@ from sweep.reports.figures.charts import Chart, Line, ReferenceLine
 from sweep.reports.figures.looks import LOOKS
 from sweep.reports.figures.styles import Styles
 from sweep.reports.notation import counts_in_words, in_brackets
-from sweep.reports.tables import fit_together
+from sweep.reports.tables import fit_together, span
 from sweep.statistics.selection import family_of
 
 Look = dict[str, Any]  # keywords of Matplotlib's Line2D
@@ -84,14 +84,14 @@ def lay_out(charts: Sequence[Chart], choice: str, styles: Styles) -> Layout:
 
     def panel(chart: Chart, title: str, members: list[tuple[Entry, Line]]) -> Panel:
         lines, title = [line for _, line in members], title * (len(groups) > 1)
-        titled = title + remarks_on(lines)
-        stale = [
+        titled = title + in_brackets([*_counts(lines), *_staleness(lines)])
+        marked = [
             _legend_text(case, [line], styles, alone=alone, counted=False)
             for (case, _), line in members
-            if _staleness([line]) and len(lines) > 1
+            if (_staleness([line]) or line.has_fewer_draws) and len(lines) > 1
         ]
         # "Partly stale" would not say which lines are.
-        parts = [title + in_brackets(_counts(lines)), *stale] if stale else [titled]
+        parts = [title + (in_brackets(_counts(lines)) if marked else remarks_on(lines)), *marked]
         return Panel(
             chart=chart,
             title=titled if len(groups) > 1 else "",
@@ -128,7 +128,7 @@ def _legend_text(
     if text is None:
         label = "" if alone and case else name_of(lines[0], styles, names)
         text = ": ".join(filter(None, [_case_text(case, lines[0], styles, names), label]))
-    if remarks := remarks_on(lines) if counted else in_brackets(_staleness(lines)):
+    if remarks := remarks_on(lines, counted=counted):
         return (text or ": ".join(filter(None, [case, algorithm.label]))) + remarks
     return text
 
@@ -139,9 +139,13 @@ def _case_text(case: str, line: Line, styles: Styles, names: Sequence[str]) -> s
     return f"{case}, {line.fixed}" if case and line.fixed and worded == case else worded
 
 
-def remarks_on(lines: Sequence[Line]) -> str:
+def remarks_on(lines: Sequence[Line], *, counted: bool = True) -> str:
     """What a reader must know of their draws, such as " (2 failed, stale)". No style changes it."""
-    return in_brackets([*_counts(lines), *_staleness(lines)])
+    remarks = [*(_counts(lines) if counted else ()), *_staleness(lines)]
+    if any(line.has_fewer_draws for line in lines):
+        draws = span([due for line in lines for due in line.due])
+        remarks.insert(0, "1 draw" if draws == "1" else f"{draws} draws")
+    return in_brackets(remarks)
 
 
 def _counts(lines: Sequence[Line]) -> list[str]:

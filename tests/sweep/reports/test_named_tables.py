@@ -295,7 +295,7 @@ def test_parameters_follow_the_labels_and_tell_of_held_out_draws_and_options(stu
     study.submit()
     rows = rows_of((study.run / "setup.tex").read_text())
     assert [row[0] for row in rows[1:3]] == ["Gain", r"Noise \& more"]
-    assert ["Gain (gain)", "1, 3"] in rows
+    assert ["Gain of Old", "1, 3"] in rows
     assert ["Draws", "3; 2 for Old; from seed 1,000"] in rows
 
 

@@ -58,8 +58,9 @@ def test_a_choice_keeps_the_marks_with_their_curves():
 
 
 def test_exports_mark_the_curve_and_the_comparisons_with_it():
-    summary = summarize(stale(sizes(), 3), baseline="tlin")
-    for shown, levels in ((summary, 3), (at_target(summary, 10, "tlin"), 1)):
+    results = stale(sizes(), 3)
+    summary = summarize(results, baseline="tlin")
+    for shown, levels in ((summary, 3), (at_target(summary, results, 10, "tlin"), 1)):
         rows = json.loads(render("json", shown))[::levels]
         assert [row["stale"] for row in rows] == [False, False, False, True]
         assert [row["baseline_stale"] for row in rows] == [False, False, True, False]
@@ -75,7 +76,7 @@ def test_exports_mark_the_curve_and_the_comparisons_with_it():
 def test_tables_mark_the_heading_and_each_comparison(form, target):
     def table(results):
         summary = summarize(results, baseline="tlin")
-        return render(form, at_target(summary, target, "tlin") if target else summary)
+        return render(form, at_target(summary, results, target, "tlin") if target else summary)
 
     text = table(stale(results_of(), 1))
     assert "tlin (stale)" in text and "tstinr (stale)" not in text and "have changed" in text

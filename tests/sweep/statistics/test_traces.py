@@ -5,6 +5,7 @@ import pyarrow as pa
 import pytest
 from scipy import stats
 
+from sweep.statistics.headlines import headlines_of
 from sweep.statistics.selection import select
 from sweep.statistics.traces import MOMENTS, mean_traces
 from tests.sweep.reports.made_up import results_of, scenario, trace
@@ -21,7 +22,7 @@ def test_the_mean_holds_each_value_over_gaps_and_after_the_end(along):
     stray = trace(1, 5, [1], [1.0], [0.0])
     tables = [pa.concat_tables(traces[:5]), stray, pa.concat_tables([stray, *traces[5:]])]
     results = replace(results_of(scenario(labels="a"), draws=7), traces=lambda: tables)
-    ((point, mean),) = mean_traces(select(results, snr_db=[20]), along).items()
+    ((point, mean),) = mean_traces(headlines_of(select(results, snr_db=[20])), along).items()
 
     counted = [table.to_pylist() for table in traces]
     assert (point, mean.draws, mean.end) == (0, 7, max(rows[-1][along] for rows in counted))

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import sweep
+from sweep.statistics.headlines import headlines_of
 from sweep.statistics.traces import mean_traces, span_of
 from tests.sweep.reports.made_up import results_of, scenario, trace
 
@@ -112,7 +113,8 @@ def test_a_m_function_gives_its_start(study):
 def test_over_time_a_line_begins_at_its_median_draw():
     firsts = [0.001, 0.002, 0.004, 0.008, 5.0]
     tables = [trace(0, n, [1, 2], [t, 10.0], [float(n), 9.0]) for n, t in enumerate(firsts)]
-    means = mean_traces(replace(results_of(scenario(labels="a")), traces=lambda: tables), "time")
+    results = replace(results_of(scenario(labels="a")), traces=lambda: tables)
+    means = mean_traces(headlines_of(results), "time")
     span = span_of(means.values(), "time", None)
     assert span.x[0] == pytest.approx(0.004, rel=0.05)
     assert means[0].estimate().value[span.moments][[0, -1]] == pytest.approx([2, 9])
