@@ -1,6 +1,5 @@
 """Compute one tuple of a run again, and hand its objects to the caller."""
 
-import numbers
 import sys
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -11,7 +10,7 @@ import numpy as np
 
 from sweep.api.reports import Location, as_path
 from sweep.driver.inspection import Recomputed, recompute
-from sweep.errors import InputError, SweepError
+from sweep.errors import SweepError
 from sweep.grid.reading import GridFile
 from sweep.tasks.agreement import agree, is_time
 from sweep.tasks.examining import objects_of
@@ -51,17 +50,8 @@ def inspect(
     What the grid has only one of may be left out, and `seed` is the first by default. With `check`,
     a result that is not the stored row's raises SweepError.
     """
-    for name, value, kind, noun in (
-        ("scenario", scenario, str, "a name"),
-        ("snr_db", snr_db, numbers.Real, "a number"),
-        ("seed", seed, numbers.Integral, "a whole number"),
-        ("algorithm", algorithm, str, "a label"),
-    ):
-        if value is not None and (not isinstance(value, kind) or isinstance(value, bool)):
-            raise InputError(f"{name} needs {noun}, not {quoted(value)}")
-    level, seed = None if snr_db is None else float(snr_db), None if seed is None else int(seed)
     found = recompute(
-        objects_of, as_path(run), scenario, level, seed, algorithm, _functions, as_flags=False
+        objects_of, as_path(run), scenario, snr_db, seed, algorithm, _functions, as_flags=False
     )
     outcome, parcel = found.details
     if check and (difference := _difference(found, outcome)):
@@ -105,12 +95,8 @@ def _difference(found: Recomputed[Any], outcome: Outcome) -> str | None:
     if row["status"] != outcome.status:
         cause = f" ({outcome.error})" * bool(outcome.error)
         return f"it is {outcome.status}{cause}, and its stored row is {row['status']}"
-    for name, value in outcome.metrics.items():
-        before = row.get(name)
-        if before is None or is_time(name):
-            continue
+    for name, (before, value) in found.changed_metrics(outcome.metrics).items():
         # Another machine may round differently, but an edit gets no such allowance.
-        is_equal = np.array_equal(np.ravel(before), np.ravel(value))
-        if not (is_equal or (not found.has_changed and agree(before, value, 0))):
+        if not is_time(name) and (found.has_changed or not agree(before, value, 0)):
             return f"its {name} is {quoted(value)}, and that of its stored row {quoted(before)}"
     return None

@@ -1,7 +1,5 @@
 """Load what `keep` stored: traces and solutions."""
 
-import numbers
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -9,14 +7,13 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from sweep.api.reports import Location, as_path
+from sweep.driver.inspection import one_tuple
 from sweep.errors import InputError
-from sweep.grid.values import Grid
-from sweep.keys.ranges import snr_key
 from sweep.reports.runs import stale_warning, warn
 from sweep.store.kept import find_solution
 from sweep.store.reader import StoredRun, read_run, results_of
 from sweep.store.schema import KEY, TRACE_COLUMNS
-from sweep.wording import quoted, suggest
+from sweep.wording import quoted
 
 _STEPS = pa.schema(
     [(name, pa.int64()) for name in ("point", "seed", "iteration")]
@@ -57,16 +54,18 @@ def load_solution(
 
     def read(stored: StoredRun) -> dict[str, NDArray[Any]]:
         grid = stored.source.grid
-        point = _point(grid, scenario, snr_db, algorithm)
-        own = grid.curves[point // len(grid.snr_db)]
-        seeds = grid.seeds_of(*own).span
-        if not isinstance(seed, numbers.Integral) or int(seed) not in seeds:
-            raise InputError(f"seed={seed!r} is not in the grid; give {seeds[0]} to {seeds[-1]}")
-        arrays = find_solution(stored.view, stored.ledger(), int(seed) * grid.points + point)
+        chosen = one_tuple(grid, scenario, snr_db, seed, algorithm, as_flags=False)
+        [own] = chosen.curves
+        names = [(s.name, a.label) for s, a in grid.curves]
+        curve = names.index((own.scenario.name, own.algorithm.label))
+        point = curve * len(grid.snr_db) + grid.snr_db.index(chosen.snr_db[0])
+        arrays = find_solution(
+            stored.view, stored.ledger(), chosen.seeds.first * grid.points + point
+        )
         if arrays:
             return arrays
         stored.view.warn()
-        label = quoted(grid.point(point)[2].label)
+        label = quoted(own.algorithm.label)
         if arrays is not None:
             raise InputError(f"{stored.folder}: {label} gives no arrays to keep")
         if "solution" not in grid.keep_of(own.scenario):
@@ -77,30 +76,6 @@ def load_solution(
         )
 
     return read_run(as_path(run), read)
-
-
-def _point(grid: Grid, scenario: str | None, snr_db: float | None, algorithm: str | None) -> int:
-    scenario = _one_of("scenario", scenario, (s.name for s in grid.scenarios))
-    curves = {a.label: index for index, (s, a) in enumerate(grid.curves) if s.name == scenario}
-    first = curves[_one_of("algorithm", algorithm, curves)] * len(grid.snr_db)
-    levels = grid.snrs_of(grid.point(first)[0])
-    if snr_db is None and len(levels) == 1:
-        return first + grid.snr_db.index(levels[0])
-    if isinstance(snr_db, numbers.Real) and snr_key(float(snr_db)) in levels:
-        return first + grid.snr_db.index(snr_key(float(snr_db)))
-    listed = ", ".join(f"{snr:g}" for snr in levels[:30])
-    fix = f"choose from {listed}" if grid.has_snr else "leave it out"
-    raise InputError(f"snr_db={snr_db!r} is not in the grid; {fix}")
-
-
-def _one_of(keyword: str, word: str | None, choices: Iterable[str]) -> str:
-    names = list(choices)
-    if word is None and len(names) == 1:
-        return names[0]
-    if word is None or word not in names:
-        fault = "is missing" if word is None else f"{quoted(word)} is not in the grid"
-        raise InputError(f"{keyword}: {fault}; {suggest(str(word or ''), names)}")
-    return word
 
 
 def _not_kept(stored: StoredRun, kind: str) -> InputError:

@@ -13,7 +13,7 @@ from sweep.driver.running import Execution, run_missing
 from sweep.errors import InputError
 from sweep.grid.dicts import grid_of_dict
 from sweep.plan.batching import parse_batch
-from sweep.plan.part import parse_part
+from sweep.plan.part import WHOLE, parse_part
 from sweep.reports.figures.checks import check_before_run
 from sweep.reports.named import leave_named
 from sweep.reports.runs import warn_about
@@ -80,6 +80,6 @@ def submit(
             after = run_missing(request.inputs, ledger, writer, execution)
     if before.pending and (after.total <= _MOST_CHECKED_ROWS or ledger.grid.is_adaptive):
         warn_about(request.folder)
-    if request.inputs.grid.presentation.tables and (not any(part) or ledger.is_finished()):
+    if request.inputs.grid.presentation.tables and (part == WHOLE or ledger.is_finished()):
         leave_named(request.folder)
     return RunFolder(request.folder)

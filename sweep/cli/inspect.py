@@ -101,13 +101,14 @@ def _worst(
     metric: str | None,
 ) -> "Draw":
     """Find it, and print the flags that name it."""
-    from sweep.reports.runs import Choice, chosen_results, stale_warning, warn
+    from sweep.grid.presentation import View
+    from sweep.reports.runs import chosen_results, stale_warning, warn
     from sweep.statistics.worst import worst_draw
     from sweep.store.reader import read_run
     from sweep.system.shell import typed
 
-    scenarios, algorithms = ([] if name is None else [name] for name in (scenario, algorithm))
-    choice = Choice(metric, baseline, scenarios, algorithms, [] if snr is None else [snr])
+    keys = {"scenario": scenario, "snr": snr, "algorithm": algorithm}
+    choice = View(metric=metric, baseline=baseline).but(keys)
     stored, results = read_run(run, lambda stored: (stored, chosen_results(stored, choice, ())[0]))
     warn([stale_warning(stored, results)])
     worst = worst_draw(results, baseline)
@@ -161,12 +162,13 @@ def _comparison(inspection: "Recomputed[Details]") -> str:
     import numpy as np
 
     others = []
-    for name, value in inspection.details.outcome.metrics.items():
-        if (before := stored.get(name)) is None:
-            continue
-        if np.size(before) == np.size(value) == 1:
-            if gap := np.subtract(before, value).item():
-                others.append(f"{name} {np.ravel(before)[0]:.6g} ({gap:+.2g})")
-        elif not np.array_equal(before, value):
+    for name, (before, now) in inspection.changed_metrics(
+        inspection.details.outcome.metrics
+    ).items():
+        if np.size(before) == np.size(now) == 1:
+            others.append(
+                f"{name} {np.ravel(before)[0]:.6g} ({np.subtract(before, now).item():+.2g})"
+            )
+        else:
             others.append(f"other {name}")
     return f"has {', '.join(others) or 'the same metrics'}"

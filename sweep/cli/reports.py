@@ -212,14 +212,15 @@ def report(
 
     It holds the tables, the figures, the failures, the grid and the versions.
     """
+    from sweep.grid.presentation import View
     from sweep.reports.destination import check_report, write_report
     from sweep.reports.page import run_page
-    from sweep.reports.runs import Choice
     from sweep.store.folder import locate
 
     output = output or locate(run) / "report.html"
     check_report(output, (".html", ".htm"))
-    page = run_page(run, Choice(None, baseline, scenarios or (), algorithms or (), snr_db or ()))
+    keys = {"scenario": scenarios, "algorithm": algorithms, "snr": snr_db}
+    page = run_page(run, View(baseline=baseline).but(keys))
     write_report(output, page.encode())
     say(f"Wrote {output}")
 
@@ -233,6 +234,7 @@ def prepare_report() -> None:
 
 def report_run(folder: Path, counts: "Counts", part: "Part") -> None:
     """The rows are safe by now, so a table or figure that cannot be made is only a warning."""
+    from sweep.plan.part import WHOLE
     from sweep.reports import figures
     from sweep.reports.named import leave_named
     from sweep.reports.runs import stale_warning, warn
@@ -258,7 +260,7 @@ def report_run(folder: Path, counts: "Counts", part: "Part") -> None:
         say(f"Figure: {folder / FIGURE_NAME}")
     except (SweepError, OSError) as error:
         say(f"warning: no figure: {error}")
-    if not any(part):  # a quick try must not replace the paper's files
+    if part == WHOLE:  # a quick try must not replace the paper's files
         leave_named(folder)
     if counts.failed:
         skipped = f", and {counts.pending:,} were not run" if counts.pending else ""
@@ -282,7 +284,9 @@ def _report_table(results: "Results", run: str) -> None:
             say(f"The table is long. To see it: sweep aggregate {run}")
         else:
             print_summary(summary)
-        warn(summary.warnings if summary else [identical_draws(results)])
+        warn(
+            [*summary.warnings, summary.identical_draws] if summary else [identical_draws(results)]
+        )
     except OSError as error:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # for the flush at exit
         if not isinstance(error, BrokenPipeError):

@@ -11,9 +11,8 @@ from sweep.grid.values import Grid
 from sweep.reports.destination import spare_inputs
 from sweep.reports.exports import Format, choose_format, mat_file
 from sweep.reports.paper import parameters_latex, summary_latex
-from sweep.reports.runs import Choice, draws_of, stale_warning, summary_of, warn
+from sweep.reports.runs import draws_of, narrowed, stale_warning, summary_of, warn
 from sweep.reports.tables import left_out
-from sweep.statistics.cautions import identical_draws
 from sweep.statistics.summary import Summary
 from sweep.store.reader import StoredRun, results_of
 from sweep.store.restyling import read_restyled
@@ -25,8 +24,8 @@ class Export(NamedTuple):
     content: Iterable[bytes]
     grid: Grid
     summary: Summary | None  # unless it holds rows or parameters
-    doubts: list[str]  # the warnings that `warn_about` gives too
-    warnings: list[str]  # the others
+    run_warnings: list[str]  # which `warn_about` gives too
+    warnings: list[str]  # about this table
 
 
 def run_export(
@@ -46,7 +45,7 @@ def run_export(
             return _export(stored, presentation.named_tables[name].but(keys), chosen)
 
     export = read_restyled(run, read)
-    warn([*export.doubts, *export.warnings])
+    warn([*export.run_warnings, *export.warnings])
     return export, chosen
 
 
@@ -84,37 +83,25 @@ def named_tables(stored: StoredRun, table: str) -> Iterator[tuple[dict[Path, byt
 def _export(stored: StoredRun, view: TableView, chosen: Format) -> Export:
     with refusing():
         view.check(chosen.name)
-    choice = Choice(
-        view.metric, view.baseline, view.scenario, view.algorithm, view.snr + view.power
-    )
     notes = [f"This is shard {stored.shard} of the draws"] * bool(stored.shard)
     summary, identical, warnings = None, "", []
     content: Iterable[bytes]
     if view.parameters:
-        results = choice.narrow(results_of(stored))
+        results = narrowed(results_of(stored), view)
         content = [parameters_latex(results, view, notes).encode()]
     elif view.per_draw:
-        rows, results, solutions = draws_of(stored, choice, with_solutions=chosen.name == "mat")
+        rows, results, solutions = draws_of(stored, view, with_solutions=chosen.name == "mat")
         content = chosen.of_table(rows) if solutions is None else [mat_file(rows, solutions)]
     else:
-        summary, results = summary_of(
-            stored,
-            choice,
-            percentiles=view.percentile,
-            outage=view.outage,
-            target=view.target,
-            per_user=view.per_user,
-            fairness=view.fairness,
-        )
-        identical = identical_draws(results) if summary.warnings else ""
-        warnings = [text for text in summary.warnings if text != identical]
+        summary, results = summary_of(stored, view)
+        identical, warnings = summary.identical_draws, list(summary.warnings)
         if chosen.name == "latex":
             content = [summary_latex(summary, view, notes).encode()]
             warnings += filter(None, [left_out(summary)])
         else:
             content = map(chosen.render, [summary])  # only if it is not printed instead
-    doubts = [stale_warning(stored, results), identical]
-    return Export(content, results.grid, summary, doubts, warnings)
+    run_warnings = [stale_warning(stored, results), identical]
+    return Export(content, results.grid, summary, run_warnings, warnings)
 
 
 def _readable(stored: StoredRun) -> Presentation:

@@ -16,7 +16,7 @@ from sweep.system.shell import typed
 from sweep.terminal import say
 
 
-class Kind(NamedTuple):
+class ReportKind(NamedTuple):
     """Figures or tables."""
 
     noun: str  # also the flag that names one
@@ -25,11 +25,11 @@ class Kind(NamedTuple):
     files: Callable[[StoredRun, str], Iterator[tuple[dict[Path, bytes], str]]]
 
 
-FIGURES = Kind("figure", "plot", named_figures)
-TABLES = Kind("table", "aggregate", named_tables)
+FIGURES = ReportKind("figure", "plot", named_figures)
+TABLES = ReportKind("table", "aggregate", named_tables)
 
 
-def remake_named(run: Path, kind: Kind, name: str) -> list[Path]:
+def remake_named(run: Path, kind: ReportKind, name: str) -> list[Path]:
     """Write one, or all, and return the files. Raises InputError if any could not be made."""
     written, faults = _save(run, kind, name)
     warn_about(run)
@@ -58,7 +58,7 @@ def leave_named(folder: Path) -> None:
             say(f"The rows are saved. To try again: {again}")
 
 
-def _save(run: Path, kind: Kind, name: str) -> tuple[list[Path], list[str]]:
+def _save(run: Path, kind: ReportKind, name: str) -> tuple[list[Path], list[str]]:
     """The files written, and why any was not made.
 
     One that cannot be made loses its old files in the run folder, which may be out of date.
@@ -74,5 +74,6 @@ def _save(run: Path, kind: Kind, name: str) -> tuple[list[Path], list[str]]:
                     written.append(path)
         except (SweepError, OSError) as error:
             fault = fault or str(error)
-        faults += [fault] * bool(fault)
+        if fault:
+            faults.append(fault)
     return written, faults

@@ -21,7 +21,7 @@ from sweep.reports.figures.references import legend_of
 from sweep.reports.notation import one_line
 from sweep.reports.paths import ShortPaths
 from sweep.reports.plots import checked_presentation, results_for
-from sweep.reports.runs import Choice, stale_warning, warn
+from sweep.reports.runs import narrowed, stale_warning, warn
 from sweep.reports.tables import (
     MOST_POINTS,
     Cell,
@@ -95,20 +95,21 @@ def summary_html(summary: Summary) -> str:
     marks = marks_of([cell for row in rows for cell in row.cells], sheets)
     notes = ["± half-width of the 95% interval"] * marks.spread + ["[ ] 95% interval"] * marks.ends
     notes += [f"Bold: {best}" for best in [best_in_words(sheets)] if best]
-    notes += [f"† reached seeds.max short of {stop_in_words(summary)}"] * marks.capped
-    notes += [*marks.notes, left_out(summary), *(text.rstrip(".") for text in summary.warnings)]
+    notes += [f"† reached seeds.max short of {stop_in_words(summary.grid)}"] * marks.capped
+    warnings = [*summary.warnings, summary.identical_draws]
+    notes += [*marks.notes, left_out(summary), *(text.rstrip(".") for text in warnings)]
     note = ". ".join(filter(None, notes))
     tables = [line for sheet in sheets for line in _table(sheet)]
     return "\n".join([*tables, f"<p><small>{_text(note)}.</small></p>"])
 
 
-def run_page(run: Path, choice: Choice) -> str:
+def run_page(run: Path, choice: View) -> str:
     """The named figures, each metric's figure and table, the failures, grid and versions."""
     return read_restyled(run, lambda stored: _page(stored, choice))
 
 
-def _page(stored: StoredRun, choice: Choice) -> str:
-    results = choice.narrow(results_of(stored, None))
+def _page(stored: StoredRun, choice: View) -> str:
+    results = narrowed(results_of(stored, None), choice)
     repeats, identical = _repeats(results), identical_draws(results)
     warn([stale_warning(stored, results), identical])
     warnings = filter(None, [stale_in_words(results), identical])
@@ -167,22 +168,20 @@ def _public_grid(stored: StoredRun, short: ShortPaths) -> str:
     )
 
 
-def _progress(results: Results, shard: str | None, choice: Choice) -> str:
+def _progress(results: Results, shard: str | None, choice: View) -> str:
     failed, missing, infeasible = (int(counts.sum()) for counts in losses(results))
     done = len(results.rows) - failed
     text = f"{counted(done, 'tuple')} done, {failed:,} failed, {missing:,} missing."
     text += f" Of those done, {infeasible:,} are infeasible." * bool(infeasible)
     text += " The run is not finished." * bool(missing)
     text += f" This is shard {shard} of the grid." * bool(shard)
-    narrowed = choice.scenarios or choice.algorithms or choice.snr_db
-    return text + " Only a chosen part of the grid is shown." * bool(narrowed)
+    is_part = choice.scenario or choice.algorithm or choice.snr
+    return text + " Only a chosen part of the grid is shown." * bool(is_part)
 
 
-def _named_figures(
-    stored: StoredRun, choice: Choice, short: ShortPaths
-) -> Iterator[tuple[str, str]]:
+def _named_figures(stored: StoredRun, choice: View, short: ShortPaths) -> Iterator[tuple[str, str]]:
     """The grid's figures, without the curves that would run the user's code."""
-    if choice.scenarios or choice.algorithms or choice.snr_db:
+    if choice.scenario or choice.algorithm or choice.snr:
         return  # they choose their own rows, and would show more than was asked for
     for name, view in checked_presentation(stored, needs_figures=False).figures.items():
         files = [curve for curve in view.curves if curve.file is not None]

@@ -13,7 +13,7 @@ from sweep.errors import InputError
 from sweep.grid.presentation import TableView
 from sweep.grid.values import Grid, Scenario
 from sweep.reports import latex
-from sweep.reports.figures.styles import Styles, names_of
+from sweep.reports.figures.styles import Styles, style_names
 from sweep.reports.latex import GAP, POINTS_PER_INCH, Box
 from sweep.reports.notation import counts_in_words, in_brackets
 from sweep.reports.parameters import parameters_of
@@ -109,7 +109,7 @@ def _styled(sheet: Sheet, grid: Grid, styles: Styles) -> Sheet:
 
     def styled(column: Column) -> Column:
         label, points = column.algorithm, column.points
-        names = names_of(grid, [point["_point"] for point in column.present])
+        names = style_names(grid, [point["_point"] for point in column.present])
         legend = styles.legend_of_pair(names, [label, family_of(grid.algorithms[label])])
         legend = legend or styles.worded(label, names)
         if baseline := column.present[0].get("baseline"):
@@ -120,7 +120,7 @@ def _styled(sheet: Sheet, grid: Grid, styles: Styles) -> Sheet:
     first = sheet.columns[0].present[0]["scenario"]
     corner, rows, title = sheet.corner, sheet.rows, sheet.title
     if f"{title}, ".startswith(f"{first}, "):  # and perhaps the SNR follows
-        name = named(first) * (len(scenarios) > 1)  # of a lone scenario, the caption tells
+        name = named(first) if len(scenarios) > 1 else ""  # the caption names a lone one
         title = (name + title.removeprefix(first)).removeprefix(", ")
     if corner == "scenario":
         varied = [scenarios[row].varied for row in rows]
@@ -283,7 +283,7 @@ def _notes(summary: Summary, sheet: Sheet, sections: list[Section]) -> Iterator[
     if best := best_in_words([sheet]):
         yield f"Bold: {best}"
     if used.capped:
-        yield rf"$^\dagger$Ran out of draws short of {stop_in_words(summary)}"
+        yield rf"$^\dagger$Ran out of draws short of {stop_in_words(summary.grid)}"
     if unconverged := _counted(sheet, ["unconverged"]):
         mark = r"$^\ddagger$" * any(cell.unconverged for cell in cells)
         yield f"{mark}Stopped at the limit of iterations, or stalled: {unconverged}"

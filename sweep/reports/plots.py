@@ -12,9 +12,8 @@ from sweep.reports.destination import FIGURE_EXTENSIONS, check_report, write_rep
 from sweep.reports.figures import draw_figure, figure_of
 from sweep.reports.figures.charts import axes_of
 from sweep.reports.figures.checks import checked_styles, unknown_labels
-from sweep.reports.runs import Choice, chosen_results, stale_warning, warn
+from sweep.reports.runs import chosen_results, run_warnings, warn
 from sweep.results import Results
-from sweep.statistics.cautions import identical_draws
 from sweep.statistics.selection import DERIVED
 from sweep.store.metrics import shown
 from sweep.store.reader import StoredRun
@@ -48,7 +47,7 @@ def run_plot(
         with refusing(place):
             results, words = results_for(stored, view)
             drawn = draw_figure(results, view, axes)  # which reads the traces
-        warn([stale_warning(stored, results), identical_draws(results)])
+        warn(run_warnings(stored, results))
         return Plot(drawn, "-".join(["figure", *([name] if name else words)]) + ".png")
 
     return read_restyled(run, read)
@@ -88,10 +87,7 @@ def results_for(stored: StoredRun, view: View) -> tuple[Results, Sequence[str]]:
     metrics = [*shown(stored.source.grid, stored.manifest), *DERIVED]
     written = split_entry(view.x or "")[0].strip().casefold()
     across = [name for name in metrics if name.casefold() == written]
-    choice = Choice(
-        view.metric, view.baseline, view.scenario, view.algorithm, view.snr + view.power
-    )
-    results, other = chosen_results(stored, choice, [*across, "stop_reason"])
+    results, other = chosen_results(stored, view, [*across, "stop_reason"])
     moment, against, _ = axes_of(results.grid, view, metrics)
     if moment and other:
         raise InputError(f"a trace is of the headline alone; leave out --metric {other}")

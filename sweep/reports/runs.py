@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import pyarrow as pa
 
+from sweep.grid.presentation import TableView, View
 from sweep.results import Results
 from sweep.statistics.cautions import identical_draws
 from sweep.statistics.draws import draws_table
@@ -23,38 +24,22 @@ from sweep.system.shell import typed
 from sweep.terminal import say
 
 
-class Choice(NamedTuple):
-    """The flags that all reports have. What is left empty is not narrowed."""
-
-    metric: str | None = None
-    baseline: str | None = None
-    scenarios: Sequence[str] = ()
-    algorithms: Sequence[str] = ()
-    snr_db: Sequence[float] = ()
-
-    def narrow(self, results: Results) -> Results:
-        """To the chosen points."""
-        return select(results, self.scenarios, self.algorithms, self.snr_db, baseline=self.baseline)
+def narrowed(results: Results, view: View | TableView) -> Results:
+    """The results at the points that the view chooses."""
+    snr_db = view.snr + view.power
+    return select(results, view.scenario, view.algorithm, snr_db, baseline=view.baseline)
 
 
-def summary_of(
-    stored: StoredRun,
-    choice: Choice,
-    *,
-    target: float | None = None,
-    per_user: bool = False,
-    fairness: bool = False,
-    **statistics: Any,
-) -> tuple[Summary, Results]:
-    """The aggregate, and the rows that it is of. `statistics` are keywords of `summarize`."""
-    columns = needed_columns(per_user=per_user, fairness=fairness)
-    results, _ = chosen_results(stored, choice, columns)
+def summary_of(stored: StoredRun, view: TableView) -> tuple[Summary, Results]:
+    """The aggregate, and the rows that it is of."""
+    shares = {"per_user": view.per_user, "fairness": view.fairness}
+    results, _ = chosen_results(stored, view, needed_columns(**shares))
     summary = summarize(
-        results, baseline=choice.baseline, per_user=per_user, fairness=fairness, **statistics
+        results, baseline=view.baseline, percentiles=view.percentile, outage=view.outage, **shares
     )
-    return summary if target is None else at_target(
-        summary, results, target, choice.baseline
-    ), results
+    if view.target is not None:
+        summary = at_target(summary, results, view.target, view.baseline)
+    return summary, results
 
 
 def stale_warning(stored: StoredRun, results: Results) -> str:
@@ -72,14 +57,14 @@ def stale_warning(stored: StoredRun, results: Results) -> str:
     return f"{stale_in_words(results)}. To compute them again: {command}"
 
 
+def run_warnings(stored: StoredRun, results: Results) -> list[str]:
+    """What puts these results in doubt in any report: stale rows, and identical draws."""
+    return [stale_warning(stored, results), identical_draws(results)]
+
+
 def warn_about(run: Path) -> None:
-    """Warn of what puts the whole run in doubt: stale rows, and draws that are all the same."""
-
-    def read(stored: StoredRun) -> list[str]:
-        results = results_of(stored)
-        return [stale_warning(stored, results), identical_draws(results)]
-
-    warn(read_run(locate(run), read))
+    """Print the `run_warnings` of the whole run."""
+    warn(read_run(locate(run), lambda stored: run_warnings(stored, results_of(stored))))
 
 
 def warn(warnings: Iterable[str | None]) -> None:
@@ -96,12 +81,12 @@ class Draws(NamedTuple):
     solutions: list[dict[str, Any]] | None  # of each row, if they are wanted and kept
 
 
-def draws_of(stored: StoredRun, choice: Choice, with_solutions: bool = False) -> Draws:
+def draws_of(stored: StoredRun, view: TableView, with_solutions: bool = False) -> Draws:
     """The chosen rows themselves. A chosen metric leaves the others out."""
-    if choice.metric is None:
-        results, only = choice.narrow(results_of(stored, None)), None
+    if view.metric is None:
+        results, only = narrowed(results_of(stored, None), view), None
     else:
-        results, _ = chosen_results(stored, choice, DETAILS)
+        results, _ = chosen_results(stored, view, DETAILS)
         only = next(iter(results.headlines.values()))
     wanted = with_solutions and "solution" in results.grid.keep
     solutions = solutions_of(stored.view, stored.ledger(), results.rows) if wanted else None
@@ -109,12 +94,12 @@ def draws_of(stored: StoredRun, choice: Choice, with_solutions: bool = False) ->
 
 
 def chosen_results(
-    stored: StoredRun, choice: Choice, columns: Sequence[str]
+    stored: StoredRun, view: View | TableView, columns: Sequence[str]
 ) -> tuple[Results, str]:
     """The chosen rows, and the name of the chosen metric if it replaced a headline."""
-    if choice.metric is None:
-        return choice.narrow(results_of(stored, columns)), ""
-    name = find_metric(choice.metric, shown(stored.source.grid, stored.manifest))
-    results = choice.narrow(results_of(stored, [*columns, name]))
+    if view.metric is None:
+        return narrowed(results_of(stored, columns), view), ""
+    name = find_metric(view.metric, shown(stored.source.grid, stored.manifest))
+    results = narrowed(results_of(stored, [*columns, name]), view)
     replaced = any(results.headlines.get(s.name) != name for s in results.grid.scenarios)
     return with_headline(results, name), name * replaced

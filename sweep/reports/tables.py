@@ -9,6 +9,7 @@ from functools import partial
 from itertools import compress, product
 from typing import Any, NamedTuple
 
+from sweep.grid.values import Grid
 from sweep.metrics import Metric
 from sweep.reports import notation
 from sweep.reports.notation import name_and_unit, outage_in_words
@@ -459,9 +460,9 @@ def _unfinished(sheets: list[Sheet]) -> Iterator[str]:
         yield f"Unfinished: {missing:,} of {due:,} draws are missing{whose}"
 
 
-def stop_in_words(summary: Summary) -> str:
+def stop_in_words(grid: Grid) -> str:
     """What a capped point fell short of."""
-    stops = (seeds for seeds in summary.grid.curve_seeds if seeds.errors or seeds.precision)
+    stops = (seeds for seeds in grid.curve_seeds if seeds.errors or seeds.precision)
     words = dict.fromkeys(f"{s.errors:,} errors" if s.errors else "the precision" for s in stops)
     return " or ".join(words) or "the precision"
 

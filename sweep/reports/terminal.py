@@ -49,7 +49,7 @@ def summary_text(summary: Summary, width: int = _WIDTH_OF_A_FILE) -> str:
     used, best = marks_of(cells, sheets), best_in_words(sheets)
     marks = ["± half-width of the 95% interval"] * used.spread
     lines.append(_GAP.join(marks + ["[ ] 95% interval"] * used.ends + [f"* {best}"] * bool(best)))
-    lines += [f"! reached seeds.max short of {stop_in_words(summary)}"] * used.capped
+    lines += [f"! reached seeds.max short of {stop_in_words(summary.grid)}"] * used.capped
     lines += used.notes
     if note := left_out(summary):
         lines.append(one_line(note))

@@ -96,7 +96,7 @@ def _is_enough(values: NDArray[np.float64], seeds: Seeds) -> bool:
 
 
 def _half_widths(values: NDArray[np.float64], seeds: Seeds) -> tuple[float, float]:
-    """That of the interval of two or more draws, and that which the precision asks for."""
+    """Return the interval's half-width, and the one that the precision asks for."""
     draws = len(values)
     if values.ndim == 2:
         estimate = Ratios(np.zeros(draws, np.int64), 1, *values.T).estimate()

@@ -54,7 +54,8 @@ class Summary:
     outage: float | None  # the threshold
     notes: Notes
     target: float | None = None  # if so, the table has a line per curve, with its crossing
-    warnings: Sequence[str] = ()
+    warnings: Sequence[str] = ()  # about this table
+    identical_draws: str = ""  # the warning that every report of these rows gives
     time: str = "seconds"  # the column with the run time to show
 
     @property
@@ -87,10 +88,8 @@ def summarize(
     if baseline is not None:
         baseline = find_name(baseline, grid.algorithms, "baseline")
     identical = cautions.identical_curves(results)
-    warnings = [
-        cautions.undefined_means(results, sample),
-        cautions.identical_draws(results, identical),
-    ]
+    warnings = [cautions.undefined_means(results, sample)]
+    repeated = cautions.identical_draws(results, identical)
     has_stop = np.array([bool(seeds.precision or seeds.errors) for seeds in grid.curve_seeds])
     # Equal draws are marked where a stop rests on them, or where their curve is random elsewhere.
     curve = np.arange(grid.points) // len(grid.snr_db)
@@ -159,6 +158,7 @@ def summarize(
             baseline_unconverged=comparisons.of_baseline(unconverged, grid, baseline)[point],
         ),
         warnings=list(filter(None, warnings)),
+        identical_draws=repeated,
         time=time_column(results),
     )
 

@@ -19,14 +19,20 @@ from sweep.store.reader import StoredRun
 from sweep.store.schema import KEY, schema_of
 from sweep.wording import quoted
 
-Table = dict[str, Any]
+Keys = dict[str, Any]
 
 _HEADING = "# Written by `sweep merge`, to show the rows of all the runs that it joined.\n"
 _EXTENT = tuple(Extent.model_fields)
 _STRUCTURE = ("name", "label", "algorithms", "vary", "scenarios", "metrics", *_EXTENT)
-# Keys that a table gets here: the seed after the last that it may get, and its scenarios' names.
-_END, _NAMES = " end", " names"
-_JOINING = (*_EXTENT, "algorithms", _END, _NAMES)
+_JOINING = (*_EXTENT, "algorithms")
+
+
+class _Table(NamedTuple):
+    """The table of a scenario or an algorithm in one input's grid."""
+
+    keys: Keys
+    end: int  # the seed after the last that it may get
+    names: Sequence[str] = ()  # of a scenario's combinations
 
 
 class Input(NamedTuple):
@@ -37,7 +43,7 @@ class Input(NamedTuple):
 
 
 def last_rows(ledger: Ledger) -> pa.Table:
-    """See `Input`."""
+    """List the keys of the first and the last row of each point that the table shows."""
     grid, keys = ledger.grid, []
     for place in ledger.outermost().tolist():
         seed, point = divmod(place, grid.points)
@@ -112,14 +118,14 @@ def _union(
     documents = [_folded(parse(s.text, s.path)) for s in sources]
     pairs = zip(documents, grids, strict=True)
     tables = [table for pair in pairs for table in _tables(*pair, grids[0].metric)]
-    metrics: dict[str, Table] = {}
+    metrics: dict[str, Keys] = {}
     for document in reversed(documents):
         for name, fields in document.get("metrics", {}).items():
             metrics.setdefault(name, {}).update({k.casefold(): v for k, v in fields.items()})
     top = {k: v for k, v in documents[0].items() if k not in (*_EXTENT, "algorithms", "scenarios")}
     top |= {"metrics": metrics} if metrics else {}
 
-    def grid_of(groups: Sequence[list[Table]], seeds: Iterable[Any]) -> GridFile:
+    def grid_of(groups: Sequence[list[_Table]], seeds: Iterable[Any]) -> GridFile:
         scenarios = [_scenario(*pair, exact) for pair in zip(groups, seeds, strict=True)]
         return parse_grid(_HEADING + tomli_w.dumps(_hoisted(scenarios) | top), sources[0].path)
 
@@ -152,7 +158,7 @@ def _union(
             del own[0]
 
 
-def _tables(document: Table, grid: Grid, metric: str | None) -> Iterator[Table]:
+def _tables(document: Keys, grid: Grid, metric: str | None) -> Iterator[_Table]:
     """The `[[scenarios]]` tables, each with all that it takes from the top of its grid.
 
     A stop holds only for its own headline, so under another `metric` a table has no `seeds`.
@@ -162,55 +168,55 @@ def _tables(document: Table, grid: Grid, metric: str | None) -> Iterator[Table]:
         own = list(family)
         table = {key: document.get(key) for key in ("algorithms", "seeds")} | _folded(written)
         seeds = own[0].seeds or grid.seeds
-        entries: list[Table] = [
+        written_entries = (
             {"name": e} if isinstance(e, str) else _folded(e) for e in _listed(table["algorithms"])
-        ]
-        for entry in entries:
-            entry[_END] = seeds.at_most(int(entry.get("seeds", seeds.maximum))).span.stop
-        yield table | {
-            "algorithms": entries,
+        )
+        table |= {
+            "algorithms": [
+                _Table(e, seeds.at_most(int(e.get("seeds", seeds.maximum))).span.stop)
+                for e in written_entries
+            ],
             "seeds": None if seeds.is_adaptive and grid.metric != metric else table["seeds"],
             "first_seed": seeds.first,
             "keep": grid.keep_of(own[0]),
-            _END: seeds.span.stop,
-            _NAMES: [scenario.name for scenario in own],
             **({grid.snr_key: grid.snrs_of(own[0])} if grid.has_snr else {}),
         }
+        yield _Table(table, seeds.span.stop, [scenario.name for scenario in own])
 
 
-def _names(group: list[Table]) -> set[str]:
-    return {name for table in group for name in table[_NAMES]}
+def _names(group: list[_Table]) -> set[str]:
+    return {name for table in group for name in table.names}
 
 
-def _choices_of_seeds(group: list[Table], last_seeds: dict[str, int]) -> list[Any]:
+def _choices_of_seeds(group: list[_Table], last_seeds: dict[str, int]) -> list[Any]:
     """The values of `seeds` to try for the tables of one scenario."""
-    spans = sorted({(table["first_seed"], table[_END]) for table in group})
+    spans = sorted({(table.keys["first_seed"], table.end) for table in group})
     first, end = spans[0][0], max(end for _, end in spans)
     if end - first > 2 * sum(end - start for start, end in spans):
         raise ValueError(
-            f"the scenario {quoted(group[0]['name'])} has first_seed = {first} in one and "
+            f"the scenario {quoted(group[0].keys['name'])} has first_seed = {first} in one and "
             f"{spans[-1][0]} in another, so most draws between them would be missing"
         )
     last = max([first, *(last_seeds.get(name, 0) for name in _names(group))])
-    choices = _distinct(table["seeds"] for table in group if table["seeds"])
+    choices = _distinct(table.keys["seeds"] for table in group if table.keys["seeds"])
     return [*choices, last + 1 - first]
 
 
-def _scenario(group: list[Table], seeds: Any, exact: bool) -> Table:
+def _scenario(group: list[_Table], seeds: Any, exact: bool) -> Keys:
     """One table, with the SNRs, the algorithms and the axes of all in its group."""
-    scenario, first = _joined(group), min(table["first_seed"] for table in group)
+    scenario, first = _joined(group), min(table.keys["first_seed"] for table in group)
     for key in ("snr_db", "power_dbm", "keep"):
-        scenario[key] = sorted({value for table in group for value in table.get(key, ())})
+        scenario[key] = sorted({value for table in group for value in table.keys.get(key, ())})
     scenario |= {"seeds": seeds, "first_seed": first, "algorithms": []}
-    for entries in _groups((entry for table in group for entry in table["algorithms"]), exact):
+    for entries in _groups((entry for table in group for entry in table.keys["algorithms"]), exact):
         entry = _joined(entries)
-        if any("seeds" in one for one in entries):
-            entry["seeds"] = max(one[_END] for one in entries) - first
+        if any("seeds" in one.keys for one in entries):
+            entry["seeds"] = max(one.end for one in entries) - first
         scenario["algorithms"].append(entry["name"] if len(entry) == 1 else entry)
     return {key: value for key, value in scenario.items() if value or key not in _EXTENT}
 
 
-def _hoisted(scenarios: list[Table]) -> Table:
+def _hoisted(scenarios: list[Keys]) -> Keys:
     """The keys of a grid, with what all of its scenarios share at the top."""
     top = {
         key: scenarios[0][key]
@@ -220,27 +226,28 @@ def _hoisted(scenarios: list[Table]) -> Table:
     return top | {"scenarios": [{k: v for k, v in s.items() if k not in top} for s in scenarios]}
 
 
-def _groups(tables: Iterable[Table], exact: bool) -> list[list[Table]]:
+def _groups(tables: Iterable[_Table], exact: bool) -> list[list[_Table]]:
     """Tables of scenarios or algorithms. Those that differ only in how much they ask for join."""
-    groups: dict[str, list[Table]] = {}
+    groups: dict[str, list[_Table]] = {}
     for table in tables:
-        rest = {k: v for k, v in table.items() if k not in (*_JOINING, "vary")}
-        name = table.get("label", table["name"])
-        identity = _spelled([rest if exact else name, sorted(table.get("vary", {}))])
+        keys = table.keys
+        rest = {k: v for k, v in keys.items() if k not in (*_JOINING, "vary")}
+        name = keys.get("label", keys["name"])
+        identity = _spelled([rest if exact else name, sorted(keys.get("vary", {}))])
         groups.setdefault(identity, []).append(table)
     return list(groups.values())
 
 
-def _joined(group: list[Table]) -> Table:
+def _joined(group: list[_Table]) -> Keys:
     """The keys that a group shares, and its axes with the values of all."""
-    one = {key: value for key, value in group[0].items() if key not in _JOINING}
-    for table in group:
-        if table.get("vary") and table["vary"] != one["vary"]:
-            one["vary"] = joined_axes(one["vary"], table["vary"])
+    one = {key: value for key, value in group[0].keys.items() if key not in _JOINING}
+    for vary in (table.keys.get("vary") for table in group):
+        if vary and vary != one["vary"]:
+            one["vary"] = joined_axes(one["vary"], vary)
     return one
 
 
-def _folded(table: Table) -> Table:
+def _folded(table: Keys) -> Keys:
     """A grid may write its keys in any case."""
     return {k.casefold() if k.casefold() in _STRUCTURE else k: value for k, value in table.items()}
 

@@ -13,8 +13,9 @@ from sweep.grid.values import Algorithm, Grid
 from sweep.metrics import Metric, split_entry
 from sweep.reports.figures import places
 from sweep.reports.figures.places import Key, Ruler, default_key, find_key, place
-from sweep.reports.figures.styles import Styles, names_of
+from sweep.reports.figures.styles import Styles, style_names
 from sweep.reports.notation import name_and_unit, outage_in_words
+from sweep.reports.tables import stop_in_words
 from sweep.results import Real, Results
 from sweep.statistics import cautions, comparisons, samples
 from sweep.statistics.axes import Axis, level, varied_axes
@@ -88,14 +89,8 @@ class Chart:
     kind: str = "means"  # or "differences", "outage", "cdf" or "traces"
     references: tuple[ReferenceLine, ...] = ()
     grid: Grid | None = None  # which numbers the points of its lines
+    stop: str = ""  # what a capped point is short of
     warnings: tuple[str, ...] = ()
-
-    @property
-    def stop(self) -> str:
-        """What a capped point is short of."""
-        return (
-            "errors" if self.grid and any(s.errors for s in self.grid.curve_seeds) else "precision"
-        )
 
 
 def charts_of(results: Results, view: View, styles: Styles) -> list[Chart]:
@@ -121,7 +116,7 @@ def charts_of(results: Results, view: View, styles: Styles) -> list[Chart]:
             charts.append(_along_entries(headlines, metric, view))
         else:
             charts.append(_chart(headlines, metric, view, keys or [default_key(part.grid)]))
-        charts[-1] = replace(charts[-1], grid=part.grid)
+        charts[-1] = replace(charts[-1], grid=part.grid, stop=stop_in_words(part.grid))
     charts = [chart for chart in charts if chart.lines]
     if not charts and moment:
         fix = 'add keep = ["trace"] at the top of the grid, and submit it'
@@ -258,7 +253,7 @@ def _chart(headlines: Headlines, metric: Metric, view: View, keys: list[Key]) ->
             line = Line(
                 case=track.case,
                 algorithm=track.algorithm,
-                names=names_of(grid, points),
+                names=style_names(grid, points),
                 is_level=track.is_level,
                 fixed=track.fixed,
                 points=points,

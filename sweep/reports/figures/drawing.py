@@ -117,7 +117,7 @@ def _draw_lines(
 
     capped = any(line.capped.any() for panel in layout.panels for line, _ in panel.lines)
     partial = any(line.partial.any() for panel in layout.panels for line, _ in panel.lines)
-    marks = [{**_CAPPED, "label": f"short of the {charts[0].stop}"}] * capped
+    marks = [{**_CAPPED, "label": f"short of {charts[0].stop}"}] * capped
     marks += [{**_PARTIAL, "label": "over fewer draws"}] * partial
     zero = {"marker": "v", "markersize": 4.5, "color": "black", "label": "zero"}
     canvas.add_legend(panels, layout.legend + marks + [_ZERO | zero] * zeros, view.legend, earlier)

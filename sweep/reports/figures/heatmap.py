@@ -67,7 +67,7 @@ def draw(figure: Figure, given: Axes | None, chart: Chart, view: View, styles: S
     bar.set_label(wrapped(chart.y.label, down * height - 0.4))
     if chart.y.logarithmic:
         canvas.mark_decades(bar.ax.yaxis)
-    notes = [f"† short of the {chart.stop}"] * any(line.capped.any() for line in lines)
+    notes = [f"† short of {chart.stop}"] * any(line.capped.any() for line in lines)
     notes += ["‡ over fewer draws"] * any(line.partial.any() for line in lines)
     if notes:
         figure.supxlabel("   ".join(notes), fontsize="small")

@@ -10,7 +10,7 @@ from sweep.statistics.axes import level, spelled
 from sweep.statistics.selection import family_of, find_name
 
 
-def names_of(grid: Grid, points: Iterable[int]) -> tuple[str, ...]:
+def style_names(grid: Grid, points: Iterable[int]) -> tuple[str, ...]:
     """The names that all these points share, from the most general to the most particular."""
     curves = {point // len(grid.snr_db): point for point in points}
     levels = {point % len(grid.snr_db) for point in points}

@@ -18,7 +18,7 @@ from sweep.statistics.targets import at_target
 from sweep.statistics.traces import mean_traces
 from sweep.statistics.worst import worst_draw
 from tests.sweep.reports.made_up import algorithm, results_of, scenario, trace
-from tests.sweep.reports.test_exports import render
+from tests.sweep.reports.test_stale import render
 
 LUCK = np.random.default_rng(0).normal(size=40)
 RATIO = Metric(ratio=("loss", "energy"), better="lower")
@@ -88,7 +88,7 @@ def test_a_gain_is_on_the_draws_that_a_curve_shares_with_the_baseline(baseline, 
     summary, found = gains(results, baseline, 8)
     assert found == pytest.approx(expected)
     for form in ("table", "latex", "html"):
-        text = render(form, summary).decode()
+        text = render(form, summary)
         assert "Fewer draws per point: 5 for few" in text and "shares with the baseline" in text
 
 

@@ -81,7 +81,7 @@ def test_a_stored_solution_gives_its_rows_rates(study):
     for asked, cause in (
         ({"algorithm": "cut-set"}, "gives no arrays"),
         ({"algorithm": "naive"}, 'did you mean "naive-af"'),
-        ({"algorithm": None}, "algorithm: is missing"),
+        ({"algorithm": None}, "algorithm is missing"),
         ({"snr_db": 5}, "choose from 0, 10"),
         ({"seed": 3}, "give 0 to 2"),
     ):

@@ -115,6 +115,6 @@ def test_over_time_a_line_begins_at_its_median_draw():
     tables = [trace(0, n, [1, 2], [t, 10.0], [float(n), 9.0]) for n, t in enumerate(firsts)]
     results = replace(results_of(scenario(labels="a")), traces=lambda: tables)
     means = mean_traces(headlines_of(results), "time")
-    span = span_of(means.values(), "time", None)
+    span = span_of(means.values(), "time", None, None)
     assert span.x[0] == pytest.approx(0.004, rel=0.05)
     assert means[0].estimate().value[span.moments][[0, -1]] == pytest.approx([2, 9])
