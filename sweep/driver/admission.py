@@ -25,7 +25,7 @@ from sweep.store.meanings import changes, with_renewed_records
 from sweep.store.metrics import (
     ledger_of,
 )
-from sweep.store.records import Name, names_of
+from sweep.store.records import Change, Name, names_of
 from sweep.store.saved import drop_saved
 from sweep.store.schema import KEPT, PARTS, RESULTS, is_failure
 from sweep.store.segments import Mask, read_segments, sift
@@ -38,6 +38,7 @@ from sweep.terminal import say
 from sweep.wording import counted, quoted
 
 _COLUMNS = ("scenario", "algorithm")
+_OUTSIDE = "as the grid no longer has their points to check the edit on"
 _ANY_CLUSTER = 1000  # workers, where their number is not known yet
 
 
@@ -107,56 +108,34 @@ class _Admission:
         view: View,
         change: Transaction | None,
     ) -> None:
-        self.view, self._request = view, request
+        self._request, self._view, self._change = request, view, change
         self.notes: list[str] = []
-        accepted, grid = accepted_names(request) - redone, request.inputs.grid
-        recorder = request.inputs.recorder
-        stored = with_renewed_records(view.manifest, recorder.disk, ours)
-        rescoring = Rescoring(request.inputs, view, stored)
-        rescoring.run(ours, redone, accepted, trial=change is None)
-        found = changes(rescoring.manifest, ours) + rescoring.obstacles
-        edited = accepted & acceptable(request, found)
-        changed = [c for c in found if c.name not in redone | edited]
-        # A name may change its meaning unasked while it has no rows.
-        renewed = redone | {c.name for c in changed}
-        self._redone = renewed if request.redo_edited else redone
-        self.manifest = manifest_after(request, rescoring.manifest, ours, renewed, self._redone)
-        self.ledger = ledger_of(grid, self.manifest, request.shard, grid.keep)
         self.tails = {part: Tail(part) for part in (RESULTS, *KEPT)}
+        grid, source = request.inputs.grid, request.inputs.source
+        stored = with_renewed_records(view.manifest, request.inputs.recorder.disk, ours)
+        rescoring = Rescoring(request.inputs, view, stored)
+        changed = self._compare(rescoring, ours, redone)
+        # A name may change its meaning unasked while it has no rows.
+        reset = redone | {one.name for one in changed}
+        self._redone = reset if request.redo_edited else redone
+        self.manifest = manifest_after(request, rescoring.manifest, ours, reset, self._redone)
+        self.ledger = ledger_of(grid, self.manifest, request.shard, grid.keep)
         self._check = SpotCheck(request.inputs, self.ledger, self.manifest)
 
-        used: set[Name] = set()
-        schema, retired = self.manifest.schema, 0
-        for segment in map(rescoring.apply, read_segments(view, change)):
-            leaving = self._leaving(segment.rows)
-            staying = sift(change, segment, leaving, schema)
-            retired += int(leaving.sum())
-            self._check.offer(staying.rows, self.ledger.enter(staying.rows))
-            self.tails[RESULTS].follow(staying)
-            for column in _COLUMNS if found else ():
-                used.update(Name(column, n) for n in pc.unique(staying.rows[column]).to_pylist())
-        refuse(request, [c for c in changed if c.name in used])
-        check_metrics(
-            request, self.manifest, view.read(GRID_NAME) != request.inputs.source.text.encode()
-        )
+        with_rows = self._sift_rows(rescoring)
+        refuse(request, [one for one in changed if one.name in with_rows])
+        check_metrics(request, self.manifest, view.read(GRID_NAME) != source.text.encode())
         for kind, part in PARTS.items():
-            if kind in grid.keep or (change is not None and renewed):
-                self._sift_entries(kind, part, renewed, change)
+            if kind in grid.keep or (change is not None and (reset or self._accepted)):
+                self._sift_entries(kind, part, reset)
+        if change is not None:
+            drop_saved(change, view.folder, reset)
         self.ledger.settle()
         self.ledger.restrict(request.part.draws(grid))
-        self._accepted = edited & used
+        self._accepted &= with_rows
         # A file that the code names has appeared since, so it may now be read.
         known = {name: record.files.keys() for name, record in stored.records.items()}
         self._doubted = {n for n, r in ours.records.items() if r.files.keys() - known.get(n, ())}
-        if change is not None:
-            drop_saved(change, view.folder, renewed)
-        if rescoring.added:
-            self.notes.append(f"Measured {counted(len(rescoring.added), 'kept solution')}.")
-        if retired:
-            rows = counted(retired, "row")
-            self.notes.append(
-                f"Moved {rows} to {request.folder / REPLACED_NAME}, to compute again."
-            )
 
     @cached_property
     def growing(self) -> set[Name]:
@@ -180,16 +159,52 @@ class _Admission:
             kept = ", ".join(quoted(name.text) for name in sorted(self._accepted))
             self.notes.append(f"Kept the rows of {kept}: the spot check found no change.")
 
-    def _sift_entries(
-        self, kind: str, part: str, renewed: set[Name], change: Transaction | None
-    ) -> None:
+    def _compare(self, rescoring: Rescoring, ours: Manifest, redone: set[Name]) -> list[Change]:
+        """Add new measures to the rows, and return the changes that no flag has covered."""
+        accepted = accepted_names(self._request) - redone
+        rescoring.run(ours, redone, accepted, trial=self._change is None)
+        if rescoring.added:
+            self.notes.append(f"Measured {counted(len(rescoring.added), 'kept solution')}.")
+        found = changes(rescoring.manifest, ours) + rescoring.obstacles
+        self._accepted = accepted & acceptable(self._request, found)
+        return [one for one in found if one.name not in redone | self._accepted]
+
+    def _sift_rows(self, rescoring: Rescoring) -> set[Name]:
+        """Move out the rows that leave, and enter the others. Returns the names that have some."""
+        with_rows: set[Name] = set()
+        schema, retired, unchecked = self.manifest.schema, 0, 0
+        for segment in map(rescoring.apply, read_segments(self._view, self._change)):
+            leaving, outside = self._leaving(segment.rows), self._cannot_be_checked(segment.rows)
+            staying = sift(self._change, segment, leaving | outside, schema)
+            retired, unchecked = retired + int(leaving.sum()), unchecked + int(outside.sum())
+            self._check.offer(staying.rows, self.ledger.enter(staying.rows))
+            self.tails[RESULTS].follow(staying)
+            for column in _COLUMNS:
+                with_rows.update(
+                    Name(column, n) for n in pc.unique(staying.rows[column]).to_pylist()
+                )
+        for count, why in ((retired, "to compute again"), (unchecked, _OUTSIDE)):
+            if count:
+                replaced = self._request.folder / REPLACED_NAME
+                self.notes.append(f"Moved {counted(count, 'row')} to {replaced}, {why}.")
+        return with_rows
+
+    def _sift_entries(self, kind: str, part: str, reset: set[Name]) -> None:
         """Entries leave with their rows, also with those that a damaged file took."""
-        columns = index_columns(part) if change is None else None
-        for segment in read_segments(self.view, change, part=part, columns=columns):
-            leaving = _named(segment.rows, renewed)
+        columns = index_columns(part) if self._change is None else None
+        for segment in read_segments(self._view, self._change, part=part, columns=columns):
+            leaving = _named(segment.rows, reset) | self._cannot_be_checked(segment.rows)
             if kind in self.ledger.keep:
                 leaving |= enter_entries(self.ledger, kind, segment.rows)
-            self.tails[part].follow(sift(change, segment, leaving, segment.rows.schema))
+            staying = sift(self._change, segment, leaving, segment.rows.schema)
+            self.tails[part].follow(staying)
+            if kind == "trace" and self._accepted and self._change is not None:
+                self._check.offer_traces(staying.rows)
+
+    def _cannot_be_checked(self, rows: pa.Table) -> Mask:
+        """The rows of accepted names at points that the grid no longer has."""
+        accepted = _named(rows, self._accepted)
+        return accepted & (self.ledger.points(rows) < 0) if accepted.any() else accepted
 
     def _leaving(self, rows: pa.Table) -> Mask:
         """What --redo names leaves for every shard, so that old and new rows never share it."""

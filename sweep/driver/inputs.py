@@ -213,8 +213,8 @@ class Inputs:
             c.module if isinstance(c, Function) else c for c in (*codes, *self._codes.values())
         ]
         snapshots = {m.name: m.snapshot for m in found if isinstance(m, Module)}
-        for module, key in session_constants(list(snapshots.values())):
+        for constant in session_constants(list(snapshots.values())):
             say(
-                f"warning: {module}.{key} has another value in this session than in its file. "
+                f"warning: {constant} has another value in this session than in its file. "
                 "The run imports the file afresh; to vary that value, use an option."
             )

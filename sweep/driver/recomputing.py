@@ -3,6 +3,7 @@
 import contextlib
 import math
 import time
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,8 @@ from sweep.tasks.worker import solve_guarded
 from sweep.usercode.perturbing import perturb
 from sweep.wording import quoted
 
-Values = dict[str, Any]  # a tuple's metrics, and `feasible`
+Values = dict[str, float]  # the numbers in a tuple's metrics and trace, and `feasible`
+TRACE = "its trace"
 
 _FEWEST, _MOST, _REPEAT_S = 3, 20, 0.2  # calls in a row
 _UNLIKE = 0.01  # relative; more than a warm start would change a result
@@ -27,8 +29,24 @@ _UNLIKE = 0.01  # relative; more than a warm start would change a result
 
 def values_of(outcome: Outcome) -> Values:
     """Empty for a failure."""
-    feasible = {"feasible": float(outcome.status == "ok")} if outcome.is_result else {}
-    return {**outcome.metrics, **feasible}
+    if not outcome.is_result:
+        return {}
+    trace = outcome.trace.value[outcome.trace.iteration > 0] if outcome.trace else None
+    return entries_of({**outcome.metrics, TRACE: trace}) | {
+        "feasible": float(outcome.status == "ok")
+    }
+
+
+def entries_of(metrics: Mapping[str, Any]) -> Values:
+    """The numbers in these metrics. Each entry of a vector counts by itself, however small."""
+    values: Values = {}
+    for name, value in metrics.items():
+        if np.size(value) > 1:
+            values[f"the length of {name}"] = len(value)
+            values |= {f"{name}[{n}]": float(entry) for n, entry in enumerate(value, 1)}
+        elif value is not None and np.size(value):
+            values[name] = float(np.ravel(value)[0])
+    return values
 
 
 def fits_here(algorithm: Algorithm) -> bool:
@@ -49,10 +67,12 @@ class Recomputer:
 
     def __init__(self, inputs: Inputs) -> None:
         self._inputs, self._packer, self._hosts = inputs, Packer(), Hosts()
+        self.traced: set[int] = set()  # the points whose traces are to be computed too
 
     def compute(self, point: int, seed: int, timeout_s: float, host: Host | None = None) -> Outcome:
         """One tuple's row."""
-        work = self._inputs.work(point, seed)._replace(keep=())
+        keep = ("trace",) if point in self.traced else ()
+        work = self._inputs.work(point, seed)._replace(keep=keep)
         host = host or self._host(point, "lasting")
         return solve_guarded(host, self._packer.parcel(work), timeout_s)[0].outcome(0)
 

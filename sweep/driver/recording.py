@@ -11,7 +11,7 @@ from sweep.errors import InputError, SweepError
 from sweep.store.folder import is_run
 from sweep.store.manifest import Manifest, with_current_versions
 from sweep.store.migrations import renewed
-from sweep.store.records import MIXED, Disk, Name, Record, is_in
+from sweep.store.records import MIXED, Disk, Name, Record, is_data, is_in
 from sweep.store.source import source_writes
 from sweep.store.writer import Writer
 from sweep.usercode.calling import Code, Source
@@ -46,6 +46,8 @@ class Recorder:
         self._read: dict[str, dict[str, str]] = {}  # digests by owner and file
         self._written = set[str]()  # absolute paths
         self._fresh: set[str] = set()
+        self._reread: set[tuple[str, str]] = set()
+        self._rewritten: set[str] = set()
         self._arithmetic: set[str] = set()
         self._versions: dict[str, str] = {}
         self._has_news = False
@@ -102,7 +104,7 @@ class Recorder:
         outputs = set(before.outputs)
         places = sorted(place for place in known.places if place.path not in outputs)
         files = (file for place in places for file in self.disk.files_in(place.path))
-        listed = (p.path for p in places if p.is_listed and self.disk.files_in(p.path))
+        listed = (p.path for p in places if p.is_listed and self._may_get_files(p.path))
         code = {key: digest for part in known.code.values() for key, digest in part.items()}
         now = Record(
             code=code,
@@ -131,6 +133,8 @@ class Recorder:
             )
             if files.get(file) != _either(files.get(file), digest):
                 files[file], self._has_news = _either(files.get(file), digest), True
+        self._reread |= seen.reread
+        self._rewritten |= seen.rewritten
         if seen.written or seen.fresh or seen.versions or seen.arithmetic:
             self._fresh |= seen.fresh
             self._written |= seen.written
@@ -197,12 +201,14 @@ class Recorder:
         for name in self._growing:
             seen, paths = self.loaded(name), [place.path for place in self.names[name].places]
             new = {file for p in paths for file in {*now.files_in(p)} - {*self.disk.files_in(p)}}
-            record = self._without(name, records[name], new - seen.keys())
+            record = self._without(name, records[name], new - records[name].files.keys())
             unseen = {file: digest for file, digest in record.files.items() if file not in seen}
             changed = [
                 file for file, digest in unseen.items() if now.digest(file) not in (digest, None)
             ]
-            records[name] = replace(record, files={**record.files, **dict.fromkeys(changed, MIXED)})
+            caches = {file: digest for file in self._caches(name) if (digest := now.digest(file))}
+            files = {**record.files, **dict.fromkeys(changed, MIXED), **caches}
+            records[name] = replace(record, files=files)
         return manifest if records == manifest.records else replace(manifest, records=records)
 
     def source_files(self, manifest: Manifest) -> dict[str, bytes]:
@@ -238,6 +244,12 @@ class Recorder:
         """A record may have a file under its relative or its absolute path."""
         return {self.disk.name(path, relative) for path in paths for relative in (True, False)}
 
+    def _may_get_files(self, place: str) -> bool:
+        """Whether it has files, or looks like the path of a data file that is not there yet."""
+        return bool(self.disk.files_in(place)) or (
+            is_data(place) and not os.path.lexists(self.disk.path(place))
+        )
+
     def _key(self, key: str, role: str) -> str:
         return f"<{role}: {key[1:]}" if role and key[0] == "<" else self.disk.name(key)
 
@@ -252,7 +264,15 @@ class Recorder:
             inside = {file for file in written if is_in(file, path)}
             outputs |= {path} if inside and not self.disk.files_in(path) else inside
         files = {file: digest for file, digest in record.files.items() if file not in written}
-        return replace(record, files=files, outputs=tuple(sorted(outputs)))
+        places = tuple(place for place in record.places if place not in outputs)
+        return replace(record, files=files, places=places, outputs=tuple(sorted(outputs)))
+
+    def _caches(self, name: Name) -> set[str]:
+        """The files that it names, and that the run has written once and then read."""
+        known = self.names[name]
+        read = self._named({path for owner, path in self._reread if owner in known.owners})
+        built = self._named(self._written - self._rewritten) & (read | self.loaded(name).keys())
+        return built & {place.path for place in known.places}
 
     def _may_be_input(self, file: str) -> bool:
         """False for the grid, and for what lies in a run folder."""

@@ -15,7 +15,15 @@ import numpy as np
 import pyarrow as pa
 
 from sweep.driver.inputs import Inputs
-from sweep.driver.recomputing import Recomputer, Values, fits_here, tuple_in_words, values_of
+from sweep.driver.recomputing import (
+    TRACE,
+    Recomputer,
+    Values,
+    entries_of,
+    fits_here,
+    tuple_in_words,
+    values_of,
+)
 from sweep.driver.spot_sample import SpotSample
 from sweep.plan.ledger import PENDING, Ledger, Places
 from sweep.statistics.columns import numbers_of
@@ -41,7 +49,8 @@ class _Tried(NamedTuple):
     """A stored tuple, computed again."""
 
     point: int
-    row: Values
+    row: dict[str, Any]
+    stored: Values
     outcome: Outcome
     gaps: dict[str, float]  # of the metrics in which they differ
 
@@ -55,11 +64,22 @@ class SpotCheck:
         # By curve: those of its label and scenario that stand for the user's code.
         self._names = [[*filter(inputs.recorder.runs_code, names_of(c))] for c in self._grid.curves]
         self._sample = SpotSample(self._grid.points, len(self._grid.snr_db), [*manifest.metrics])
+        self._traces: dict[int, np.ndarray] = {}  # by place
 
     def offer(self, rows: pa.Table, places: Places) -> None:
         """Take the rows of one segment, with their places in the ledger."""
         if any(self._names):
             self._sample.offer(rows, places)
+
+    def offer_traces(self, entries: pa.Table) -> None:
+        """Take kept traces, after all the rows. They must come out the same too."""
+        places = self._ledger.places(entries)
+        wanted = np.isin(places, self._sample.places())
+        for place, entry in zip(
+            places[wanted].tolist(), entries.filter(wanted).to_pylist(), strict=True
+        ):
+            self._traces[place] = np.array(entry["value"])[np.array(entry["iteration"]) > 0]
+            self._computer.traced.add(place % self._grid.points)
 
     def run(self, names: Set[Name], accepted: Set[Name], workers: int) -> list[Change]:
         """Check these names, and the accepted ones, whatever that costs."""
@@ -100,9 +120,12 @@ class SpotCheck:
                     queues[name].append(index)
 
         taken: set[int] = set()
+        turns = max(
+            _MOST_TUPLES, *(len({*curves[queues[name]]}) for name in accepted & queues.keys()), 0
+        )
         first_s, further_s = (max(least, share * expected_s) for least, share in (_FIRST, _FURTHER))
         left_s = {"first": first_s, "accepted": first_s, "further": further_s}
-        for turn, name in itertools.product(range(_MOST_TUPLES), queues):
+        for turn, name in itertools.product(range(turns), queues):
             budget = "first" if turn == 0 else "accepted" if name in accepted else "further"
             is_due = not taken or (name in accepted and turn < _LEAST_ACCEPTED)
             untried = [index for index in queues[name] if index not in taken]
@@ -127,16 +150,20 @@ class SpotCheck:
 
         A metric that the row lacks counts only if strict: a later release may have added it.
         """
-        row = self._rows.slice(index, 1).to_pylist()[0]
-        row["feasible"] = float(row["status"] == "ok")
-        point = int(self._places[index] % self._grid.points)
+        row, place = self._rows.slice(index, 1).to_pylist()[0], int(self._places[index])
+        metrics = {name: row.get(name) for name in self._manifest.metrics}
+        stored = entries_of(metrics | {TRACE: self._traces.get(place)})
+        stored["feasible"] = float(row["status"] == "ok")
+        point = place % self._grid.points
         outcome = self._computer.compute(point, row["seed"], self._timeout_s(row))
         values = values_of(outcome)
-        names = [name for name in values if is_strict or row.get(name) is not None]
-        if outcome.is_result and values["feasible"] != row["feasible"]:
+        is_traced = place in self._traces
+        names = [n for n in values if n in stored or (is_strict and (is_traced or TRACE not in n))]
+        if outcome.is_result and values["feasible"] != stored["feasible"]:
             names = ["feasible"]
-        differing = [name for name in names if not agree(values[name], row.get(name), 0)]
-        return _Tried(point, row, outcome, {m: distance(values[m], row.get(m)) for m in differing})
+        differing = [name for name in names if not agree(values[name], stored.get(name), 0)]
+        gaps = {name: distance(values[name], stored.get(name)) for name in differing}
+        return _Tried(point, row, stored, outcome, gaps)
 
     def _change_in(self, curve: int, tuples: list[_Tried], accepted: Set[Name]) -> str | None:
         """Say how the curve has changed, if it has."""
@@ -171,10 +198,9 @@ class SpotCheck:
         if tried is None:
             return {}
         first = values_of(tried.outcome)
-        again = self._computer.compute(tried.point, tried.row["seed"], self._timeout_s(tried.row))
-        return {
-            m: math.inf for m in first if is_time(m) and distance(first[m], again.metrics.get(m))
-        }
+        one = (tried.point, tried.row["seed"], self._timeout_s(tried.row))
+        again = values_of(self._computer.compute(*one))
+        return {m: math.inf for m in first if is_time(m) and distance(first[m], again.get(m))}
 
     def _unexplained(
         self, tuples: list[_Tried], variation: dict[str, float]
@@ -224,7 +250,7 @@ class SpotCheck:
         values = numbers_of(self._rows, metric)[self._places % self._grid.points == point]
         return float(np.ptp(values[np.isfinite(values)])) if np.isfinite(values).any() else 0.0
 
-    def _timeout_s(self, row: Values) -> float:
+    def _timeout_s(self, row: dict[str, Any]) -> float:
         return self._grid.timeout_s or max(600.0, 20 * (row["seconds"] or 0))
 
     def _gap_in_words(self, tried: _Tried, metric: str) -> str:
@@ -236,12 +262,9 @@ class SpotCheck:
             return f"{again} is {outcome.status}: {outcome.error}"
         if tried.row["status"] != "ok":
             return f"{again} has an answer, and its row is infeasible"
-        now, before = _shown(outcome.metrics.get(metric)), _shown(tried.row.get(metric))
+        now, before = _shown(values_of(outcome).get(metric)), _shown(tried.stored.get(metric))
         return f"{again} gives {metric} = {now}, and its row has {before}"
 
 
-def _shown(value: Any) -> str:
-    if value is None:
-        return "none"
-    first = ", ".join(f"{number:.7g}" for number in np.ravel(value)[:4])
-    return f"[{first}{', ...' * (np.size(value) > 4)}]" if np.ndim(value) else first
+def _shown(value: float | None) -> str:
+    return "none" if value is None else f"{value:.7g}"

@@ -42,6 +42,10 @@ class SpotSample:
         order = np.argsort(ranks, kind="stable")
         return rows.take(order), places[order]
 
+    def places(self) -> Places:
+        """Those of the rows that it holds."""
+        return np.concatenate([np.empty(0, np.int64), *self._places])
+
     def __bool__(self) -> bool:
         return any(map(len, self._places))
 

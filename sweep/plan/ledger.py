@@ -123,18 +123,23 @@ class Ledger:
         """How a watched metric follows from a row."""
         return Formula(name, self._ratios.get(name))
 
-    def places(self, rows: pa.Table) -> Places:
-        """Each row's place, or -1 if the grid has no such tuple."""
+    def points(self, rows: pa.Table) -> Places:
+        """Each row's point, or -1 if the grid has no such point."""
         scenario, label = (
             _find(rows["scenario"], self._scenarios),
             _find(rows["algorithm"], self._labels),
         )
         curve = _find(pa.array(scenario * len(self._labels) + label), self._pairs)
-        snr, seed = _find(rows["snr_db"], self._snrs), rows["seed"].to_numpy()
+        snr = _find(rows["snr_db"], self._snrs)
         known = (label >= 0) & (curve >= 0) & (snr >= 0)
         point = np.where(known, curve * len(self._snrs) + snr, 0)
+        return np.where(known & self.grid.has_point[point], point, -1)
+
+    def places(self, rows: pa.Table) -> Places:
+        """Each row's place, or -1 if the grid has no such tuple."""
+        point, seed = self.points(rows), rows["seed"].to_numpy()
         draw = seed - self.grid.first_seeds[point]
-        known &= (draw >= 0) & (draw < self.grid.most_draws[point])
+        known = (point >= 0) & (draw >= 0) & (draw < self.grid.most_draws[point])
         return np.where(known, seed * self.grid.points + point, -1)
 
     def enter(self, rows: pa.Table) -> Places:

@@ -3,6 +3,7 @@
 import enum
 import glob
 import os
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
@@ -63,7 +64,7 @@ class Record:
     files: Mapping[str, str] = field(default_factory=dict)  # digests of what it names or loads
     # Digests of files that only mark rows as stale. `submit` compares their contents, as draws.
     stale_only: Mapping[str, str] = field(default_factory=dict)
-    places: tuple[str, ...] = ()  # folders and patterns, in which a new file is a change too
+    places: tuple[str, ...] = ()  # folders, patterns and absent files: a new file is a change
     outputs: tuple[str, ...] = ()  # what it names and a run has written: files, and empty places
     arithmetic: tuple[str, ...] = ()  # of each kind of machine that computed its rows
 
@@ -103,6 +104,11 @@ def differences(old: Record, new: Record) -> Iterator[tuple[Kind, str]]:
                 yield Kind.INPUT, f"{file} is new"
         elif old.files[file] != digest and file not in mixed:
             yield Kind.INPUT, f"{file} has changed"
+
+
+def is_data(path: str) -> bool:
+    """Whether its suffix could be that of a data file."""
+    return bool(re.search(r"[\w*]\.[a-zA-Z]\w{0,7}$", path)) and not path.endswith(_NO_DATA)
 
 
 def is_in(file: str, place: str) -> bool:

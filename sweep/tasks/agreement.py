@@ -13,8 +13,9 @@ _TIME = re.compile(
 
 def agree(a: Any, b: Any, residual: float = 1e-12) -> bool:
     """Whether two values of a metric differ by no more than single precision or a residual may."""
-    size = 0.0 if a is None else float(np.max(np.abs(a), initial=0, where=np.isfinite(a)))
-    return distance(a, b) <= residual + RELATIVE * size
+    if a is None or b is None or np.size(a) != np.size(b):
+        return False
+    return bool(np.isclose(np.ravel(b), np.ravel(a), RELATIVE, residual).all())
 
 
 def is_time(metric: str) -> bool:

@@ -14,7 +14,7 @@ import random
 import secrets
 import sys
 import textwrap
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from functools import lru_cache
 from pathlib import Path
 from types import ModuleType
@@ -30,8 +30,8 @@ from sweep.usercode.calling import LOADED, Loaded, Running, Source, check_setup
 from sweep.usercode.digests import short_hash
 from sweep.usercode.libraries import file_of, is_library, is_users, own_paths
 from sweep.usercode.pyfiles import MOST_SOURCE_BYTES, Snapshot, local_snapshot, location_of
-from sweep.usercode.seeding import global_generator
-from sweep.usercode.survey import Survey
+from sweep.usercode.seeding import global_generator, kept_globals
+from sweep.usercode.survey import Survey, global_digests
 from sweep.usercode.syntax import constants
 
 NOTEBOOK = "__main__:"  # what the name of such a function begins with in a stored grid
@@ -62,7 +62,7 @@ class NotebookFunction(NamedTuple):
             parts = {"function": survey.digest(function)}
             parts |= {"setup": survey.digest(setup)} if setup else {}
             imported = _snapshots(survey.imports)
-            settings = session_constants(imported)
+            settings = _session_values(imported)
             for module, key in settings:
                 say(f"Using {module}.{key} as it is in this session, and not as in its file.")
             parts |= {f"{m}.{name}": survey.digest(v) for (m, name), v in settings.items()}
@@ -173,18 +173,40 @@ def _snapshots(modules: Iterable[str]) -> list[Snapshot]:
     return snapshots
 
 
-def session_constants(snapshots: list[Snapshot]) -> dict[tuple[str, str], Any]:
+def session_constants(snapshots: list[Snapshot]) -> list[str]:
     """The constants of these files that have another value here, as after `config.N = 64`."""
-    settings = {}
+    return [
+        f"{module.__name__}.{key}"
+        for snapshot in snapshots
+        for module, source in _imported(snapshot)
+        for key, written in constants(source).items()
+        if repr(getattr(module, key, written)) != repr(written)
+    ]
+
+
+def _session_values(snapshots: list[Snapshot]) -> dict[tuple[str, str], Any]:
+    """The globals of these files that this session has changed, found by importing them again."""
+    values: dict[tuple[str, str], Any] = {}
     for snapshot in snapshots:
-        for file, source in snapshot.sources.items():
-            name = file.removesuffix(".py").removesuffix("/__init__").replace("/", ".")
-            module, path = sys.modules.get(name), os.path.join(snapshot.root, file)
-            if module and os.path.realpath(file_of(module)) == os.path.realpath(path):
-                for key, written in constants(source).items():
-                    if repr(value := getattr(module, key, written)) != repr(written):
-                        settings[name, key] = value
-    return settings
+        modules = [module for module, _ in _imported(snapshot)]
+        with importing.afresh(snapshot.root), kept_globals(), contextlib.redirect_stdout(None):
+            importing.install(snapshot)
+            written = [global_digests(importing.import_module(m.__name__)) for m in modules]
+        for module, theirs in zip(modules, written, strict=True):
+            changed = [
+                key for key, digest in global_digests(module).items() if theirs.get(key) != digest
+            ]
+            values |= {(module.__name__, key): vars(module)[key] for key in changed}
+    return {key: value for key, value in values.items() if not isinstance(value, ModuleType)}
+
+
+def _imported(snapshot: Snapshot) -> Iterator[tuple[ModuleType, bytes]]:
+    """This session's modules of these files, each with its source."""
+    for file, source in snapshot.sources.items():
+        name = file.removesuffix(".py").removesuffix("/__init__").replace("/", ".")
+        module, path = sys.modules.get(name), os.path.join(snapshot.root, file)
+        if module and os.path.realpath(file_of(module)) == os.path.realpath(path):
+            yield module, source
 
 
 def _pickled(functions: Any, used: list[Any], settings: dict[tuple[str, str], Any]) -> bytes:

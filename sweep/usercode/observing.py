@@ -47,6 +47,8 @@ class Seen:
     written: set[str] = field(default_factory=set)
     # Files that changed in the call which first opened them: by that call, or by someone else.
     fresh: set[str] = field(default_factory=set)
+    reread: set[tuple[str, str]] = field(default_factory=set)  # owner and path, of `written` ones
+    rewritten: set[str] = field(default_factory=set)  # after they were read, as scratch files are
     saved: dict[str, bytes] = field(default_factory=dict)  # by .m code, for the run folder
     versions: dict[str, str] = field(default_factory=dict)  # of the libraries that it imported
     arithmetic: set[str] = field(default_factory=set)  # of the processes that it ran in
@@ -110,15 +112,19 @@ def drain() -> Seen | None:
 def note(owner: str, root: str, read: Iterable[str], written: Iterable[str] = ()) -> None:
     """Record files by their paths. One that this run has written is not an input."""
     for path in map(os.path.abspath, written):
+        if path in _STATE.digests:
+            _STATE.seen.rewritten.add(path)
         if path not in _STATE.written and may_be_input(path, root):
             _STATE.written.add(path)
             _STATE.seen.written.add(path)
     for given in read:
         path = os.path.abspath(given)
-        if path not in _STATE.written and may_be_input(path, root) and (digest := _digest(path)):
+        if may_be_input(path, root) and (digest := _digest(path)):
             _STATE.seen.read.add((owner, path, digest))
             if path != given:
                 _STATE.seen.relative.add(path)
+        elif path in _STATE.written:
+            _STATE.seen.reread.add((owner, path))
 
 
 def note_child() -> None:
@@ -149,6 +155,7 @@ def may_be_input(path: str, root: str) -> bool:
 
 
 def _digest(path: str) -> str | None:
+    """Hash a file that is being read, unless the code has written it or may have."""
     try:
         status = os.stat(path)
         if not stat.S_ISREG(status.st_mode):
@@ -156,17 +163,14 @@ def _digest(path: str) -> str | None:
         if (known := _STATE.digests.get(path)) and known[0] == stamp_of(status):
             return known[1]
         is_fresh = not known and _STATE.since < status.st_mtime_ns <= time.time_ns()
-        if is_fresh and not _STATE.has_children:
-            _STATE.digests[path] = stamp_of(status), None
+        if (is_fresh and _STATE.has_children) or (known and known[1] is None):
+            note("", os.path.dirname(path), (), [path])  # by a child, or again by compiled code
+        if is_fresh:
             _STATE.seen.fresh.add(path)
-            return None
-        if is_fresh or (known and known[1] is None):  # by a child, or again by compiled code
-            _STATE.written.add(path)
-            _STATE.seen.written.add(path)
-            return None
         with CLOCK.paused():
-            _STATE.digests[path] = stamp_of(status), file_digest(path)
-        return _STATE.digests[path][1]
+            digest = None if is_fresh or path in _STATE.written else file_digest(path)
+        _STATE.digests[path] = stamp_of(status), digest
+        return digest
     except OSError:
         return None
 

@@ -4,7 +4,6 @@ import contextlib
 import io
 import os
 import pickle
-import random
 import sys
 from collections.abc import Iterator
 from pathlib import Path
@@ -17,7 +16,7 @@ import numpy as np
 from sweep.usercode.finding import Finder, in_this_process
 from sweep.usercode.importing import ALIAS
 from sweep.usercode.libraries import file_of, is_users
-from sweep.usercode.survey import Survey
+from sweep.usercode.survey import global_digests
 
 _READ_BY_SWEEP = {"METRICS", "NETWORK", "adopt", "constraints", "variables"}
 
@@ -51,9 +50,9 @@ def _difference(module: ModuleType, directory: Path) -> str | None:
             if other in session:
                 Finder(directory).module(other)
         fresh = {key.removeprefix(ALIAS): m for key, m in _users_modules().items()}
-        written = {key: _digests(m) for key, m in fresh.items() if key in session}
+        written = {key: global_digests(m) for key, m in fresh.items() if key in session}
     for key, theirs in written.items():
-        ours = _digests(session[key])
+        ours = global_digests(session[key])
         names = [*theirs, *sorted(_READ_BY_SWEEP & ours.keys() if key == name else ())]
         changed = [n for n in names if ours.get(n) != theirs.get(n)]
         # A function changes with the constants that it reads, so name those first.
@@ -89,24 +88,6 @@ def _afresh(directory: Path) -> Iterator[None]:
 
 def _is_same_file(module: ModuleType, file: str) -> bool:
     return os.path.realpath(file_of(module)) == os.path.realpath(file)
-
-
-def _digests(module: ModuleType) -> dict[str, str]:
-    survey = _Comparison()
-    names = sorted(name for name in vars(module) if name[:2] != "__")
-    return {name: survey.digest(vars(module)[name]) for name in names}
-
-
-class _Comparison(Survey):
-    """Leaves out what may differ between two imports of one file without changing a row."""
-
-    def digest(self, value: Any) -> str:
-        if isinstance(value, ModuleType):  # each is compared by itself
-            return value.__name__.removeprefix(ALIAS)
-        if not isinstance(value, np.random.Generator | np.random.RandomState | random.Random):
-            with contextlib.suppress(Exception):  # such as a lock or an open file
-                return super().digest(value)
-        return type(value).__name__
 
 
 class Parcel(NamedTuple):

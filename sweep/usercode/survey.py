@@ -11,6 +11,7 @@ import dataclasses
 import dis
 import enum
 import linecache
+import random
 import warnings
 from collections.abc import Iterator
 from pathlib import PurePath
@@ -21,6 +22,7 @@ import cloudpickle
 import numpy as np
 
 from sweep.usercode.digests import short_hash
+from sweep.usercode.importing import ALIAS
 from sweep.usercode.libraries import is_users
 from sweep.usercode.seeding import global_generator
 from sweep.usercode.syntax import parse, python_code
@@ -260,3 +262,22 @@ def _reduced(value: Any) -> Iterator[Any]:
     else:
         yield from recipe[:3]
         yield from (list(items or ()) for items in recipe[3:5])
+
+
+def global_digests(module: ModuleType) -> dict[str, str]:
+    """A hash of each of a module's globals, to compare two imports of its file."""
+    survey = _Comparison()
+    names = sorted(name for name in vars(module) if name[:2] != "__")
+    return {name: survey.digest(vars(module)[name]) for name in names}
+
+
+class _Comparison(Survey):
+    """Leaves out what may differ between two imports of one file without changing a row."""
+
+    def digest(self, value: Any) -> str:
+        if isinstance(value, ModuleType):  # each is compared by itself
+            return value.__name__.removeprefix(ALIAS)
+        if not isinstance(value, np.random.Generator | np.random.RandomState | random.Random):
+            with contextlib.suppress(Exception):  # such as a lock or an open file
+                return super().digest(value)
+        return type(value).__name__

@@ -430,3 +430,33 @@ def f(p, mode="w"):
     grid(study, seeds=3)
     assert study.start("submit", "grid.toml", "--serial").wait(60) == 0, study.log
     assert loaded(study) == set()
+
+
+def test_weights_that_a_setup_saves_and_loads_are_an_input_of_every_shard(study):
+    source = """
+import os, numpy as np
+def load():
+    global W
+    if not os.path.exists("w.npy"):
+        np.save("w.npy", 1.0)
+    W = np.load("w.npy")
+def f(p): return {"x": W}
+"""
+    study.write("mine.py", source)
+    grid(study, '[{ name = "mine:f", setup = "mine:load" }]')
+    study.submit("--shard", "0/2", "--out", study.run)
+    assert not stale(study)
+    np.save("w.npy", 2.0)
+    assert stale(study) == {"mine:f"}
+    study.submit("--shard", "1/2", "--out", "second")
+    assert "w.npy" in study.sweep("merge", study.run, "second", "--out", "all", expect=2).err
+
+
+def test_a_file_that_the_code_looked_for_in_vain_makes_its_rows_stale_once_it_appears(study):
+    study.write("mine.py", "import os\ndef f(p): return {'x': os.path.exists('weights.npy')}")
+    grid(study)
+    study.submit()
+    np.save("weights.npy", 1.0)
+    assert stale(study) == {"mine:f"}
+    study.submit("--redo-edited")
+    assert (column(study), stale(study)) == ([1, 1], set())

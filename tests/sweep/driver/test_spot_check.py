@@ -170,3 +170,28 @@ def test_a_run_time_among_the_metrics_hides_no_change(study, monkeypatch):
         monkeypatch.setenv("GAIN", gain)
         grid(study, ["mine:errors"], seeds)
         study.submit(expect=code)
+
+
+@pytest.mark.parametrize(
+    ("body", "told"),
+    [
+        ("return {'x': [1, %s]}", "x[2] = 2e-09"),
+        ("yield {'x': %s}; yield {'x': 1}", "its trace[1]"),
+    ],
+)
+def test_accept_compares_each_entry_of_a_vector_and_of_a_trace(study, body, told):
+    study.write("mine.py", f"def f(p): {body % '1e-9'}")
+    grid(study, top='keep = ["trace"]')
+    study.submit()
+    study.write("mine.py", f"def f(p): {body % '2e-9'}")
+    assert told in study.submit("--accept", "mine:f", expect=2).err
+    study.write("mine.py", f"def f(p): {body % '1e-9 + 0'}")
+    study.submit("--accept", "mine:f")
+
+
+def test_accept_keeps_no_row_of_a_point_that_it_could_not_check(study):
+    for users, gain, flags in (([2, 8], 1, ()), ([2], 5, ("--accept", "mine:f")), ([2, 8], 5, ())):
+        study.write("mine.py", f"def f(p): return {{'x': {gain} if p.users == 8 else 1}}")
+        grid(study, seeds=1, scenario=f'model = "none"\nvary.users = {users}')
+        study.submit(*flags)
+    assert column(study) == [1, 5]

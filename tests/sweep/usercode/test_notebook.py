@@ -205,3 +205,16 @@ def test_a_helper_that_autoreload_has_patched_is_no_edit_after_a_restart(study, 
     restarted = cell(plain).source.digests
     assert not edited_parts(restarted, cell(plain + patch % body).source.digests)
     assert edited_parts(restarted, cell(plain + patch % body.replace("3", "4")).source.digests)
+
+
+@pytest.mark.parametrize(
+    "change", ["helper.Sizes.N = 64", "helper.TAPS[0] = 61", "helper.extra = lambda: 60"]
+)
+def test_whatever_the_notebook_has_changed_holds_in_a_module_imported_later(study, cell, change):
+    study.write(
+        "helper.py", "import numpy\nclass Sizes: N = 4\nTAPS = numpy.ones(1)\ndef extra(): return 0"
+    )
+    text = "def f():\n    import helper as h\n    return h.Sizes.N + h.TAPS[0] + h.extra()\n"
+    code = cell(f"{text}import helper\n{change}")
+    del sys.modules["helper"]
+    assert called(code) == 65
