@@ -62,7 +62,14 @@ class Method:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Solution:
-    """An optimizer's answer, zero-padded, with how it got there."""
+    """An optimizer's answer, zero-padded, with how it got there.
+
+    >>> def solve(problem):
+    ...     return sweep.Solution(U=problem.U0, iterations=12, metrics={"flops": 3400})
+    >>> problem = sweep.pose(model="one-hop", users=2, tx_antennas=4, rx_antennas=1, snr_db=10)
+    >>> solve(problem).stop_reason
+    'returned'
+    """
 
     U: Complex  # (K, M, d)
     # In the shape of the problem's W0. A network without relays or surfaces needs none.

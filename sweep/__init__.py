@@ -1,7 +1,7 @@
 """Resumable Monte Carlo studies of wireless transceivers.
 
 The names in `__all__` are the public API. Every submodule, and the package `algorithms`, is
-internal.
+internal. The examples of the public names assume `import sweep` and `import numpy as np`.
 """
 
 from importlib import import_module

@@ -48,6 +48,10 @@ class Metric:
     `ratio=("bit_errors", "bits")` makes it the sum of one metric over the sum of another.
     For a vector, `over` names the axis of its entries, and `at` gives their positions on it, as
     numbers or as a range such as "-90:1:90".
+
+    >>> ber = sweep.Metric(ratio=("bit_errors", "bits"), better="lower", scale="log")
+    >>> sweep.Metric(label="Gain", over="Angle (deg)", at="-90:90:90").at
+    (-90.0, 0.0, 90.0)
     """
 
     label: str = ""  # with its unit, such as "Sum rate (bit/s/Hz)"

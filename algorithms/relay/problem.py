@@ -19,6 +19,11 @@ class Problem(Batchable):
 
     Each user may send `user_power`. Each relay may send `relay_power` under the individual
     rule; under the total rule the R relays share R times that.
+
+    >>> sizes = {"tx_antennas": 4, "rx_antennas": 1, "relay_antennas": 2}
+    >>> problem = sweep.pose(users=2, relays=3, **sizes, snr_db=10)
+    >>> problem.G.shape, problem.H.shape, problem.user_power
+    ((3, 2, 2, 4), (2, 3, 1, 2), 10.0)
     """
 
     network: Network

@@ -149,7 +149,7 @@ class Complex(Variable):
     The sum runs over `axis`, one or several; by default over all. `power` is one number, or one
     for each sum. With `exact` the sum equals it.
 
-    >>> Complex((8, 4), power=0.5, axis=1).describe()  # each of 8 antennas has its own limit
+    >>> sweep.Complex((8, 4), power=0.5, axis=1).describe()  # each of 8 antennas has its own limit
     'sum of |x|^2 over axis 1 <= 0.5'
     """
 
@@ -260,7 +260,7 @@ class Covariance(Variable):
     `n` is the matrix's size, or a shape that ends in it: (3, 4) is three matrices of 4 × 4. `power`
     is one number, or one for each matrix. `rank` limits the rank.
 
-    >>> Covariance((3, 4), power=2.0).shape
+    >>> sweep.Covariance((3, 4), power=2.0).shape
     (3, 4, 4)
     """
 
@@ -339,6 +339,9 @@ class Real(Variable):
     """Real numbers from `low` to `high`, such as powers, shares, angles or positions.
 
     A bound is one number or an array, and may be left out or infinite.
+
+    >>> sweep.Real(4, low=0, high=1).describe()  # a share for each of 4 users
+    '0 <= x <= 1'
     """
 
     dtype = np.float64
@@ -447,7 +450,11 @@ class Angles(Real):
 
 
 class Phases(Variable):
-    """Entries of modulus 1. With `bits`, their angles are multiples of 360° / 2^bits."""
+    """Entries of modulus 1. With `bits`, their angles are multiples of 360° / 2^bits.
+
+    >>> sweep.Phases(64, bits=2).describe()  # a surface of 64 elements
+    '|x| = 1, from 4 phases'
+    """
 
     def __init__(self, shape: Any, bits: int | None = None) -> None:
         super().__init__(shape)
@@ -497,7 +504,11 @@ class Phases(Variable):
 
 
 class Unitary(Variable):
-    """Matrices with orthonormal columns, in the last two axes. If `symmetric`, x = xᵀ too."""
+    """Matrices with orthonormal columns, in the last two axes. If `symmetric`, x = xᵀ too.
+
+    >>> sweep.Unitary((16, 16), symmetric=True).describe()  # a fully connected surface
+    'symmetric and unitary'
+    """
 
     def __init__(self, shape: Any, symmetric: bool = False) -> None:
         super().__init__(shape)
@@ -553,7 +564,11 @@ class Unitary(Variable):
 
 
 class Integer(Variable):
-    """Whole numbers from `low` to `high`, both included: selections, on and off, or orders."""
+    """Whole numbers from `low` to `high`, both included: selections, on and off, or orders.
+
+    >>> sweep.Integer(2, 0, 7).describe()  # the indices of 2 antennas out of 8
+    'whole numbers, 0 <= x <= 7'
+    """
 
     dtype = np.int64
 

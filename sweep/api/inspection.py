@@ -50,6 +50,12 @@ def inspect(
 
     What the grid has only one of may be left out, and `seed` is the first by default. With `check`,
     a result that is not the stored row's raises SweepError.
+
+    On the run of the example of `submit`:
+
+    >>> one = sweep.inspect("runs/demo", snr_db=10, seed=3, algorithm="zf")
+    >>> one.status, one.problem.D.shape, one.answer.U.shape
+    ('ok', (2, 1, 1, 4), (2, 4, 1))
     """
     for name, value, kind, noun in (
         ("scenario", scenario, str, "a name"),

@@ -29,6 +29,12 @@ def load_traces(run: Location) -> pa.Table:
 
     The columns are the four of the key, `iteration` (0 is a start), `time`, `value` and `cpu_time`.
     Times are in seconds. Rows go by curve, SNR, seed and iteration.
+
+    On the run of the example of `submit`:
+
+    >>> steps = sweep.load_traces("runs/demo").to_pylist()
+    >>> [step["iteration"] for step in steps if step["algorithm"] == "rising"][:4]
+    [1, 2, 3, 1]
     """
 
     def read(stored: StoredRun) -> pa.Table:
@@ -53,7 +59,13 @@ def load_solution(
     seed: int,
     algorithm: str | None = None,
 ) -> dict[str, NDArray[Any]]:
-    """The arrays of one tuple's answer, by name. What the grid has only one of may be left out."""
+    """The arrays of one tuple's answer, by name. What the grid has only one of may be left out.
+
+    On the run of the example of `submit`:
+
+    >>> sweep.load_solution("runs/demo", snr_db=10, seed=3, algorithm="zf")["U"].shape
+    (2, 4, 1)
+    """
 
     def read(stored: StoredRun) -> dict[str, NDArray[Any]]:
         grid = stored.source.grid

@@ -53,6 +53,10 @@ def pose(
 
     `keys` are a scenario's, such as `users` and `rician_factor`. D, G and H, if given, take the
     place of the seed's draw. A model of your own is a module, or its name in the current folder.
+
+    >>> problem = sweep.pose(model="one-hop", users=2, tx_antennas=4, rx_antennas=1, snr_db=10)
+    >>> problem.D.shape, problem.tx_power
+    ((2, 2, 1, 4), 10.0)
     """
     channels = {name: X for name, X in zip("DGH", (D, G, H), strict=True) if X is not None}
     with _input_of("pose"), at("model"):
@@ -100,8 +104,12 @@ def sample(
 ) -> Any:
     """The problem that a batched function gets for these seeds: its arrays have them in front.
 
-    They are the very draws of a grid, whose seeds count from 0. So train on seeds that no grid
-    reaches, such as `range(10**6, 10**6 + 50_000)`. `model` is as in `pose`.
+    They are the very draws of a grid, whose seeds count from `first_seed`. So train on seeds that
+    no grid reaches, such as `range(10**6, 10**6 + 50_000)`. `model` is as in `pose`.
+
+    >>> sizes = {"users": 2, "tx_antennas": 4, "rx_antennas": 1}
+    >>> sweep.sample(model="one-hop", **sizes, snr_db=10, seeds=range(1000, 1100)).D.shape
+    (100, 2, 2, 1, 4)
     """
     with _input_of("sample"), at("model"):
         name = str(model_name(model))
@@ -129,7 +137,12 @@ def _sample(
 
 
 def solve(problem: Any, algorithm: str, **options: float | str) -> Result:
-    """Run a built-in method on a problem, which stays as it is. The first call may compile."""
+    """Run a built-in method on a problem, which stays as it is. The first call may compile.
+
+    >>> problem = sweep.pose(model="one-hop", users=2, tx_antennas=4, rx_antennas=1, snr_db=10)
+    >>> sweep.solve(problem, "mrt").U.shape
+    (2, 4, 1)
+    """
     with _input_of("solve"):
         model = _model_of(problem)
         if not isinstance(algorithm, str) or ":" in algorithm:
@@ -159,6 +172,11 @@ def user_rates(problem: Any, U: ArrayLike, W: ArrayLike | None = None) -> NDArra
     """Each user's rate in bit/s/Hz, as the runner scores it. Power limits are not checked.
 
     If the problem has draws in front, so do U, W and the rates.
+
+    >>> link = {"users": 1, "tx_antennas": 1, "rx_antennas": 1, "D": np.ones((1, 1, 1, 1))}
+    >>> problem = sweep.pose(model="one-hop", **link, snr_db=0)
+    >>> sweep.user_rates(problem, problem.U0 * 3**0.5).round(6)  # log2(1 + 3)
+    array([2.])
     """
     # This runs in the inner loops of users' methods, so matrices that need no reading get none.
     model = _networks_by_problem().get(type(problem))

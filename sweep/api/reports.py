@@ -28,6 +28,12 @@ def load_results(run: Location) -> pa.Table:
     """The rows of the run's current grid, failed ones included: by curve, SNR and seed.
 
     Each varied key and option is a column, and so is each ratio, taken within its draw.
+
+    On the run of the example of `submit`:
+
+    >>> rows = sweep.load_results("runs/demo")
+    >>> rows.select(["algorithm", "snr_db", "seed", "status"]).to_pylist()[0]
+    {'algorithm': 'zf', 'snr_db': 0.0, 'seed': 0, 'status': 'ok'}
     """
     stored, results = read_run(as_path(run), lambda stored: (stored, results_of(stored, None)))
     warn([stale_warning(stored, results)])
@@ -51,6 +57,12 @@ def load_aggregate(
     """The table of `sweep aggregate`: one row per scenario, algorithm and SNR.
 
     A vector has a row for each entry. With a `target`, each curve has one row, with its crossing.
+
+    On the run of the example of `submit`:
+
+    >>> table = sweep.load_aggregate("runs/demo", baseline="rising", snr=10)
+    >>> table.select(["algorithm", "draws", "won"]).to_pylist()[0]
+    {'algorithm': 'zf', 'draws': 5, 'won': 1.0}
     """
     keys = {key: value for key, value in locals().items() if key not in ("run", "percentiles")}
     return run_summary(as_path(run), keys | {"percentile": percentiles}).table
@@ -64,6 +76,12 @@ def tabulate(
     `table` alone writes the files of that one of the grid's `[tables]` again, or of "all". `keys`
     are those of such a table, such as `snr`, `transpose`, `digits` and `parameters`. With any of
     them, only `output` writes a file.
+
+    On the run of the example of `submit`:
+
+    >>> latex = sweep.tabulate("runs/demo", transpose=True, digits=3, output="rates.tex")
+    >>> "toprule" in latex
+    True
     """
     if table is not None and not keys and output is None:
         written = remake_named(as_path(run), TABLES, table)
@@ -95,6 +113,12 @@ def plot(
     `x`, `baseline`, `cdf`, `scenario`, `algorithm` and `snr`, and `xlabel`, `ylim`, `legend`,
     `size`, `curves` and the others. `figure` names such a table to start from. `ax` is a pair of
     axes of your own to draw on.
+
+    On the run of the example of `submit`:
+
+    >>> figure = sweep.plot("runs/demo", metric="min_rate", xlabel="Transmit SNR (dB)")
+    >>> figure.axes[0].get_xlabel()
+    'Transmit SNR (dB)'
     """
     drawn = run_plot(as_path(run), keys, figure, ax).figure
     if output is not None:

@@ -57,6 +57,20 @@ def submit(
     `scenario`, `algorithm`, `snr` and `seeds` choose a part to compute now.
     Of the figures and tables it makes those that the grid names.
     Failed tuples become rows, and raise nothing. Ctrl-C raises KeyboardInterrupt after saving.
+
+    >>> def rising(problem):  # an iterative method yields its answer after each step
+    ...     for share in (0.25, 0.5, 1):
+    ...         yield problem.U0 * share
+    >>> sizes = {"transmitters": 1, "users": 2, "tx_antennas": 4, "rx_antennas": 1}
+    >>> grid = {
+    ...     "snr_db": [0, 10],
+    ...     "seeds": 5,
+    ...     "algorithms": ["zf", rising],
+    ...     "keep": ["trace", "solution"],
+    ...     "scenarios": [{"name": "downlink", "model": "one-hop", **sizes}],
+    ... }
+    >>> sweep.submit(grid, out="runs/demo", serial=True).name
+    'demo'
     """
     if isinstance(grid, Mapping) and out is None:
         raise InputError('a grid that is a dict needs a folder, such as out="runs/mine"')

@@ -83,7 +83,13 @@ def per_node(keys: Table, key: str, nodes: tuple[str, int]) -> tuple[Any, ...]:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Result:
-    """An answer with its score, as in a row. A bound has no matrices, user rates or violation."""
+    """An answer with its score, as in a row. A bound has no matrices, user rates or violation.
+
+    >>> problem = sweep.pose(model="one-hop", users=2, tx_antennas=4, rx_antennas=1, snr_db=10)
+    >>> result = sweep.solve(problem, "mrt")
+    >>> result.user_rates.shape, bool(np.isclose(result.user_rates.sum(), result.sum_rate))
+    ((2,), True)
+    """
 
     sum_rate: float  # bit/s/Hz
     user_rates: Real | None = None

@@ -45,7 +45,7 @@ def optimize(
     The result has `x`, `value`, `violation` and `stop_reason`. It is a local optimum. If no start
     ends feasible, `Infeasible` is raised. New floats and arrays in `data` compile nothing.
 
-    >>> import sweep, jax.numpy as jnp
+    >>> import jax.numpy as jnp
     >>> best = sweep.optimize(
     ...     lambda gains, x: jnp.log2(1 + gains * x["p"]).sum(),
     ...     {"p": sweep.Real(3, low=0)},

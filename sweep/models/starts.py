@@ -16,6 +16,13 @@ class Start:
     """Yield `Start(answer)` first, to make a starting point iteration 0 of the trace.
 
     `Start(U, W)` is short for `Start((U, W))`.
+
+    >>> def solve(problem):
+    ...     yield sweep.Start(problem.U0 / 2)  # iteration 0
+    ...     yield problem.U0  # iteration 1
+    >>> problem = sweep.pose(model="one-hop", users=2, tx_antennas=4, rx_antennas=1, snr_db=10)
+    >>> next(solve(problem)).answer.shape
+    (2, 4, 1)
     """
 
     def __init__(self, answer: Any, *more: Any) -> None:

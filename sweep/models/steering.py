@@ -23,7 +23,7 @@ def steering(
     A ray of a generated channel is `outer(steering(rx, ...), steering(tx, ...))`, with no
     conjugate, so the beam toward a direction is the conjugate of its response.
 
-    >>> steering(3, 30).round(6) + 0
+    >>> sweep.steering(3, 30).round(6) + 0
     array([ 1.+0.j,  0.+1.j, -1.+0.j])
     """
     shape = np.ravel(array if np.ndim(array) else [1, array]).tolist()

@@ -1,9 +1,13 @@
-"""The manual's examples run, and its links lead somewhere."""
+"""The examples of the manual and of the public names run, and the manual's links lead somewhere."""
 
+import contextlib
+import doctest
 import re
 import shlex
+import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import sweep
@@ -30,9 +34,14 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
         "fading",
         "channels",
         "figures",
+        "writing-a-paper",
     ],
 )
 def test_the_examples_of_a_page_run_in_order(study, page):
+    run_examples(study, page)
+
+
+def run_examples(study, page):
     """A block that begins with a file's name is saved as that file."""
     text = (ROOT / "docs" / f"{page}.md").read_text(encoding="utf-8")
     blocks = re.findall(r"^```(sh|python|toml)\n(.*?)^```", text, re.M | re.S)
@@ -50,6 +59,57 @@ def test_the_examples_of_a_page_run_in_order(study, page):
                 study.sweep(*arguments)
 
 
+def test_the_cone_program_finds_the_powers_and_the_infeasible_draws_of_optimize(study):
+    run_examples(study, "cvxpy")
+    rows = sweep.load_results("runs/socp").to_pylist()
+    exact, searched = rows[:10], rows[10:]
+    assert {row["status"] for row in exact} == {"ok", "infeasible"}
+    for one, other in zip(exact, searched, strict=True):
+        assert one["status"] == other["status"]
+        if one["status"] == "ok":
+            assert one["power"] == pytest.approx(other["power"], rel=1e-5)
+
+
+def test_a_published_folder_gives_its_table_and_grows_without_the_study(study, monkeypatch):
+    study.write("author/mine.py", "def solve(p):\n    return {'rate': p.rng.random()}")
+    grid = 'seeds = 4\nalgorithms = ["mine:solve"]\nscenarios = [{ name = "a", model = "none" }]'
+    study.write("author/grid.toml", grid)
+    study.sweep("submit", "author/grid.toml", "--serial", "--seeds", 3, "--out", "published")
+    table = study.sweep("aggregate", "published").out
+    shutil.rmtree("author")
+    assert study.sweep("aggregate", "published").out == table
+
+    shutil.copytree("published/code", "study")
+    shutil.copy("published/grid.toml", "study")
+    monkeypatch.chdir("study")
+    assert "3 done, 1 to do" in study.submit("--out", "../published").err
+    assert "has the same metrics" in study.sweep("inspect", "../published").out
+
+
+@pytest.mark.parametrize("name", [name for name in sweep.__all__ if name != "__version__"])
+def test_a_public_name_has_an_example_that_runs(study, demo, name):
+    shutil.copytree(demo, "runs/demo")
+    run_docstring(name)
+
+
+@pytest.fixture(scope="module")
+def demo(tmp_path_factory):
+    """The run that the example of `sweep.submit` leaves, and other examples read."""
+    folder = tmp_path_factory.mktemp("demo")
+    with contextlib.chdir(folder):
+        run_docstring("submit")
+    return folder / "runs/demo"
+
+
+def run_docstring(name):
+    names = {"sweep": sweep, "np": np}
+    test = doctest.DocTestParser().get_doctest(getattr(sweep, name).__doc__, names, name, None, 0)
+    report = []
+    failed, tried = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(test, out=report.append)
+    assert tried
+    assert not failed, "".join(report)
+
+
 def test_the_readme_s_statement_gives_the_rates_that_it_quotes(study):
     text = (ROOT / "README.md").read_text(encoding="utf-8")
     for name, code in re.findall(r"as `(underlay\.\w+)`:.*?```\w+\n(.*?)^```", text, re.M | re.S):
@@ -63,6 +123,12 @@ def test_the_readme_s_statement_gives_the_rates_that_it_quotes(study):
 def test_the_readme_links_to_every_page_of_the_manual():
     linked = re.findall(r"\(docs/([\w-]+\.md)", (ROOT / "README.md").read_text(encoding="utf-8"))
     assert set(linked) == {page.name for page in ROOT.glob("docs/*.md")}
+
+
+def test_the_index_of_design_notes_links_to_every_one():
+    index = ROOT / "docs/design/README.md"
+    linked = re.findall(r"\(([\w-]+\.md)", index.read_text(encoding="utf-8"))
+    assert {*linked, index.name} == {page.name for page in index.parent.glob("*.md")}
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
