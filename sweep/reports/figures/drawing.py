@@ -237,6 +237,8 @@ def _draw_joined(axes: Axes, line: Line, look: Look, every: _Markers) -> None:
     if look["linestyle"] != "none":
         axes.fill_between(line.x, line.low, line.high, color=look["color"], alpha=0.16, linewidth=0)
         alone = alone & ~known[:-2] & ~known[2:]
+    if isinstance(every, list):  # the band of so short a line may have no width
+        alone[every] = True
     axes.vlines(line.x[alone], line.low[alone], line.high[alone], look["color"], linewidth=0.7)
     axes.plot(line.x, line.y, markevery=every, **look)
 
