@@ -31,7 +31,7 @@ from sweep.store.schema import KEPT, KEY, conformed, is_failure
 from sweep.store.segments import Mask, Segment, read_segments, sift
 from sweep.store.source import merged_source
 from sweep.store.transaction import Transaction, View, transaction
-from sweep.store.union import Input, covering_grid, last_rows
+from sweep.store.union import MergedRun, covering_grid, last_rows
 from sweep.store.writer import Tail
 from sweep.terminal import say
 from sweep.wording import quoted
@@ -86,7 +86,7 @@ class _Merge:
         self._disagreement = ""
         inputs = self._survey()
 
-        def preference(one: Input) -> tuple[Any, ...]:
+        def preference(one: MergedRun) -> tuple[Any, ...]:
             grid = one.run.source.grid
             size = (grid.points * grid.seeds.minimum, grid.seeds.maximum)
             return (one.run is target, *size)
@@ -156,7 +156,7 @@ class _Merge:
                         tail.add(change, segment.rows.filter(stays))
             tail.save(change)
 
-    def _survey(self) -> list[Input]:
+    def _survey(self) -> list[MergedRun]:
         inputs, count = [], 0
         ranks, are_ok = [np.empty(0, np.int64)], [np.empty(0, bool)]
         for run in self._runs:
@@ -167,7 +167,7 @@ class _Merge:
                 are_ok.append(has_status(rows, "ok"))
                 self._spans[run.folder, name] = slice(count, count := count + rows.num_rows)
             ledger.settle()
-            inputs.append(Input(run, last_rows(ledger)))
+            inputs.append(MergedRun(run, last_rows(ledger)))
         rank = _drained(ranks)
         self._vouches: Mask = _drained(are_ok)  # for the entries that its folder keeps
 

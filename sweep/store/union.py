@@ -35,7 +35,7 @@ class _Table(NamedTuple):
     names: Sequence[str] = ()  # of a scenario's combinations
 
 
-class Input(NamedTuple):
+class MergedRun(NamedTuple):
     """A run, and for each point that its table shows, the keys of the first and the last row."""
 
     run: StoredRun
@@ -53,7 +53,7 @@ def last_rows(ledger: Ledger) -> pa.Table:
     return pa.Table.from_pylist(keys, schema_of(())).select(KEY)
 
 
-def covering_grid(inputs: Sequence[Input], settled: Callable[[Grid], Ledger]) -> GridFile:
+def covering_grid(inputs: Sequence[MergedRun], settled: Callable[[Grid], Ledger]) -> GridFile:
     """The first input's grid that will do, or else a union of them all.
 
     `settled` gives a grid's ledger over the merged rows, which decide where its points stop.
@@ -92,7 +92,7 @@ def covering_grid(inputs: Sequence[Input], settled: Callable[[Grid], Ledger]) ->
     )
 
 
-def _definitions(inputs: Sequence[Input]) -> set[tuple[str, str]]:
+def _definitions(inputs: Sequence[MergedRun]) -> set[tuple[str, str]]:
     """The (metric, key) pairs that set `better` or `ratio`. Grids that differ are refused."""
     first: dict[tuple[str, str], tuple[Any, StoredRun]] = {}
     for run, _ in inputs:
