@@ -13,7 +13,7 @@ from sweep.driver.running import Execution, run_missing
 from sweep.errors import InputError
 from sweep.grid.dicts import grid_of_dict
 from sweep.plan.batching import parse_batch
-from sweep.plan.part import parse_part
+from sweep.plan.part import WHOLE, parse_part
 from sweep.reports.figures.checks import check_before_run
 from sweep.reports.named import leave_named
 from sweep.reports.runs import warn_about
@@ -57,6 +57,20 @@ def submit(
     `scenario`, `algorithm`, `snr` and `seeds` choose a part to compute now.
     Of the figures and tables it makes those that the grid names.
     Failed tuples become rows, and raise nothing. Ctrl-C raises KeyboardInterrupt after saving.
+
+    >>> def rising(problem):  # an iterative method yields its answer after each step
+    ...     for share in (0.25, 0.5, 1):
+    ...         yield problem.U0 * share
+    >>> sizes = {"transmitters": 1, "users": 2, "tx_antennas": 4, "rx_antennas": 1}
+    >>> grid = {
+    ...     "snr_db": [0, 10],
+    ...     "seeds": 5,
+    ...     "algorithms": ["zf", rising],
+    ...     "keep": ["trace", "solution"],
+    ...     "scenarios": [{"name": "downlink", "model": "one-hop", **sizes}],
+    ... }
+    >>> sweep.submit(grid, out="runs/demo", serial=True).name
+    'demo'
     """
     if isinstance(grid, Mapping) and out is None:
         raise InputError('a grid that is a dict needs a folder, such as out="runs/mine"')
@@ -80,6 +94,6 @@ def submit(
             after = run_missing(request.inputs, ledger, writer, execution)
     if before.pending and (after.total <= _MOST_CHECKED_ROWS or ledger.grid.is_adaptive):
         warn_about(request.folder)
-    if request.inputs.grid.presentation.tables and (not any(part) or ledger.is_finished()):
+    if request.inputs.grid.presentation.tables and (part == WHOLE or ledger.is_finished()):
         leave_named(request.folder)
     return RunFolder(request.folder)
