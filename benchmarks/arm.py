@@ -70,7 +70,11 @@ def grid(seeds: int) -> str:
     for name, written in SCENARIOS.items():
         model = find_model(written.get("model", "relay"))
         keys = model.check_keys({k: v for k, v in written.items() if k != "model"}, True)
-        methods = [method for method in model.methods if not model.refusal(method, keys)]
+        methods = [
+            method
+            for method in model.methods
+            if not model.refusal(method, keys, model.methods[method].defaults)
+        ]
         left -= {(model.name, method) for method in methods}
         algorithms = [{"name": method, "options": OPTIONS.get(method, {})} for method in methods]
         scenarios.append({"name": name, **written, "algorithms": algorithms})

@@ -28,7 +28,7 @@ def ours(**keys: Any) -> Draw:
     model = find_model("one-hop")
     sizes = {"transmitters": 1, "users": 1, "tx_array": [1, 1024], "rx_array": [1, 1]}
     checked = model.check_keys(sizes | keys, has_snr=True)
-    return lambda seed: model.propagated(checked, seed)
+    return model.simulation(checked, "snr_db", None).propagated
 
 
 def gaussian(rng: np.random.Generator, count: int) -> np.ndarray:

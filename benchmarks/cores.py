@@ -26,11 +26,11 @@ from sweep.driver import running
 from sweep.driver.admission import admitted
 from sweep.execution.interface import Finished
 from sweep.execution.proxy import Capacity, Proxy
+from sweep.rows import Rows
 from sweep.system.children import Child
 from sweep.system.inbox import Inbox
 from sweep.system.parent import Parent, ParentGone
 from sweep.tasks.packing import Report, Task
-from sweep.tasks.rows import Rows
 
 TUPLE_S = 0.02
 TASK_S = 0.003  # what a task costs its worker besides

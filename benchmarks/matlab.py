@@ -131,9 +131,8 @@ def _inputs(folder: Path, draws: int, nodes: int, steps: int) -> Inputs:
 def _plain_loop(folder: Path, inputs: Inputs, draws: int) -> tuple[float, float]:
     """The seconds in the loop, and from start to exit. It neither draws nor scores."""
     work = inputs.work(0, 0)
-    model, keys = work.scenario.model, work.scenario.keys
-    posed = (model.pose(keys, work.snr_db, seed, None) for seed in range(draws))
-    problems = [to_struct(model, problem, n, work.snr_db) for n, problem in enumerate(posed)]
+    batch = work.simulation.pose(work.snr_db, range(draws))
+    problems = [to_struct(batch, batch.lend(n), n, work.snr_db) for n in range(draws)]
     variables = {"problems": problems, "options": work.algorithm.options}
     (folder / "draws.mat").write_bytes(encode(variables, octave=True))
     started = time.perf_counter()
@@ -147,12 +146,11 @@ def _one_by_one(inputs: Inputs) -> tuple[float, float]:
     whole, exchange = [], []
     for seed in range(EXCHANGES):
         work = inputs.work(0, seed)
-        model = work.scenario.model
-        problem = model.pose(work.scenario.keys, work.snr_db, seed, None)
+        batch = work.simulation.pose(work.snr_db, [seed])
         posed = time.perf_counter()
         assert isinstance(work.code, MatlabFunction)
-        answer = call_algorithm(work.code.load(), work, problem, problem, longest=0)
-        model.read(problem, answer.returned)
+        answer = call_algorithm(work.code.load(), work, batch, 0, longest=0)
+        batch.read(0, answer.returned)
         exchange.append(time.perf_counter() - posed - answer.times.wall)
         started = time.perf_counter()
         solve_tuple(inputs.work(0, EXCHANGES - 1 - seed))

@@ -27,11 +27,11 @@ from sweep.driver.requests import Request, from_grid
 from sweep.execution.interface import Event, Finished
 from sweep.execution.ray import environment
 from sweep.plan.batching import Batch
+from sweep.rows import Outcome, Rows
 from sweep.system.children import call
 from sweep.tasks.packing import Report
-from sweep.tasks.rows import Rows
 from sweep.tasks.solving import run_tuple
-from sweep.tasks.values import Outcome, Work
+from sweep.tasks.values import Work
 
 Arrive = Callable[[Outcome], None]
 

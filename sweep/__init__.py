@@ -31,10 +31,10 @@ if TYPE_CHECKING:
     from sweep.api.reports import load_aggregate, load_results, plot, tabulate
     from sweep.api.runs import submit
     from sweep.metrics import Metric
-    from sweep.models.network import Result
-    from sweep.models.optimizing import optimize
-    from sweep.models.starts import Start
-    from sweep.models.steering import steering
+    from sweep.models.networks.rules import Result
+    from sweep.models.networks.steering import steering
+    from sweep.models.stated.optimizing import optimize
+    from sweep.tasks.calls import Start
 
 __all__ = [
     "Complex",
@@ -78,12 +78,12 @@ _HOMES = {
         *("Complex", "Covariance", "Integer", "Phases", "Real", "Unitary"),
         *("at_least", "at_most", "equal", "semidefinite"),
     ),
-    "sweep.models.starts": ("Start",),
-    "sweep.models.optimizing": ("optimize",),
+    "sweep.tasks.calls": ("Start",),
+    "sweep.models.stated.optimizing": ("optimize",),
     "sweep.metrics": ("Metric",),
-    "sweep.models.network": ("Result", "Solution"),
-    "sweep.models.relay": ("Problem",),
-    "sweep.models.steering": ("steering",),
+    "sweep.models.networks.rules": ("Result", "Solution"),
+    "sweep.models.networks.relay": ("Problem",),
+    "sweep.models.networks.steering": ("steering",),
     "sweep.api.inspection": ("inspect",),
     "sweep.api.kept": ("load_solution", "load_traces"),
     "sweep.api.networks": ("pose", "sample", "solve", "user_rates"),

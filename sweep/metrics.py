@@ -188,13 +188,13 @@ def _check_metric_names(names: tuple[Any, ...]) -> None:
 
 def read_metrics(returned: object, source: str) -> dict[str, Value]:
     """What a user's function gave as metrics, in its order. Raises BadAnswerError."""
-    if not isinstance(returned, Mapping) or not returned:
+    if not isinstance(returned, (dict, Mapping)) or not returned:
         what = "an empty dict" if isinstance(returned, Mapping) else type(returned).__name__
         raise BadAnswerError(
             f'{source} returned {what}; return a dict of numbers, such as {{"ber": 0.01}}'
         )
     try:
-        check_metric_names(returned)
+        _check_metric_names(tuple(returned))
     except ValueError as error:
         raise BadAnswerError(f"{source} returned a bad metric: {error}") from None
     return {name: _read_value(name, value) for name, value in returned.items()}
@@ -202,10 +202,12 @@ def read_metrics(returned: object, source: str) -> dict[str, Value]:
 
 def _read_value(name: str, value: Any) -> Value:
     """A finite number, or a vector of them. An array of one entry is a number."""
-    if isinstance(value, float | int) and abs(value) < 1e308:
+    if isinstance(value, (float, int)) and -1e308 < value < 1e308:
         return float(value)
     import numpy as np
 
+    if isinstance(value, (np.integer, np.bool_)) and not isinstance(value, np.timedelta64):
+        return float(value)
     if np.ma.is_masked(value):
         raise BadAnswerError(f"the metric {name} is masked, so it has no value; see np.ma.filled")
     array = _as_array(name, value)

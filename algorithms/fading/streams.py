@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 Words = NDArray[np.uint32]
 
-_FEWEST_HASHED = 32  # fewer seeds are quicker one by one
+FEWEST_HASHED = 32  # fewer seeds are quicker one by one
 _POOL = 4  # words
 
 
@@ -21,10 +21,10 @@ class Streams:
     """Takes the place of one bit generator. What is drawn from it has the seeds in front."""
 
     def __init__(self, seeds: Sequence[int], key: tuple[int, ...]) -> None:
-        if len(seeds) < _FEWEST_HASHED:
+        if len(seeds) < FEWEST_HASHED:
             self._each = [np.random.PCG64(SeedSequence(seed, spawn_key=key)) for seed in seeds]
         else:
-            states = _Prepared(_states(seeds, key))
+            states = _Prepared(hashed_states(seeds, key))
             self._each = [np.random.PCG64(states) for _ in seeds]  # type: ignore[arg-type]
 
     def random_raw(self, size: int) -> NDArray[np.uint64]:
@@ -42,7 +42,7 @@ class _Prepared(ISeedSequence):
         return next(self._states)
 
 
-def _states(seeds: Sequence[int], key: tuple[int, ...]) -> NDArray[np.uint64]:
+def hashed_states(seeds: Sequence[int], key: tuple[int, ...]) -> NDArray[np.uint64]:
     """`SeedSequence(seed, spawn_key=key).generate_state(4, uint64)` of each seed."""
     whole, scramble = np.array(seeds, np.uint64), _hash(0x43B0D7E5, 0x931E8875)
     entropy = [whole, whole >> 32, *(np.full_like(whole, word) for word in (0, 0, *key))]

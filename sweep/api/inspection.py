@@ -12,9 +12,9 @@ from sweep.api.reports import Location, as_path
 from sweep.driver.inspection import Recomputed, recompute
 from sweep.errors import SweepError
 from sweep.grid.reading import GridFile
+from sweep.rows import Outcome
 from sweep.tasks.agreement import agree, is_time
 from sweep.tasks.examining import objects_of
-from sweep.tasks.values import Outcome
 from sweep.terminal import say
 from sweep.usercode.calling import Code
 from sweep.usercode.notebook import NOTEBOOK, NotebookFunction

@@ -6,7 +6,7 @@ import time
 from collections.abc import Iterable, Iterator, Sized
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import replace
-from functools import cache, partial
+from functools import cache
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -22,12 +22,15 @@ from sweep.keys.ranges import snr_key
 from sweep.keys.table import at
 from sweep.matlab.function import MatlabFinder
 from sweep.matlab.settings import Settings
-from sweep.models import DEFAULT, find_model
-from sweep.models.answers import ready_precoders
-from sweep.models.interface import Arrays, Model
-from sweep.models.network import NetworkModel, Result, networks
-from sweep.models.stacking import split
-from sweep.models.user import UserModel
+from sweep.models import DEFAULT, NETWORKS, find_model
+from sweep.models.interface import Simulation
+from sweep.models.networks.answers import ready_precoders
+from sweep.models.networks.model import networks
+from sweep.models.networks.rules import Result, Rules
+from sweep.models.networks.simulation import NetworkSimulation
+from sweep.models.parts import split
+from sweep.models.user import UserSimulation
+from sweep.rows import Arrays
 from sweep.usercode.calling import Code, describe_failure
 from sweep.usercode.clock import CLOCK
 from sweep.usercode.finding import Finder, in_this_process
@@ -65,15 +68,17 @@ def pose(
         with _input_of("pose"):
             with at("seed"):
                 seed = fields.whole(plain(seed), 0, _LAST_SEED)
-            found, checked, level = _scenario(name, keys, snr_db, power_dbm)
-            given = _given_channels(found, checked, channels) if channels else None
-            if isinstance(found, NetworkModel):
-                return found.pose(checked, level, seed, given)
+            simulation, level = _scenario(name, keys, snr_db, power_dbm)
+            given = {seed: _given_channels(simulation, name, channels)} if channels else {}
+            if isinstance(simulation, NetworkSimulation):
+                return simulation.pose(level, [seed], given).problem(0)
         try:
-            found.prepare(checked)
-            # Not a stated model's own, which refuses a `score` that is yet to be debugged.
-            draw = partial(UserModel.pose, found) if isinstance(found, UserModel) else found.pose
-            problem = found.lend(draw(checked, level, seed, given))
+            simulation.load()
+            if isinstance(simulation, UserSimulation):
+                # Not a stated model's `pose`, which refuses a `score` that is yet to be debugged.
+                problem = simulation.copy(simulation.posed(level, seed, given.get(seed)))
+            else:
+                problem = simulation.pose(level, [seed]).lend(0)
         except BadAnswerError as error:
             raise SweepError(f"pose: {error}") from error
         try:
@@ -83,15 +88,15 @@ def pose(
     return parcel.open(Path())
 
 
-def _given_channels(model: Model, keys: Any, given: dict[str, ArrayLike]) -> Arrays:
-    if isinstance(model, UserModel) and model.network and keys.network:
-        model, keys = model.network, keys.network
-    if not isinstance(model, NetworkModel):
-        raise ValueError(f"{min(given)}: is a channel, and {quoted(model.name)} has no NETWORK")
-    roles = model.layout(keys).axes
+def _given_channels(simulation: Simulation, model: str, given: dict[str, ArrayLike]) -> Arrays:
+    network = simulation.underlay if isinstance(simulation, UserSimulation) else simulation
+    if not isinstance(network, NetworkSimulation):
+        raise ValueError(f"{min(given)}: is a channel, and {quoted(model)} has no NETWORK")
+    roles = network.keys.layout().axes
     for name in given.keys() - roles.keys():
         raise ValueError(f"{name}: this network has no such channel; leave it out")
-    return model.checked_channels(model.network(keys), {role: given.get(role) for role in roles})
+    wanted = {role: given.get(role) for role in roles}
+    return network.rules.checked_channels(network.keys.network, wanted)
 
 
 def sample(
@@ -121,17 +126,15 @@ def _sample(
     model: str, snr_db: float | None, power_dbm: float | None, seeds: Any, keys: dict[str, Any]
 ) -> Any:
     with _input_of("sample"):
-        found, checked, level = _scenario(model, keys, snr_db, power_dbm)
+        simulation, level = _scenario(model, keys, snr_db, power_dbm)
         with at("seeds"):
-            each = _seeds(
-                seeds, found.problem_bytes(checked) if isinstance(found, NetworkModel) else 0
-            )
+            each = _seeds(seeds, simulation.draw_bytes)
     try:
-        if isinstance(found, NetworkModel):
+        if isinstance(simulation, NetworkSimulation):
             assert level is not None
-            return found.sample(checked, level, each)
-        found.prepare(checked)
-        return found.pose_batch(checked, level, each, {}).lend_all(range(len(each)))
+            return simulation.sample(level, each)
+        simulation.load()
+        return simulation.pose(level, each).lend_all(range(len(each)))
     except BadAnswerError as error:
         raise SweepError(f"sample: {error}") from error
 
@@ -144,26 +147,26 @@ def solve(problem: Any, algorithm: str, **options: float | str) -> Result:
     (2, 4, 1)
     """
     with _input_of("solve"):
-        model = _model_of(problem)
+        rules = _rules_of(problem)
         if not isinstance(algorithm, str) or ":" in algorithm:
             raise ValueError("takes a built-in method's name; call your own function directly")
-        method = find_method(algorithm, model)
+        method = find_method(algorithm, find_model(rules.name))
         options = method_options(method, plain(options))
         if refusal := method.refusal_with(problem.network, options):
             raise ValueError(f"{method.name} does not apply: {refusal}")
         if np.ndim(problem.seed):
             raise ValueError("takes one draw; pose each seed with sweep.pose, or run a grid")
         # The caller may have replaced these arrays.
-        channels = model.checked_channels(problem.network, vars(problem))
-        start = model.matrices(problem, (problem.U0, problem.W0))
+        channels = rules.checked_channels(problem.network, vars(problem))
+        start = rules.matrices(problem, (problem.U0, problem.W0))
     problem = replace(problem, U0=start.U, W0=start.W, rng=copy.deepcopy(problem.rng), **channels)
     try:
         with CLOCK.paused():  # the caller may be a plugin that is being timed
-            function = model.load(method.name)
-        own, begun = model.lend_to(method.name, problem), time.perf_counter()
+            function = rules.load(method.name)
+        own, begun = rules.lend_to(method.name, problem), time.perf_counter()
         answer = function(own, **options)
         seconds = time.perf_counter() - begun
-        return model.result(problem, answer, model.score(problem, answer), seconds)
+        return rules.scored(problem, answer, seconds)
     except Exception as error:
         raise SweepError(f"{method.name} failed: {describe_failure(error)}") from error
 
@@ -179,28 +182,28 @@ def user_rates(problem: Any, U: ArrayLike, W: ArrayLike | None = None) -> NDArra
     array([2.])
     """
     # This runs in the inner loops of users' methods, so matrices that need no reading get none.
-    model = _networks_by_problem().get(type(problem))
-    if model is None or (precoders := ready_precoders(problem, U, W)) is None:
+    rules = _rules_by_problem().get(type(problem))
+    if rules is None or (precoders := ready_precoders(problem, U, W)) is None:
         try:
-            model = _model_of(problem)
-            precoders, W = _matrices(model, problem, U if W is None else (U, W))
+            rules = _rules_of(problem)
+            precoders, W = _matrices(rules, problem, U if W is None else (U, W))
         except ValueError as error:
             raise InputError(f"user_rates: {error}") from None
-    W = None if W is None else model.applied(problem, precoders, np.asarray(W))
-    return model.rates.user_rates(model.truth(problem), precoders, W)
+    W = None if W is None else rules.applied(problem, precoders, np.asarray(W))
+    return rules.rates.user_rates(rules.truth(problem), precoders, W)
 
 
-def _matrices(model: NetworkModel, problem: Any, given: Any) -> tuple[Any, Any]:
+def _matrices(rules: Rules[Any], problem: Any, given: Any) -> tuple[Any, Any]:
     if isinstance(problem.seed, np.ndarray):
         try:
             parts = split(given, len(problem.seed))
         except BadAnswerError:
             wanted = f"U of shape {problem.U0.shape}" + " and W likewise" * bool(problem.W0.size)
             raise ValueError(f"the problem has {len(problem.seed)} draws; give {wanted}") from None
-        answers = [model.matrices(problem, part) for part in parts]
+        answers = [rules.matrices(problem, part) for part in parts]
         U, W = np.array([one.U for one in answers]), np.array([one.W for one in answers])
     else:
-        answer = model.matrices(problem, given)
+        answer = rules.matrices(problem, given)
         U, W = answer.U, answer.W
     if not (np.isfinite(U).all() and (not W.size or np.isfinite(W).all())):
         raise ValueError("U or W holds NaN or infinity")
@@ -230,17 +233,17 @@ def _seeds(given: Any, draw_bytes: int) -> tuple[int, ...]:
 
 def _loading(model: str, keys: dict[str, Any]) -> AbstractContextManager[None]:
     """The context in which to load the user's model or generator, if there may be one."""
-    has_code = keys.get("channels") or str(model).casefold() not in networks()
+    has_code = keys.get("channels") or str(model).casefold() not in NETWORKS
     return in_this_process(Path()) if has_code else nullcontext()
 
 
 def _scenario(
     name: str, keys: dict[str, Any], snr_db: float | None, power_dbm: float | None
-) -> tuple[Model, Any, float | None]:
-    """The model, the keys and the level. Their code is in the current folder, or a function."""
+) -> tuple[Simulation, float | None]:
+    """The simulation and the level. Its code is in the current folder, or a function."""
     with at("model"):
         model = find_model(name)
-    has_level = snr_db is not None or power_dbm is not None or not model.is_open
+    has_level = snr_db is not None or power_dbm is not None or model.name in NETWORKS
     axis, level = _level(snr_db, power_dbm) if has_level else (None, None)
     given: dict[str, Code] = {}
     if callable(keys.get("channels")):
@@ -249,23 +252,21 @@ def _scenario(
         keys = keys | {"channels": f"{NOTEBOOK}draw"}
     checked = model.check_keys(plain(keys), axis is not None)
     finder = Finder(Path(), given, MatlabFinder(Settings(), Path()))
-    with at("model"):
-        model = model.with_code(finder)
-    checked = model.keys_for_code(checked, axis)
-    if model.channel_file(checked):
+    simulation = model.simulation(checked, axis, finder)
+    if simulation.channel_file:
         raise ValueError("channels: a file is for grids; give sweep.pose the arrays, such as G=")
-    return model, model.keys_with_code(checked, finder), level
+    return simulation, level
 
 
 @cache
-def _networks_by_problem() -> dict[type, NetworkModel]:
-    return {model.problem_type: model for model in networks().values()}
+def _rules_by_problem() -> dict[type, Rules[Any]]:
+    return {model.rules.problem_type: model.rules for model in networks().values()}
 
 
-def _model_of(problem: Any) -> NetworkModel:
-    for kind, model in _networks_by_problem().items():
+def _rules_of(problem: Any) -> Rules[Any]:
+    for kind, rules in _rules_by_problem().items():
         if isinstance(problem, kind):
-            return model
+            return rules
     raise ValueError(
         "give a problem first, such as one from sweep.pose(...). It must be a built-in network's; "
         "for a model of your own, sweep.inspect solves one tuple of a grid"

@@ -123,7 +123,7 @@ def _worst(
 
 def _survey(files: list[Path]) -> None:
     from sweep.channels.survey import survey
-    from sweep.models.templates import TEMPLATES
+    from sweep.models.networks.templates import TEMPLATES
 
     print(survey(files, TEMPLATES))
 

@@ -15,7 +15,7 @@ from sweep.grid.reading import GridFile
 from sweep.grid.values import Algorithm, Curve, Scenario
 from sweep.keys.table import at
 from sweep.matlab.function import MatlabFinder, MatlabFunction
-from sweep.models.interface import Arrays
+from sweep.rows import Arrays
 from sweep.store.manifest import Manifest, Meaning
 from sweep.store.meanings import meaning_of, of_channels, of_method, recorded_name, with_meanings
 from sweep.store.metrics import overridden
@@ -77,9 +77,8 @@ class Inputs:
             algorithm=algorithm,
             code=self._code(algorithm),
             measures=prepared.measures,
-            channels=None if prepared.data is None else prepared.data.draw(seed),
+            channels=self.add_channels(point, [seed], {}),
             keep=self.grid.keep_of(listed),
-            call_channels=self.add_channels(point, [seed], {}) if algorithm.batch else None,
             starts=tuple((start, self._code(start)) for start in algorithm.starts),
         )
 
@@ -198,7 +197,7 @@ class Inputs:
             self._meanings[name] |= {key: value for key, value in extras.items() if value}
             self._meanings[name]["options"] = dict(algorithm.options)
         else:
-            of_method(self._meanings[name], prepared.scenario.model, algorithm)
+            of_method(self._meanings[name], prepared.scenario, algorithm)
 
     def _for_workers(self, scenario: Scenario) -> Scenario:
         headline = scenario.headline or next(iter(scenario.metrics), None)

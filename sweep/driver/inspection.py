@@ -77,8 +77,6 @@ def recompute(
     seed = grid.seeds.first
     inputs = Inputs(replace(source, grid=grid))
     work = inputs.work(0, seed)
-    has_objective = not work.code and not work.scenario.model.is_open  # as a network's method has
-    work = work._replace(keep=() if has_objective else ("trace",))
     row, found = None, []
     if stored:
         ours = inputs.meanings(stored.manifest)

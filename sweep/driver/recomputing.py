@@ -10,12 +10,12 @@ import numpy as np
 
 from sweep.driver.inputs import Inputs
 from sweep.grid.values import Algorithm, Grid
+from sweep.rows import Outcome
 from sweep.system.cpus import thread_limits, usable_cpus
 from sweep.system.gpus import usable_gpus
 from sweep.tasks.agreement import distance
 from sweep.tasks.hosts import Host, Hosts
 from sweep.tasks.packing import Packer
-from sweep.tasks.values import Outcome
 from sweep.tasks.worker import solve_guarded
 from sweep.usercode.perturbing import perturb
 from sweep.wording import quoted

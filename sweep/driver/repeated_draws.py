@@ -10,10 +10,9 @@ from sweep.driver.inputs import Inputs
 from sweep.driver.recomputing import Recomputer, fits_here
 from sweep.errors import InputError
 from sweep.plan.ledger import DONE, Ledger
+from sweep.rows import Outcome, Rows
 from sweep.store.manifest import Manifest
 from sweep.store.records import Name, names_of
-from sweep.tasks.rows import Rows
-from sweep.tasks.values import Outcome
 
 _CHANCE = math.log(1e-9)
 _PROBE_S = 5.0  # a slower tuple goes without

@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 
 from sweep.driver.inputs import Inputs
 from sweep.metrics import Value
+from sweep.models import NETWORKS
 from sweep.store.kept import arrays_of
 from sweep.store.manifest import Manifest
 from sweep.store.meanings import changes, with_meanings
@@ -136,7 +137,7 @@ class Rescoring:
                     continue
                 work = self._inputs.work(curve * len(grid.snr_db), entry["seed"])
                 is_bound = "bound" in manifest.algorithms[entry["algorithm"]]
-                if is_bound or not (entry["arrays"] or work.scenario.model.is_open):
+                if is_bound or (not entry["arrays"] and work.scenario.model.name in NETWORKS):
                     continue  # a bound, which has no answer to measure
                 is_plugin = is_code_name(manifest.algorithms[entry["algorithm"]]["name"])
                 work = work._replace(

@@ -26,11 +26,11 @@ from sweep.driver.recomputing import (
 )
 from sweep.driver.spot_sample import SpotSample
 from sweep.plan.ledger import PENDING, Ledger, Places
+from sweep.rows import Outcome
 from sweep.statistics.columns import numbers_of
 from sweep.store.manifest import Manifest
 from sweep.store.records import UNKNOWN, Change, Kind, Name, names_of
 from sweep.tasks.agreement import agree, distance, is_time
-from sweep.tasks.values import Outcome
 from sweep.terminal import say
 from sweep.usercode.perturbing import arithmetic
 from sweep.wording import joined, quoted

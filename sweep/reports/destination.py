@@ -31,7 +31,7 @@ def spare_inputs(path: Path, grid: Grid) -> None:
     """Refuse to replace what may be the run's grid file or one of its channel files."""
     files = [file for s in grid.scenarios if s.channels for file in s.channels.files]
     # Only a user's model knows which of its keys are files, as those of its NETWORK are.
-    files += [text for s in grid.scenarios if s.model.is_open for text in _texts(s.keys)]
+    files += [text for s in grid.scenarios for text in _texts(s.keys)]
     channels = {PureWindowsPath(file).name for file in files}  # split at either kind of slash
     if (path.name in channels or path.suffix.lower() == ".toml") and os.path.isfile(path):
         raise InputError(f"{path} looks like an input of the run; write to another name")

@@ -11,7 +11,7 @@ from sweep.channels.source import ChannelSource
 from sweep.grid.formulas import marked
 from sweep.grid.values import Grid, Scenario
 from sweep.keys.table import Table
-from sweep.models.generator import Generator
+from sweep.models.networks.generator import Generator
 from sweep.reports.figures.styles import Styles
 from sweep.statistics.axes import axis_label, is_number, spelled
 from sweep.statistics.selection import family_of

@@ -14,10 +14,10 @@ from numpy.typing import NDArray
 
 from sweep.errors import SweepError
 from sweep.plan.ledger import Ledger, Places
+from sweep.rows import Outcome
 from sweep.store.schema import KEPT, KEY, PARTS, SOLUTIONS, TRACE_COLUMNS, TRACES
 from sweep.store.segments import Mask, read_segments
 from sweep.store.transaction import View
-from sweep.tasks.values import Outcome
 
 SET_METRIC = 'add metric = "NAME" at the top of the grid'
 

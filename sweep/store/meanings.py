@@ -5,9 +5,8 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from sweep.grid.values import Algorithm
+from sweep.grid.values import Algorithm, Scenario
 from sweep.models import DEFAULT
-from sweep.models.interface import Model
 from sweep.store.manifest import Manifest, Meaning
 from sweep.store.migrations import draws_hashed_in_version_1, renewed
 from sweep.store.records import Change, Disk, Kind, Name, Record, differences
@@ -124,17 +123,19 @@ def recorded_name(name: str) -> str:
     return NOTEBOOK if name.startswith(NOTEBOOK) else name
 
 
-def of_method(meaning: Meaning, model: Model, algorithm: Algorithm) -> None:
+def of_method(meaning: Meaning, scenario: Scenario, algorithm: Algorithm) -> None:
     """Add to a label's meaning what it stands for in one model. Each has methods of its own."""
+    assert scenario.simulation is not None
+    model, method = scenario.model, scenario.simulation.method
     part: Meaning = {
         "options": dict(algorithm.options),
-        "revision": model.methods[algorithm.name].revision,
+        "revision": method(algorithm.name).revision,
     }
     if algorithm.starts:  # a function's code is recorded apart
         part["options"]["start"] = [
             recorded_name(start.name)
             if start.is_plugin
-            else [start.name, dict(start.options), model.methods[start.name].revision]
+            else [start.name, dict(start.options), method(start.name).revision]
             for start in algorithm.starts
         ]
     if model.name == DEFAULT:

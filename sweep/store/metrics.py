@@ -62,9 +62,7 @@ def unknown_terms(grid: Grid, manifest: Manifest) -> str | None:
     names: dict[str, None] = {}
     for curve in grid.curves:
         scenario, own = curve.scenario, recorded(manifest, curve)
-        if own is None and (
-            curve.algorithm.is_plugin or scenario.model.is_open or scenario.measure
-        ):
+        if own is None and (curve.algorithm.is_plugin or not scenario.declares_all_metrics):
             return None
         names |= dict.fromkeys(own or manifest.declared.get(scenario.name, []))
     for name, terms in ratios(grid, manifest).items():

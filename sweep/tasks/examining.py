@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sweep.errors import Infeasible
-from sweep.models.interface import Arrays, Score
-from sweep.tasks.solving import Solved, solve_tuple
-from sweep.tasks.values import Outcome, Work
+from sweep.models.interface import Batch
+from sweep.rows import Arrays, Outcome
+from sweep.tasks.solving import solve_tuple
+from sweep.tasks.values import Work
 from sweep.usercode.calling import describe_failure, has_new_generators, with_frames
 from sweep.usercode.session import Parcel
 
@@ -27,21 +27,22 @@ class Details(NamedTuple):
 
 def examine(work: Work) -> Details:
     """Raises ValueError with the cause, if the tuple fails."""
-    try:
-        problem, answer, outcome = _solve(work)
-    except Infeasible as reason:
-        return Details(Outcome("infeasible", error=str(reason)), {})
-    except (Exception, SystemExit) as error:
-        raise ValueError(with_frames(describe_failure(error, work.code))) from None
-    model = work.scenario.model
-    arrays = model.arrays(problem, answer)
+    has_objective = not work.code and not work.scenario.model.is_users  # as a network's method has
+    outcome, batch, index = _solve(work._replace(keep=() if has_objective else ("trace",)))
+    if outcome.status == "failed":
+        raise ValueError(outcome.error)
+    if batch is None:
+        return Details(outcome, {})
+    arrays, remarks = batch.details(index, outcome.answer)
     progress = arrays.get("objective", np.empty(0)).ravel()
-    label = ("" if work.code else model.methods[work.algorithm.name].objective) or "objective"
+    label = "" if work.code else work.simulation.method(work.algorithm.name).objective
     iterations = 1 + np.arange(len(progress))
     if outcome.trace and not len(progress) and outcome.iterations:
         iterations = outcome.trace.iteration
         progress, label = outcome.trace.value, work.scenario.headline or next(iter(outcome.metrics))
-    return Details(outcome, arrays, model.remarks(problem, answer), progress, label, iterations)
+    return Details(
+        outcome._replace(answer=None), arrays, remarks, progress, label or "objective", iterations
+    )
 
 
 def objects_of(work: Work) -> tuple[Outcome, Parcel]:
@@ -49,29 +50,29 @@ def objects_of(work: Work) -> tuple[Outcome, Parcel]:
 
     A tuple that fails still has its problem, if that can be posed.
     """
-    work, model = work._replace(keep=()), work.scenario.model
+    outcome, batch, index = _solve(work._replace(keep=()))
     problem = truth = answer = None
-    try:
-        posed, found, outcome = _solve(work)
-        if not work.algorithm.is_bound:
-            reached = (outcome.iterations or 0, outcome.stop_reason or "", outcome.violation)
-            score = Score(dict(outcome.metrics), *reached)
-            answer = model.measured(posed, found, score, outcome.seconds or 0.0)[1]
-    except Infeasible as reason:
-        outcome = Outcome("infeasible", error=str(reason))
-    except (Exception, SystemExit) as error:
-        outcome = Outcome("failed", error=with_frames(describe_failure(error, work.code)))
+    if batch and not work.algorithm.is_bound:
+        answer = batch.measured(index, outcome)[1]
     # Posed again, since the algorithm and the score may have changed theirs.
     with contextlib.suppress(*[Exception] * (outcome.status != "ok")):
-        posed = model.pose(work.scenario.keys, work.snr_db, work.seed, work.channels)
-        truth = model.lend(model.truth(posed))
-        problem = truth if work.is_own_bound else model.lend(posed)
+        batch = work.simulation.pose(work.snr_db, [work.seed], work.channels)
+        truth = batch.on_truth().lend(0)
+        problem = truth if work.is_own_bound else batch.lend(0)
     try:
-        return outcome, Parcel.of((problem, truth, answer))
+        return outcome._replace(answer=None), Parcel.of((problem, truth, answer))
     except ValueError as error:
         raise ValueError(f"its problem or its answer cannot leave its process: {error}") from None
 
 
-def _solve(work: Work) -> Solved:
-    solved = solve_tuple(work)
-    return solve_tuple(work) if has_new_generators() else solved  # now seeded, as in a run
+def _solve(work: Work) -> tuple[Outcome, Batch | None, int]:
+    """As `solve_tuple`. A failure has the user's traceback."""
+    try:
+        outcome, batch, index = solve_tuple(work)
+        if has_new_generators():  # now they are seeded, as in a run
+            outcome, batch, index = solve_tuple(work)
+    except SystemExit as error:
+        outcome, batch, index = Outcome("failed", error=describe_failure(error, work.code)), None, 0
+    if outcome.status == "failed":
+        outcome = outcome._replace(error=with_frames(outcome.error))
+    return outcome, batch, index

@@ -1,15 +1,14 @@
 """An algorithm's answer against the statement's variables and constraints."""
 
-import dataclasses
 from collections.abc import Callable, Mapping
-from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from algorithms.stated import Constraint, Variable, feasibility
 from sweep.errors import BadAnswerError
-from sweep.models.interface import Arrays
+from sweep.models.parts import fields_of
+from sweep.rows import Arrays
 from sweep.wording import joined
 
 _ROUNDING = 1e-9  # of an imaginary part against the magnitude, and of a whole number
@@ -34,11 +33,9 @@ def read_answer(returned: Any, variables: Mapping[str, Variable]) -> Arrays:
 
     A start may lack some. `judge` asks for all.
     """
-    if hasattr(returned, "_asdict"):
-        returned = returned._asdict()
-    elif dataclasses.is_dataclass(returned) or isinstance(returned, SimpleNamespace):
-        returned = vars(returned)
-    elif not isinstance(returned, Mapping) and len(variables) == 1 and returned is not None:
+    if (fields := fields_of(returned)) is not None:
+        returned = fields
+    elif len(variables) == 1 and returned is not None:
         returned = dict.fromkeys(variables, returned)
     if not isinstance(returned, Mapping):
         raise BadAnswerError(f"it returned {type(returned).__name__}; {_wanted(variables)}")

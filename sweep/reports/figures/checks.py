@@ -33,7 +33,7 @@ def check_before_run(grid: Grid, declared: Mapping[str, Mapping[str, Metric]]) -
         return
     checked_styles(presentation)
     # The user's code may give metrics of any name, which only its rows will tell.
-    is_open = any(s.measure or s.model.is_open or a.is_plugin for s, a in grid.curves)
+    is_open = any(a.is_plugin or not s.declares_all_metrics for s, a in grid.curves)
     metrics = [*dict.fromkeys(chain(*declared.values())), *grid.metrics, *DERIVED]
     if not is_open and (unknown := unknown_labels(presentation, metrics)):
         with refusing():

@@ -15,10 +15,9 @@ from sweep.driver.admission import admitted
 from sweep.driver.checkpoints import Checkpoints
 from sweep.driver.requests import from_grid
 from sweep.metrics import Metric
+from sweep.rows import Outcome, Rows
 from sweep.store import reader
 from sweep.store.reader import open_results
-from sweep.tasks.rows import Rows
-from sweep.tasks.values import Outcome
 from tests.sweep.store.kills import kill_states, restore
 from tests.sweep.store.simulations import write_functions, write_grid
 
