@@ -125,6 +125,9 @@ class Formula(NamedTuple):
         """The numerator and the denominator of a ratio; otherwise the name alone."""
         return self.ratio or (self.name,)
 
+    def __str__(self) -> str:
+        return f"{self.name} = {' / '.join(self.ratio)}" if self.ratio else self.name
+
     def absent(self, metrics: Collection[str]) -> list[str]:
         """The columns that it needs and that are not among these."""
         columns = (split_entry(term)[0] for term in self.terms)

@@ -35,7 +35,7 @@ from sweep.usercode.calling import Code, describe_failure
 from sweep.usercode.clock import CLOCK
 from sweep.usercode.finding import Finder, in_this_process
 from sweep.usercode.notebook import NOTEBOOK, NotebookFunction
-from sweep.usercode.session import Parcel
+from sweep.usercode.session import Pickled
 from sweep.wording import quoted
 
 _LAST_SEED = 2**53
@@ -82,7 +82,7 @@ def pose(
         except BadAnswerError as error:
             raise SweepError(f"pose: {error}") from error
         try:
-            parcel = Parcel.of(problem)
+            parcel = Pickled.of(problem)
         except ValueError:  # it keeps the classes that were loaded for this call
             return problem
     return parcel.open(Path())

@@ -95,12 +95,13 @@ class Checkpoints:
             self._rows.add(point, row)
         if outcome.status == "ok":
             scenario, snr_db, algorithm = self._grid.point(point)
+            traced = self._ledger.watched[curve] or next(iter(outcome.metrics))
             key = {
                 "scenario": scenario.name,
                 "snr_db": snr_db if self._grid.has_snr else None,
                 "seed": seed,
                 "algorithm": algorithm.label,
-                "metric": self._ledger.watched[curve] or next(iter(outcome.metrics)),
+                "metric": str(self._ledger.formula(traced)),
             }
             for kind in self._ledger.lacks(place):
                 self._kept.setdefault(kind, []).append((key, outcome))

@@ -17,7 +17,7 @@ from sweep.store.records import Name, names_of
 _CHANCE = math.log(1e-9)
 _PROBE_S = 5.0  # a slower tuple goes without
 _NATIVE = re.compile(r"\.(so|dll|dylib|pyd)(\.[\d.]+)?$")
-_JAX_STATE = re.compile(rb"(?=.*\bjax\b).*\b(global|nonlocal) ", re.S)
+_STATE = re.compile(rb"(?=.*\bjax\b).*\b(global|nonlocal) |.*\b(qmc\b|next\()", re.S)
 
 
 def refuse_unseeded_draws(inputs: Inputs, ledger: Ledger, manifest: Manifest) -> None:
@@ -40,12 +40,12 @@ def refuse_unseeded_draws(inputs: Inputs, ledger: Ledger, manifest: Manifest) ->
 
 
 def _may_hide_one(inputs: Inputs, manifest: Manifest, name: Name) -> bool:
-    """Whether it loads compiled code, or may keep a JAX key."""
+    """Whether it loads compiled code, or may keep a JAX key, a Sobol engine or an iterator."""
     record, recorder = manifest.records[name], inputs.recorder
     if any(map(_NATIVE.search, (*record.files, *recorder.loaded(name)))):
         return True
     texts = (text for key, text in recorder.texts.items() if key in record.code or key[0] == "<")
-    return any(map(_JAX_STATE.match, texts))
+    return any(map(_STATE.match, texts))
 
 
 class Repeats:

@@ -1,6 +1,7 @@
 """Give stored rows the metrics of a `measure` that was added, from their kept solutions."""
 
 import contextlib
+import math
 from collections.abc import Collection, Iterator
 from dataclasses import replace
 from typing import Any
@@ -9,8 +10,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from sweep.driver.inputs import Inputs
+from sweep.driver.recomputing import Recomputer, fits_here
 from sweep.metrics import Value
 from sweep.models import NETWORKS
+from sweep.models.networks.model import NetworkModel
+from sweep.plan.ledger import Ledger
 from sweep.store.kept import arrays_of
 from sweep.store.manifest import Manifest
 from sweep.store.meanings import changes, with_meanings
@@ -20,6 +24,7 @@ from sweep.store.schema import KEY, SOLUTIONS, USER_RATES, conformed, metric_col
 from sweep.store.segments import Segment, read_segments
 from sweep.store.transaction import View
 from sweep.system.children import Ended
+from sweep.tasks.agreement import agree, is_time
 from sweep.tasks.hosts import Hosts
 from sweep.tasks.recalling import measured_again
 from sweep.tasks.values import Work
@@ -27,6 +32,8 @@ from sweep.usercode.modules import is_code_name
 from sweep.wording import quoted
 
 Key = tuple[Any, ...]
+
+_MOST_VERIFIED, _VERIFY_S = 20, 2.0  # tuples of each label, and their seconds after the first
 
 
 class Rescoring:
@@ -119,10 +126,41 @@ class Rescoring:
                 cause = f"its process {error}" if isinstance(error, Ended) else error
                 raise ValueError(f"seed {work.seed} of {quoted(label)}: {cause}") from None
             added[key] = {name: value for name, value in metrics.items() if name not in stored}
+        self._verify(added, rows)
         manifest = replace(manifest, recorded=manifest.recorded | {scenario: recorded | first})
         manifest = with_vectors(with_columns(manifest, {}), _tables(added))
         self.added |= added
         return manifest
+
+    def _verify(self, added: dict[Key, dict[str, Value]], rows: dict[Key, dict[str, Any]]) -> None:
+        """Solve a few tuples of the user's own kinds of answer again, whose arrays may not be all.
+
+        Raises ValueError if a measure then gives something else.
+        """
+        grid, left_s = self._inputs.grid, dict[str, float]()
+        keys = pa.Table.from_pylist(
+            [{column: rows[key][column] for column in KEY} for key in added]
+        )
+        places = Ledger(grid).places(keys).tolist() if added else []
+        with contextlib.closing(Recomputer(self._inputs)) as computer:
+            for key, place in zip(added, places, strict=True):
+                (seed, point), label = divmod(place, grid.points), rows[key]["algorithm"]
+                scenario, _, algorithm = grid.point(point)
+                if place < 0 or not algorithm.is_plugin or isinstance(scenario.model, NetworkModel):
+                    continue
+                if left_s.setdefault(label, _VERIFY_S) <= 0 or not fits_here(algorithm):
+                    continue
+                left_s[label] -= max(rows[key]["seconds"] or 0, _VERIFY_S / _MOST_VERIFIED)
+                fresh = computer.compute(point, seed, grid.timeout_s or math.inf).metrics
+                others = [name for name in fresh if not (name in added[key] or is_time(name))]
+                if not fresh or not all(agree(fresh[name], rows[key].get(name)) for name in others):
+                    continue  # the algorithm does not repeat itself, so this tells nothing
+                for name, value in added[key].items():
+                    if not (is_time(name) or agree(value, fresh.get(name))):
+                        raise ValueError(
+                            f"seed {seed} of {quoted(label)} has another {name} when it is solved "
+                            "again, so its answer holds more than the arrays that were kept"
+                        )
 
     def _solutions(
         self, manifest: Manifest, scenario: str, measures: list[str], wanted: Collection[Key]

@@ -72,7 +72,7 @@ def parameters_latex(results: Results, view: TableView, notes: Sequence[str] = (
     for family, own in groups.items():
         lines.append(r"\midrule")
         if family:
-            lines.append(latex.title(styles.legend(family) or family, 2, width))
+            lines.append(latex.title(family, 2, width))
         for key, value in own.items():
             lines.append(
                 latex.line([latex.text(key, width / 2), latex.text(value, width - first - 2 * GAP)])

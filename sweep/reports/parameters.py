@@ -29,11 +29,17 @@ class _Parameter(NamedTuple):
 
 def parameters_of(grid: Grid) -> dict[str, dict[str, str]]:
     """Each parameter's label and its values: first, under "", those that all scenarios share, and
-    then the others under the name of each scenario as the grid file gives it.
+    then the others under the title of each `[[scenarios]]` table.
     """
-    families = defaultdict(list)
+    tables = defaultdict(list)
     for scenario in grid.scenarios:
-        families[scenario.family].append(scenario)
+        tables[scenario.family, scenario.table].append(scenario)
+    styles, names = Styles(grid.presentation), [family for family, _ in tables]
+    families = {}
+    for index, (family, members) in enumerate(zip(names, tables.values(), strict=True)):
+        part = f", part {names[: index + 1].count(family)}" if names.count(family) > 1 else ""
+        title = (styles.legend(family) or family) + part
+        families[family + part if title in families else title] = members
     written = {key: key.casefold() for scenario in grid.scenarios for key in keys_of(scenario)}
     spelling = {folded: key for key, folded in written.items()}
     # `[labels]` gives the order, and may name a key that is left at its default.
@@ -52,7 +58,13 @@ def snrs_and_draws(grid: Grid, scenario: Scenario) -> tuple[Sequence[float], str
     """The scenario's SNRs, which may be none, and the draws of each of its points in words."""
     seeds = grid.seeds_of(scenario)
     draws = " to ".join(dict.fromkeys(f"{count:,}" for count in (seeds.minimum, seeds.maximum)))
-    caps = {a.family: a.seeds for a in scenario.algorithms if a.seeds and a.seeds < seeds.maximum}
+    caps = {}
+    for one in scenario.algorithms:
+        if one.seeds and one.seeds < seeds.maximum:
+            is_alike = all(
+                a.seeds == one.seeds for a in scenario.algorithms if a.family == one.family
+            )
+            caps[one.family if is_alike else one.label] = one.seeds
     styles = Styles(grid.presentation)
     draws += "".join(f"; {cap:,} for {styles.legend(name) or name}" for name, cap in caps.items())
     draws += f"; from seed {seeds.first:,}" * bool(seeds.first)

@@ -57,7 +57,7 @@ def enter_entries(ledger: Ledger, kind: str, entries: pa.Table) -> Mask:
     places = ledger.places(entries)
     known = ledger.keeps(kind, places)
     if kind == "trace":
-        places = np.where(_traces(entries, ledger.watched, ledger.curve(places)), places, -1)
+        places = np.where(_traces(entries, ledger, ledger.watched, places), places, -1)
     return known & ~ledger.enter_kept(kind, places)
 
 
@@ -74,7 +74,7 @@ def read_traces(
     for _, entries, _ in read_segments(view, part=TRACES) if len(shown) else ():
         places = ledger.places(entries)
         index = np.minimum(np.searchsorted(shown, places), len(shown) - 1)
-        good = (shown[index] == places) & _traces(entries, wanted, ledger.curve(places))
+        good = (shown[index] == places) & _traces(entries, ledger, wanted, places)
         chosen = np.flatnonzero(good & ~seen[index])
         chosen = chosen[np.unique(index[chosen], return_index=True)[1]]
         seen[index[chosen]] = True
@@ -116,6 +116,13 @@ def arrays_of(entry: Sequence[Mapping[str, Any]]) -> dict[str, NDArray[Any]]:
     }
 
 
-def _traces(entries: pa.Table, metrics: Sequence[str | None], curves: Places) -> Mask:
-    """Whether each is of its curve's metric. The grid's `metric` may have changed since."""
-    return entries["metric"].to_numpy() == np.array(metrics, object)[curves]
+def _traces(entries: pa.Table, ledger: Ledger, names: Sequence[str | None], places: Places) -> Mask:
+    """Whether each is of its curve's metric. That, or a ratio's terms, may have changed since.
+
+    A trace of format 3 has only the name of its ratio.
+    """
+    traced, curves = entries["metric"].to_numpy(), ledger.curve(places)
+    formulas = [name and str(ledger.formula(name)) for name in names]
+    return (traced == np.array(formulas, object)[curves]) | (
+        traced == np.array(names, object)[curves]
+    )

@@ -13,6 +13,7 @@ from sweep.tasks.packing import Packed, Parcel, Report, unpack
 from sweep.tasks.solving import run_batch
 from sweep.tasks.values import Stop, call_of
 from sweep.usercode.calling import has_new_generators
+from sweep.usercode.generators import KeptGenerators
 
 Started = Callable[[], None]  # called once a batch's code is loaded
 
@@ -123,6 +124,7 @@ class _Hosted:
     """Watches the user's code in a host for leaks, and for generators that it makes and keeps."""
 
     def __init__(self) -> None:
+        KeptGenerators.begin_free = True
         self.is_leaking = False
         self._growth = Growth()
         self._curves: set[tuple[bytes, bytes]] = set()

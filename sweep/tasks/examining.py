@@ -11,7 +11,8 @@ from sweep.rows import Arrays, Outcome
 from sweep.tasks.solving import solve_tuple
 from sweep.tasks.values import Work
 from sweep.usercode.calling import describe_failure, has_new_generators, with_frames
-from sweep.usercode.session import Parcel
+from sweep.usercode.generators import KeptGenerators
+from sweep.usercode.session import Pickled
 
 
 class Details(NamedTuple):
@@ -45,7 +46,7 @@ def examine(work: Work) -> Details:
     )
 
 
-def objects_of(work: Work) -> tuple[Outcome, Parcel]:
+def objects_of(work: Work) -> tuple[Outcome, Pickled]:
     """The outcome, and the problem as it is lent and as it is scored with the answer.
 
     A tuple that fails still has its problem, if that can be posed.
@@ -60,13 +61,14 @@ def objects_of(work: Work) -> tuple[Outcome, Parcel]:
         truth = batch.on_truth().lend(0)
         problem = truth if work.is_own_bound else batch.lend(0)
     try:
-        return outcome._replace(answer=None), Parcel.of((problem, truth, answer))
+        return outcome._replace(answer=None), Pickled.of((problem, truth, answer))
     except ValueError as error:
         raise ValueError(f"its problem or its answer cannot leave its process: {error}") from None
 
 
 def _solve(work: Work) -> tuple[Outcome, Batch | None, int]:
     """As `solve_tuple`. A failure has the user's traceback."""
+    KeptGenerators.begin_free = True
     try:
         outcome, batch, index = solve_tuple(work)
         if has_new_generators():  # now they are seeded, as in a run

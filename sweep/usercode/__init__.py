@@ -11,7 +11,8 @@ importing   imports from a snapshot instead of the disk
 modules     a Python module, and a function in it
 session     the caller's own modules: whether they equal their files, and objects of their classes
 calling     the interface of `Code`, the context of a call, and the wording of failures
-seeding     the random generators that a call may draw from
+seeding, generators
+            the global random generators, and those that the code keeps
 observing   the files that a call really loads
 libraries   which files are not the user's
 adapting    what numba and PyTorch need from us

@@ -12,9 +12,10 @@ import numpy as np
 
 from sweep.errors import BadAnswerError
 from sweep.usercode import observing
+from sweep.usercode.generators import KeptGenerators
 from sweep.usercode.importing import ALIAS
 from sweep.usercode.libraries import is_library
-from sweep.usercode.seeding import KeptGenerators, seed_globals
+from sweep.usercode.seeding import seed_globals
 from sweep.wording import quoted, suggest
 
 _LONGEST = 1000  # characters of an error's message
@@ -71,20 +72,21 @@ class Loaded:
     def set_up(self, setup: Callable[[], object], owner: str) -> None:
         """Call an algorithm's `setup`, unless that was done."""
         if not self.is_set_up:
+            self.generators = KeptGenerators(None)  # they are alike in every process still
             try:
                 with Running(self, owner, 0, "setup"):
                     setup()
             except Exception as error:
                 raise BadAnswerError(f"its setup raised {describe_failure(error)}") from error
             self.is_set_up = True
-            self.generators.search()
+            self.generators = KeptGenerators(self.value)
 
 
 LOADED: dict[tuple[str, str], Loaded] = {}  # by run and name
 
 
 def has_new_generators() -> bool:
-    """Whether any code has made and kept a generator in a call. It is seeded from now on."""
+    """Whether any code has drawn from a kept generator that was not seeded. It is from now on."""
     return sum(code.generators.search() for code in LOADED.values()) > 0
 
 

@@ -27,19 +27,14 @@ def spent_by_children_of(pid: int) -> float:
 class CpuMeter(threading.local):
     """Adds up CPU time between readings, for the thread that reads it.
 
-    Any thread but the main one is the worker of --serial. It has one CPU, and shares its process
-    with the driver, whose thread and children are left out.
+    Any thread but the main one is the worker of --serial. It runs only built-in methods, and shares
+    its process with the driver, so only its own time counts.
     """
 
     def __init__(self) -> None:
-        main = threading.main_thread()
-        self._is_guest = threading.current_thread() is not main
-        self._main_clock = None
-        if self._is_guest and main.ident and hasattr(time, "pthread_getcpuclockid"):
-            self._main_clock = time.pthread_getcpuclockid(main.ident)
-        self._children = _Children(spares_sessions=self._is_guest)
-        if self._is_guest:  # its first reading may follow a `setup` that has started some
-            self._children.spent(waited=_BUSY_S)
+        is_main = threading.current_thread() is threading.main_thread()
+        self._own_time = time.process_time if is_main else time.thread_time
+        self._children = _Children() if is_main else None
         self._total = self._shown = 0.0
         self._own, self._read_at = self._own_time(), time.perf_counter()
 
@@ -58,29 +53,20 @@ class CpuMeter(threading.local):
     def _spent_in(self, elapsed: float) -> float:
         before, self._own = self._own, self._own_time()
         spent = max(0.0, self._own - before)
-        if elapsed > _BUSY_S or spent < elapsed / 2:
+        if self._children and (elapsed > _BUSY_S or spent < elapsed / 2):
             spent += min(self._children.spent(waited=elapsed - spent), elapsed * _CPUS)
             self._own = self._own_time()  # reading them is no part of anything
-        return min(spent, elapsed) if self._is_guest else spent
-
-    def _own_time(self) -> float:
-        if not self._is_guest:
-            return time.process_time()
-        if self._main_clock is None:
-            return time.thread_time()
-        driver = time.clock_gettime(self._main_clock)  # first, which brings the sum up to date
-        return time.process_time() - driver
+        return spent
 
 
 class _Children:
-    """Those that have ended, and those that live on, such as a pool's.
+    """Measures the CPU time of child processes: those that have ended, and a pool's.
 
     A search for the living reads every process of the machine. So it follows only a wait, and
     gets a small share of the time waited.
     """
 
-    def __init__(self, *, spares_sessions: bool) -> None:
-        self._spares_sessions = spares_sessions and hasattr(os, "getsid")
+    def __init__(self) -> None:
         self._living: set[psutil.Process] = set()
         self._allowance = _SEARCH_ALLOWANCE_S
         self._total = self._sum()
@@ -111,10 +97,8 @@ class _Children:
         """Whether there are new ones."""
         begun, known = time.thread_time(), len(self._living)
         with contextlib.suppress(psutil.Error, OSError):
-            family = psutil.Process().children(recursive=True) if _may_have_children() else []
-            for child in family:  # each that sweep starts has a session of its own
-                if not self._spares_sessions or os.getsid(child.pid) == os.getsid(0):
-                    self._living.add(child)
+            if _may_have_children():
+                self._living.update(psutil.Process().children(recursive=True))
         self._allowance -= time.thread_time() - begun
         return len(self._living) > known
 

@@ -1,27 +1,21 @@
-"""Seed every random generator that the user's code may draw from, so that a call can be repeated.
+"""Seed the random generators that the user's code may draw from, so that a call can be repeated.
 
-These are the global ones of Python, NumPy, C, numba and PyTorch; those that NumPy makes without a
-seed; and those that the code keeps from call to call.
+These are the global ones of Python, NumPy, C, numba and PyTorch, and those that NumPy makes without
+a seed. See `generators` for those that the code keeps.
 """
 
 import contextlib
 import ctypes
-import gc
 import importlib
 import random
 import sys
 import zlib
-from collections import deque
 from collections.abc import Callable, Iterator
 from functools import cache, lru_cache
-from types import FunctionType, ModuleType
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from sweep.usercode.libraries import is_users
-
-_MOST_SEARCHED = 200_000  # objects, in search of generators
 # The objects whose methods the functions of `random` and `np.random` are.
 _PYTHON, _NUMPY = vars(random)["_inst"], vars(np.random.mtrand)["_rand"]
 _call: tuple[int, str] = (0, "")  # the seed and purpose of the call under way
@@ -109,13 +103,19 @@ def seed_unseeded() -> None:
 
 @contextlib.contextmanager
 def kept_globals() -> Iterator[None]:
-    """Leave the global generators of `random` and NumPy as they were."""
+    """Seed as a host does, and then put back the generators of Python, NumPy and PyTorch."""
     python, numpy = random.getstate(), np.random.get_state()
+    torch = getattr(sys.modules.get("torch"), "default_generator", None)
+    torchs, entropy = torch and torch.get_state(), vars(np.random.bit_generator)["randbits"]
+    seed_unseeded()
     try:
         yield
     finally:
+        vars(np.random.bit_generator)["randbits"] = entropy
         random.setstate(python)
         np.random.set_state(numpy)
+        if torch:
+            torch.set_state(torchs)
 
 
 def global_generator(value: object) -> str | None:
@@ -123,79 +123,6 @@ def global_generator(value: object) -> str | None:
     if value is _NUMPY:
         return "numpy.random"
     return "random" if value is _PYTHON else None
-
-
-class KeptGenerators:
-    """The generators that some code keeps between calls, such as one made at import.
-
-    Every process would draw the same numbers from its copy, each time for other seeds.
-    """
-
-    def __init__(self, root: object) -> None:
-        self._root = root
-        self._found: dict[str, Any] = {}  # by the way to each, which is alike in every process
-        self.search()
-
-    def search(self) -> bool:
-        """Look for them again. True if there is a new one."""
-        known, self._found = self._found, dict(_generators(self._root))
-        return not self._found.keys() <= known.keys()
-
-    def seed(self, seed: int, purpose: str) -> None:
-        """Give each a stream of its own."""
-        for way, generator in self._found.items():
-            entropy = np.random.SeedSequence([seed, zlib.crc32(f"{purpose} {way}".encode())])
-            if isinstance(generator, np.random.BitGenerator):
-                generator.state = type(generator)(entropy).state
-            elif isinstance(generator, np.random.RandomState):
-                generator.set_state(np.random.RandomState(entropy.generate_state(2)).get_state())
-            else:
-                set_seed = getattr(generator, "manual_seed", generator.seed)
-                set_seed(int(entropy.generate_state(1, np.uint64)[0]))
-
-
-def _generators(root: object) -> Iterator[tuple[str, Any]]:
-    """Those that an object reaches without passing through a library's module or function."""
-    kinds: tuple[type, ...] = (np.random.BitGenerator, random.Random)
-    kinds += (getattr(sys.modules.get("torch"), "Generator", random.Random),)
-    waiting, seen = deque([("", root)]), {id(root): root}
-    while waiting and len(seen) < _MOST_SEARCHED:
-        way, value = waiting.popleft()
-        if global_generator(value):
-            continue
-        if issubclass(type(value), kinds) or _is_legacy(value):
-            yield way, value
-            continue
-        for step, part in _parts(value):
-            if id(part) not in seen and not isinstance(part, int | float | complex | str | bytes):
-                seen[id(part)] = part
-                waiting.append((f"{way}/{step}", part))
-
-
-def _is_legacy(value: object) -> bool:
-    """Whether it is a RandomState as `RandomState(seed)` makes it."""
-    if type(value) is not np.random.RandomState:
-        return False
-    return value.get_state(legacy=False)["bit_generator"] == "MT19937"
-
-
-def _parts(value: Any) -> list[tuple[object, object]]:
-    kind = type(value)
-    if issubclass(kind, ModuleType | type):
-        home = value.__name__ if issubclass(kind, ModuleType) else value.__module__
-        return [item for item in vars(value).items() if item[0][:2] != "__"] * is_users(home)
-    if kind is FunctionType:
-        own = [value.__closure__, value.__defaults__, value.__kwdefaults__, vars(value)]
-        names = value.__globals__ if is_users(value.__globals__.get("__name__")) else {}
-        return [*enumerate(own), *(item for item in names.items() if item[0][:2] != "__")]
-    if kind is dict:
-        return [(k if isinstance(k, str | int | float) else "", v) for k, v in value.items()]
-    if kind is np.random.Generator:
-        return [("", value.bit_generator)]
-    attributes = {}
-    with contextlib.suppress(AttributeError):
-        attributes = object.__getattribute__(value, "__dict__")
-    return [*attributes.items(), *enumerate(gc.get_referents(value))]
 
 
 @cache

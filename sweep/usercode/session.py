@@ -90,14 +90,14 @@ def _is_same_file(module: ModuleType, file: str) -> bool:
     return os.path.realpath(file_of(module)) == os.path.realpath(file)
 
 
-class Parcel(NamedTuple):
+class Pickled(NamedTuple):
     """Objects that freshly loaded code has made, on their way to the caller."""
 
     pickled: bytes
     files: dict[str, str]  # of the user's modules whose classes and functions it names
 
     @classmethod
-    def of(cls, value: Any) -> "Parcel":
+    def of(cls, value: Any) -> "Pickled":
         """Raises ValueError if it cannot be pickled."""
         pickler = _Pickler(buffer := io.BytesIO())
         try:

@@ -275,7 +275,11 @@ def _chart(headlines: Headlines, metric: Metric, view: View, keys: list[Key]) ->
             lines.append(line)
     caps = [grid.most_draws[line.points].min() for line in lines]
     most = max(caps, default=0)
-    lines = [replace(s, has_fewer_draws=cap < most) for s, cap in zip(lines, caps, strict=True)]
+    is_capped = grid.most_draws < grid.by_point([grid.seeds_of(s).maximum for s, _ in grid.curves])
+    lines = [
+        replace(line, has_fewer_draws=cap < most or bool(is_capped[line.points].any()))
+        for line, cap in zip(lines, caps, strict=True)
+    ]
     y = Ruler(label, logarithmic=logarithmic and _suits_logarithms(line.y for line in lines))
     x, *rows = rulers or [Ruler("")]
     return Chart(

@@ -20,7 +20,7 @@ SOLVER = "import types\ndef f(p):\n    open('calls', 'a').write('.')\n    return
         ("types.SimpleNamespace(w=2 * p)", "x.w"),
     ],
 )
-def test_it_solves_nothing_and_gives_the_rows_of_a_fresh_run(study, answer, vector):
+def test_it_solves_only_the_checked_tuples_and_gives_the_rows_of_a_fresh_run(study, answer, vector):
     study.write("model.py", MODEL.format(vector=vector))
     study.write("mine.py", SOLVER.format(answer=answer))
     study.write("extra.py", f"def m(p, x): return {{'first': {vector}[0], 'both': {vector} + p}}")
@@ -31,7 +31,7 @@ def test_it_solves_nothing_and_gives_the_rows_of_a_fresh_run(study, answer, vect
     grid(study, top=KEEP, scenario='model = "model"\nmeasure = "extra:m"')
     study.submit("--dry-run")
     assert "Measured 3 kept solutions" in study.submit().err
-    assert (study.path / "calls").read_text("utf-8") == "..."
+    assert (study.path / "calls").read_text("utf-8") == "..." + ".."
     assert [{name: row[name] for name in before[0]} for row in study.rows()] == before
     grid(study, seeds=4, top=KEEP, scenario='model = "model"\nmeasure = "extra:m"')
     study.submit()
@@ -90,3 +90,17 @@ def test_a_second_measure_in_the_file_of_the_first_is_told_to_accept(study):
     study.submit("--redo-edited", "--dry-run")
     assert "Computed" not in study.submit("--accept", "s").err
     assert [row["z"] for row in study.rows()] == [0, 1]
+
+
+@pytest.mark.parametrize(("extra", "code"), [("p.seed % 3", 0), ("'mrt' * (p.seed == 2)", 2)])
+def test_a_measure_of_what_the_kept_arrays_lack_is_refused(study, extra, code):
+    study.write("toy.py", "def pose(seed): return seed\ndef score(p, a): return {'x': a['u']}")
+    study.write("mine.py", f"def f(p): return {{'u': 1, 'how': {extra.replace('p.seed', 'p')}}}")
+    study.write("more.py", "def m(p, a): return {'y': bool(a.get('how'))}")
+    for measure, expect in (("", 0), ('measure = "more:m"', code)):
+        scenario = f'[[scenarios]]\nname = "s"\nmodel = "toy"\n{measure}'
+        study.write(
+            "grid.toml", f'seeds = 4\nkeep = "solution"\nalgorithms = ["mine:f"]\n{scenario}'
+        )
+        ended = study.submit(expect=expect)
+    assert ("more than the arrays that were kept" in ended.err) == bool(code)

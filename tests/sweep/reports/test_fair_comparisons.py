@@ -7,6 +7,7 @@ import pyarrow as pa
 import pytest
 from scipy import stats
 
+import sweep
 from sweep.grid.presentation import TableView, View
 from sweep.grid.values import Seeds
 from sweep.metrics import Metric
@@ -197,3 +198,21 @@ def test_parameters_list_joint_axes_together_and_options_by_algorithm(study, var
     assert {rf"{line} \\" for line in [*lines, "Steps of A & 1, 2", "Steps of B & 50, 100"]} <= {
         *found
     }
+
+
+def test_draws_are_told_for_each_table_of_scenarios_and_each_variant(study):
+    study.write("mine.py", "def f(p, it=1): return {'rate': it * p.rng.random()}")
+    entry = '{{ name = "mine:f", label = "{}", {} }}'.format
+    entries = (
+        entry("a", "vary.it = [2]"),
+        entry("a", "vary.it = [9], seeds = 3"),
+        entry("b", "seeds = 4"),
+    )
+    table = '[[scenarios]]\nname = "size"\nmodel = "none"\nvary.m = [{}]\nseeds = {}\n'.format
+    top = f"algorithms = [{', '.join(entries)}]\nseeds = 8\ntables.p.parameters = true\n"
+    study.write("grid.toml", top + table(1, 8) + table(64, 2))
+    study.submit()
+    first, second = (study.run / "p.tex").read_text("utf-8").split("part 2")
+    assert "8; 3 for a, it=9; 4 for b" in first and "Draws & 2 " in second
+    figure = sweep.plot(study.run, x="it", scenario="size, m=1")
+    assert "b (4 draws)" in figure.axes[0].get_legend_handles_labels()[1]

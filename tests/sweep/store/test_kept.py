@@ -303,3 +303,13 @@ def test_large_entries_are_saved_without_waiting_for_the_next_checkpoint(toy, mo
 def test_a_dry_run_bounds_traces_by_the_methods_iterations(study):
     study.grid('[{ name = "tlin", options = { max_iterations = 50 } }]', top='keep = "trace"')
     assert "Disk for traces: up to 8.46 kB more" in study.submit("--dry-run").out
+
+
+def test_a_ratio_with_other_terms_is_traced_again(study):
+    study.write("mine.py", "def f(p): yield {'a': 6, 'b': 2, 'c': 3}")
+    for denominator, value in (("b", 3), ("c", 2)):
+        top = f'{KEEP}\nmetric = "r"\nmetrics.r.ratio = ["a", "{denominator}"]'
+        scenario = '[[scenarios]]\nname = "s"\nmodel = "none"'
+        study.write("grid.toml", f'seeds = 2\nalgorithms = ["mine:f"]\n{top}\n{scenario}')
+        study.submit()
+        assert sweep.load_traces(study.run)["value"].to_pylist() == [value] * 2

@@ -84,7 +84,7 @@ def simulate(study, algorithms, top="", seeds=3):
     study.write("grid.toml", f"seeds = {seeds}\nalgorithms = [{algorithms}]\n{top}\n{scenarios}\n")
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="other systems count less under --serial")
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems count children coarsely")
 @pytest.mark.parametrize(
     "entry",
     [

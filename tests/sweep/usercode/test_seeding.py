@@ -3,6 +3,7 @@
 import shutil
 import subprocess
 
+import numpy as np
 import pytest
 
 from tests.requirements import POSIX
@@ -17,6 +18,12 @@ GENERATORS = {
     "in an object": (f"sim = types.SimpleNamespace(noise=[{NEW}])", "sim.noise[0].random()"),
     "a default": (f"def draw(rng={NEW}): return rng.random()", "draw()"),
     "made on first use": (f"make = functools.cache(lambda: {NEW})", "make().random()"),
+    "under a tuple": (f"R = {{(1, 2): {NEW}, (3, 4): {NEW}}}", "R[1, 2].random()"),
+    "spawned": (f"rng = {NEW}", "rng.spawn(2)[1].random()"),
+    "a sequence": (
+        "S = np.random.SeedSequence(0)",
+        "np.random.default_rng(S.spawn(1)[0]).random()",
+    ),
     "in another module": ("import noise", "noise.rng.random()"),
     "C's": pytest.param("libc = ctypes.CDLL(None)", "libc.rand()", marks=POSIX),
 }
@@ -69,3 +76,26 @@ def test_a_batched_function_that_repeats_one_block_fails(study, seed, code):
     study.write("mine.py", f"import numpy as np\ndef f(p): return {{'x': {draw}}}")
     grid(study, '[{ name = "mine:f", batch = 8 }]', seeds=80)
     assert ("same values for every block" in study.submit(expect=code).err) == bool(code)
+
+
+@pytest.mark.parametrize("setup", ["", ', setup = "mine:codebook"'])
+def test_a_codebook_that_is_drawn_once_is_the_one_of_plain_python(study, setup):
+    source = """
+import functools, numpy as np
+rng = np.random.default_rng(7)
+codebook = functools.cache(lambda: rng.random())
+def f(p): return {"x": codebook(), "y": rng.random()}
+"""
+    study.write("mine.py", source)
+    grid(study, f'[{{ name = "mine:f"{setup} }}]', seeds=4)
+    for shard in ("0/2", "1/2"):
+        study.submit("--shard", shard, "--out", study.run)
+    assert set(column(study)) == {np.random.default_rng(7).random()}
+    assert len(set(column(study, "y"))) == 4
+
+
+def test_a_kept_sobol_engine_is_refused(study):
+    source = "from scipy.stats import qmc\nengine = qmc.Sobol(1, rng=0)\n"
+    study.write("mine.py", source + "def f(p): return {'x': engine.random()[0, 0]}")
+    grid(study)
+    assert "a generator that sweep cannot seed" in study.submit(expect=2).err
