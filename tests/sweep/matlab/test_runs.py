@@ -230,7 +230,8 @@ def test_a_host_that_leaks_is_replaced_with_its_interpreter(study):
     study.patch_hosts("sweep.system.memory", "Growth.is_excessive", "lambda self: True")
     body = """if problem.seed == 0, dlmwrite(problem.note, getpid()); end
         first = dlmread(problem.note);
-        metrics.moved = getpid() ~= first; metrics.first_runs = kill(first, 0) == 0;"""
+        [~, state] = system(sprintf('ps -o stat= -p %d', first));
+        metrics.moved = getpid() ~= first; metrics.first_runs = any(ismember('RSD', state));"""
     simulation(study, body, keys=f"note = '{study.path / 'pid'}'")
     study.submit()
     seen = [(row["moved"], row["first_runs"]) for row in study.rows()]
