@@ -106,7 +106,7 @@ class Ascent:
         assert end.settings is not None and end.spreads is not None
         exact, self._spreads, self.is_auxiliary = self.functions.exact, end.spreads, False
         for name in exact.dtype.names:
-            if name.startswith(("units", "least_sizes", "scaling")):
+            if name.startswith(("offsets", "units", "least_sizes", "scaling")):
                 exact[name] = end.settings[name]
         self.lanes.place(start[None], units, remembers_more=True)
         self.lanes.shared["scale"], self.functions.settings[0] = end.spreads.scale, end.settings

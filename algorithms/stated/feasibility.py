@@ -9,12 +9,16 @@ from numpy.typing import NDArray
 
 from algorithms.arrays import Real, adjoint
 from algorithms.stated.constraints import Constraint, Relation
+from algorithms.stated.margins import relative_slack
 from algorithms.stated.variables import Answer, Variable
 
 Constraints = Mapping[str, Constraint]
 
 _NEIGHBOURS = 5
 _VANISHING = 1e-3  # two sides are near zero under this share of their usual size
+_NUDGE = 0.1  # the relative change of the variables by which a constraint's response is found
+_RESPONSES = 10  # a side is mostly an offset if it is more than so many times its response
+_ROUNDING = 1e-14  # a share of a side that is no breach, however weak the response
 
 
 class Slack(NamedTuple):
@@ -34,17 +38,23 @@ def slacks(
 ) -> dict[str, Slack]:
     """The slack of each constraint that has entries.
 
-    It is relative to the greater side. Where that shows a breach beyond the `tolerance`, both
-    sides may be mere rounding errors of zero, and `least_sizes` gives a size to compare with.
+    It is relative to the greater side, with two exceptions. Both sides may be mere rounding errors
+    of zero, and `least_sizes` then gives a size to compare with. Or they may be mostly an offset,
+    as in a reliability of 1 − 1e-9, and the size is then by how much they respond to the variables.
     """
     found, nearby = {}, _Nearby(x, variables, constraints)
     with np.errstate(all="ignore"):
         for name, constraint in constraints(x).items():
             if not np.broadcast(constraint.larger, constraint.smaller).size:
                 continue
-            found[name] = _slack(constraint, np.zeros(()))
-            if found[name].shares.min() < -tolerance:
+            found[name] = plain = _slack(constraint, np.zeros(()))
+            if plain.shares.min() < -tolerance:
                 found[name] = _slack(constraint, nearby.least_sizes(name))
+            if plain.shares.min() < -_ROUNDING and plain.relation != "semidefinite":
+                share = _RESPONSES * nearby.response(name, plain)
+                without = (plain.shares / np.maximum(share, _ROUNDING / tolerance)).clip(-1, 1)
+                shares = np.where((share > 0) & (share < 1), without, found[name].shares)
+                found[name] = plain._replace(shares=shares)
     return found
 
 
@@ -65,15 +75,9 @@ def _slack(constraint: Constraint, least: Real) -> Slack:
     if constraint.relation == "semidefinite":
         return _matrix_slack(np.asarray(constraint.larger), least)
     larger, smaller = np.broadcast_arrays(*(1.0 * np.asarray(side) for side in constraint[:2]))
-    gap = -abs(larger - smaller) if constraint.relation == "=" else larger - smaller
-    size = np.maximum(np.maximum(abs(larger), abs(smaller)), least)
-    shares = np.where(larger == smaller, 0.0, gap / size)
-    return Slack(
-        np.where(np.isnan(shares), np.where(gap > 0, 1.0, -1.0), shares),
-        larger,
-        smaller,
-        constraint.relation,
-    )
+    shares = relative_slack(np, larger, smaller, least)
+    shares = -abs(shares) if constraint.relation == "=" else shares
+    return Slack(np.where(np.isfinite(shares), shares, -1.0), larger, smaller, constraint.relation)
 
 
 def _matrix_slack(M: np.ndarray, least: Real) -> Slack:
@@ -96,7 +100,7 @@ def _matrix_slack(M: np.ndarray, least: Real) -> Slack:
 
 
 class _Nearby:
-    """The constraints at random answers of about this one's size, and at zero."""
+    """The constraints at random answers of about this one's size, close to it, and at zero."""
 
     def __init__(
         self,
@@ -109,6 +113,22 @@ class _Nearby:
     def least_sizes(self, name: str) -> Real:
         magnitudes = np.array([_magnitudes(stated[name]) for stated in self._stated])
         return least_sizes(magnitudes[:-1], magnitudes[-1])
+
+    def response(self, name: str, here: Slack) -> Real:
+        """The change of the sides' difference over the greater side, per relative change of x."""
+        changes = [
+            abs(np.subtract(*stated[name][:2], dtype=complex) - (here.larger - here.smaller))
+            for stated in self._nudged
+        ]
+        return np.max(changes, axis=0) / np.maximum(abs(here.larger), abs(here.smaller)) / _NUDGE
+
+    @cached_property
+    def _nudged(self) -> list[Constraints]:
+        rng, kinds = np.random.default_rng(0), self._variables.items()
+        return [
+            self._constraints({n: kind.nudged(self._x[n], _NUDGE, rng) for n, kind in kinds})
+            for _ in range(2)
+        ]
 
     @cached_property
     def _stated(self) -> list[Constraints]:

@@ -14,7 +14,7 @@ from jax import Array
 from algorithms.stated import derivatives, kinks
 from algorithms.stated.graph import Node
 from algorithms.stated.margins import HUGE, margin, relative_slack, violation
-from algorithms.stated.rows import Rows, Sides
+from algorithms.stated.rows import Rows, Sides, Smoothing
 from algorithms.stated.variables import Variable
 
 
@@ -36,7 +36,7 @@ class Formulas:
         rows = self._rows
         entries: list[Array] = []
         others = [*rows.terms, *(each.diagonal for each in rows.matrices)]
-        sides = rows.sides(self._inputs(z), self._smoothing(entries), others)
+        sides = self._sides(z, self._smoothing(entries), others)
         return jnp.concatenate([sides.larger, sides.smaller, *sides.others, *entries], axis=None)
 
     def merged_gradient(self, z: Array) -> Array:
@@ -70,7 +70,7 @@ class Formulas:
         rows, units, served = self._rows, self._settings["units"], self._settings["served"]
         aim = self._settings["aim"]
         smoothed = derivatives.differentiable(
-            lambda z: rows.sides(self._inputs(z), self._smoothing([]), rows.terms), like
+            lambda z: self._sides(z, self._smoothing([]), rows.terms), like
         )
 
         def margins(z: Array) -> tuple[list[Array], Sides]:
@@ -103,7 +103,7 @@ class Formulas:
     def _with_standing(self, table: Array, z: Array, sides: Sides) -> Array:
         """Add two columns: the least goal and the violation, both without smoothing."""
         rows = self._rows
-        exact = rows.sides(self._inputs(z), {}, []) if rows.kinks else sides
+        exact = self._sides(z, {}, []) if rows.kinks else sides
         least = (exact.goals[0] - exact.goals[1]).min()
         standing = jnp.stack([least, violation(jnp, self._slack(exact), rows)])
         return jnp.hstack([table, jnp.broadcast_to(standing, (len(table), 2))])
@@ -111,7 +111,7 @@ class Formulas:
     def _slack(self, sides: Sides) -> Array:
         return relative_slack(jnp, sides.larger, sides.smaller, self._settings["least_sizes"])
 
-    def _inputs(self, z: Array) -> dict[Node, Array]:
+    def _sides(self, z: Array, smoothing: Smoothing, others: list[Node]) -> Sides:
         rows, at = self._rows, 0
         inputs = dict(zip(rows.inputs, self._numbers, strict=False))
         bounds = iter(self._numbers[len(rows.inputs) :])
@@ -122,9 +122,10 @@ class Formulas:
             at += kind.size
         for at, matrices in enumerate(rows.matrices):
             inputs[matrices.scaling] = self._settings[f"scaling{at}"]
-        return inputs
+        sides, offsets = rows.sides(inputs, smoothing, others), self._settings["offsets"]
+        return sides._replace(constraints=[s - offsets[rows.goals :] for s in sides.constraints])
 
-    def _smoothing(self, entries: list[Array]) -> dict[Node, Callable[..., Array]]:
+    def _smoothing(self, entries: list[Array]) -> Smoothing:
         """A function in place of each kink. It adds the kink's entries to `entries`."""
 
         def smoothed(at: int, kink: kinks.Kink, *operands: Array) -> Array:

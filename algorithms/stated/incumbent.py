@@ -42,24 +42,26 @@ class Incumbent:
         self._space, self._stated, self.allowed = space, stated, allowed
         self._last: tuple[Real, Answer, Judgement] | None = None
         self.best = End(space.sizes, -np.inf, np.inf)
+        self._bar = rank(self.best)  # the merit to beat
 
     def offer(self, ends: list[End]) -> list[End]:
         """Keep the best of these if it is better. Returns them, as the judge sees them."""
         ends = list(ends)
         for at in sorted(range(len(ends)), key=lambda at: rank(ends[at]), reverse=True):
-            end = ends[at]
-            if self._space.functions.rows.judged and self._is_candidate(end):
+            end, breach = ends[at], ends[at].violation
+            is_candidate = breach <= self.allowed and self._merit(end, breach) > self._bar
+            if is_candidate and self._space.functions.rows.judged:
                 breach = self.judge_point(end.point)[1].breach
                 ends[at] = end = end._replace(violation=breach * (breach > self.allowed))
-            if rank(end) > rank(self.best) or self.best.violation == np.inf:
-                self.best = end
+            if self._merit(end, breach) > self._bar or self.best.violation == np.inf:
+                self.best, self._bar = end, self._merit(end, breach)
         return ends
 
-    def _is_candidate(self, end: End) -> bool:
-        """Whether it would be the best. One that is not quite feasible must be far better."""
-        if not end.violation:
-            return rank(end) > rank(self.best)
-        return end.violation < self.allowed and end.value - 0.01 * abs(end.value) > self.record
+    def _merit(self, end: End, breach: float) -> tuple[float, float]:
+        """Like `rank`, but an end that is feasible only within the tolerance must be far better."""
+        if breach > self.allowed:
+            return -breach, end.value
+        return 0.0, end.value - 0.01 * abs(end.value) * (breach > 0.03 * self.allowed)
 
     def offer_points(self, points: Real) -> list[End]:
         """The same for points as they are, with no ascent."""

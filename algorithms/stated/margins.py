@@ -25,7 +25,7 @@ def relative_slack(xp: ModuleType, larger: Array, smaller: Array, least_size: Ar
     size = xp.maximum(xp.maximum(abs(larger), abs(smaller)), least_size)
     difference = larger - smaller
     slack = xp.where(xp.isinf(difference), xp.sign(difference), difference / size)
-    return xp.where(xp.isnan(difference), -xp.inf, xp.where(difference == 0, 0.0, slack))
+    return xp.where(larger == smaller, 0.0, xp.where(xp.isnan(difference), -xp.inf, slack))
 
 
 def violation(xp: ModuleType, slack: Array, rows: "Rows") -> Array:

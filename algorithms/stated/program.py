@@ -85,6 +85,7 @@ class Program:
 
         strength, aim                    of the penalties; the margin that constraints aim at
         served                           each term's weight in Σ weight · log(term), if any
+        offsets                          what is taken off both sides of each constraint
         units, least_sizes               of each row's margin; and of its breach near zero
         weights, multipliers, penalties  of merged rows: a plain sum, and the augmented Lagrangian
         goal_width, goal_weight          the smoothing of the least goal, and its share in the sum
@@ -93,7 +94,7 @@ class Program:
         """
         rows = self.rows
         shapes: dict[str, Shape] = {"strength": (), "aim": (), "served": (self.terms,)}
-        shapes |= dict.fromkeys(["units", "least_sizes"], (rows.count,))
+        shapes |= dict.fromkeys(["offsets", "units", "least_sizes"], (rows.count,))
         if self.is_merged:
             shapes |= dict.fromkeys(["weights", "multipliers", "penalties"], (rows.count,))
             shapes |= dict.fromkeys(["goal_width", "goal_weight"], ())

@@ -249,8 +249,46 @@ def as_judged(rule: Rule) -> Rule:
     """A constraint in the form in which its breach is measured.
 
     Zero tells nothing of units. So a − b ≥ 0 becomes a ≥ b, |y|² ≤ 0 becomes y = 0, and
-    eigvalsh(M) ≥ 0 becomes a matrix inequality.
+    eigvalsh(M) ≥ 0 becomes a matrix inequality. Nor do two times or frequencies tell the unit of
+    their distance, so x[1] ≥ x[0] + c becomes x[1] − x[0] ≥ c.
     """
+    return _as_distance(_without_zero(rule))
+
+
+def _as_distance(rule: Rule) -> Rule:
+    """The rule with the difference of two plain variables on one side, and the rest opposite."""
+    terms = [*_terms(rule.larger, 1), *_terms(rule.smaller, -1)]
+    plain = {sign: term for term, sign in terms if _is_plain(term)}
+    rest = [(term, sign) for term, sign in terms if not _is_plain(term)]
+    if rule.relation == "semidefinite" or not len(plain) == len(terms) - len(rest) == 2:
+        return rule
+    is_level = plain[1].depends != plain[-1].depends and any(term.depends for term, _ in rest)
+    if is_level or all(term.known() == 0 for term, _ in rest):
+        return rule
+    parts = [_negated(term) if sign > 0 else term for term, sign in rest]
+    gap = functools.reduce(lambda a, b: call("add", jnp.add, a, b), parts)
+    if all(sign > 0 for _, sign in rest):
+        return Rule(_negated(gap), call("sub", jnp.subtract, plain[-1], plain[1]), rule.relation)
+    return Rule(call("sub", jnp.subtract, plain[1], plain[-1]), gap, rule.relation)
+
+
+def _terms(node: Node, sign: int, depth: int = 4) -> list[tuple[Node, int]]:
+    """What sign·node adds up, each with its sign."""
+    if not (node.depends and depth and node.kind in ("add", "sub")):
+        return [(node, sign)]
+    signs = sign, sign if node.kind == "add" else -sign
+    pairs = zip(node.operands, signs, strict=True)
+    return [term for each, own in pairs for term in _terms(each, own, depth - 1)]
+
+
+def _is_plain(node: Node) -> bool:
+    """Whether its entries are entries of a real variable."""
+    while node.kind in _SELECTING:
+        node = node.operands[0]
+    return node.kind == "input" and bool(node.slopes) and not node.is_complex
+
+
+def _without_zero(rule: Rule) -> Rule:
     larger, smaller, relation = rule
     if relation == "semidefinite" or 0 not in (larger.known(), smaller.known()):
         return rule

@@ -20,8 +20,10 @@ class Spreads(NamedTuple):
 def scale_rows(functions: Functions, points: Real, origin: Real, is_local: bool) -> Spreads:
     """Set the units for ascents near these points. If it `is_local`, the first counts most."""
     rows, exact = functions.rows, functions.exact
+    exact["offsets"] = 0.0
     values = functions.values(np.vstack([points, origin]))
-    if rows.matrices:
+    exact["offsets"] = _offsets(rows, values)
+    if rows.matrices or exact["offsets"].any():
         _scale_matrices(functions, values)
         values = functions.values(np.vstack([points, origin]))
     sides = np.stack([values.larger, values.smaller], axis=1)
@@ -34,6 +36,17 @@ def scale_rows(functions: Functions, points: Real, origin: Real, is_local: bool)
     for matrices in rows.matrices:
         exact["units"][matrices.rows] = exact["least_sizes"][matrices.rows] = 1.0
     return _spreads(functions, values)
+
+
+def _offsets(rows: Rows, values: Values) -> Real:
+    """What both sides of a constraint have in common, where that is nearly all of them."""
+    middle = (len(values.smaller) - 1) // 2
+    centre = np.sort(values.smaller[:-1], axis=0)[middle]
+    distances = abs(values.larger[:-1] - centre) + abs(values.smaller[:-1] - centre)
+    spread = np.sort(distances, axis=0)[middle]
+    is_offset = (spread > 1e-13 * abs(centre)) & (spread < 0.01 * abs(centre))
+    is_offset[: rows.goals] = False
+    return np.where(is_offset, centre - 10 * spread, 0.0)
 
 
 def _units(rows: Rows, sides: Real, sizes: Real, local_floors: Real | None) -> Real:

@@ -21,6 +21,8 @@ from algorithms.stated.variables import Real, Variable
 
 _MOST_TERMS = 256
 
+Smoothing = Mapping[Node, Callable[..., Array]]  # a function in place of each kink
+
 
 class Part(NamedTuple):
     """The rows of the objective, or of one constraint."""
@@ -169,7 +171,7 @@ class Rows:
     def sides(
         self,
         inputs: Mapping[Node, Array],
-        smoothing: Mapping[Node, Callable[..., Array]],
+        smoothing: Smoothing,
         others: list[Node],
     ) -> Sides:
         """While JAX traces: the rows' sides, and the arrays of some other nodes."""

@@ -19,6 +19,7 @@ import numpy as np
 from algorithms.arrays import Indices, Real
 from algorithms.numerics.compiler import kernel, routine
 from algorithms.stated.curvature import add, assign, dot, learn, multiply_entries
+from algorithms.stated.margins import HUGE
 from algorithms.stated.subproblem import Scratch, solve
 
 NEW, ENTER, IMPROVE, RESTORE, DONE = range(5)
@@ -285,7 +286,7 @@ def _correct(
     length, d, t, gain, weights = lane.length, v[DIRECTION], s.sides[2], 0.0, n[_own_weights(lane)]
     for i in range(len(t)):
         now = n[MARGINS, i]
-        change = min(result[i, MARGIN], 1e100) - now if lane.phase == IMPROVE or i >= goals else 0.0
+        change = min(result[i, MARGIN], HUGE) - now if lane.phase == IMPROVE or i >= goals else 0.0
         t[i] = now + (change - length * dot(J[i], d)) / length**2
         gain += weights[i] * change
     if not gain > 0:  # the step is too long, however it is bent
@@ -327,8 +328,8 @@ def _arrive(lane: Any, result: Real, goals: int, v: Real, n: Real, J: Real) -> N
     assign(v[POINT], 1.0, v[TRIAL])
     lane.value, lane.violation = math.inf, 0.0
     for i in range(len(J)):
-        n[MARGINS, i] = margin = min(result[i, MARGIN], 1e100)
-        if margin < 1e100:
+        n[MARGINS, i] = margin = min(result[i, MARGIN], HUGE)
+        if margin < HUGE:
             multiply_entries(J[i], result[i], v[UNIT])
         else:
             assign(J[i], 0.0, v[UNIT])
@@ -384,6 +385,6 @@ def _is_finite(result: Real) -> bool:
     """Whether the search can use this point. A margin of plus infinity needs no gradient."""
     for i in range(len(result)):
         margin, gradient = result[i, MARGIN], result[i, :MARGIN]
-        if not (margin >= 1e100 or (margin > -math.inf and dot(gradient, gradient) < math.inf)):
+        if not (margin >= HUGE or (margin > -math.inf and dot(gradient, gradient) < math.inf)):
             return False
     return True

@@ -81,6 +81,10 @@ class Variable(ABC):
             rng.uniform(0.5, 1.5) * max(abs(x).max(), least) / (abs(other).max() or 1.0)
         )
 
+    def nudged(self, x: Any, share: float, rng: np.random.Generator) -> Any:
+        """x, grown and disturbed by about this share. That may be outside the set."""
+        return x + share * (x + self.like(x, 0.0, rng))
+
     @property
     def size(self) -> int:
         """The number of coordinates."""
@@ -378,6 +382,11 @@ class Real(Variable):
     def tidy(self, x: Any) -> Any:
         return np.asarray(np.clip(np.real(x), self.low, self.high))
 
+    def nudged(self, x: Any, share: float, rng: np.random.Generator) -> Any:
+        # Entries may differ by decades, and the least may be rounding errors of zero.
+        sizes = np.maximum(abs(x), 1e-3 * np.maximum(abs(x).max(), self.width))
+        return x + share * np.copysign(sizes, x) * rng.uniform(0, 2, self.shape)
+
     @property
     def structure(self) -> Hashable:
         return super().structure, self._may_be_boxed
@@ -588,6 +597,9 @@ class Integer(Variable):
         return self.low.ravel() + rng.integers(self._levels, size=(count, self.size))
 
     def like(self, x: Any, least: float, rng: np.random.Generator) -> Any:
+        return self.random(rng)
+
+    def nudged(self, x: Any, share: float, rng: np.random.Generator) -> Any:
         return self.random(rng)
 
     def _excess(self, x: Any) -> Any:

@@ -10,7 +10,7 @@ from scipy.optimize import linear_sum_assignment
 import sweep
 from algorithms.stated import Optimizer
 from benchmarks.statements import gaussian
-from sweep import Complex, Covariance, Integer, Phases, Real, at_most, equal, semidefinite
+from sweep import Complex, Covariance, Integer, Phases, Real, at_least, at_most, equal, semidefinite
 
 
 def rng(seed=0):
@@ -178,3 +178,36 @@ def test_a_trace_never_shows_relaxed_phases():
     optimizer = Optimizer(lambda h, x: abs(h @ x["v"]) ** 2, lambda h: {"v": kind})
     optimizer.solve(gaussian(rng(), 40), rng(), watch=lambda so_far: seen.append(so_far()))
     assert max(kind.breach(x["v"]) for x in seen if x) < 1e-12
+
+
+@pytest.mark.parametrize("carrier", [2.4e9, 3e11])
+@pytest.mark.parametrize(
+    "spaced",
+    [lambda f: at_least(f[1:], f[:-1] + 15e3), lambda f: at_most(f[:-1] + 15e3 - f[1:], 0)],
+)
+def test_a_carrier_does_not_hide_a_spacing(carrier, spaced):
+    def least_span(band):
+        return sweep.optimize(
+            lambda p, x: jnp.exp((x["f"][-1] - x["f"][0]) / 285e3),
+            {"f": Real(20, carrier, carrier + band)},
+            constraints=lambda p, x: {"spacing": spaced(x["f"])},
+            better="lower",
+        )
+
+    assert least_span(1e7).value == pytest.approx(np.e, rel=1e-4)
+    with pytest.raises(sweep.Infeasible):
+        least_span(2e5)
+
+
+@pytest.mark.parametrize("outage", [1e-5, 1e-9])
+def test_a_reliability_near_one_is_met(outage):
+    losses = np.array([1e-9, 3e-8, 1e-7, 5e-9])
+    best = sweep.optimize(
+        lambda p, x: x["p"].sum(),
+        {"p": Real(4, low=0)},
+        outage,
+        lambda p, x: {"hops": at_least(jnp.exp(-(losses / x["p"]).sum()), 1 - p)},
+        "lower",
+    )
+    assert best.converged
+    assert best.value == pytest.approx(np.sqrt(losses).sum() ** 2 / -np.log1p(-outage), rel=1e-4)

@@ -114,6 +114,18 @@ def test_variables_without_bounds_take_their_size_from_the_answer():
     assert breach([1e-6, 1e-6], lambda x: at_most(abs(x[0]), 0), Complex(2)) > 0.1
 
 
+def test_an_offset_on_both_sides_hides_no_breach():
+    def reliable(x):
+        return at_least(np.exp(-1e-9 / x), 1 - 1e-9)
+
+    def quiet(x):
+        return at_most(10 * np.log10(x), -150)
+
+    assert breach(0.99, reliable) > 1e-4 > breach(0.99999, reliable)
+    assert breach(1.003e-15, quiet, Real(())) > 1e-4 > breach(1.00001e-15, quiet, Real(()))
+    assert breach([1e-9, 1], lambda x: at_most(2**x, np.array([1, 2])), Real(2, low=0)) < 1e-4
+
+
 def test_a_solvers_rounding_of_zero_is_no_breach():
     assert breach([1e-9, 1e-12], lambda x: at_most(x[0], x[1])) < 1e-4
     assert breach(0.5 - 1e-9, lambda x: at_least(x - 0.5, 0)) < 1e-4
