@@ -5,7 +5,7 @@ reading      tracing, graph, reading and rows turn a statement into goals and co
 compiling    formulas, with kinks and derivatives; program, functions, cost; packing, xla
 units        space, scaling, row_units, margins
 one ascent   sqp, with subproblem and curvature, is a step; lanes, stages, multipliers, ascent
-the answer   incumbent keeps it, optimality tests it, and polishing takes it on
+the answer   incumbent keeps it, optimality tests it, and polishing takes it on, with whitening
 the starts   search, with search_state, starts, homotopy, scans, discrete and relaxation
 the whole    optimizer, solving, optimum
 """

@@ -63,6 +63,7 @@ class Ascent:
         is_polishing: bool = False,
         served: Real | None = None,
         is_auxiliary: bool = False,
+        basis: Real | None = None,
     ) -> list[End]:
         """Ascend from each start.
 
@@ -70,6 +71,7 @@ class Ascent:
         One that `is_polishing` has a longer memory, and stronger penalties from the start.
         With weights in `served`, it raises Σ weight · log(term) over the terms of the objective.
         One that `is_auxiliary` works on a changed problem, and so ends at its last point.
+        A single start may step along the columns of a `basis`, in place of its units.
         """
         lanes, width, ends = self.lanes, self.functions.program.lanes, []
         limit, self.is_auxiliary = int(min(self.limit, limit)), is_auxiliary
@@ -80,7 +82,7 @@ class Ascent:
         for at in range(0, len(starts), width):
             own = slice(at, at + width)
             chosen = range(len(starts[own]))
-            lanes.place(starts[own], units[own] if units.ndim > 1 else units, is_polishing)
+            lanes.place(starts[own], units[own] if units.ndim > 1 else units, is_polishing, basis)
             if self.has_stages:
                 stages.enter(lanes, chosen, limit)
             if served is not None:
@@ -101,14 +103,16 @@ class Ascent:
         is_narrow = start % 2 == 1 and bool(self.functions.rows.kinks)
         return self.first_strength * (20 if is_narrow else 10 if is_polishing else 1)
 
-    def resume(self, end: End, start: Real, units: Real, limit: int, tolerance: float) -> End:
+    def resume(
+        self, end: End, start: Real, units: Real, limit: int, tolerance: float, basis: Real | None
+    ) -> End:
         """Go on from an end of stages, or from near it, with its multipliers and units."""
         assert end.settings is not None and end.spreads is not None
         exact, self._spreads, self.is_auxiliary = self.functions.exact, end.spreads, False
         for name in exact.dtype.names:
             if name.startswith(("offsets", "units", "least_sizes", "scaling")):
                 exact[name] = end.settings[name]
-        self.lanes.place(start[None], units, remembers_more=True)
+        self.lanes.place(start[None], units, remembers_more=True, basis=basis)
         self.lanes.shared["scale"], self.functions.settings[0] = end.spreads.scale, end.settings
         loop = stages.OuterLoop(self.lanes, 0, end.spreads, self.first_strength, tolerance)
         return self._in_stages([loop], limit, None)[0]

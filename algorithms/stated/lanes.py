@@ -46,9 +46,14 @@ class Lanes:
         """The estimated cost of one start's gradients and step."""
         return self.functions.program.gradient_seconds + self._step_seconds
 
-    def place(self, starts: Real, units: Real, remembers_more: bool = False) -> None:
-        """Begin anew, with a lane for each start. One start alone may have the memory of all."""
-        self._memories = self._all_memories
+    def place(
+        self, starts: Real, units: Real, remembers_more: bool = False, basis: Real | None = None
+    ) -> None:
+        """Begin anew, with a lane for each start.
+
+        One start alone may have the memory of all, and may step along the columns of a `basis`.
+        """
+        self._memories, self._basis = self._all_memories, basis
         if remembers_more:
             rows = self._all_memories.reshape(1, -1, self._all_memories.shape[-1])
             self._memories = rows
@@ -56,7 +61,7 @@ class Lanes:
         self.numbers[:] = 0.0
         self.states["phase"], self.states["best_value"] = sqp.DONE, -np.inf
         self.vectors[: len(starts), sqp.POINT] = starts
-        self.vectors[: len(starts), sqp.UNIT] = units
+        self.vectors[: len(starts), sqp.UNIT] = units if basis is None else 1.0
         self.functions.reset_lanes(len(starts))
 
     def run(self, chosen: Sequence[int]) -> None:
@@ -72,12 +77,25 @@ class Lanes:
         arguments, evaluations = (*state, *room), 0
         while live:
             evaluations += live
-            live = sqp.advance(functions.gradients(), *arguments)
+            results = functions.gradients()
+            if self._basis is None:
+                live = sqp.advance(results, *arguments)
+            else:
+                live = self._advance_in(self._basis, results, arguments)
             self.steps += 1
             if self.after_step:
                 self.after_step()
         self.evaluations += evaluations
         functions.seconds += evaluations * self.seconds_per_step
+
+    def _advance_in(self, basis: Real, results: Real, arguments: tuple) -> int:
+        """A step of the first lane, whose gradients and direction are in the basis."""
+        results, own = results.copy(), self.vectors[0]
+        results[0, :, : sqp.MARGIN] = results[0, :, : sqp.MARGIN] @ basis
+        results.flags.writeable = False  # or the step would compile again
+        live = sqp.advance(results, *arguments)
+        own[sqp.TRIAL] = self.functions.points[0, :-1] = own[sqp.POINT] + basis @ own[sqp.STEP]
+        return live
 
 
 @functools.cache

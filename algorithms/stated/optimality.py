@@ -7,7 +7,7 @@ the step back, as it does at a kink; or if a row with a multiplier does not bind
 
 On a narrow ridge no such step gains, although the ridge itself may rise. So the test also gives the
 *elasticity*: the share by which the gradient says that the goal changes, if a variable changes by
-its own size.
+its own size; and the *stiffness*: the change of that share over the same distance.
 """
 
 from typing import NamedTuple
@@ -18,6 +18,7 @@ from algorithms import arrays
 from algorithms.stated import scaling, sqp
 from algorithms.stated.ascent import End
 from algorithms.stated.errors import StatementError
+from algorithms.stated.functions import Functions
 from algorithms.stated.margins import margin
 from algorithms.stated.space import Space
 from algorithms.stated.variables import Real, Variable
@@ -25,6 +26,7 @@ from algorithms.stated.variables import Real, Variable
 _MOST_SINGLE = 32  # coordinates of a variable, up to which each is tested alone
 _DIGITS = 1e-7  # the relative distance from a zero of the objective that counts as none
 _PROBES = 3
+_SHORT = 1e-6  # units, of the step that finds the stiffness
 _GAP = 10  # times the allowed gain
 
 
@@ -33,6 +35,7 @@ class Stationarity(NamedTuple):
 
     holds: bool
     elasticity: float
+    stiffness: float
     lengths: arrays.Real  # how far each coordinate moved in the steps that gained
 
 
@@ -41,13 +44,11 @@ def check_stationarity(space: Space, end: End, share: float) -> Stationarity:
     functions = space.functions
     # Exactly on a bound a coordinate's slope is zero, whatever its entry's is.
     point = np.where(space.is_plain_real & (end.point == 0), 1e-12 * space.sizes, end.point)
-    weights, functions.settings[0] = _weights(space, end), end.settings
+    weights, functions.settings[0] = multipliers(space.functions, end), end.settings
     gradient = np.where(space.is_continuous, _gradient(space, point, weights), 0.0)
     if not np.isfinite(gradient).all():
-        return Stationarity(False, np.inf, np.zeros(len(point)))
-    # The whole objective, as a change of its margin.
-    unit = functions.settings[0]["units"][0]
-    whole = (abs(end.value) or end.negligible / share) / np.hypot(end.value, unit)
+        return Stationarity(False, np.inf, np.inf, np.zeros(len(point)))
+    whole = whole_goal(end, share)
     steps = _steps(space, point, gradient, 2 * share * whole)
     gap, ahead, behind = _try(space, point, steps, weights, 2 * share * whole)
 
@@ -56,8 +57,18 @@ def check_stationarity(space: Space, end: End, share: float) -> Stationarity:
     # An objective that tends to zero has a share to gain until the answer has all its digits.
     gained &= (moves > _DIGITS * share * abs(point)).any(1)
     holds = gap <= _GAP * share * whole + 1e-15 and not gained.any()
-    elasticity = np.sqrt(((gradient * space.units(sizes)) ** 2).sum()) / whole
-    return Stationarity(bool(holds), float(elasticity), moves[gained].max(0, initial=0.0))
+    units = space.units(sizes) * space.is_continuous
+    aside = np.cos(np.arange(len(point)) ** 2.0) * np.sqrt(2 / len(point))  # in no set direction
+    curvature = (_gradient(space, point + _SHORT * aside * units, weights) - gradient) / _SHORT
+    elasticity, stiffness = np.linalg.norm([gradient * units, curvature * units], axis=1) / whole
+    return Stationarity(bool(holds), elasticity, stiffness, moves[gained].max(0, initial=0.0))
+
+
+def whole_goal(end: End, share: float = 1e-4) -> float:
+    """The whole objective, as a change of its margin. Of zero, a `share` is what is negligible."""
+    assert end.settings is not None
+    unit = end.settings["units"][0]
+    return float((abs(end.value) or end.negligible / share) / np.hypot(end.value, unit))
 
 
 def equilibrated(space: Space, end: End, rng: np.random.Generator) -> arrays.Real:
@@ -67,7 +78,8 @@ def equilibrated(space: Space, end: End, rng: np.random.Generator) -> arrays.Rea
     """
     sizes, space.functions.settings[0] = scaling.sizes_at(space, end.point, False), end.settings
     nearby = space.disturbed(np.tile(end.point, (_PROBES, 1)), 0.3 * sizes, rng)
-    slopes = abs(np.array([_gradient(space, point, _weights(space, end)) for point in nearby]))
+    weights = multipliers(space.functions, end)
+    slopes = abs(np.array([_gradient(space, point, weights) for point in nearby]))
     slopes = np.nan_to_num(slopes.mean(0), posinf=0.0) * sizes
     for name, variable in space.variables.items():
         own = slopes[space.slices[name]]
@@ -76,9 +88,9 @@ def equilibrated(space: Space, end: End, rng: np.random.Generator) -> arrays.Rea
     return sizes
 
 
-def _weights(space: Space, end: End) -> arrays.Real:
+def multipliers(functions: Functions, end: End) -> arrays.Real:
     """The rows' multipliers. An end that took no step has none, and gets one for its least goal."""
-    functions, goals = space.functions, space.functions.rows.goals
+    goals = functions.rows.goals
     assert end.weights is not None
     if end.weights[:goals].sum() > 0.5:
         return end.weights

@@ -116,6 +116,8 @@ def sizes_at(space: Space, point: Real, by_entry: bool) -> Real:
         if scalable.any():
             usual = np.sqrt(np.mean(magnitudes[scalable] ** 2))
             sizes[own] = np.where(scalable, max(usual, 1e-30 * sizes[own].max()), sizes[own])
+        elif variable.is_power_limited:  # its coordinates are normalized, so their norm may drift
+            sizes[own] = np.sqrt(np.mean(magnitudes**2))
         if by_entry and variable.dtype is np.float64:
             sizes[own] = np.clip(magnitudes, 1e-12 * sizes[own], np.where(scalable, np.inf, 1.0))
     return sizes

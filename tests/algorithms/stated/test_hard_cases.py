@@ -32,29 +32,32 @@ def test_a_distortionless_beam_reaches_the_floor_of_a_narrow_valley(noise, inr_d
     assert best.value * np.linalg.inv(C).sum().real == pytest.approx(1, rel=1e-4)
 
 
-def test_a_superdirective_array_does_not_stop_at_a_saddle():
-    k = np.arange(12)
-    coupling, ray = np.sinc((k[:, None] - k) / 2), 1j**k
+@pytest.mark.parametrize(("count", "spacing"), [(12, 0.25), (16, 0.25), (32, 0.37), (8, 0.08)])
+def test_a_superdirective_array_does_not_stop_at_a_saddle(count, spacing):
+    k = np.arange(count)
+    coupling, ray = np.sinc(2 * spacing * (k[:, None] - k)), np.exp(2j * np.pi * spacing * k)
 
     def directivity(p, x):
         return abs(ray.conj() @ x["w"]) ** 2 / (x["w"].conj() @ coupling @ x["w"]).real
 
-    best = sweep.optimize(directivity, {"w": Complex(12, power=1.0)}, better="higher")
+    best = sweep.optimize(directivity, {"w": Complex(count, power=1.0)}, better="higher")
     assert best.value == pytest.approx((ray.conj() @ np.linalg.solve(coupling, ray)).real, rel=1e-4)
 
 
-@pytest.mark.parametrize("volts", [1, 0.05, 0.02])
-def test_a_polynomial_fit_is_the_same_in_any_volts(volts):
+@pytest.mark.parametrize(("order", "volts"), [(7, 1), (7, 0.02), (11, 3), (11, 0.05), (13, 1)])
+def test_a_polynomial_fit_is_the_same_in_any_volts(order, volts):
     u, noise = gaussian(rng(), 2, 500)
-    y = u / (1 + abs(u / 1.3) ** 4) ** 0.25 + 1e-4 * noise
-    terms = u[:, None] * abs(u[:, None]) ** np.arange(7)
+    y = u / (1 + abs(u / 1.3) ** 4) ** 0.25 + 1e-5 * noise
+    terms = u[:, None] * abs(u[:, None]) ** np.arange(order)
     best = sweep.optimize(
         lambda A, x: (abs(A @ x["c"] - y) ** 2).sum(),
-        {"c": Complex(7)},
-        terms * volts ** np.arange(1.0, 8),
+        {"c": Complex(order)},
+        terms * volts ** np.arange(1.0, order + 1),
         better="lower",
     )
-    assert best.value == pytest.approx(np.linalg.lstsq(terms, y)[1][0], rel=1e-3)
+    Q = np.linalg.qr(terms)[0]
+    assert best.converged
+    assert best.value == pytest.approx(np.linalg.norm(y - Q @ (Q.conj().T @ y)) ** 2, rel=1e-3)
 
 
 def test_a_strong_eavesdropper_does_not_silence_the_sender():
