@@ -12,6 +12,7 @@ _DECADES = np.arange(-24.0, 25.0)  # the sizes that are tried for a variable wit
 _REACHES = 2.0 ** np.arange(-20, 1)
 _MOST_WATCHED = 32  # rows of one constraint
 _MOST_REDRAWS = 8
+_LOWERING = 10  # passes over the entries
 
 
 def size_variables(space: Space, point: Real) -> None:
@@ -46,11 +47,20 @@ def size_entries(space: Space, point: Real, rng: np.random.Generator) -> None:
     """Give each entry of the variables without bounds a size of its own.
 
     The order is the reverse of `size_variables`, since the first to be sized may mislead the rest.
+    Two entries may also hold each other at a wrong size, as a pulse's delay and width do. So in
+    later passes some of the others are zero, and a size may only fall.
     """
-    for name, variable in [*space.variables.items()][::-1] * 2:
-        parts = [part for part in space.functions.rows.parts if name in part.variables]
-        for entry in rng.permutation(variable.size if variable.scalable else 0):
-            _size(space, point, name, parts, np.arange(variable.size) == entry)
+    origin = space.origin(point)
+    for number in range(2 + _LOWERING):
+        for name, variable in reversed(space.variables.items()):
+            parts = [part for part in space.functions.rows.parts if name in part.variables]
+            for entry in rng.permutation(variable.size if variable.scalable else 0):
+                is_off = (rng.random(len(point)) < 0.4) & (number >= 2)
+                is_off[space.slices[name].start + entry], before = False, space.sizes.copy()
+                chosen = np.arange(variable.size) == entry
+                _size(space, np.where(is_off, origin, point), name, parts, chosen)
+                if number >= 2:
+                    space.sizes = np.minimum(space.sizes, before)
 
 
 def _size(

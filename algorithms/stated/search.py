@@ -79,8 +79,8 @@ def _plain_round(state: SearchState, count: int) -> None:
 def _in_other_units(state: SearchState, count: int, attempt: int) -> None:
     """Ascend in other units: each entry's own, the statement's, or smaller ones."""
     space, usual, before = state.space, state.space.sizes, state.best
-    space.sizes = usual.copy() if attempt % 3 == 2 else np.ones_like(usual)
-    if attempt % 3 != 1 and len(usual) <= _MOST_RESIZED:
+    space.sizes = usual.copy() if attempt % 3 == 1 else np.ones_like(usual)
+    if attempt % 3 != 2 and len(usual) <= _MOST_RESIZED:
         scaling.size_entries(space, space.draw(state.rng, 1)[0] / space.sizes, state.rng)
     points, units = space.draw(state.rng, ROUND), np.tile(space.units(), (ROUND, 1))
     points[1::2], units[1::2] = starts.shrunk(space, points[1::2], state.rng)

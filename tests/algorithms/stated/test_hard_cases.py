@@ -214,3 +214,21 @@ def test_a_reliability_near_one_is_met(outage):
     )
     assert best.converged
     assert best.value == pytest.approx(np.sqrt(losses).sum() ** 2 / -np.log1p(-outage), rel=1e-4)
+
+
+@pytest.mark.parametrize("units", [(1e3, 1e-9, 1e-3), (1, 1e-6, 1e-6), (1e-3, 1e-8, 1e-8)])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_pulse_is_fitted_in_units_far_from_its_own(units, seed):
+    times = np.linspace(1, 2, 100)
+
+    def pulse(height, delay, width):
+        return height * jnp.exp(-(((times - delay) / width) ** 2) / 2)
+
+    def nmse(units, x):
+        seen = pulse(1.2e-8, 1.4, 0.11)
+        fitted = pulse(*(x[name] / unit for name, unit in zip("ams", units, strict=True)))
+        return ((fitted - seen) ** 2).sum() / (seen**2).sum()
+
+    variables = dict.fromkeys("ams", Real(()))
+    best = sweep.optimize(nmse, variables, np.array(units), better="lower", seed=seed)
+    assert best.value < 1e-12
