@@ -6,7 +6,7 @@ compiling    formulas, with kinks and derivatives; program, functions, cost; pac
 units        space, scaling, row_units, margins
 one ascent   sqp, with subproblem and curvature, is a step; lanes, stages, multipliers, ascent
 the answer   incumbent keeps it, optimality tests it, and polishing takes it on, with whitening
-the starts   search, with search_state, starts, homotopy, scans, discrete and relaxation
+the starts   search, with search_state, starts, homotopy, scans, discrete, relaxation and linear
 the whole    optimizer, solving, optimum
 """
 

@@ -26,14 +26,16 @@ class Values(NamedTuple):
 class Functions:
     """A program with one problem's numbers. Use it in `double_precision`."""
 
-    def __init__(self, program: Program, numbers: list[np.ndarray]) -> None:
+    def __init__(self, program: Program, numbers: list[np.ndarray], fixed: Answer) -> None:
+        """`numbers` are the program's inputs, but for the values of the `fixed` variables."""
+        self.fixed = fixed
         self.program, self.rows, self._code = program, program.rows, program.compiled
         bounds = [bound for kind in program.free.values() for bound in kind.bounds]
         spare = program.spare(max(program.lanes, program.batch))
-        vector = packing.pack([*numbers, *bounds], spare)
+        vector = packing.pack([*numbers, *fixed.values(), *bounds], spare)
         start = len(vector) - spare
-        self._data = vector[: start - sum(bound.size for bound in bounds)]
-        self._bounds = vector[len(self._data) : start]
+        self._data = vector[: packing.packed_size(packing.formats(numbers))]
+        self._bounds = vector[start - sum(bound.size for bound in bounds) : start]
         self._settings, self.count, self.points = program.regions(vector[start:])
         # A record for each lane. The last has no smoothing, and serves the points outside lanes.
         self.settings = self._settings.view(program.settings)[:, 0]
@@ -89,11 +91,13 @@ class Functions:
         return goal, np.where(goal > -np.inf, violation(np, slack, self.rows), np.inf)
 
     def as_stated(self, x: Answer) -> tuple[Real, dict[str, Constraint]]:
-        """The objective and the constraints at an answer, as the statement has them."""
-        free, rules = self.program.free, self.rows.judged
-        arrays: list[np.ndarray] = [
-            np.asarray(x[n], free[n].dtype) for n in free if n in self.rows.x
-        ]
+        """The objective and the constraints at an answer, as the statement has them.
+
+        The answer may give the fixed variables other values.
+        """
+        nodes, rules, x = self.rows.x, self.rows.judged, self.fixed | x
+        names = [*self.fixed, *(name for name in self.program.free if name in nodes)]
+        arrays = [np.asarray(x[name], nodes[name].dtype) for name in names]
         objective, *sides = map(
             np.asarray, self._code.as_stated(packing.pack([self._data, *arrays]))
         )

@@ -38,7 +38,7 @@ class Incumbent:
     """Keeps the best end. The search's own idea of feasible is not trusted: the judge has a say."""
 
     def __init__(self, space: Space, stated: Mapping[str, Variable], allowed: float) -> None:
-        """`stated` are the free variables as written, and `allowed` is the judge's tolerance."""
+        """`stated` are all variables as written, and `allowed` is the judge's tolerance."""
         self._space, self._stated, self.allowed = space, stated, allowed
         self._last: tuple[Real, Answer, Judgement] | None = None
         self.best = End(space.sizes, -np.inf, np.inf)
@@ -80,6 +80,7 @@ class Incumbent:
     def judge(self, x: Answer) -> Judgement:
         """An answer, by the statement as it was written."""
         functions = self._space.functions
+        x = functions.fixed | x
         objective, constraints = functions.as_stated(x)
         value = float(objective.min() if functions.rows.maximize else objective.max())
 

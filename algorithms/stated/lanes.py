@@ -82,11 +82,15 @@ class Lanes:
                 live = sqp.advance(results, *arguments)
             else:
                 live = self._advance_in(self._basis, results, arguments)
-            self.steps += 1
-            if self.after_step:
-                self.after_step()
+            self.count_step()
         self.evaluations += evaluations
         functions.seconds += evaluations * self.seconds_per_step
+
+    def count_step(self) -> None:
+        """Count a step of the search, and tell whoever watches it."""
+        self.steps += 1
+        if self.after_step:
+            self.after_step()
 
     def _advance_in(self, basis: Real, results: Real, arguments: tuple) -> int:
         """A step of the first lane, whose gradients and direction are in the basis."""

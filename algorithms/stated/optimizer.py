@@ -1,5 +1,6 @@
 """The optimizer of stated problems: its options and its limits."""
 
+import importlib
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
@@ -11,7 +12,7 @@ from algorithms.stated import packing, relaxation, xla
 from algorithms.stated.errors import StatementError
 from algorithms.stated.optimum import Optimum
 from algorithms.stated.relaxation import Variables
-from algorithms.stated.variables import Answer, Integer, Variable
+from algorithms.stated.variables import Answer, Integer, Variable, structure_of
 
 if TYPE_CHECKING:
     from algorithms.stated.program import Program
@@ -74,7 +75,10 @@ class Optimizer:
 
         with xla.double_precision():
             variables = self._posed(data, np.random.default_rng(0))[0]
-            _ = self._program(data, variables)[0].compiled
+            program = self._program(data, variables)[0]
+            _ = program.compiled
+            if program.is_linear:
+                importlib.import_module("algorithms.stated.linear")
             if self._relaxable(data, variables):
                 _ = self._program(data, relaxation.relaxed(variables))[0].compiled
         load_kernel()
@@ -116,7 +120,7 @@ class Optimizer:
             return x and {name: (fixed | x)[name] for name in variables}
 
         (program, numbers), free = self._program(data, variables), self._free(variables)
-        solver = Solver(Functions(program, [*numbers, *fixed.values()]), free, options)
+        solver = Solver(Functions(program, numbers, fixed), variables, free, options)
         if watch:
             solver.watch(lambda: watch(lambda: whole(solver.so_far())))
         found = solver.solve([{n: x[n] for n in free if n in x} for x in starts], rng)
@@ -144,8 +148,7 @@ class Optimizer:
     ) -> tuple["Program", list[np.ndarray]]:
         """The program for this data, and its numbers but for the fixed variables."""
         structure, numbers = packing.split(data)
-        kinds = [(name, kind.structure, bool(kind.lattice)) for name, kind in variables.items()]
-        key = structure, trusts_factors, *kinds
+        key = structure, trusts_factors, structure_of(variables)
         if key not in self._programs:
             from algorithms.stated.program import cached_program
             from algorithms.stated.tracing import trace
@@ -161,12 +164,12 @@ class Optimizer:
         return self._program(data, variables, trusts_factors=False)
 
     def _relaxable(self, data: Any, variables: Variables) -> list[str]:
-        """The free `Integer`s, if they have many choices and the statement holds for real ones."""
+        """The free `Integer`s, if they have many choices, in a curved statement that holds for reals."""
         integers = {n: v for n, v in self._free(variables).items() if isinstance(v, Integer)}
         choices = sum(np.log(kind.high - kind.low + 1).sum() for kind in integers.values())
-        if choices <= math.log(_FEW_CHOICES) + 1e-9:
+        if choices <= math.log(_FEW_CHOICES) + 1e-9 or self._program(data, variables)[0].is_linear:
             return []
-        key = "relaxable", packing.structure(data), *(v.structure for v in variables.values())
+        key = "relaxable", packing.structure(data), structure_of(variables)
         if key not in self._programs:
             try:
                 program = self._program(data, relaxation.relaxed(variables))[0]

@@ -14,11 +14,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from algorithms.stated import cost, graph, jaxprs, packing, sqp, tracing, xla
+from algorithms.stated import cost, graph, jaxprs, packing, reading, sqp, tracing, xla
 from algorithms.stated.formulas import Formulas
 from algorithms.stated.margins import Array as Either
 from algorithms.stated.rows import Rows
-from algorithms.stated.variables import Real, Variable
+from algorithms.stated.variables import Integer, Real, Variable, structure_of
 
 _MOST_LANES = 8
 _MOST_POINTS = 64  # in one call for values
@@ -26,6 +26,7 @@ _MOST_NUMBERS = 20_000  # that a call takes for its lanes; past that, one lane i
 # Rows are merged if they need more than a few passes and have many derivatives, or take long.
 _FEW_PASSES, _MANY_DERIVATIVES = 16, 2000
 _LONG_CALL = 4e-4  # estimated seconds
+_LONG_READING = 2.0  # estimated seconds
 _SHORT_CALL = 3e-5  # under which a single kernel is faster
 
 Shape = tuple[int, ...]
@@ -50,6 +51,12 @@ class Program:
         self.size = sum(kind.size for kind in free.values())
         self.terms = sum(term.size for term in rows.terms)
         self._choose_passes()
+        moving = graph.ancestors(rows.results, through=lambda node: node.depends)
+        self.is_linear = (  # and small enough that its matrix can be read, a column at a time
+            all(isinstance(kind, Real | Integer) and name in rows.x for name, kind in free.items())
+            and all(map(reading.is_affine, moving))
+            and self.size * self.value_seconds < _LONG_READING
+        )
         self.step_rows: int = 1 if self.is_merged else rows.count + len(rows.equalities)
 
         self._settings = self._shapes_of_settings()
@@ -181,9 +188,8 @@ def cached_program(
 
     if tracing.has_own_derivatives(traced):  # a jaxpr only names them, so no digest covers them
         return made()
-    kinds = [(name, kind.structure, bool(kind.lattice)) for name, kind in free.items()]
     digest = jaxprs.digest(traced.jaxpr)
-    key = digest, maximize, trusts_factors, *stated, *kinds, *traced.relations.items()
+    key = digest, maximize, trusts_factors, *stated, structure_of(free), *traced.relations.items()
     if key not in _programs:
         _programs[key] = made()
     return _programs[key]

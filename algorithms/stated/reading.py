@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from algorithms.stated import graph, jaxprs
 from algorithms.stated.constraints import Constraint, Relation
@@ -21,6 +22,8 @@ _RESHAPING = {"reshape", "squeeze", "transpose", "copy", "copy_p"}
 _SELECTING = _RESHAPING | {"slice", "broadcast_in_dim", "gather", "rev"}
 _INCREASING = {"exp", "exp2", "expm1", "log", "log2", "log1p", "sqrt", "unless_nan"}
 _LINEAR = {"reduce_sum", "dot_general", "mul", "neg", "convert_element_type"} | _RESHAPING
+_AFFINE = {"add", "sub", "neg", "reduce_sum", "cumsum", "concatenate", "stack", "split", "pad"}
+_AFFINE |= {"result", "unstack", "real", "imag", "part", "conj", "tile"}
 _MOST_SUMMANDS = 1000
 
 
@@ -30,6 +33,16 @@ class Rule(NamedTuple):
     larger: Node
     smaller: Node
     relation: Relation
+
+
+def read(
+    jaxpr: Any, constants: list[Node], inputs: list[Node], relations: Mapping[str, Relation]
+) -> tuple[list[Node], dict[str, Rule]]:
+    """A jaxpr's results in their plainest form. The last are the sides of the constraints."""
+    nodes = graph.rewrite(graph.flatten(jaxpr, constants, inputs), simplified)
+    first = len(nodes) - 2 * len(relations)
+    rules = map(Rule, nodes[first::2], nodes[first + 1 :: 2], relations.values())
+    return nodes[:first], dict(zip(relations, rules, strict=True))
 
 
 # Single operations.
@@ -137,6 +150,22 @@ def _same(a: Node, b: Node, depth: int = 8) -> bool:
     settings = [repr({**each.params, "traceback": None}) for each in (a, b)]
     pairs = itertools.zip_longest(a.operands, b.operands)
     return settings[0] == settings[1] and all(x and y and _same(x, y, depth - 1) for x, y in pairs)
+
+
+def is_affine(node: Node) -> bool:
+    """Whether an operation is affine in those of its operands that depend on a variable."""
+    places = [at for at, each in enumerate(node.operands) if each.depends]
+    if node.kind in ("mul", "dot_general"):
+        return len(places) == 1
+    if node.kind == "convert_element_type":
+        return bool(np.can_cast(node.operands[0].dtype, node.dtype))
+    if node.kind in ("select_n", "scatter", "scatter-add"):  # but for the test, or the indices
+        return (0 if node.kind == "select_n" else 1) not in places
+    if node.kind in (*_SELECTING, "dynamic_slice") or (
+        node.kind == "div" and node.dtype.kind != "i"
+    ):
+        return places == [0]
+    return node.kind == "input" or node.kind in _AFFINE
 
 
 # The objective.
@@ -406,11 +435,7 @@ def judged_constraints(
     traced = jax.make_jaxpr(sides)(list(x.values()))
     constants = [Node("input", jax.typeof(value)) for value in traced.consts]
     inputs = [Node("input", jax.typeof(value), variable=name) for name, value in x.items()]
-    nodes = graph.rewrite(graph.flatten(traced.jaxpr, constants, inputs), simplified)
-    rules = [
-        as_judged(Rule(*each))
-        for each in zip(nodes[::2], nodes[1::2], relations.values(), strict=True)
-    ]
+    rules = list(map(as_judged, read(traced.jaxpr, constants, inputs, relations)[1].values()))
     given = dict(zip([*constants, *inputs], [*traced.consts, *x.values()], strict=True))
     values = graph.evaluate([side for rule in rules for side in (rule.larger, rule.smaller)], given)
     return {

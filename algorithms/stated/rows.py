@@ -87,7 +87,11 @@ class Rows:
         self._sides: list[tuple[Node, Node]] = []
         equalities, partners = [], []
         self._add("the objective", *(goals, graph.literal(0.0))[:: self.sign])
-        searched = {name: rule for name, rule in stated.items() if name not in self.bounds}
+        searched = {
+            name: rule
+            for name, rule in stated.items()
+            if name not in self.bounds and rule.larger.depends | rule.smaller.depends
+        }
         for name, rule in reading.as_searched(searched):
             added = self._add_rule(f"the constraint {name!r}", rule)
             equalities += added if rule.relation == "=" else []
@@ -134,10 +138,9 @@ class Rows:
         }
         # What compiled code takes besides the free variables.
         self.inputs = [*constants, *data, *(self.x[name] for name in variables if name not in free)]
-        nodes = graph.flatten(jaxpr, constants, [*data, *self.x.values()])
-        objective, *sides = graph.rewrite(nodes, reading.simplified)
-        rules = map(Rule, sides[::2], sides[1::2], traced.relations.values())
-        return objective, dict(zip(traced.relations, rules, strict=True))
+        inputs = [*data, *self.x.values()]
+        (objective,), rules = reading.read(jaxpr, constants, inputs, traced.relations)
+        return objective, rules
 
     def _add_rule(self, name: str, rule: Rule) -> list[slice]:
         larger, smaller, relation = rule

@@ -1,6 +1,6 @@
 """Solve one problem: put the parts of the search together, and say how it ended."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -10,13 +10,14 @@ from algorithms.stated.ascent import Ascent
 from algorithms.stated.discrete import DiscreteSearch
 from algorithms.stated.errors import StatementError
 from algorithms.stated.functions import Functions
-from algorithms.stated.incumbent import Incumbent
+from algorithms.stated.incumbent import Incumbent, Judgement
 from algorithms.stated.optimizer import Options
 from algorithms.stated.optimum import Optimum, StopReason
+from algorithms.stated.relaxation import Variables
 from algorithms.stated.search import search
 from algorithms.stated.search_state import SearchState
 from algorithms.stated.space import Space
-from algorithms.stated.variables import Answer, Variable
+from algorithms.stated.variables import Answer
 
 _UNBOUNDED = 1e30  # a variable that the search takes past this size is held by nothing
 _UNDEFINED = "is not finite at any start or end; look for 0/0, log(0) or a singular matrix"
@@ -27,14 +28,14 @@ class Solver:
     """Searches one problem, once."""
 
     def __init__(
-        self, functions: Functions, free: Mapping[str, Variable], options: Options
+        self, functions: Functions, stated: Variables, free: Variables, options: Options
     ) -> None:
         allowed = options.feasibility_tolerance
         self._functions, self._free, self._options = functions, free, options
         self._space = Space(functions, free)
         feasible = max(min(0.1 * allowed, 1e-6), 1e-13)
         self._ascent = Ascent(functions, options.max_iterations, options.tolerance, feasible)
-        self._incumbent = Incumbent(self._space, free, allowed)
+        self._incumbent = Incumbent(self._space, stated, allowed)
         self._sign = 1 if functions.rows.maximize else -1
         self._kept: tuple[float, Answer | None] = -np.inf, None  # the best given start
         self._shown: tuple[float, Answer | None] = self._kept  # the best that `so_far` has given
@@ -65,6 +66,19 @@ class Solver:
         """Search from these starts, and from random ones. The answer has the free variables."""
         space, ascent, incumbent = self._space, self._ascent, self._incumbent
         space.read_bounds(rng)
+        if self._functions.program.is_linear:
+            from algorithms.stated import linear  # SciPy's optimizers are slow to import
+
+            found, is_optimal = linear.solve(space, self._options.effort, self._options.tolerance)
+            if (
+                found
+                and is_optimal
+                and (judged := incumbent.judge(found)).breach <= incumbent.allowed
+            ):
+                self._kept = self._sign * judged.value, found
+                ascent.lanes.count_step()
+                return self._optimum(found, judged, "converged")
+            starts = [*starts, *filter(None, [found])]
         space.find_angles(rng)
         state = SearchState(ascent, space, incumbent, rng, self._options.effort)
         random = state.random_starts
@@ -89,18 +103,22 @@ class Solver:
             if not is_near or breach > incumbent.allowed:
                 reason = "stalled"  # the test of optimality was of another point
             x, (value, breach, worst) = kept, incumbent.judge(kept)
-        if breach <= incumbent.allowed:
+        return self._optimum(x, Judgement(value, breach, worst), reason)
+
+    def _optimum(self, x: Answer, judged: Judgement, reason: StopReason) -> Optimum:
+        (value, breach, worst), lanes = judged, self._ascent.lanes
+        if breach <= self._incumbent.allowed:
             self._check_bounded(x)
             if not self._sign * value > -np.inf:  # the search saw it without its last logarithm
                 raise StatementError(f"the objective {_UNDEFINED}")
-        broken = worst if breach > incumbent.allowed else None
+        broken = worst if breach > self._incumbent.allowed else None
         return Optimum(
             x=x,
             value=value,
             violation=breach,
-            iterations=ascent.lanes.steps,
+            iterations=lanes.steps,
             stop_reason=reason,
-            evaluations=ascent.lanes.evaluations,
+            evaluations=lanes.evaluations,
             broken=broken,
         )
 

@@ -7,7 +7,7 @@ onto its set. So every point that the search tries lies in the sets.
 import copy
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from numbers import Integral
 from typing import Any, NamedTuple
 
@@ -98,7 +98,7 @@ class Variable(ABC):
     @property
     def structure(self) -> Hashable:
         """All that compiled code depends on."""
-        return type(self).__name__, self.shape
+        return type(self).__name__, self.shape, bool(self.lattice)
 
     @property
     def bounds(self) -> tuple[Any, ...]:
@@ -604,6 +604,11 @@ class Integer(Variable):
 
     def _excess(self, x: Any) -> Any:
         return abs(x - self.tidy(x))
+
+
+def structure_of(variables: Mapping[str, Variable]) -> Hashable:
+    """All that compiled code depends on, of some variables."""
+    return tuple((name, kind.structure) for name, kind in variables.items())
 
 
 def _is_whole(number: Any) -> bool:

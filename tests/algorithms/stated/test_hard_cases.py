@@ -5,7 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 from scipy.linalg import eigh
-from scipy.optimize import linear_sum_assignment
+from scipy.optimize import linear_sum_assignment, linprog
 
 import sweep
 from algorithms.stated import Optimizer
@@ -73,16 +73,19 @@ def test_a_strong_eavesdropper_does_not_silence_the_sender():
     assert best.value == pytest.approx(np.log(gains[-1]), rel=1e-3)
 
 
-def test_an_assignment_is_that_of_the_hungarian_method():
+@pytest.mark.parametrize("is_squared", [False, True])
+def test_an_assignment_is_that_of_the_hungarian_method(is_squared):
     worth = rng().random((8, 8))
     best = sweep.optimize(
-        lambda worth, x: (worth * x["a"]).sum(),
+        lambda worth, x: (worth * x["a"]).sum() ** 2 if is_squared else (worth * x["a"]).sum(),
         {"a": Integer((8, 8), 0, 1)},
         worth,
         lambda worth, x: {"rows": equal(x["a"].sum(1), 1), "columns": equal(x["a"].sum(0), 1)},
         "higher",
     )
-    assert best.value == pytest.approx(worth[linear_sum_assignment(-worth)].sum())
+    assert best.value == pytest.approx(
+        worth[linear_sum_assignment(-worth)].sum() ** (1 + is_squared)
+    )
 
 
 def test_the_least_matrix_above_two_others_in_decibels():
@@ -232,3 +235,65 @@ def test_a_pulse_is_fitted_in_units_far_from_its_own(units, seed):
     variables = dict.fromkeys("ams", Real(()))
     best = sweep.optimize(nmse, variables, np.array(units), better="lower", seed=seed)
     assert best.value < 1e-12
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("unit", [1.0, 1e-12])
+def test_flows_of_kilobits_beside_gigabits_cost_least(seed, unit):
+    random, ring = rng(seed), np.eye(20) - np.eye(20, k=-1) - np.eye(20, k=19)
+    links = np.hstack([ring, random.permuted(np.tile(ring, 3), axis=0)])
+    demands, prices = 10 ** random.uniform(3, 9, 20), 10 ** random.uniform(-10, -5, 80)
+    demands[0] = -demands[1:].sum()
+    best = sweep.optimize(
+        lambda p, x: p["prices"] @ x["f"],
+        {"f": Real(80, low=0)},
+        {"links": links, "demands": unit * demands, "prices": prices / unit},
+        lambda p, x: {"nodes": equal(p["links"] @ x["f"], p["demands"])},
+        "lower",
+    )
+    exact = 1e-5 * linprog(1e8 * prices, A_eq=links, b_eq=1e-3 * demands).fun
+    assert best.converged and best.value == pytest.approx(exact, rel=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_knapsack_is_that_of_dynamic_programming(seed):
+    weights = rng(seed).integers(10, 100, 40)
+    worths, table = weights * rng(seed + 9).uniform(0.8, 1.2, 40), np.zeros(weights.sum() // 3)
+    for weight, worth in zip(weights, worths, strict=True):
+        table[weight:] = np.maximum(table[weight:], table[:-weight] + worth)
+    best = sweep.optimize(
+        lambda p, x: 1e-9 * worths @ x["taken"],
+        {"taken": Integer(40, 0, 1)},
+        constraints=lambda p, x: {"room": at_most(weights @ x["taken"], len(table) - 1)},
+        better="higher",
+    )
+    assert 1e9 * best.value == pytest.approx(table[-1], rel=1e-5)
+
+
+def test_a_clock_is_fitted_under_delays_of_microseconds_in_a_thousand_seconds():
+    sent, delays = np.linspace(0, 1, 50), rng().exponential(size=50)
+    seen = (1e3 + sent) * (1 + 2e-5) + 1e-6 * delays
+
+    def late(x):
+        return seen - x["skew"] * (1e3 + sent) - x["offset"]
+
+    best = sweep.optimize(
+        lambda p, x: late(x).sum(),
+        {"skew": Real(()), "offset": Real(())},
+        constraints=lambda p, x: {"causal": at_least(late(x), 0)},
+        better="lower",
+    )
+    line = np.column_stack([sent, np.ones(50)])
+    exact = delays.sum() + linprog(-line.sum(0), line, delays, bounds=(None, None)).fun
+    assert 1e6 * best.value == pytest.approx(exact, rel=1e-4)
+
+
+def test_a_fixed_variable_is_judged_as_a_rival_would_be():
+    best = sweep.optimize(
+        lambda p, x: x["t"],
+        {"t": Real((), 0, 1), "w": Real(2)},
+        constraints=lambda p, x: {"null": equal(x["w"] @ np.array([0.1 + 0.2, -0.3]), 0)},
+        better="higher",
+        fixed={"w": 1.0},
+    )
+    assert best.value == 1

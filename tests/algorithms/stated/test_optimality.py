@@ -49,7 +49,7 @@ def is_stationary(x, scale, unit):
 
     with double_precision(), np.errstate(all="ignore"):
         program, numbers = Optimizer(objective, lambda p: variables)._program(scale, variables)
-        space = Space(Functions(program, numbers), variables)
+        space = Space(Functions(program, numbers, {}), variables)
         space.write_bounds()
         space.functions.exact["units"] = unit
         point = np.sqrt(scale * x)
