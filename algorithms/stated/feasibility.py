@@ -120,7 +120,8 @@ class _Nearby:
             abs(np.subtract(*stated[name][:2], dtype=complex) - (here.larger - here.smaller))
             for stated in self._nudged
         ]
-        return np.max(changes, axis=0) / np.maximum(abs(here.larger), abs(here.smaller)) / _NUDGE
+        size = np.maximum(np.abs(here.larger), np.abs(here.smaller))
+        return np.max(changes, axis=0) / (_NUDGE * size)
 
     @cached_property
     def _nudged(self) -> list[Constraints]:
