@@ -1,7 +1,9 @@
-"""Solve a linear statement, in real and whole numbers, with HiGHS.
+"""Solve a linear statement with HiGHS, or improve an answer under linear constraints.
 
 An ascent finds a vertex only slowly, and moves to neighbours seldom find the best knapsack.
 """
+
+from collections.abc import Callable
 
 import numpy as np
 from scipy import sparse
@@ -16,66 +18,108 @@ _COST, _ZOOM = 1e3, 1e5  # by which the dual and the primal tolerance of HiGHS a
 _PASSES = 10  # of the scaling
 # A step beside which constant terms are lost in rounding; that of a whole number must not overflow.
 _REAL_STEP, _WHOLE_STEP = 2.0**200, 2.0**20
+_MOST_VERTICES = 30
+_SHARES = 2.0 ** -np.arange(12)  # of the way to a vertex
 
 
-def solve(space: Space, effort: float, tolerance: float) -> tuple[Answer | None, bool]:
-    """The best answer that HiGHS finds, if any, and whether it has proved it optimal."""
-    rows, size = space.functions.rows, len(space.sizes)
-    kinds = [kind for kind in space.variables.values() if isinstance(kind, Real | Integer)]
-    low = np.concatenate([*(kind.low for kind in kinds), -np.inf], axis=None)
-    high = np.concatenate([*(kind.high for kind in kinds), np.inf], axis=None)
-    is_whole = np.append(~space.is_continuous, False)
-    # A x + b ≥ 0, where one more unknown, the last, stands under each goal and is raised.
-    slopes, b = _coefficients(space)
-    if not np.isfinite(slopes.data).all() or np.isnan(b).any():
-        return None, False
-    A = sparse.hstack([slopes, -1.0 * (np.arange(rows.count) < rows.goals)[:, None]], "coo")
-    factors, units = _scaling(A, b, high - low, is_whole)
-    A, b = (A * factors[:, None] * units).tocsr(), factors * b
-    low, high = low / units, high / units
-    is_equality = np.isin(np.arange(rows.count), rows.equalities)
-    nodes = int(max(effort, 1) * _WORK / (A.nnz + 1)) + 1
+class Polytope:
+    """The rows as A x + b, in real and whole numbers. Goals that are not linear are left zero."""
 
-    def highs(b: arrays.Real, low: arrays.Real, high: arrays.Real) -> OptimizeResult:
-        return milp(
-            -_COST * (np.arange(size + 1) == size),
-            integrality=is_whole,
-            bounds=Bounds(low, high),
-            constraints=LinearConstraint(A, -b, np.where(is_equality, -b, np.inf)),
-            options={"node_limit": nodes, "mip_rel_gap": tolerance},
-        )
+    def __init__(self, space: Space, effort: float, tolerance: float) -> None:
+        self._space, self._rows, self._tolerance = space, space.functions.rows, tolerance
+        self._work = _WORK * max(effort, 1)
+        kinds = [kind for kind in space.variables.values() if isinstance(kind, Real | Integer)]
+        self._low = np.concatenate([kind.low for kind in kinds], axis=None)
+        self._high = np.concatenate([kind.high for kind in kinds], axis=None)
+        self._is_goal = np.arange(self._rows.count) < self._rows.goals
+        steps = np.where(space.is_continuous, _REAL_STEP, _WHOLE_STEP)
+        is_read = ~self._is_goal | space.functions.program.is_linear
+        self._A, self._b = self._tangent(np.zeros(len(steps)), steps, is_read)
 
-    found = highs(b, low, high)
-    if found.x is None:
-        return None, False
-    x, is_optimal = np.where(is_whole, np.rint(found.x), found.x), found.success
-    # Iterative refinement: solve again for a magnified correction of the real unknowns.
-    room = [np.where(is_whole, 0.0, _ZOOM * (bound - x)) for bound in (low, high)]
-    refined = highs(_ZOOM * (A @ x + b), *room)
-    if refined.success:
-        x = x + refined.x / _ZOOM
-        is_optimal &= not is_whole.any() or found.x[-1] - x[-1] <= 10 * tolerance * abs(x[-1])
-    return {
-        name: kind.tidy((x * units)[space.slices[name]].reshape(kind.shape))
-        for name, kind in space.variables.items()
-    }, is_optimal
+    def best(self) -> tuple[Answer | None, bool]:
+        """The best answer that HiGHS finds, if any, and whether it has proved it optimal."""
+        x, is_optimal = self._solve(self._A, self._b, self._low, self._high)
+        return None if x is None else self._answer(x), is_optimal
 
+    def improved(self, answer: Answer, merit: Callable[[Answer], float]) -> Answer:
+        """The answer after Frank and Wolfe's steps, each toward its tangent's best vertex."""
+        reached = merit(answer)
+        for _ in range(_MOST_VERTICES):
+            parts = [answer[name].ravel() for name in self._space.variables]
+            x = np.concatenate(parts)
+            reach = np.concatenate([np.full(len(part), abs(part).max()) for part in parts])
+            steps = 1e-7 * np.maximum(abs(x), 1e-3 * reach) * np.where(x < self._high, 1, -1)
+            A, b = self._tangent(x, steps, self._is_goal)
+            room = np.maximum(self._low, x - reach), np.minimum(self._high, x + reach)
+            vertex = self._solve(self._A + A, self._b + b, *room)[0]
+            if vertex is None:
+                break
+            best = max((self._answer(x + share * (vertex - x)) for share in _SHARES), key=merit)
+            if not merit(best) > reached + 10 * self._tolerance * abs(reached):
+                break
+            answer, reached = best, merit(best)
+        return answer
 
-def _coefficients(space: Space) -> tuple[sparse.coo_array, arrays.Real]:
-    """A and b of the rows' differences A x + b, from their values at zero and along each axis."""
-    functions, size = space.functions, len(space.sizes)
-    reals = [kind for kind in space.variables.values() if isinstance(kind, Real)]
-    functions.set_bounds([bound for kind in reals for bound in Real(kind.shape).bounds])
-    steps, columns = np.where(space.is_continuous, _REAL_STEP, _WHOLE_STEP), []
-    larger, smaller = functions.values(np.zeros((1, size)))[:2]
-    for at in range(0, size, count := functions.program.batch):
-        moved = functions.values(np.eye(min(count, size - at), size, at) * steps)
-        changes = np.where(moved.larger == larger, 0.0, moved.larger - larger)
-        changes -= np.where(moved.smaller == smaller, 0.0, moved.smaller - smaller)
-        slopes = changes / steps[at : at + count, None]
-        columns.append(sparse.coo_array(np.where(abs(slopes) < 1e-45, 0.0, slopes).T))
-    space.write_bounds()
-    return sparse.hstack(columns, "coo"), (larger - smaller)[0]
+    def _answer(self, x: arrays.Real) -> Answer:
+        kinds, slices = self._space.variables, self._space.slices
+        return {
+            name: kind.tidy(x[slices[name]].reshape(kind.shape)) for name, kind in kinds.items()
+        }
+
+    def _tangent(
+        self, x: arrays.Real, steps: arrays.Real, is_read: arrays.Mask
+    ) -> tuple[sparse.coo_array, arrays.Real]:
+        """A and b of some rows, from their sides at x and after a step along each axis."""
+        functions, size, columns = self._space.functions, len(x), []
+        reals = [kind for kind in self._space.variables.values() if isinstance(kind, Real)]
+        functions.set_bounds([bound for kind in reals for bound in Real(kind.shape).bounds])
+        sides = np.array(functions.values(x[None])[:2])
+        for at in range(0, size, count := functions.program.batch):
+            moved = functions.values(x + np.eye(min(count, size - at), size, at) * steps)[:2]
+            changes = np.subtract(*np.where(moved == sides, 0.0, moved - sides))
+            slopes = changes / np.where(steps, steps, 1.0)[at : at + count, None]
+            columns.append(
+                sparse.coo_array(np.where(~is_read | (abs(slopes) < 1e-45), 0, slopes).T)
+            )
+        self._space.write_bounds()
+        A = sparse.hstack(columns, "coo")
+        return A, np.where(is_read, np.subtract(*sides)[0], 0.0) - A @ x
+
+    def _solve(
+        self, slopes: sparse.sparray, b: arrays.Real, low: arrays.Real, high: arrays.Real
+    ) -> tuple[arrays.Real | None, bool]:
+        """Raise one more unknown, the last, which stands under each goal."""
+        A = sparse.hstack([slopes, -1.0 * self._is_goal[:, None]], "coo")
+        if not np.isfinite(A.data).all() or not (b > -np.inf).all():
+            return None, False
+        is_whole = np.append(~self._space.is_continuous, False)
+        factors, units = _scaling(A, b, np.append(self._high - self._low, np.inf), is_whole)
+        A, b = (A * factors[:, None] * units).tocsr(), factors * b
+        low, high = np.append(low, -np.inf) / units, np.append(high, np.inf) / units
+        is_equality = ~(self._is_goal | self._rows.is_inequality)
+        options = {"node_limit": int(self._work / A.nnz) + 1, "mip_rel_gap": self._tolerance}
+
+        def highs(b: arrays.Real, low: arrays.Real, high: arrays.Real) -> OptimizeResult:
+            return milp(
+                np.append(np.zeros(len(low) - 1), -_COST),
+                integrality=is_whole,
+                bounds=Bounds(low, high),
+                constraints=LinearConstraint(A, -b, np.where(is_equality, -b, np.inf)),
+                options=dict(options),
+            )
+
+        found = highs(b, low, high)
+        if found.x is None:
+            return None, False
+        x, is_optimal = np.where(is_whole, np.rint(found.x), found.x), found.success
+        # Iterative refinement: solve again for a magnified correction of the real unknowns.
+        room = [np.where(is_whole, 0.0, _ZOOM * (bound - x)) for bound in (low, high)]
+        refined = highs(_ZOOM * (A @ x + b), *room)
+        if refined.success:
+            x = x + refined.x / _ZOOM
+            is_kept = found.x[-1] - x[-1] <= 10 * self._tolerance * abs(x[-1])
+            is_optimal &= is_kept or not is_whole.any()
+        return (x * units)[:-1], is_optimal
 
 
 def _scaling(

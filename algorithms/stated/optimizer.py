@@ -164,7 +164,7 @@ class Optimizer:
         return self._program(data, variables, trusts_factors=False)
 
     def _relaxable(self, data: Any, variables: Variables) -> list[str]:
-        """The free `Integer`s, if they have many choices and relaxing them is possible and needed."""
+        """The free `Integer`s, if they have many choices and relaxing them helps."""
         integers = {n: v for n, v in self._free(variables).items() if isinstance(v, Integer)}
         choices = sum(np.log(kind.high - kind.low + 1).sum() for kind in integers.values())
         if choices <= math.log(_FEW_CHOICES) + 1e-9 or self._program(data, variables)[0].is_linear:

@@ -51,12 +51,12 @@ class Program:
         self.size = sum(kind.size for kind in free.values())
         self.terms = sum(term.size for term in rows.terms)
         self._choose_passes()
-        moving = graph.ancestors(rows.results, through=lambda node: node.depends)
-        self.is_linear = (  # and small enough that its matrix can be read, a column at a time
-            all(isinstance(kind, Real | Integer) and name in rows.x for name, kind in free.items())
-            and all(map(reading.is_affine, moving))
-            and self.size * self.value_seconds < _LONG_READING
+        # A matrix is read a column at a time.
+        may_be_read = self.size * self.value_seconds < _LONG_READING and all(
+            isinstance(kind, Real | Integer) and name in rows.x for name, kind in free.items()
         )
+        self.has_linear_constraints = may_be_read and reading.are_affine(rows.results[2:])
+        self.is_linear = self.has_linear_constraints and reading.are_affine(rows.results[:2])
         self.step_rows: int = 1 if self.is_merged else rows.count + len(rows.equalities)
 
         self._settings = self._shapes_of_settings()

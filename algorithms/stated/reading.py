@@ -152,8 +152,12 @@ def _same(a: Node, b: Node, depth: int = 8) -> bool:
     return settings[0] == settings[1] and all(x and y and _same(x, y, depth - 1) for x, y in pairs)
 
 
-def is_affine(node: Node) -> bool:
-    """Whether an operation is affine in those of its operands that depend on a variable."""
+def are_affine(nodes: list[Node]) -> bool:
+    """Whether these arrays are affine in the variables."""
+    return all(map(_is_affine, graph.ancestors(nodes, through=lambda node: node.depends)))
+
+
+def _is_affine(node: Node) -> bool:
     places = [at for at, each in enumerate(node.operands) if each.depends]
     if node.kind in ("mul", "dot_general"):
         return len(places) == 1

@@ -72,12 +72,30 @@ def _scan(
     return points, *state.functions.goals_and_violations(points)
 
 
+def _in_order(state: SearchState, coordinate: int, points: arrays.Real) -> arrays.Real | None:
+    """The points with the coordinate's variable sorted, if it is so at the best point.
+
+    Constraints that keep positions in order would otherwise let none pass another.
+    """
+    own = next(own for own in state.space.slices.values() if own.start <= coordinate < own.stop)
+    signs = np.sign(np.diff(np.sin(state.best.point[own]) ** 2))
+    if not (len(signs) and state.functions.rows.is_inequality.any() and np.ptp(signs) == 0):
+        return None
+    ordered = points.copy()
+    ordered[:, own] = np.arcsin(np.sort(abs(np.sin(points[:, own])))[:, :: int(signs[0]) or 1])
+    return ordered
+
+
 def _lobes(state: SearchState, group: arrays.Indices) -> arrays.Real:
     """The best point with this group at its best other places."""
     space, count = state.space, _count(state, group)
     shares = state.rng.random((count, len(group)))
     shares[:, 0] = (np.arange(count) + shares[:, 0]) / count
     points, goals, violations = _scan(state, group, shares)
+    if len(group) == 1 and (ordered := _in_order(state, group[0], points)) is not None:
+        theirs = state.functions.goals_and_violations(ordered)
+        mends = theirs[1] < violations
+        points[mends], goals[mends], violations[mends] = (a[mends] for a in (ordered, *theirs))
     chosen, place = [], np.sin(state.best.point[group]) ** 2
     for lobe in range(_LOBES):
         goals[abs(shares - place).max(1) < min(8 * space.reaches[group[0]], 0.2)] = -np.inf

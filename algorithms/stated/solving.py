@@ -1,6 +1,8 @@
 """Solve one problem: put the parts of the search together, and say how it ended."""
 
 from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -17,10 +19,15 @@ from algorithms.stated.relaxation import Variables
 from algorithms.stated.search import search
 from algorithms.stated.search_state import SearchState
 from algorithms.stated.space import Space
+from algorithms.stated.starts import with_own_units
 from algorithms.stated.variables import Answer
+
+if TYPE_CHECKING:
+    from algorithms.stated.linear import Polytope
 
 _UNBOUNDED = 1e30  # a variable that the search takes past this size is held by nothing
 _UNDEFINED = "is not finite at any start or end; look for 0/0, log(0) or a singular matrix"
+_MOST_CROSSINGS = 4
 _NUDGE = 1e-3  # of a given start, relatively, since a symmetric one may be a saddle
 
 
@@ -57,27 +64,26 @@ class Solver:
             self._shown = self._better(self._shown, self._space.values(point))
         return max(self._shown, self._kept, key=lambda pair: pair[0])[1]
 
-    def _better(self, kept: tuple[float, Answer | None], x: Answer) -> tuple[float, Answer | None]:
+    def _merit(self, x: Answer) -> float:
+        """The objective, signed so that higher is better; minus infinity if x is not feasible."""
         value, breach, _ = self._incumbent.judge(x)
-        is_better = breach <= self._incumbent.allowed and self._sign * value > kept[0]
-        return (self._sign * value, x) if is_better else kept
+        return (
+            np.fmax(self._sign * value, -np.inf) if breach <= self._incumbent.allowed else -np.inf
+        )
+
+    def _better(self, kept: tuple[float, Answer | None], x: Answer) -> tuple[float, Answer | None]:
+        return max(kept, (self._merit(x), x), key=lambda pair: pair[0])
 
     def solve(self, starts: Sequence[Answer], rng: np.random.Generator) -> Optimum:
         """Search from these starts, and from random ones. The answer has the free variables."""
         space, ascent, incumbent = self._space, self._ascent, self._incumbent
         space.read_bounds(rng)
         if self._functions.program.is_linear:
-            from algorithms.stated import linear  # SciPy's optimizers are slow to import
-
-            found, is_optimal = linear.solve(space, self._options.effort, self._options.tolerance)
-            if (
-                found
-                and is_optimal
-                and (judged := incumbent.judge(found)).breach <= incumbent.allowed
-            ):
-                self._kept = self._sign * judged.value, found
+            found, is_optimal = self._polytope.best()
+            if found and is_optimal and self._merit(found) > -np.inf:
+                self._kept = self._merit(found), found
                 ascent.lanes.count_step()
-                return self._optimum(found, judged, "converged")
+                return self._optimum(found, incumbent.judge(found), "converged")
             starts = [*starts, *filter(None, [found])]
         space.find_angles(rng)
         state = SearchState(ascent, space, incumbent, rng, self._options.effort)
@@ -87,6 +93,7 @@ class Solver:
             search(state, given)
         else:
             DiscreteSearch(state).run(given)
+        self._cross_the_polytope(state)
 
         best = incumbent.best
         if best.violation == np.inf:
@@ -104,6 +111,34 @@ class Solver:
                 reason = "stalled"  # the test of optimality was of another point
             x, (value, breach, worst) = kept, incumbent.judge(kept)
         return self._optimum(x, Judgement(value, breach, worst), reason)
+
+    @cached_property
+    def _polytope(self) -> "Polytope":
+        from algorithms.stated.linear import Polytope  # SciPy's optimizers are slow to import
+
+        return Polytope(self._space, self._options.effort, self._options.tolerance)
+
+    def _cross_the_polytope(self, state: SearchState) -> None:
+        """Under linear constraints, let HiGHS find a feasible point or a way on from the best.
+
+        Many equalities whose sides differ by decades may hold an ascent still, and pass its test.
+        """
+        program, incumbent, rows = self._functions.program, self._incumbent, self._functions.rows
+        if program.is_linear or not program.has_linear_constraints or rows.count == rows.goals:
+            return
+        for number in range(_MOST_CROSSINGS):
+            if state.is_stationary and not program.is_merged:
+                return
+            reached = incumbent.judge_point(state.best.point)[0]
+            x = self._polytope.best()[0] if state.best.violation else reached
+            if x and self._space.is_continuous.all():
+                x = self._polytope.improved(x, self._merit)
+            if not x or x is reached:
+                return
+            start = self._placed(x, state.best.point, state.rng)[None]
+            if number + 1 < _MOST_CROSSINGS and self._space.is_continuous.all():
+                state.ascend(*with_own_units(self._space, start))
+                state.polish()
 
     def _optimum(self, x: Answer, judged: Judgement, reason: StopReason) -> Optimum:
         (value, breach, worst), lanes = judged, self._ascent.lanes

@@ -237,13 +237,19 @@ def test_a_pulse_is_fitted_in_units_far_from_its_own(units, seed):
     assert best.value < 1e-12
 
 
+def network(seed, nodes, times):
+    """The incidence matrix of a ring and of further links, the nodes' demands, and the prices."""
+    random, ring = rng(seed), np.eye(nodes) - np.roll(np.eye(nodes), 1, 0)
+    links = np.hstack([ring, random.permuted(np.tile(ring, times), axis=0)])
+    demands = 10 ** random.uniform(2, 9, nodes)
+    demands[0] = -demands[1:].sum()
+    return links, demands, 10 ** random.uniform(-10, -5, links.shape[1])
+
+
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("unit", [1.0, 1e-12])
 def test_flows_of_kilobits_beside_gigabits_cost_least(seed, unit):
-    random, ring = rng(seed), np.eye(20) - np.eye(20, k=-1) - np.eye(20, k=19)
-    links = np.hstack([ring, random.permuted(np.tile(ring, 3), axis=0)])
-    demands, prices = 10 ** random.uniform(3, 9, 20), 10 ** random.uniform(-10, -5, 80)
-    demands[0] = -demands[1:].sum()
+    links, demands, prices = network(seed, 20, 3)
     best = sweep.optimize(
         lambda p, x: p["prices"] @ x["f"],
         {"f": Real(80, low=0)},
@@ -297,3 +303,34 @@ def test_a_fixed_variable_is_judged_as_a_rival_would_be():
         fixed={"w": 1.0},
     )
     assert best.value == 1
+
+
+def test_such_flows_are_found_where_their_cost_is_curved():
+    links, demands, prices = network(0, 60, 5)
+    best = sweep.optimize(
+        lambda p, x: (prices @ x["f"]) ** 2,
+        {"f": Real(len(prices), low=0)},
+        constraints=lambda p, x: {"nodes": equal(links @ x["f"], demands)},
+        better="lower",
+    )
+    exact = 1e-5 * linprog(1e8 * prices, A_eq=links, b_eq=1e-3 * demands).fun
+    assert best.value == pytest.approx(exact**2, rel=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_antennas_that_are_kept_in_order_find_the_best_places(seed):
+    gains, directions = gaussian(rng(seed), 9), np.cos(rng(seed + 9).uniform(0, np.pi, 9))
+
+    def power(xp, places):
+        return abs(xp.exp(2j * np.pi * places[:, None] * directions) @ gains) ** 2
+
+    best = sweep.optimize(
+        lambda p, x: power(jnp, x["t"]).sum(),
+        {"t": Real(8, 0, 8)},
+        constraints=lambda p, x: {"apart": at_least(jnp.diff(x["t"]), 0.5)},
+        better="higher",
+    )
+    each = total = power(np, np.linspace(0, 8, 16_001))  # by dynamic programming
+    for _ in range(7):
+        total = each + np.append(np.full(1000, -np.inf), np.maximum.accumulate(total)[:-1000])
+    assert best.value == pytest.approx(total.max(), rel=1e-3)
