@@ -56,9 +56,9 @@ def polish(ascent: Ascent, space: Space, incumbent: Incumbent, rng: np.random.Ge
             basis, expected = whitening.whiten(functions, best, start, units)
             if found.holds and expected < 0.1 * share:
                 return True
-            limit, tolerance = min(limit, _IN_ONE_BASIS), 0.1 * tolerance
-        elif on_ridge or (found.lengths.any() and not ascent.has_stages):  # it stopped too soon
-            tolerance *= 0.1 if ascent.has_stages else _ON_A_RIDGE
+            limit = min(limit, _IN_ONE_BASIS)
+        if on_ridge or (found.lengths.any() and not ascent.has_stages):  # it stopped too soon
+            tolerance *= 0.1 if is_small or ascent.has_stages else _ON_A_RIDGE
         resumes = ascent.has_stages and can_be_tested and (on_ridge or rescalings <= 2)
         if resumes:
             end = ascent.resume(best, start, units, limit, tolerance, basis)
