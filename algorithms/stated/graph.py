@@ -121,7 +121,8 @@ def _results(operation: Any, operands: list[Node], traceback: Any) -> list[Node]
     primitive, params = operation.primitive, operation.params
     forms = [name.aval for name in operation.outvars]
     called = jaxprs.inner(params)
-    name = called[0].jaxpr.debug_info.func_name if called and jaxprs.is_of_jax(operation) else ""
+    first = getattr(called[0], "jaxpr", called[0]) if called else None
+    name = first.debug_info.func_name if first and jaxprs.is_of_jax(operation) else ""
     if name == "hypot":  # whose own code hides a smooth function behind kinks
         return [call("hypot", lambda a, b: (a * a + b * b) ** 0.5, *operands)]
     if primitive.name == "jit" or name == "relu":

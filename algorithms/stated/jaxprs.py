@@ -61,7 +61,8 @@ def inner(params: Mapping[str, Any]) -> list[Any]:
 
 def is_of_jax(operation: Any) -> bool:
     """Whether the functions that an operation calls are JAX's own, and not the user's."""
-    sources = [called.jaxpr.debug_info.func_src_info or "" for called in inner(operation.params)]
+    called = [getattr(each, "jaxpr", each) for each in inner(operation.params)]
+    sources = [each.debug_info.func_src_info or "" for each in called]
     return all(str(Path(jax.__file__).parent) in source for source in sources)
 
 

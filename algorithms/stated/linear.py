@@ -4,6 +4,7 @@ An ascent finds a vertex only slowly, and moves to neighbours seldom find the be
 """
 
 from collections.abc import Callable
+from typing import Literal
 
 import numpy as np
 from scipy import sparse
@@ -15,11 +16,14 @@ from algorithms.stated.variables import Answer, Integer, Real
 
 _WORK = 4e5  # nodes of branch and bound times the matrix's entries, for each unit of effort
 _COST, _ZOOM = 1e3, 1e5  # by which the dual and the primal tolerance of HiGHS are made stricter
-_PASSES = 10  # of the scaling
-# A step beside which constant terms are lost in rounding; that of a whole number must not overflow.
-_REAL_STEP, _WHOLE_STEP = 2.0**200, 2.0**20
+_PASSES, _SPAN = 30, 12  # of the scaling; the octaves under a greatest entry that count in it
+_FAR = 2.0**200  # a step beside which constant terms are lost in rounding
+_LOOSE = 30  # octaves
 _MOST_VERTICES = 30
 _SHARES = 2.0 ** -np.arange(12)  # of the way to a vertex
+
+# An answer is inexact if it leans on the tolerances of HiGHS, as it does beside a huge "big M".
+Outcome = Literal["optimal", "unproved", "inexact"]
 
 
 class Polytope:
@@ -32,14 +36,14 @@ class Polytope:
         self._low = np.concatenate([kind.low for kind in kinds], axis=None)
         self._high = np.concatenate([kind.high for kind in kinds], axis=None)
         self._is_goal = np.arange(self._rows.count) < self._rows.goals
-        steps = np.where(space.is_continuous, _REAL_STEP, _WHOLE_STEP)
+        steps = np.where(space.is_continuous, _FAR, 1.0)
         is_read = ~self._is_goal | space.functions.program.is_linear
         self._A, self._b = self._tangent(np.zeros(len(steps)), steps, is_read)
 
-    def best(self) -> tuple[Answer | None, bool]:
-        """The best answer that HiGHS finds, if any, and whether it has proved it optimal."""
-        x, is_optimal = self._solve(self._A, self._b, self._low, self._high)
-        return None if x is None else self._answer(x), is_optimal
+    def best(self) -> tuple[Answer | None, Outcome]:
+        """The best answer that HiGHS finds, if any."""
+        x, outcome = self._solve(self._A, self._b, self._low, self._high)
+        return None if x is None else self._answer(x), outcome
 
     def improved(self, answer: Answer, merit: Callable[[Answer], float]) -> Answer:
         """The answer after Frank and Wolfe's steps, each toward its tangent's best vertex."""
@@ -87,13 +91,14 @@ class Polytope:
 
     def _solve(
         self, slopes: sparse.sparray, b: arrays.Real, low: arrays.Real, high: arrays.Real
-    ) -> tuple[arrays.Real | None, bool]:
+    ) -> tuple[arrays.Real | None, Outcome]:
         """Raise one more unknown, the last, which stands under each goal."""
         A = sparse.hstack([slopes, -1.0 * self._is_goal[:, None]], "coo")
         if not np.isfinite(A.data).all() or not (b > -np.inf).all():
-            return None, False
+            return None, "unproved"
         is_whole = np.append(~self._space.is_continuous, False)
-        factors, units = _scaling(A, b, np.append(self._high - self._low, np.inf), is_whole)
+        widths = np.append(self._high - self._low, np.inf)
+        factors, units = _scaling(A, b, widths, is_whole, self._rows.is_inequality & (b > 0))
         A, b = (A * factors[:, None] * units).tocsr(), factors * b
         low, high = np.append(low, -np.inf) / units, np.append(high, np.inf) / units
         is_equality = ~(self._is_goal | self._rows.is_inequality)
@@ -110,33 +115,40 @@ class Polytope:
 
         found = highs(b, low, high)
         if found.x is None:
-            return None, False
-        x, is_optimal = np.where(is_whole, np.rint(found.x), found.x), found.success
+            return None, "unproved"
+        x = np.where(is_whole, np.rint(found.x), found.x)
         # Iterative refinement: solve again for a magnified correction of the real unknowns.
         room = [np.where(is_whole, 0.0, _ZOOM * (bound - x)) for bound in (low, high)]
         refined = highs(_ZOOM * (A @ x + b), *room)
-        if refined.success:
-            x = x + refined.x / _ZOOM
-            is_kept = found.x[-1] - x[-1] <= 10 * self._tolerance * abs(x[-1])
-            is_optimal &= is_kept or not is_whole.any()
-        return (x * units)[:-1], is_optimal
+        x = x + refined.x / _ZOOM if refined.success else x
+        outcome: Outcome = "optimal" if found.success else "unproved"
+        is_lost = is_whole.any() and found.x[-1] - x[-1] > 10 * self._tolerance * abs(x[-1])
+        return (x * units)[:-1], "inexact" if is_lost else outcome
 
 
 def _scaling(
-    A: sparse.coo_array, b: arrays.Real, widths: arrays.Real, is_whole: arrays.Mask
+    A: sparse.coo_array, b: arrays.Real, widths: arrays.Real, is_whole: arrays.Mask, is_limit: arrays.Mask
 ) -> tuple[arrays.Real, arrays.Real]:
     """Factors on the rows and units of the unknowns, since the tolerances of HiGHS are absolute.
 
-    They bring the geometric mean of each row and each column to one.
+    They bring the geometric mean of each row and each column to one. In it no entry counts as far
+    less than the greatest, since a far cell's gain may be 1e-100. A range may be far wider than any
+    answer, so it only limits a unit; nor does a limit count that is far looser than another.
     """
 
-    def mean(logs: arrays.Real, groups: arrays.Indices, own: arrays.Real) -> arrays.Real:
-        is_known = np.isfinite(own)
-        total = np.bincount(groups, logs, len(own)) + np.where(is_known, own, 0.0)
-        return total / np.maximum(np.bincount(groups, minlength=len(own)) + is_known, 1)
+    def mean(logs: arrays.Real, groups: arrays.Indices, count: int) -> arrays.Real:
+        greatest = np.full(count, -np.inf)
+        np.maximum.at(greatest, groups, logs)
+        totals = np.bincount(groups, np.maximum(logs, greatest[groups] - _SPAN), count)
+        return totals / np.maximum(np.bincount(groups, minlength=count), 1)
 
-    logs, units = np.log2(abs(A.data)), np.zeros(len(widths))
+    logs, constants = np.log2(abs(A.data)), np.log2(abs(b))
+    units, most = np.zeros(len(widths)), np.where(widths > 0, np.log2(widths), np.inf)
     for _ in range(_PASSES):
-        factors = -mean(logs + units[A.col], A.row, np.log2(abs(b)))
-        units = -mean(logs + factors[A.row], A.col, -np.log2(widths)) * ~is_whole
+        entries = logs + units[A.col]
+        reaches = constants - mean(entries, A.row, len(b))
+        is_loose = is_limit & (reaches > reaches[is_limit].min(initial=np.inf) + _LOOSE)
+        (known,) = np.nonzero(np.isfinite(constants) & ~is_loose)
+        factors = -mean(np.append(entries, constants[known]), np.append(A.row, known), len(b))
+        units = np.minimum(-mean(logs + factors[A.row], A.col, len(widths)), most) * ~is_whole
     return 2 ** np.rint(factors), 2 ** np.rint(units)

@@ -17,7 +17,7 @@ from algorithms.stated.variables import Answer, Integer, Variable, structure_of
 if TYPE_CHECKING:
     from algorithms.stated.program import Program
 
-REVISION = 2  # raise it when results change by more than rounding
+REVISION = 3  # raise it when results change by more than rounding
 MOST_UNKNOWNS = 1_000_000  # real numbers
 MOST_DISCRETE = 4096  # entries
 MAX_ITERATIONS = 10_000

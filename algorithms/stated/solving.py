@@ -78,9 +78,11 @@ class Solver:
         """Search from these starts, and from random ones. The answer has the free variables."""
         space, ascent, incumbent = self._space, self._ascent, self._incumbent
         space.read_bounds(rng)
+        outcome = "unproved"
         if self._functions.program.is_linear:
-            found, is_optimal = self._polytope.best()
-            if found and is_optimal and self._merit(found) > -np.inf:
+            found, outcome = self._polytope.best()
+            outcome = "inexact" if found and self._merit(found) == -np.inf else outcome
+            if found and outcome == "optimal":
                 self._kept = self._merit(found), found
                 ascent.lanes.count_step()
                 return self._optimum(found, incumbent.judge(found), "converged")
@@ -101,7 +103,7 @@ class Solver:
         reason: StopReason = "converged"
         if self._functions.rows.has_own_derivatives or not state.is_stationary:
             optimality.check_gradient(space, random[:2], rng)
-        if not state.is_stationary:
+        if not state.is_stationary or outcome == "inexact":
             reason = "max_iterations" if best.iterations >= ascent.limit else "stalled"
         x, (value, breach, worst) = incumbent.judge_point(best.point)
         kept_value, kept = self._kept

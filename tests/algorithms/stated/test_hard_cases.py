@@ -334,3 +334,35 @@ def test_antennas_that_are_kept_in_order_find_the_best_places(seed):
     for _ in range(7):
         total = each + np.append(np.full(1000, -np.inf), np.maximum.accumulate(total)[:-1000])
     assert best.value == pytest.approx(total.max(), rel=1e-3)
+
+
+def test_a_huge_big_m_is_solved_or_not_called_converged():
+    random = rng(3)
+    prices, fees = random.uniform(0.1, 3, (6, 8)), random.uniform(1, 5, 6)
+    best = sweep.optimize(
+        lambda p, x: fees @ x["on"] + (prices * x["f"]).sum(),
+        {"on": Integer(6, 0, 1), "f": Real((6, 8), low=0)},
+        constraints=lambda p, x: {
+            "served": at_least(x["f"].sum(0), 1),
+            "switched": at_most(x["f"], 1e9 * x["on"][:, None]),
+        },
+        better="lower",
+        effort=0,
+    )
+    choices = (np.arange(1, 64)[:, None] >> np.arange(6)) % 2 == 1
+    exact = min(fees @ on + prices[on].min(0).sum() for on in choices)
+    assert not best.converged or best.value == pytest.approx(exact)
+
+
+@pytest.mark.parametrize("exponent", [1, 0.5])
+def test_powers_may_be_added_up_by_index(exponent):
+    def constraints(p, x):
+        return {"cells": at_most(jnp.zeros(2).at[np.array([0, 1, 1])].add(x["p"]), 2.0)}
+
+    best = sweep.optimize(
+        lambda p, x: (x["p"] if exponent == 1 else x["p"] ** exponent).sum(),
+        {"p": Real(3, low=0)},
+        constraints=constraints,
+        better="higher",
+    )
+    assert best.value == pytest.approx(2**exponent + 2, rel=1e-4)
