@@ -127,7 +127,11 @@ class Polytope:
 
 
 def _scaling(
-    A: sparse.coo_array, b: arrays.Real, widths: arrays.Real, is_whole: arrays.Mask, is_limit: arrays.Mask
+    A: sparse.coo_array,
+    b: arrays.Real,
+    widths: arrays.Real,
+    is_whole: arrays.Mask,
+    is_limit: arrays.Mask,
 ) -> tuple[arrays.Real, arrays.Real]:
     """Factors on the rows and units of the unknowns, since the tolerances of HiGHS are absolute.
 
