@@ -326,7 +326,7 @@ def _without_zero(rule: Rule) -> Rule:
     if relation == "semidefinite" or 0 not in (larger.known(), smaller.known()):
         return rule
     side, sign = (larger, 1) if smaller.known() == 0 else (smaller, -1)
-    if (relation == "=" or sign < 0) and (root := _root(side)):
+    if (relation == "=" or sign < 0) and (root := _root(side, relation)):
         return as_judged(Rule(root, literal(0.0), "="))
     parts = _worst_of(side, sign)
     inner = _negated(parts[0]) if sign < 0 else parts[0]
@@ -338,8 +338,14 @@ def _without_zero(rule: Rule) -> Rule:
     return Rule(plus, minus, relation) if sign > 0 else Rule(minus, plus, relation)
 
 
-def _root(node: Node) -> Node | None:
+def _root(node: Node, relation: Relation) -> Node | None:
     """y, if the node is |y|, |y|², or a sum or a norm of these, and so is zero just where y is."""
+    if node.kind == "mul" and len(node.moving) == 1 and node.constant.shape == ():
+        # Under a factor of zero the constraint always holds, as "≤ 0" does under a negative one.
+        root, binds = _root(node.moving[0], "="), jnp.not_equal if relation == "=" else jnp.greater
+        if not root or node.is_complex or node.moving[0].kind == "mul":
+            return None
+        return call("mul", lambda y, factor: y * binds(factor, 0), root, node.constant)
     while node.kind in ("reduce_sum", "reduce_max", "sqrt", *_RESHAPING):
         node = node.operands[0]
     return node.operands[0] if node.kind in ("energy", "abs") or _is_square(node) else None
@@ -394,7 +400,7 @@ def _without_kinks(rule: Rule) -> list[Rule]:
     larger, smaller, relation = rule
     if relation != ">=":
         return [rule]
-    if larger.known() == 0 and _root(smaller):
+    if larger.known() == 0 and _root(smaller, relation):
         return [as_judged(rule)]
     if smaller.kind == "abs" and not smaller.operands[0].is_complex:
         inner = smaller.operands[0]

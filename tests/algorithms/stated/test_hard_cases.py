@@ -366,3 +366,15 @@ def test_powers_may_be_added_up_by_index(exponent):
         better="higher",
     )
     assert best.value == pytest.approx(2**exponent + 2, rel=1e-4)
+
+
+@pytest.mark.parametrize(("factor", "exact"), [(1e-7, 0.0), (-1.0, 2.0)])
+def test_a_modulus_under_a_factor_in_the_data_is_zero_if_that_is_positive(factor, exact):
+    best = sweep.optimize(
+        lambda c, x: x["v"].real.sum(),
+        {"v": Phases(2)},
+        factor,
+        lambda c, x: {"null": at_most(c * abs(x["v"].sum()), 0)},
+        "higher",
+    )
+    assert best.value == pytest.approx(exact, abs=1e-6) and best.violation < 1e-8
