@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from algorithms.stated import graph, jaxprs
 from algorithms.stated.constraints import Constraint, Relation
@@ -21,6 +22,8 @@ _RESHAPING = {"reshape", "squeeze", "transpose", "copy", "copy_p"}
 _SELECTING = _RESHAPING | {"slice", "broadcast_in_dim", "gather", "rev"}
 _INCREASING = {"exp", "exp2", "expm1", "log", "log2", "log1p", "sqrt", "unless_nan"}
 _LINEAR = {"reduce_sum", "dot_general", "mul", "neg", "convert_element_type"} | _RESHAPING
+_AFFINE = {"add", "sub", "neg", "reduce_sum", "cumsum", "concatenate", "stack", "split", "pad"}
+_AFFINE |= {"result", "unstack", "real", "imag", "part", "conj", "tile"}
 _MOST_SUMMANDS = 1000
 
 
@@ -30,6 +33,16 @@ class Rule(NamedTuple):
     larger: Node
     smaller: Node
     relation: Relation
+
+
+def read(
+    jaxpr: Any, constants: list[Node], inputs: list[Node], relations: Mapping[str, Relation]
+) -> tuple[list[Node], dict[str, Rule]]:
+    """A jaxpr's results in their plainest form. The last are the sides of the constraints."""
+    nodes = graph.rewrite(graph.flatten(jaxpr, constants, inputs), simplified)
+    first = len(nodes) - 2 * len(relations)
+    rules = map(Rule, nodes[first::2], nodes[first + 1 :: 2], relations.values())
+    return nodes[:first], dict(zip(relations, rules, strict=True))
 
 
 # Single operations.
@@ -137,6 +150,26 @@ def _same(a: Node, b: Node, depth: int = 8) -> bool:
     settings = [repr({**each.params, "traceback": None}) for each in (a, b)]
     pairs = itertools.zip_longest(a.operands, b.operands)
     return settings[0] == settings[1] and all(x and y and _same(x, y, depth - 1) for x, y in pairs)
+
+
+def are_affine(nodes: list[Node]) -> bool:
+    """Whether these arrays are affine in the variables."""
+    return all(map(_is_affine, graph.ancestors(nodes, through=lambda node: node.depends)))
+
+
+def _is_affine(node: Node) -> bool:
+    places = [at for at, each in enumerate(node.operands) if each.depends]
+    if node.kind in ("mul", "dot_general"):
+        return len(places) == 1
+    if node.kind == "convert_element_type":
+        return bool(np.can_cast(node.operands[0].dtype, node.dtype))
+    if node.kind in ("select_n", "scatter", "scatter-add"):  # but for the test, or the indices
+        return (0 if node.kind == "select_n" else 1) not in places
+    if node.kind in (*_SELECTING, "dynamic_slice") or (
+        node.kind == "div" and node.dtype.kind != "i"
+    ):
+        return places == [0]
+    return node.kind == "input" or node.kind in _AFFINE
 
 
 # The objective.
@@ -249,13 +282,51 @@ def as_judged(rule: Rule) -> Rule:
     """A constraint in the form in which its breach is measured.
 
     Zero tells nothing of units. So a − b ≥ 0 becomes a ≥ b, |y|² ≤ 0 becomes y = 0, and
-    eigvalsh(M) ≥ 0 becomes a matrix inequality.
+    eigvalsh(M) ≥ 0 becomes a matrix inequality. Nor do two times or frequencies tell the unit of
+    their distance, so x[1] ≥ x[0] + c becomes x[1] − x[0] ≥ c.
     """
+    return _as_distance(_without_zero(rule))
+
+
+def _as_distance(rule: Rule) -> Rule:
+    """The rule with the difference of two plain variables on one side, and the rest opposite."""
+    terms = [*_terms(rule.larger, 1), *_terms(rule.smaller, -1)]
+    plain = {sign: term for term, sign in terms if _is_plain(term)}
+    rest = [(term, sign) for term, sign in terms if not _is_plain(term)]
+    if rule.relation == "semidefinite" or not len(plain) == len(terms) - len(rest) == 2:
+        return rule
+    is_level = plain[1].depends != plain[-1].depends and any(term.depends for term, _ in rest)
+    if is_level or all(term.known() == 0 for term, _ in rest):
+        return rule
+    parts = [_negated(term) if sign > 0 else term for term, sign in rest]
+    gap = functools.reduce(lambda a, b: call("add", jnp.add, a, b), parts)
+    if all(sign > 0 for _, sign in rest):
+        return Rule(_negated(gap), call("sub", jnp.subtract, plain[-1], plain[1]), rule.relation)
+    return Rule(call("sub", jnp.subtract, plain[1], plain[-1]), gap, rule.relation)
+
+
+def _terms(node: Node, sign: int, depth: int = 4) -> list[tuple[Node, int]]:
+    """What sign·node adds up, each with its sign."""
+    if not (node.depends and depth and node.kind in ("add", "sub")):
+        return [(node, sign)]
+    signs = sign, sign if node.kind == "add" else -sign
+    pairs = zip(node.operands, signs, strict=True)
+    return [term for each, own in pairs for term in _terms(each, own, depth - 1)]
+
+
+def _is_plain(node: Node) -> bool:
+    """Whether its entries are entries of a real variable."""
+    while node.kind in _SELECTING:
+        node = node.operands[0]
+    return node.kind == "input" and bool(node.slopes) and not node.is_complex
+
+
+def _without_zero(rule: Rule) -> Rule:
     larger, smaller, relation = rule
     if relation == "semidefinite" or 0 not in (larger.known(), smaller.known()):
         return rule
     side, sign = (larger, 1) if smaller.known() == 0 else (smaller, -1)
-    if (relation == "=" or sign < 0) and (root := _root(side)):
+    if (relation == "=" or sign < 0) and (root := _root(side, relation)):
         return as_judged(Rule(root, literal(0.0), "="))
     parts = _worst_of(side, sign)
     inner = _negated(parts[0]) if sign < 0 else parts[0]
@@ -267,8 +338,14 @@ def as_judged(rule: Rule) -> Rule:
     return Rule(plus, minus, relation) if sign > 0 else Rule(minus, plus, relation)
 
 
-def _root(node: Node) -> Node | None:
+def _root(node: Node, relation: Relation) -> Node | None:
     """y, if the node is |y|, |y|², or a sum or a norm of these, and so is zero just where y is."""
+    if node.kind == "mul" and len(node.moving) == 1 and node.constant.shape == ():
+        # Under a factor of zero the constraint always holds, as "≤ 0" does under a negative one.
+        root, binds = _root(node.moving[0], "="), jnp.not_equal if relation == "=" else jnp.greater
+        if not root or node.is_complex or node.moving[0].kind == "mul":
+            return None
+        return call("mul", lambda y, factor: y * binds(factor, 0), root, node.constant)
     while node.kind in ("reduce_sum", "reduce_max", "sqrt", *_RESHAPING):
         node = node.operands[0]
     return node.operands[0] if node.kind in ("energy", "abs") or _is_square(node) else None
@@ -323,7 +400,7 @@ def _without_kinks(rule: Rule) -> list[Rule]:
     larger, smaller, relation = rule
     if relation != ">=":
         return [rule]
-    if larger.known() == 0 and _root(smaller):
+    if larger.known() == 0 and _root(smaller, relation):
         return [as_judged(rule)]
     if smaller.kind == "abs" and not smaller.operands[0].is_complex:
         inner = smaller.operands[0]
@@ -368,11 +445,7 @@ def judged_constraints(
     traced = jax.make_jaxpr(sides)(list(x.values()))
     constants = [Node("input", jax.typeof(value)) for value in traced.consts]
     inputs = [Node("input", jax.typeof(value), variable=name) for name, value in x.items()]
-    nodes = graph.rewrite(graph.flatten(traced.jaxpr, constants, inputs), simplified)
-    rules = [
-        as_judged(Rule(*each))
-        for each in zip(nodes[::2], nodes[1::2], relations.values(), strict=True)
-    ]
+    rules = list(map(as_judged, read(traced.jaxpr, constants, inputs, relations)[1].values()))
     given = dict(zip([*constants, *inputs], [*traced.consts, *x.values()], strict=True))
     values = graph.evaluate([side for rule in rules for side in (rule.larger, rule.smaller)], given)
     return {

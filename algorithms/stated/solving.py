@@ -1,6 +1,8 @@
 """Solve one problem: put the parts of the search together, and say how it ended."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,16 +12,22 @@ from algorithms.stated.ascent import Ascent
 from algorithms.stated.discrete import DiscreteSearch
 from algorithms.stated.errors import StatementError
 from algorithms.stated.functions import Functions
-from algorithms.stated.incumbent import Incumbent
+from algorithms.stated.incumbent import Incumbent, Judgement
 from algorithms.stated.optimizer import Options
 from algorithms.stated.optimum import Optimum, StopReason
+from algorithms.stated.relaxation import Variables
 from algorithms.stated.search import search
 from algorithms.stated.search_state import SearchState
 from algorithms.stated.space import Space
-from algorithms.stated.variables import Answer, Variable
+from algorithms.stated.starts import with_own_units
+from algorithms.stated.variables import Answer
+
+if TYPE_CHECKING:
+    from algorithms.stated.linear import Polytope
 
 _UNBOUNDED = 1e30  # a variable that the search takes past this size is held by nothing
 _UNDEFINED = "is not finite at any start or end; look for 0/0, log(0) or a singular matrix"
+_MOST_CROSSINGS = 4
 _NUDGE = 1e-3  # of a given start, relatively, since a symmetric one may be a saddle
 
 
@@ -27,14 +35,14 @@ class Solver:
     """Searches one problem, once."""
 
     def __init__(
-        self, functions: Functions, free: Mapping[str, Variable], options: Options
+        self, functions: Functions, stated: Variables, free: Variables, options: Options
     ) -> None:
         allowed = options.feasibility_tolerance
         self._functions, self._free, self._options = functions, free, options
         self._space = Space(functions, free)
         feasible = max(min(0.1 * allowed, 1e-6), 1e-13)
         self._ascent = Ascent(functions, options.max_iterations, options.tolerance, feasible)
-        self._incumbent = Incumbent(self._space, free, allowed)
+        self._incumbent = Incumbent(self._space, stated, allowed)
         self._sign = 1 if functions.rows.maximize else -1
         self._kept: tuple[float, Answer | None] = -np.inf, None  # the best given start
         self._shown: tuple[float, Answer | None] = self._kept  # the best that `so_far` has given
@@ -56,15 +64,29 @@ class Solver:
             self._shown = self._better(self._shown, self._space.values(point))
         return max(self._shown, self._kept, key=lambda pair: pair[0])[1]
 
-    def _better(self, kept: tuple[float, Answer | None], x: Answer) -> tuple[float, Answer | None]:
+    def _merit(self, x: Answer) -> float:
+        """The objective, signed so that higher is better; minus infinity if x is not feasible."""
         value, breach, _ = self._incumbent.judge(x)
-        is_better = breach <= self._incumbent.allowed and self._sign * value > kept[0]
-        return (self._sign * value, x) if is_better else kept
+        return (
+            np.fmax(self._sign * value, -np.inf) if breach <= self._incumbent.allowed else -np.inf
+        )
+
+    def _better(self, kept: tuple[float, Answer | None], x: Answer) -> tuple[float, Answer | None]:
+        return max(kept, (self._merit(x), x), key=lambda pair: pair[0])
 
     def solve(self, starts: Sequence[Answer], rng: np.random.Generator) -> Optimum:
         """Search from these starts, and from random ones. The answer has the free variables."""
         space, ascent, incumbent = self._space, self._ascent, self._incumbent
         space.read_bounds(rng)
+        outcome = "unproved"
+        if self._functions.program.is_linear:
+            found, outcome = self._polytope.best()
+            outcome = "inexact" if found and self._merit(found) == -np.inf else outcome
+            if found and outcome == "optimal":
+                self._kept = self._merit(found), found
+                ascent.lanes.count_step()
+                return self._optimum(found, incumbent.judge(found), "converged")
+            starts = [*starts, *filter(None, [found])]
         space.find_angles(rng)
         state = SearchState(ascent, space, incumbent, rng, self._options.effort)
         random = state.random_starts
@@ -73,6 +95,7 @@ class Solver:
             search(state, given)
         else:
             DiscreteSearch(state).run(given)
+        self._cross_the_polytope(state)
 
         best = incumbent.best
         if best.violation == np.inf:
@@ -80,7 +103,7 @@ class Solver:
         reason: StopReason = "converged"
         if self._functions.rows.has_own_derivatives or not state.is_stationary:
             optimality.check_gradient(space, random[:2], rng)
-        if not state.is_stationary:
+        if not state.is_stationary or outcome == "inexact":
             reason = "max_iterations" if best.iterations >= ascent.limit else "stalled"
         x, (value, breach, worst) = incumbent.judge_point(best.point)
         kept_value, kept = self._kept
@@ -89,18 +112,50 @@ class Solver:
             if not is_near or breach > incumbent.allowed:
                 reason = "stalled"  # the test of optimality was of another point
             x, (value, breach, worst) = kept, incumbent.judge(kept)
-        if breach <= incumbent.allowed:
+        return self._optimum(x, Judgement(value, breach, worst), reason)
+
+    @cached_property
+    def _polytope(self) -> "Polytope":
+        from algorithms.stated.linear import Polytope  # SciPy's optimizers are slow to import
+
+        return Polytope(self._space, self._options.effort, self._options.tolerance)
+
+    def _cross_the_polytope(self, state: SearchState) -> None:
+        """Under linear constraints, let HiGHS find a feasible point or a way on from the best.
+
+        Many equalities whose sides differ by decades may hold an ascent still, and pass its test.
+        """
+        program, incumbent, rows = self._functions.program, self._incumbent, self._functions.rows
+        if program.is_linear or not program.has_linear_constraints or rows.count == rows.goals:
+            return
+        for number in range(_MOST_CROSSINGS):
+            if state.is_stationary and not program.is_merged:
+                return
+            reached = incumbent.judge_point(state.best.point)[0]
+            x = self._polytope.best()[0] if state.best.violation else reached
+            if x and self._space.is_continuous.all():
+                x = self._polytope.improved(x, self._merit)
+            if not x or x is reached:
+                return
+            start = self._placed(x, state.best.point, state.rng)[None]
+            if number + 1 < _MOST_CROSSINGS and self._space.is_continuous.all():
+                state.ascend(*with_own_units(self._space, start))
+                state.polish()
+
+    def _optimum(self, x: Answer, judged: Judgement, reason: StopReason) -> Optimum:
+        (value, breach, worst), lanes = judged, self._ascent.lanes
+        if breach <= self._incumbent.allowed:
             self._check_bounded(x)
             if not self._sign * value > -np.inf:  # the search saw it without its last logarithm
                 raise StatementError(f"the objective {_UNDEFINED}")
-        broken = worst if breach > incumbent.allowed else None
+        broken = worst if breach > self._incumbent.allowed else None
         return Optimum(
             x=x,
             value=value,
             violation=breach,
-            iterations=ascent.lanes.steps,
+            iterations=lanes.steps,
             stop_reason=reason,
-            evaluations=ascent.lanes.evaluations,
+            evaluations=lanes.evaluations,
             broken=broken,
         )
 

@@ -7,7 +7,7 @@ onto its set. So every point that the search tries lies in the sets.
 import copy
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from numbers import Integral
 from typing import Any, NamedTuple
 
@@ -81,6 +81,10 @@ class Variable(ABC):
             rng.uniform(0.5, 1.5) * max(abs(x).max(), least) / (abs(other).max() or 1.0)
         )
 
+    def nudged(self, x: Any, share: float, rng: np.random.Generator) -> Any:
+        """x, grown and disturbed by about this share. That may be outside the set."""
+        return x + share * (x + self.like(x, 0.0, rng))
+
     @property
     def size(self) -> int:
         """The number of coordinates."""
@@ -94,7 +98,7 @@ class Variable(ABC):
     @property
     def structure(self) -> Hashable:
         """All that compiled code depends on."""
-        return type(self).__name__, self.shape
+        return type(self).__name__, self.shape, bool(self.lattice)
 
     @property
     def bounds(self) -> tuple[Any, ...]:
@@ -381,6 +385,11 @@ class Real(Variable):
     def tidy(self, x: Any) -> Any:
         return np.asarray(np.clip(np.real(x), self.low, self.high))
 
+    def nudged(self, x: Any, share: float, rng: np.random.Generator) -> Any:
+        # Entries may differ by decades, and the least may be rounding errors of zero.
+        sizes = np.maximum(abs(x), 1e-3 * np.maximum(abs(x).max(), self.width))
+        return x + share * np.copysign(sizes, x) * rng.uniform(0, 2, self.shape)
+
     @property
     def structure(self) -> Hashable:
         return super().structure, self._may_be_boxed
@@ -605,8 +614,16 @@ class Integer(Variable):
     def like(self, x: Any, least: float, rng: np.random.Generator) -> Any:
         return self.random(rng)
 
+    def nudged(self, x: Any, share: float, rng: np.random.Generator) -> Any:
+        return self.random(rng)
+
     def _excess(self, x: Any) -> Any:
         return abs(x - self.tidy(x))
+
+
+def structure_of(variables: Mapping[str, Variable]) -> Hashable:
+    """All that compiled code depends on, of some variables."""
+    return tuple((name, kind.structure) for name, kind in variables.items())
 
 
 def _is_whole(number: Any) -> bool:
