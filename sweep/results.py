@@ -31,3 +31,5 @@ class Results:
     # Reads the kept traces of the ok rows, a file at a time. Each table has `point`, `seed`,
     # `iteration`, `time` and `value`: whole traces, one after another, and no tuple's twice.
     traces: Callable[[], Iterable[pa.Table]] = tuple
+    # Reads which points have an ok row whose trace, even an empty one, is yet to be computed.
+    untraced: Callable[[], Iterable[int]] = tuple

@@ -21,7 +21,9 @@ def inspect(
         list[Path],
         typer.Argument(metavar="RUN | FILE...", help="A run folder or a grid; or channel files."),
     ],
-    snr: Annotated[float | None, typer.Option(metavar="DB", help="If there are several.")] = None,
+    snr: Annotated[
+        float | None, typer.Option("--snr", "--power", metavar="DB", help="If there are several.")
+    ] = None,
     seed: Annotated[int | None, typer.Option(metavar="N", help="By default the first.")] = None,
     scenario: Annotated[str | None, typer.Option(metavar="S", help="If there are several.")] = None,
     algorithm: Annotated[str | None, typer.Option(metavar="A", help="Its label.")] = None,

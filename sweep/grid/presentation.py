@@ -320,12 +320,13 @@ class Presentation(Generic[Grid]):
         labels = {}
         for name, text in _flattened(self._table("labels"), lambda v: isinstance(v, Mapping)):
             with refusing(self.path, key_of("labels", name)):
-                labels[name.casefold()] = marked(fields.name(text))
+                labels[name] = marked(fields.name(text))
         return labels
 
     def label(self, name: str, otherwise: str) -> str:
         """What `[labels]` calls an axis."""
-        return self.labels.get(name.casefold(), otherwise)
+        labels = {label_key(written): text for written, text in self.labels.items()}
+        return self.labels.get(name) or labels.get(label_key(name), otherwise)
 
     def _named(self, noun: str, view: type[_Named]) -> dict[str, _Named]:
         written, views, folded = self._table(f"{noun}s"), {}, {ALL}
@@ -378,3 +379,8 @@ def _flattened(
             yield from _flattened(value, is_nested, f"{prefix}{name}.")
         else:
             yield prefix + name, value
+
+
+def label_key(name: str) -> str:
+    """A name as `[labels]` matches it. Case counts only in a symbol, such as M beside m."""
+    return name.casefold() if len(name) > 3 else name

@@ -40,11 +40,9 @@ def parameters_of(grid: Grid) -> dict[str, dict[str, str]]:
         part = f", part {names[: index + 1].count(family)}" if names.count(family) > 1 else ""
         title = (styles.legend(family) or family) + part
         families[family + part if title in families else title] = members
-    written = {key: key.casefold() for scenario in grid.scenarios for key in keys_of(scenario)}
-    spelling = {folded: key for key, folded in written.items()}
-    # `[labels]` gives the order, and may name a key that is left at its default.
-    labelled = [spelling.get(key, key) for key in grid.presentation.labels]
-    keys = list(dict.fromkeys([*labelled, *written]))
+    written = list(dict.fromkeys(key for scenario in grid.scenarios for key in keys_of(scenario)))
+    order = [name.casefold() for name in grid.presentation.labels]
+    keys = sorted(written, key=lambda key: [*order, key.casefold()].index(key.casefold()))
     own = {family: _of_family(grid, members, keys) for family, members in families.items()}
     first, *others = own.values()
     shared = {key: text for key, text in first.items() if all(o.get(key) == text for o in others)}
@@ -96,7 +94,7 @@ def _flattened(path: str, value: Any, with_defaults: bool) -> Iterator[tuple[str
 
 def _of_family(grid: Grid, members: list[Scenario], keys: list[str]) -> dict[_Parameter, str]:
     """The values that each parameter takes in the combinations of one `[[scenarios]]` table."""
-    settings = [keys_of(scenario, with_defaults=True) for scenario in members]
+    settings = [keys_of(scenario) for scenario in members]
     combinations = {"": [{key: own[key] for key in keys if key in own} for own in settings]}
     for algorithm in members[0].algorithms:
         combinations.setdefault(family_of(algorithm), []).append(dict(algorithm.varied))

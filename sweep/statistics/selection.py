@@ -173,6 +173,7 @@ def _narrow(results: Results, chosen: NDArray[np.bool_]) -> Results:
         skipped=results.skipped[kept],
         stale={new: results.stale[old] for new, old in enumerate(curves) if old in results.stale},
         traces=traces,
+        untraced=lambda: [renumbered[point] for point in results.untraced() if kept[point]],
     )
 
 

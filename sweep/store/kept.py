@@ -89,6 +89,17 @@ def read_traces(
     view.warn()
 
 
+def untraced_points(
+    view: View, ledger: Ledger, shown: Places, headlines: Mapping[str, str]
+) -> list[int]:
+    """See `Results.untraced`. `shown` has the places of its ok rows."""
+    wanted = [headlines.get(scenario.name) for scenario, _ in ledger.grid.curves]
+    for _, entries, _ in read_segments(view, part=TRACES, columns=index_columns(TRACES)):
+        places = ledger.places(entries)
+        shown = np.setdiff1d(shown, places[_traces(entries, ledger, wanted, places)])
+    return np.unique(shown % ledger.grid.points).tolist()
+
+
 def find_solution(view: View, ledger: Ledger, place: int) -> dict[str, NDArray[Any]] | None:
     """A tuple's arrays: empty if its algorithm gives none, and None if it has no entry."""
     for _, entries, _ in read_segments(view, part=SOLUTIONS, seed=place // ledger.grid.points):

@@ -23,7 +23,7 @@ from sweep.statistics.columns import has_status
 from sweep.statistics.times import cpu_column
 from sweep.store import metrics
 from sweep.store.folder import GRID_NAME, locate
-from sweep.store.kept import read_traces, take_stock
+from sweep.store.kept import read_traces, take_stock, untraced_points
 from sweep.store.lock import holder
 from sweep.store.manifest import Manifest
 from sweep.store.meanings import stale
@@ -153,6 +153,9 @@ def results_of(stored: StoredRun, columns: Sequence[str] | None = ()) -> Results
         capped=ledger.capped,
         stale=_stale_curves(stored, ledger.curve(place)),
         traces=traces,
+        untraced=lambda: untraced_points(
+            stored.view, ledger, place[has_status(rows, "ok")], headlines
+        ),
     )
 
 

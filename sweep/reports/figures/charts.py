@@ -445,7 +445,7 @@ def _convergence(headlines: Headlines, metric: Metric, along: str, view: View) -
     means = {p: mean for p, mean in means.items() if not grid.point(p)[2].is_bound} or means
     shown, x, is_log, label = span_of(means.values(), along, view.xscale, view.xlim)
 
-    lines = []
+    lines, untraced = [], set(headlines.results.untraced())
     for line in _chart(headlines, metric, View(), []).lines:
         [point] = line.points
         mean, partial = means.get(point), np.zeros(len(x), bool)
@@ -454,7 +454,10 @@ def _convergence(headlines: Headlines, metric: Metric, along: str, view: View) -
         )
         if mean is None and is_untraced_here:
             continue
-        if mean is None:
+        if mean is None and point in untraced and not grid.point(point)[2].is_bound:
+            y = low = high = np.full(len(x), np.nan)
+            line = replace(line, missing=line.missing + sample.draws[point])
+        elif mean is None:
             y, low, high = (part.repeat(len(x)) for part in (line.y, line.low, line.high))
         else:
             y, low, high = (

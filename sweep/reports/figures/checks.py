@@ -10,7 +10,15 @@ import numpy as np
 import pyarrow as pa
 
 from sweep.grid.formulas import for_matplotlib, formulas_in
-from sweep.grid.presentation import Presentation, Style, TableView, View, key_of, refusing
+from sweep.grid.presentation import (
+    Presentation,
+    Style,
+    TableView,
+    View,
+    key_of,
+    label_key,
+    refusing,
+)
 from sweep.grid.values import Grid
 from sweep.keys.table import at
 from sweep.metrics import USER_RATES, Metric, split_entry
@@ -74,12 +82,12 @@ def unknown_labels(presentation: Presentation, metrics: Collection[str]) -> list
     scenarios = (scenario for grid in presentation.grids for scenario in grid.scenarios)
     if presentation.labels:  # a table of parameters shows any key
         known += [SEEDS, *{key: 0 for s in scenarios for key in keys_of(s, with_defaults=True)}]
-    folded = {name.casefold() for name in known}
+    folded = set(map(label_key, known))
     return [
         f"{presentation.path}: {key_of('labels', name)}: no key, varied option or metric has this "
         f"name; {suggest(name, known)}"
         for name in presentation.labels
-        if name.partition("[")[0] not in folded
+        if label_key(name.partition("[")[0]) not in folded
     ]
 
 

@@ -216,3 +216,28 @@ def test_draws_are_told_for_each_table_of_scenarios_and_each_variant(study):
     assert "8; 3 for a, it=9; 4 for b" in first and "Draws & 2 " in second
     figure = sweep.plot(study.run, x="it", scenario="size, m=1")
     assert "b (4 draws)" in figure.axes[0].get_legend_handles_labels()[1]
+
+
+def test_keys_that_differ_in_case_keep_their_own_labels(study):
+    study.write("mine.py", "def f(p): return {'rate': p.rng.random()}")
+    scenario = '[[scenarios]]\nname = "s"\nmodel = "none"\nvary.M = [4, 8]\nm = 2\nK = 1\nk = 3'
+    labels = 'labels = { M = "Antennas", m = "Shape", K = "Users" }\ntables.p.parameters = true'
+    study.write("grid.toml", f'seeds = 2\nalgorithms = ["mine:f"]\n{labels}\n{scenario}')
+    study.submit()
+    assert sweep.plot(study.run, x="M").axes[0].get_xlabel() == "Antennas"
+    table = (study.run / "p.tex").read_text("utf-8")
+    assert all(line in table for line in ("Antennas & 4, 8", "Shape & 2", "Users & 1"))
+    assert table.count("Users") == 1
+
+
+def test_a_method_whose_traces_are_pending_is_missing_and_not_level(study):
+    study.write("mine.py", "def f(p): yield from ({'rate': n + p.rng.random()} for n in range(3))")
+    text = 'seeds = 4\nalgorithms = ["mine:f", { name = "mine:f", label = "b" }]\n'
+    text += '[[scenarios]]\nname = "s"\nmodel = "none"\n'
+    study.write("grid.toml", text)
+    study.submit()
+    study.write("grid.toml", text + 'keep = ["trace"]')
+    study.submit("--algorithm", "mine:f")
+    lines, legends = sweep.plot(study.run, x="iteration").axes[0].get_legend_handles_labels()
+    assert legends == ["mine:f", "b (4 missing)"]
+    assert np.isnan(lines[1].get_ydata()).all()

@@ -131,13 +131,13 @@ def test_the_parameters_are_those_shared_and_then_each_scenarios_own(study):
     assert latex.index("Draws") < latex.index("{snr}") < latex.index("{size}")
 
 
-def test_a_networks_default_is_a_parameter_if_it_has_a_label_or_differs(study):
+def test_a_networks_default_is_no_parameter_since_another_key_may_replace_it(study):
     top = 'tables.setup.parameters = true\nlabels.streams = "Streams $d$"'
     study.grid(top=top, scenario="vary.csi_error = [0, 0.1]", seeds=2)
     study.submit()
     found = dict(rows_of((study.run / "setup.tex").read_text()))
-    assert (found["Users"], found["Streams $d$"], found["Csi error"]) == ("2", "1", "0, 0.1")
-    assert "Spacing" not in found
+    assert (found["Users"], found["Csi error"]) == ("2", "0, 0.1")
+    assert not {"Spacing", "Streams $d$"} & found.keys()
 
 
 def test_failed_draws_show_in_every_kind(study):

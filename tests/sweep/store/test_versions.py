@@ -202,7 +202,7 @@ def test_optimize_rows_of_version_3_open_and_need_redo_to_grow(third):
     grid = (third.path / "stated.toml").read_text("utf-8")
     third.write("stated.toml", grid.replace("seeds = 2", "seeds = 3"))
     refused = submit("--serial", expect=2).err
-    assert "revision: 1 -> 2" in refused and "--redo" in refused
+    assert "revision: 1 -> 3" in refused and "--redo" in refused
     assert third.rows("stated") == before
     submit("--serial", "--redo", "optimize")
     assert len(rates()) == 3 and rates()[:2] == pytest.approx(old, rel=1e-3)
