@@ -17,9 +17,11 @@ from sweep.store.writer import Writer
 from sweep.usercode.calling import Code, Source
 from sweep.usercode.digests import SOURCE_SUFFIXES
 from sweep.usercode.modules import Module
-from sweep.usercode.naming import Place, places_named, strings_in
+from sweep.usercode.naming import Place, places_named, strings_in, words_in
 from sweep.usercode.observing import Seen
 from sweep.wording import joined, quoted
+
+_SETTINGS, _MOST_SETTINGS_BYTES = (".json", ".yaml", ".yml", ".toml", ".ini", ".cfg"), 100_000
 
 
 @dataclass
@@ -76,6 +78,7 @@ class Recorder:
             known.stale_only |= set(map(self.disk.name, source.files))
             known.places |= places
         known.places |= self._places(map(Place, _strings(given)), self.disk.root)
+        known.places |= {inner for place in known.places for inner in self._named_in(place.path)}
         for file in files:
             if not self.disk.files_in(place := Path(file).as_posix()):
                 raise ValueError(
@@ -243,6 +246,17 @@ class Recorder:
     def _named(self, paths: set[str]) -> set[str]:
         """A record may have a file under its relative or its absolute path."""
         return {self.disk.name(path, relative) for path in paths for relative in (True, False)}
+
+    def _named_in(self, file: str) -> set[Place]:
+        """What a file of settings names in turn."""
+        path = Path(self.disk.path(file))
+        if (
+            path.suffix in _SETTINGS
+            and path.is_file()
+            and path.stat().st_size < _MOST_SETTINGS_BYTES
+        ):
+            return self._places(words_in(path.read_text("utf-8", "replace")), str(path.parent))
+        return set()
 
     def _may_get_files(self, place: str) -> bool:
         """Whether it has files, or looks like the path of a data file that is not there yet."""

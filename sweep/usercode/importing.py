@@ -16,6 +16,7 @@ from typing import Any
 
 from sweep.usercode.libraries import SENT, file_of, is_library, is_users
 from sweep.usercode.pyfiles import Snapshot
+from sweep.usercode.seeding import apart_from_the_call
 
 ALIAS = "_sweep_own_"  # before the name of a user's module that a library has taken
 
@@ -131,7 +132,8 @@ class _Loader(importlib.machinery.SourceFileLoader):
         _imported.append(module)
         if _aliased:
             vars(module)["__builtins__"] = {**vars(builtins), "__import__": _import}
-        super().exec_module(module)
+        with apart_from_the_call():
+            super().exec_module(module)
         vars(module).update(_definitions.pop(self.name, {}))
 
 

@@ -21,6 +21,7 @@ from sweep.usercode.syntax import matlab_texts, parse
 _VARIES = "\0"
 _PLACEHOLDER = re.compile(r"\{[^{}]*\}|%[-+ 0#]*[\d.]*[sdifg]")
 _INDIRECT = {"globals", "getattr", "eval", "vars", "__subclasses__"}  # they reach what is not named
+_MOST_LEVELS = 3
 _JOINS = {"join", "joinpath", "Path"}
 # Calls whose strings are no inputs: they write, print, or extend the path of imports.
 _OUTPUT = re.compile(
@@ -36,6 +37,7 @@ class Place(NamedTuple):
     path: str
     # Whether code may list it, and so use a new file there. It would not for f"sets/{n}.h5".
     is_listed: bool = True
+    has_unknown_start: bool = False  # as in ROOT / "data", where ROOT may lie above the study
 
 
 def strings_in(texts: Mapping[str, bytes], entries: Set[str] | None) -> dict[str, set[Place]]:
@@ -55,10 +57,25 @@ def strings_in(texts: Mapping[str, bytes], entries: Set[str] | None) -> dict[str
             for statement in filter(reached.__contains__, statements.get(name, ())):
                 with contextlib.suppress(RecursionError):
                     strings += _paths(statement)
-        # A path that begins with a variable mostly begins in one of the study's folders.
-        strings += [s.lstrip(f"{_VARIES}/") for s in strings if s.startswith(f"{_VARIES}/")]
-        found[name] = {Place(re.sub(f"{_VARIES}+", "*", s), _VARIES not in s) for s in strings}
+        found[name] = {place for string in strings for place in _places_in(string)}
     return found
+
+
+def words_in(config: str) -> set[Place]:
+    """The words of a command or of a file of settings that look like paths."""
+    words = re.findall(r"[^\s\"',;=?<|()\[\]{}]+", re.sub(r">+\s*\S+|file:", " ", config))
+    return {_place(word) for word in words if re.search(r"[\w.]/\w|\w\.[a-zA-Z]\w*$", word)}
+
+
+def _places_in(string: str) -> set[Place]:
+    places = {_place(string)}
+    if string.startswith(f"{_VARIES}/"):
+        places.add(_place(string.lstrip(f"{_VARIES}/"))._replace(has_unknown_start=True))
+    return places | (words_in(string) if re.search(r"\s|^file:", string) else set())
+
+
+def _place(string: str) -> Place:
+    return Place(re.sub(f"{_VARIES}+", "*", string), is_listed=_VARIES not in string)
 
 
 def _reached(statements: list[ast.stmt], entries: Set[str] | None) -> set[ast.stmt]:
@@ -104,11 +121,16 @@ def places_named(
 
     Each absolute path comes with `is_listed`, and with whether the string is relative.
     """
-    for text, is_listed in strings:
+    for text, is_listed, has_unknown_start in strings:
         text = re.sub(r"(/\*+)+$", "", os.path.expanduser(text).replace("\\", "/"))
         is_vague = glob.has_magic(text) and not re.search(r"[\w-]/|\.\w+$", text)
         if 0 < len(text) < 1000 and text.isprintable() and not is_vague:
-            for path in {os.path.abspath(os.path.join(base, text)) for base in (folder, root, "")}:
+            bases = [folder, root, ""]
+            above = [str(base) for base in Path(folder).parents][:_MOST_LEVELS]
+            if has_unknown_start:
+                nearest = (b for b in (*bases, *above) if glob.glob(text, root_dir=b or None))
+                bases.append(next(nearest, root))
+            for path in {os.path.abspath(os.path.join(base, text)) for base in bases}:
                 if may_be_input(path, root) and not _is_too_wide(Path(path), root):
                     yield path, is_listed, not os.path.isabs(text)
 

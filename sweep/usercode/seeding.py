@@ -118,6 +118,22 @@ def kept_globals() -> Iterator[None]:
             torch.set_state(torchs)
 
 
+@contextlib.contextmanager
+def apart_from_the_call() -> Iterator[None]:
+    """For an import inside a call: it draws as other imports do, and leaves the call's numbers."""
+    global _call
+    if (call := _call)[1] == "import":
+        yield
+        return
+    try:
+        with kept_globals():
+            _call = 0, "import"
+            _seed_twisters(*_call)
+            yield
+    finally:
+        _call = call
+
+
 def global_generator(value: object) -> str | None:
     """The module whose functions, such as `randn` and `gauss`, are methods of this object."""
     if value is _NUMPY:

@@ -10,6 +10,7 @@ import contextlib
 import dataclasses
 import dis
 import enum
+import functools
 import linecache
 import random
 import warnings
@@ -95,6 +96,8 @@ class Survey:
             yield np.asarray(value.detach().cpu() if hasattr(value, "detach") else value)
         elif isinstance(value, property):
             yield from (value.fget, value.fset)
+        elif isinstance(value, functools.partial) and hasattr(value, "__wrapped__"):
+            yield from (value.func, value.args, value.keywords)
         elif inner := getattr(value, "py_func", None) or getattr(value, "__wrapped__", None):
             yield inner  # under numba, a cache or staticmethod
             yield from self._of_wrapper(value)
@@ -178,7 +181,12 @@ class Survey:
             stated = [] if wrapper._can_compile else wrapper.signatures
             return [wrapper.targetoptions, str(wrapper.locals), str(stated)]
         public = {k: v for k, v in state.items() if k[0] != "_" and k != "doc"}
-        return [{k: v for k, v in public.items() if type(v) in (*_PLAIN, np.ndarray)}]
+        settings = {k: v for k, v in public.items() if type(v) in (*_PLAIN, np.ndarray)}
+        own = {
+            k: v for k, v in public.items() if type(v) is FunctionType and is_users(v.__module__)
+        }
+        inner = getattr(wrapper, "__wrapped__", None)
+        return [settings | {k: v for k, v in own.items() if v is not inner}]  # such as a derivative
 
 
 def _public_name(module: str) -> str:

@@ -238,6 +238,8 @@ SPELLINGS = [
     "min(glob.glob('sets/*.h5'))",
     "min(Path('sets').iterdir())",
     "options['file']",
+    "'h5dump sets/0.h5 > out.txt'.split()[1]",
+    "__import__('json').load(open('config.json'))['weights']",
 ]
 
 
@@ -245,6 +247,7 @@ SPELLINGS = [
 def test_a_file_that_a_string_names_makes_its_rows_stale_and_no_others(study, path):
     study.write("mine.py", reading(path))
     study.write("other.py", "def f(p): return {'x': 0}")
+    study.write("config.json", '{"weights": "sets/0.h5"}')
     options = ', options.file = "sets/0.h5"' * ("options" in path)
     grid(study, f'[{{ name = "mine:f"{options} }}, "other:f"]')
     save("sets/0.h5", 1.0)
@@ -460,3 +463,16 @@ def test_a_file_that_the_code_looked_for_in_vain_makes_its_rows_stale_once_it_ap
     assert stale(study) == {"mine:f"}
     study.submit("--redo-edited")
     assert (column(study), stale(study)) == ([1, 1], set())
+
+
+def test_a_file_under_a_root_above_the_study_is_an_input(study):
+    study.write(
+        "code/mine.py", reading("ROOT / 'data' / 'w.h5'", "ROOT = Path(__file__).parents[1]")
+    )
+    save("data/w.h5", 1.0)
+    grid(study)
+    shutil.move("grid.toml", "code")
+    os.chdir("code")
+    study.submit()
+    save("../data/w.h5", 2.0)
+    assert study.submit(expect=2).err.startswith("error: ../data/w.h5 has changed")

@@ -54,6 +54,13 @@ class Scaled:
         return self.gain * self.__wrapped__()
 f = Scaled(lambda: 1, 2)
 """
+PARTIAL = "from functools import *\ndef g(k): pass\nf = update_wrapper(partial(g, k=2), g)"
+DERIVED = """
+import jax
+g = jax.custom_jvp(lambda x: x)
+g.defjvp(lambda x, t: (x[0], 2 * t[0]))
+def f(): return g(1.0)
+"""
 JITTED = "import numba\ng = numba.njit(fastmath=False)(lambda: 1)\ndef f(): return g()"
 
 
@@ -66,8 +73,10 @@ JITTED = "import numba\ng = numba.njit(fastmath=False)(lambda: 1)\ndef f(): retu
         (WRAPPED, "1, 2", "1, 3"),
         (WRAPPED, "gain *", "gain +"),
         (JITTED, "False", "True"),
+        (PARTIAL, "k=2", "k=3"),
+        (DERIVED, "2 * t", "3 * t"),
     ],
-    ids=["keyword", "lambda", "state", "decorator", "numba"],
+    ids=["keyword", "lambda", "state", "decorator", "numba", "partial", "derivative"],
 )
 def test_an_edit_changes_the_digests_and_a_new_kernel_does_not(cell, text, old, new, keeps_source):
     first, again, edited = (

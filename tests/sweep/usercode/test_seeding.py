@@ -24,6 +24,7 @@ GENERATORS = {
         "S = np.random.SeedSequence(0)",
         "np.random.default_rng(S.spawn(1)[0]).random()",
     ),
+    "after a late import": ("def load(): import reseeds", "load() or np.random.random()"),
     "in another module": ("import noise", "noise.rng.random()"),
     "C's": pytest.param("libc = ctypes.CDLL(None)", "libc.rand()", marks=POSIX),
 }
@@ -33,6 +34,7 @@ GENERATORS = {
 def test_draws_depend_on_the_seed_alone(study, made, drawn):
     imports = "import ctypes, functools, random, types, numpy as np"
     study.write("mine.py", f"{imports}\n{made}\ndef f(p): return {{'x': {drawn}}}")
+    study.write("reseeds.py", "import numpy as np\nnp.random.seed(42)")
     study.write("noise.py", f"import numpy as np\nrng = {NEW}")
     grid(study, seeds=6)
     study.submit()
