@@ -56,7 +56,7 @@ def snrs_and_draws(grid: Grid, scenario: Scenario) -> tuple[Sequence[float], str
     """The scenario's SNRs, which may be none, and the draws of each of its points in words."""
     seeds = grid.seeds_of(scenario)
     draws = " to ".join(dict.fromkeys(f"{count:,}" for count in (seeds.minimum, seeds.maximum)))
-    caps = {}
+    caps, limit = {}, "at most " if seeds.minimum < seeds.maximum else ""
     for one in scenario.algorithms:
         if one.seeds and one.seeds < seeds.maximum:
             is_alike = all(
@@ -64,7 +64,9 @@ def snrs_and_draws(grid: Grid, scenario: Scenario) -> tuple[Sequence[float], str
             )
             caps[one.family if is_alike else one.label] = one.seeds
     styles = Styles(grid.presentation)
-    draws += "".join(f"; {cap:,} for {styles.legend(name) or name}" for name, cap in caps.items())
+    draws += "".join(
+        f"; {limit}{cap:,} for {styles.legend(name) or name}" for name, cap in caps.items()
+    )
     draws += f"; from seed {seeds.first:,}" * bool(seeds.first)
     return grid.snrs_of(scenario) if grid.has_snr else (), draws
 

@@ -194,14 +194,16 @@ class Sheet:
         """Those that beat another on the draws that they share, and that none beats.
 
         Of equal means, that with more feasible draws wins. Draws are shared within a scenario, so
-        once some are lost, each scenario has a best of its own. None is known to beat a
-        curve that has ended at the floor.
+        once some are lost, or if their `seeds` differ, each scenario has a best of its own. None is
+        known to beat a curve that has ended at the floor.
         """
         if self.metric.better is None or any(p["skipped"] for p in points):
             return []
         sign = -1 if self.metric.better == "lower" else 1
         rivals = [p for p in points if p["mean"] is not None or p["infeasible"]]
-        is_whole = all(p["draws"] == p["_due"] for p in rivals)
+        is_whole = all(
+            p["draws"] == p["_due"] and p["_seeds"] == rivals[0]["_seeds"] for p in rivals
+        )
         contests = defaultdict(list)
         for point in rivals:
             mean = -math.inf if point["mean"] is None else sign * point["_shared"]
@@ -236,7 +238,9 @@ class Sheet:
             return Cell()
         cell = self._estimate(point["difference"], point["difference_high"], sign="+")
         share = _share_of_draws(point["pairs"], point["_pairs_due"])
-        identical = "(identical draws)" * (point["difference_high"] == point["difference"])
+        high = point["difference_high"]
+        is_constant = high is not None and math.isclose(high, point["difference"], rel_tol=1e-12)
+        identical = "(identical draws)" if is_constant else ""
         cell = cell._replace(unconverged=point["unconverged"] + point["_baseline_unconverged"])
         return _compared(cell.noting(share).noting(identical), point)
 
@@ -298,13 +302,14 @@ def lines_of(summary: Summary) -> list[list[Point]]:
     """The summary's lines, by curve."""
     grid = summary.grid
     curves: list[list[Point]] = [[] for _ in grid.curves]
-    most = {scenario.name: grid.seeds_of(scenario).maximum for scenario in grid.scenarios}
+    seeds = {scenario.name: grid.seeds_of(scenario) for scenario in grid.scenarios}
     notes = {f"_{name}": values.tolist() for name, values in summary.notes._asdict().items()}
     for line, *own in zip(summary.statistics.to_pylist(), *notes.values(), strict=True):
         line |= zip(notes, own, strict=True)
         curve = line["_point"] // len(grid.snr_db)
         cap = grid.curve_seeds[curve].maximum
-        line["_cap"] = cap if cap < most[line["scenario"]] else None  # if a rival gets more draws
+        line["_seeds"] = seeds[line["scenario"]]
+        line["_cap"] = cap if cap < line["_seeds"].maximum else None  # if a rival gets more draws
         curves[curve].append(line)
     return curves
 
@@ -444,7 +449,7 @@ def _behind_crossings(sheets: list[Sheet]) -> Iterator[str]:
     points = [(c, p) for s in sheets if s.target is not None for c in s.columns for p in c.present]
     caps = [f"{p['_cap']:,} for {column.name}" for column, p in points if p["_cap"]]
     if caps:
-        yield f"Fewer draws per point: {first_few(caps, 5)}"
+        yield f"Draws per point, at most: {first_few(caps, 5)}"
     if any("gain_db" in p and (p["_cap"] or p["draws"] < p["_due"]) for _, p in points):
         yield "A gain is on the draws that a curve shares with the baseline"
 

@@ -146,7 +146,8 @@ def not_drawn(results: Results, charts: Iterable[Chart]) -> str:
         if not (algorithm.is_bound and results.headlines.get(scenario.name) in COSTS)
     ]
     names = first_few(absent, 3, "; ")
-    return names and f"not drawn, as they lack the metric, the axis or the baseline: {names}"
+    floor = ", or have ended at `seeds.floor`" if results.skipped.any() else ""
+    return names and f"not drawn, as they lack the metric, the axis or the baseline{floor}: {names}"
 
 
 def axes_of(grid: Grid, view: View, metrics: Iterable[str]) -> tuple[str, str, list[Key]]:

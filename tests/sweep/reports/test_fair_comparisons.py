@@ -90,7 +90,7 @@ def test_a_gain_is_on_the_draws_that_a_curve_shares_with_the_baseline(baseline, 
     assert found == pytest.approx(expected)
     for form in ("table", "latex", "html"):
         text = render(form, summary)
-        assert "Fewer draws per point: 5 for few" in text and "shares with the baseline" in text
+        assert "Draws per point, at most: 5 for few" in text and "shares with the baseline" in text
 
 
 def test_a_gain_in_outage_is_on_the_shared_draws_too():
@@ -241,3 +241,12 @@ def test_a_method_whose_traces_are_pending_is_missing_and_not_level(study):
     lines, legends = sweep.plot(study.run, x="iteration").axes[0].get_legend_handles_labels()
     assert legends == ["mine:f", "b (4 missing)"]
     assert np.isnan(lines[1].get_ydata()).all()
+
+
+@pytest.mark.parametrize(("seeds", "is_marked"), [(9, True), (3, False)])
+def test_scenarios_compete_for_the_best_mark_only_on_the_same_draws(study, seeds, is_marked):
+    study.write("mine.py", "def f(p): return {'rate': p.gain * (1 + p.seed)}")
+    table = '[[scenarios]]\nname = "{}"\nmodel = "none"\ngain = {}\nseeds = {}\n'.format
+    top = 'snr_db = [0, 10]\nseeds = 9\nalgorithms = ["mine:f"]\n'
+    study.write("grid.toml", top + table("ideal", 1, seeds) + table("coarse", 0.9, 9))
+    assert ("highest mean" in study.submit().out) == is_marked
