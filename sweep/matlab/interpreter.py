@@ -80,6 +80,7 @@ class Interpreter:
         self._octave = self._kind == "octave"
         self._bell = secrets.token_hex(16)
         self._program: Program | None = None
+        self._remembers = False  # whether the last call's code does
 
     def start(self) -> None:
         """Unless it is running. Raises MatlabError."""
@@ -131,9 +132,11 @@ class Interpreter:
         """
         first, cuts = packed(arguments[0]) if isinstance(arguments[0], Mapping) else (None, {})
         cells = [arguments[0] if first is None else first, *arguments[1:]]
+        remembers = snapshot.remembers or any(self._is_persistent.values())
+        must_forget, self._remembers = remembers or self._remembers, remembers
         request = {
             "name": snapshot.function,
-            "remembers": snapshot.remembers or any(self._is_persistent.values()),
+            "remembers": must_forget,
             "arguments": np.fromiter(cells, object, len(cells)),
             "cuts": cuts,
             "seed": list(seed),

@@ -1,7 +1,9 @@
 """Find and seed the random generators that the user's code keeps from call to call."""
 
 import contextlib
+import functools
 import gc
+import itertools
 import pickle
 import random
 import sys
@@ -16,6 +18,7 @@ import numpy as np
 from sweep.usercode.libraries import is_users
 from sweep.usercode.seeding import global_generator
 
+_CACHED = type(functools.cache(len))
 _MOST_SEARCHED = 200_000  # objects
 _SPAWNS = 1021  # that one call may take from a SeedSequence, before it repeats the next seed's
 
@@ -103,10 +106,20 @@ def _parts(value: Any) -> list[tuple[object, object]]:
         return [(_step(key, index), part) for index, (key, part) in enumerate(value.items())]
     if kind is np.random.Generator:
         return [("", value.bit_generator)]
+    if kind is _CACHED:
+        return [*vars(value).items(), *_cached(value)]
     attributes = {}
     with contextlib.suppress(AttributeError):
         attributes = object.__getattribute__(value, "__dict__")
     return [*attributes.items(), *enumerate(gc.get_referents(value))]
+
+
+def _cached(function: object) -> Iterator[tuple[object, object]]:
+    """What an `lru_cache` holds, with each result under its arguments and not its age."""
+    held = gc.get_referents(function)
+    keys = {id(key) for part in held if type(part) is dict for key in part}
+    for index, (before, part) in enumerate(itertools.pairwise([None, *held])):
+        yield (_step(before, index) if id(before) in keys else ""), part
 
 
 def _step(key: object, index: int) -> object:

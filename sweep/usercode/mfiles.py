@@ -25,6 +25,8 @@ _WORD = re.compile(r"[A-Za-z_]\w*", re.ASCII)
 _BLOCK_COMMENT = re.compile(r"^[ \t]*[%#]\{[ \t]*$.*?^[ \t]*[%#]\}[ \t]*$", re.M | re.S)
 _COMMENT = re.compile(r"^([^'\"%#\n]*)[%#].*", re.M)  # after a quote, it may be part of a text
 _HEADER = re.compile(r"\s*function\b\s*(?:(?:\[([^\]]*)\]|(\w+))\s*=)?\s*\w+[ \t]*(?:\(([^)]*)\))?")
+# Octave keeps persistent variables, and the function that a name stood for in another folder.
+_REMEMBERS = re.compile(r"\b(persistent|cd|chdir|run)\b")
 # With one of these, code can call a function that it does not name.
 _INDIRECT = {"eval", "evalc", "evalin", "feval", "str2func", "inline", "run", "source"}
 
@@ -39,7 +41,7 @@ class Snapshot:
     neighbours: tuple[str, ...] = ()  # what it names outside, such as "../common"
     digests: dict[str, str]  # of those that the function can reach, by path under `root`
     outside: tuple[str, ...]  # the paths of its set-up and of the toolboxes' files that it reaches
-    remembers: bool  # whether one of those has persistent variables
+    remembers: bool  # whether one of those leaves state behind in loaded functions
     outputs: tuple[str, ...] = ()  # as its first line names them
     pairs_from: int | None = None  # the input that its `arguments` block makes name-value pairs
 
@@ -148,7 +150,7 @@ def take_snapshot(
         neighbours=tuple(_relative(entry, root) for entry in found),
         digests=digests,
         outside=tuple(map(str, elsewhere)),
-        remembers="persistent" in text,
+        remembers=bool(_REMEMBERS.search(text)),
         outputs=_header(sources[path.name])[0],
         pairs_from=_pairs_from(sources[path.name]),
     )

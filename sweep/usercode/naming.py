@@ -28,6 +28,8 @@ _OUTPUT = re.compile(
     r"(.*\.)?(save\w*|dump|to_\w+|write\w*|tofile|m(a?ke?)dirs?|print|set_\w+|basicConfig)"
     r"|sys\.path\.\w+"
 )
+_ASKS_FOR_FILES = re.compile(rb"\b(exists?|isfile|is_file|FileNotFoundError)\b")
+_SAVES = re.compile(rb"\b(\w*save\w*|dump|to_\w+|\w*write\w*|tofile)\b")
 _WRITING_MODES = {"w", "wb", "wt", "w-", "x", "xb"}
 
 
@@ -58,6 +60,9 @@ def strings_in(texts: Mapping[str, bytes], entries: Set[str] | None) -> dict[str
                 with contextlib.suppress(RecursionError):
                     strings += _paths(statement)
         found[name] = {place for string in strings for place in _places_in(string)}
+        # Code that does without a missing file would use a new one, unless it is its own cache.
+        if _ASKS_FOR_FILES.search(text) and not _SAVES.search(text):
+            found[name] = {place._replace(is_listed=True) for place in found[name]}
     return found
 
 

@@ -274,6 +274,24 @@ def test_a_new_file_is_a_change_only_where_the_code_lists_the_folder(study, path
     study.submit(expect=2 * is_stale)
 
 
+def test_a_file_that_the_code_did_without_is_a_change_once_it_is_there(study):
+    source = """
+import os
+def f(p):
+    name = f"w_{p.seed}.txt"
+    return {"x": float(open(name).read()) if os.path.exists(name) else 0}
+"""
+    study.write("mine.py", source)
+    study.write("w_0.txt", "1")
+    grid(study)
+    study.submit()
+    assert not stale(study)
+    study.write("w_1.txt", "2")
+    assert stale(study) == {"mine:f"}
+    study.submit("--redo-edited")
+    assert column(study) == [1, 2]
+
+
 @pytest.mark.parametrize(
     "top",
     [

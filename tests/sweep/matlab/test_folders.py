@@ -267,3 +267,18 @@ def test_a_file_that_is_read_and_then_written_is_watched_and_is_the_same_for_eve
     assert column(study) == [1, 1, 1]
     study.write("state.txt", "5")
     assert "state.txt" in submit(study, None, seeds=4, expect=2)
+
+
+def test_functions_of_one_name_in_two_folders_stay_apart(study):
+    for folder, value in (("alpha", 1), ("beta", 2)):
+        constant(study, f"{folder}/solver", value)
+        body = f"here = pwd; cd {folder}; m.x = solver(); cd(here);"
+        study.write(f"in_{folder}.m", f"function m = in_{folder}(p)\n{body}\nend\n")
+    study.write(
+        "grid.toml",
+        'seeds = 2\nalgorithms = ["in_alpha.m", "in_beta.m"]\n'
+        'scenarios = [{ name = "s", model = "none" }]',
+    )
+    study.submit()
+    found = {(row["algorithm"], row["x"]) for row in study.rows()}
+    assert found == {("in_alpha.m", 1), ("in_beta.m", 2)}

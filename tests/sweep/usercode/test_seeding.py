@@ -6,6 +6,7 @@ import subprocess
 import numpy as np
 import pytest
 
+import sweep
 from tests.requirements import POSIX
 from tests.sweep.simulation import column, grid
 
@@ -94,6 +95,24 @@ def f(p): return {"x": codebook(), "y": rng.random()}
         study.submit("--shard", shard, "--out", study.run)
     assert set(column(study)) == {np.random.default_rng(7).random()}
     assert len(set(column(study, "y"))) == 4
+
+
+def test_generators_in_a_cache_draw_alike_whichever_was_made_first(study):
+    source = """
+import functools, numpy as np
+link = functools.lru_cache(lambda snr: np.random.default_rng(7))
+def f(p): return {"x": link(p.snr_db).random()}
+"""
+    study.write("mine.py", source)
+    draws = []
+    for snrs in ([0, 10], [10]):
+        settings = {"snr_db": snrs, "seeds": 3, "algorithms": ["mine:f"]}
+        scenarios = [{"name": "s", "model": "none"}]
+        sweep.submit(settings | {"scenarios": scenarios}, out=f"run{len(snrs)}", serial=True)
+        rows = sweep.load_results(f"run{len(snrs)}").to_pylist()
+        draws.append({row["seed"]: row["x"] for row in rows if row["snr_db"] == 10})
+    assert draws[0] == draws[1]
+    assert len(set(draws[0].values())) == 3
 
 
 def test_a_kept_sobol_engine_is_refused(study):
