@@ -56,7 +56,7 @@ end
 end
 """
 EXCHANGES = 200
-DRAWS = 300  # of 50 ms
+DRAWS = 1000  # of 50 ms
 FEW = 4  # a run of so many draws shows what starting and ending cost
 
 
@@ -109,7 +109,7 @@ def _iterate_cost(folder: Path) -> tuple[float, float]:
     scenario = '[[scenarios]]\nname = "s"\nmodel = "none"\ncalls = 5000\n'
     grid = folder / "calls.toml"
     grid.write_text(f'seeds = 1\nalgorithms = ["calls.m"]\n{scenario}', encoding="utf-8")
-    metrics = solve_tuple(Inputs(read_grid(grid)).work(0, 0)).outcome.metrics
+    metrics = solve_tuple(Inputs(read_grid(grid)).work(0, 0))[0].metrics
     close_interpreters()
     return float(np.median(metrics["empty"])), float(np.median(metrics["iterate"]))
 
