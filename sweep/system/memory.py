@@ -1,12 +1,41 @@
-"""Whether a process leaks."""
+"""How much memory is free, and whether a process leaks."""
 
 import contextlib
 import time
+from collections.abc import Iterator
+from pathlib import Path
 
 import psutil
 
 _LEAST_BYTES = 256 << 20
 _GLANCE_S = 0.02  # between readings, which then cost under 1%
+# For cgroups of version 2 and 1: their folder, the file of the limit, and the statistic of use.
+_CGROUPS = {
+    "": ("", "memory.max", "anon"),
+    "memory": ("memory", "memory.limit_in_bytes", "total_rss"),
+}
+
+
+def free_share(root: Path = Path("/")) -> float:
+    """The free share of the machine's memory, or of a Slurm job's or container's if less."""
+    machine = psutil.virtual_memory()
+    shares = [machine.available / machine.total]
+    with contextlib.suppress(OSError):
+        shares += _free_under_limits(root)
+    return min(shares)
+
+
+def _free_under_limits(root: Path) -> Iterator[float]:
+    for line in (root / "proc/self/cgroup").read_text(encoding="utf-8").splitlines():
+        _, controller, group = line.split(":", 2)
+        if controller in _CGROUPS:
+            mount, limit, used = _CGROUPS[controller]
+            own = Path(group.lstrip("/"))
+            for folder in (root / "sys/fs/cgroup" / mount / part for part in (own, *own.parents)):
+                with contextlib.suppress(OSError, ValueError, KeyError):  # it has no limit
+                    statistics = (folder / "memory.stat").read_bytes().decode().splitlines()
+                    in_use = int(dict(map(str.split, statistics))[used])
+                    yield 1 - in_use / int((folder / limit).read_bytes())
 
 
 class Growth:

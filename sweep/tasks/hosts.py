@@ -18,10 +18,9 @@ import traceback
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple, TypeVar
 
-import psutil
-
 from sweep.system.children import INTERRUPT, Child, QuickChild
 from sweep.system.countdown import Countdown
+from sweep.system.memory import free_share
 from sweep.system.parent import Parent, ParentGone
 from sweep.tasks import batches
 from sweep.tasks.values import Stop
@@ -35,7 +34,7 @@ from sweep.usercode.seeding import seed_unseeded
 Value = TypeVar("Value")
 
 GRACE_S = 1.5  # for an interrupted host to hand over what it has finished
-_LEAST_FREE = 0.15  # of the machine's memory, before idle hosts are ended for a new one
+_LEAST_FREE = 0.15  # of the memory, before idle hosts are ended for a new one
 
 
 class _Printed(NamedTuple):
@@ -142,8 +141,7 @@ class Hosts:
     def _make_room(self) -> None:
         """Algorithms take turns, so the host that was used last is the last to be needed again."""
         for host in reversed(self._hosts.values()):
-            memory = psutil.virtual_memory()
-            if memory.available > _LEAST_FREE * memory.total:
+            if free_share() > _LEAST_FREE:
                 return
             host.close()
 
