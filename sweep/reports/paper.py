@@ -92,7 +92,7 @@ def _without_absent_rows(sheet: Sheet) -> Sheet | None:
     kept = [
         index
         for index, points in enumerate(zip(*(c.points for c in sheet.columns), strict=True))
-        if any(p and (p["_due"] or p["skipped"]) for p in points) or sheet.target is not None
+        if sheet.target is not None or any(p and (p["_due"] or p["skipped"]) for p in points)
     ]
     columns = [c._replace(points=[c.points[index] for index in kept]) for c in sheet.columns]
     rows = [sheet.rows[index] for index in kept]

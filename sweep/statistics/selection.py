@@ -106,7 +106,10 @@ def chosen_points(
     snr_db: Sequence[float],
     baseline: str | None = None,
 ) -> NDArray[np.bool_]:
-    """Per point, whether `select` chooses it. Raises InputError if it chooses none."""
+    """Per point, whether `select` chooses it.
+
+    Raises InputError if it chooses none, or none of a scenario that is named.
+    """
     names = _members(scenarios, ((s.family, s.name) for s in grid.scenarios), "scenario")
     labels = _members(
         algorithms, ((family_of(a), a.label) for a in grid.algorithms.values()), "algorithm"
@@ -118,11 +121,13 @@ def chosen_points(
     if not any(curves):
         raise InputError("none of the chosen scenarios runs a chosen algorithm; choose others")
     chosen = np.outer(curves, np.isin(np.arange(len(grid.snr_db)), levels)).ravel() & grid.has_point
-    if not chosen.any():
-        scenario = grid.curves[curves.index(True)].scenario
+    lacking = np.flatnonzero(curves & ~chosen.reshape(len(curves), -1).any(axis=1))
+    if len(lacking) and (scenarios or not chosen.any()):
+        scenario = grid.curves[lacking[0]].scenario
         listed = ", ".join(f"{snr:g}" for snr in grid.snrs_of(scenario)[:30])
         raise InputError(
-            f"none of the chosen scenarios has a chosen {grid.snr_key}; "
+            f"{'not all' if chosen.any() else 'none'} of the chosen scenarios "
+            f"{'have' if chosen.any() else 'has'} a chosen {grid.snr_key}; "
             f"{quoted(scenario.name)} has {listed}"
         )
     return chosen

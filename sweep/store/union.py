@@ -12,6 +12,7 @@ from sweep.errors import InputError
 from sweep.grid.axes import joined_axes
 from sweep.grid.decoding import parse
 from sweep.grid.extent import Extent
+from sweep.grid.presentation import TABLES
 from sweep.grid.reading import GridFile, parse_grid
 from sweep.grid.values import Grid
 from sweep.plan.ledger import Ledger
@@ -23,7 +24,7 @@ Keys = dict[str, Any]
 
 _HEADING = "# Written by `sweep merge`, to show the rows of all the runs that it joined.\n"
 _EXTENT = tuple(Extent.model_fields)
-_STRUCTURE = ("name", "label", "algorithms", "vary", "scenarios", "metrics", *_EXTENT)
+_STRUCTURE = ("name", "label", "algorithms", "vary", "scenarios", "metrics", *_EXTENT, *TABLES)
 _JOINING = (*_EXTENT, "algorithms")
 
 
@@ -124,6 +125,11 @@ def _union(
             metrics.setdefault(name, {}).update({k.casefold(): v for k, v in fields.items()})
     top = {k: v for k, v in documents[0].items() if k not in (*_EXTENT, "algorithms", "scenarios")}
     top |= {"metrics": metrics} if metrics else {}
+    for key in TABLES:  # of those with one name, the first input's
+        tables_of_key = (d[key] for d in documents if isinstance(d.get(key), dict))
+        named = [item for table in tables_of_key for item in table.items()]
+        first = {name.casefold(): (name, value) for name, value in reversed(named)}
+        top |= {key: dict(item for item in named if item in first.values())} if named else {}
 
     def grid_of(groups: Sequence[list[_Table]], seeds: Iterable[Any]) -> GridFile:
         scenarios = [_scenario(*pair, exact) for pair in zip(groups, seeds, strict=True)]

@@ -319,3 +319,29 @@ def test_held_out_draws_and_lone_snrs_do_not_crowd_what_submit_shows(study, monk
     [heading] = [line for line in study.submit().out.splitlines() if "trial" in line]
     assert "mine" not in heading
     assert [scenario.name for scenario in shown[0].grid.scenarios] == ["snr"]
+
+
+def test_a_named_scenario_without_the_chosen_snr_is_refused_before_the_run(study):
+    grid = GRID.replace("elements = 10", "elements = 10\nsnr_db = 5")
+    write(study, '[tables.t]\nscenario = ["size", "snr"]\nsnr = 10', grid)
+    assert '"snr" has 5' in study.submit(expect=2).err
+    assert not study.run.exists()
+
+
+def test_a_shard_that_lacks_a_whole_curve_writes_a_table_of_targets(study):
+    study.write("link.py", "def run(p): return {'errors': 2 ** (10 - p.snr_db), 'bits': 1e4}")
+    study.write(
+        "grid.toml",
+        """
+metric = "ber"
+snr_db = "0:2:10"
+seeds = { min = 5, max = 60, errors = 30, floor = 2e-3 }
+algorithms = [{ name = "link:run", label = "A" }, { name = "link:run", label = "B" }]
+metrics.ber = { ratio = ["errors", "bits"], better = "lower", scale = "log" }
+scenarios = [{ name = "a", model = "none" }]
+tables.t.target = 1e-2
+""",
+    )
+    for shard in (0, 1):
+        study.submit("--shard", f"{shard}/2", "--out", f"shard{shard}")
+        assert "tabular" in (study.path / f"shard{shard}/t.tex").read_text()

@@ -1,5 +1,7 @@
 """The union of grids whose scenarios have their own SNRs and draws."""
 
+import tomllib
+
 from tests.sweep.plan.papers import aggregate, entry, stored, write
 
 
@@ -47,3 +49,16 @@ def test_a_stop_on_another_headline_becomes_the_draws_that_it_gave(study):
     merged(study)
     assert "0 to do" in study.sweep("resume", "runs/grid", "--serial").err
     assert aggregate(study, "draws") == [(40,), (4,)]
+
+
+def test_the_tables_of_every_grid_are_kept_and_the_first_of_one_name(study):
+    for file, name in (("one", "s"), ("two", "t")):
+        tables = f'[tables.{name}]\nscenario = "{name}"\n[tables.both]\nscenario = "{name}"'
+        write(study, "snr_db = 0\nseeds = 2", f"{file}.toml", tail=tables, **{name: ""})
+    merged(study)
+    tables = tomllib.loads((study.run / "grid.toml").read_text())["tables"]
+    assert {name: own["scenario"] for name, own in tables.items()} == {
+        "s": "s",
+        "t": "t",
+        "both": "s",
+    }
