@@ -31,6 +31,7 @@ class _Known:
     code: dict[str, dict[str, str]] = field(default_factory=dict)  # digests, by role and key
     owners: set[str] = field(default_factory=set)
     places: set[Place] = field(default_factory=set)  # by their names in a record
+    absent: set[str] = field(default_factory=set)  # source files that it would use
     stale_only: set[str] = field(default_factory=set)
     texts: dict[str, str] = field(default_factory=dict)  # its options or keys that are strings
     cpus: int = 1
@@ -77,6 +78,7 @@ class Recorder:
             known.owners |= source.owners
             known.stale_only |= set(map(self.disk.name, source.files))
             known.places |= places
+            known.absent |= {self.disk.name(f) for f in source.would_use if not os.path.lexists(f)}
         known.places |= self._places(map(Place, _strings(given)), self.disk.root)
         known.places |= {inner for place in known.places for inner in self._named_in(place.path)}
         for file in files:
@@ -113,7 +115,7 @@ class Recorder:
             code=code,
             files=self._digests(file for file in files if file not in code and file not in outputs),
             stale_only=self._digests(sorted(known.stale_only)),
-            places=tuple(place for place in listed if not self.disk.digest(place)),
+            places=(*(place for place in listed if not self.disk.digest(place)), *known.absent),
         )
         return before.joined(now)
 

@@ -63,6 +63,7 @@ class MatlabFunction:
             texts,
             frozenset([self.snapshot.owner]),
             files=frozenset(self.snapshot.outside),
+            would_use=self.snapshot.callable_files(),
         )
 
     def check(

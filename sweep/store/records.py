@@ -100,7 +100,8 @@ def differences(old: Record, new: Record) -> Iterator[tuple[Kind, str]]:
             )
     for file, digest in new.files.items():
         if file not in old.files:
-            if file not in old.outputs and any(is_in(file, place) for place in old.places):
+            is_known = file in old.outputs or file in new.code
+            if not is_known and any(is_in(file, place) for place in old.places):
                 yield Kind.INPUT, f"{file} is new"
         elif old.files[file] != digest and file not in mixed:
             yield Kind.INPUT, f"{file} has changed"

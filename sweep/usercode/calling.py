@@ -35,6 +35,7 @@ class Source(NamedTuple):
     entries: frozenset[str] | None = None  # the definitions in its texts that are called; None: any
     strings: frozenset[str] = frozenset()  # in its data, and so in none of its texts
     files: frozenset[str] = frozenset()  # that some of the `digests` were taken from
+    would_use: frozenset[str] = frozenset()  # paths at which a new file would become a part of it
 
 
 class Code(Protocol):

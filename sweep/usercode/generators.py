@@ -62,7 +62,7 @@ def _seed(generator: Any, seed: int, stream: int) -> None:
         spawned = (seed * _SPAWNS + stream) % (2**32 - 2**20)
         type(generator).__init__(generator, **generator.state | {"n_children_spawned": spawned})
     elif isinstance(generator, np.random.RandomState):
-        generator.set_state(np.random.RandomState(entropy.generate_state(2)).get_state())
+        generator.seed(entropy.generate_state(2))
     else:
         set_seed = getattr(generator, "manual_seed", generator.seed)
         set_seed(int(entropy.generate_state(1, np.uint64)[0]))

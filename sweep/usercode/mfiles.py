@@ -50,6 +50,12 @@ class Snapshot:
         """By path under `root`."""
         return pickle.loads(zlib.decompress(self.archive))
 
+    def callable_files(self) -> frozenset[str]:
+        """The path that each name in its code would have, if that were a file beside it."""
+        used = (_code(text) for file, text in self.sources.items() if file in self.digests)
+        names = {word for code in used for word in _WORD.findall(code) if NAME.fullmatch(word)}
+        return frozenset(os.path.join(self.root, f"{name}.m") for name in names)
+
     def named_by(self, texts: Iterable[str]) -> list[str]:
         """The files that these texts of a call can reach, beyond those in `digests`."""
         words = frozenset(_WORD.findall(" ".join(texts)))

@@ -61,7 +61,8 @@ class Module(NamedTuple):
     def source(self) -> Source:
         """As `Code.source`."""
         digests = {self.snapshot.key(file): d for file, d in self.snapshot.digests.items()}
-        return Source(digests, self.snapshot.texts(), frozenset([self.name]))
+        texts, would_use = self.snapshot.texts(), self.snapshot.importable()
+        return Source(digests, texts, frozenset([self.name]), would_use=would_use)
 
     @property
     def process(self) -> str:
@@ -138,7 +139,8 @@ class Function(NamedTuple):
         owners = own.owners | setup.owners | {self.process}
         entries = frozenset([self.name, (self.setup or self).name])
         texts = {**own.texts, **setup.texts}
-        return Source({**own.digests, **setup.digests}, texts, owners, entries)
+        digests, would_use = {**own.digests, **setup.digests}, own.would_use | setup.would_use
+        return Source(digests, texts, owners, entries, would_use=would_use)
 
     @property
     def process(self) -> str:

@@ -163,6 +163,9 @@ def _path(node: ast.AST) -> str:
     """What an expression spells, such as `sets/*.h5` for `Path("sets") / f"{n}.h5"`."""
     if isinstance(node, ast.Constant) and isinstance(node.value, str):
         return _PLACEHOLDER.sub(_VARIES, node.value)
+    match node:
+        case ast.Call(ast.Attribute(owner, "with_suffix"), [ast.Constant(str(suffix))]):
+            return os.path.splitext(_path(owner))[0] + suffix
     separator, parts = _joined(node)
     path = separator.join(map(_path, parts))
     return path if path.strip(f"{_VARIES}/") else _VARIES

@@ -14,6 +14,7 @@ from sweep.wording import quoted, suggest
 
 MOST_SOURCE_BYTES = 5_000_000  # the source travels with every task
 INSTALLED = "import:"  # before the path of an installed module's file, from the folder it is in
+_NEVER_LOCAL = {*sys.stdlib_module_names, "sweep"}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,6 +29,12 @@ class Snapshot:
     def key(self, file: str) -> str:
         """What a `Source` calls one of its files."""
         return INSTALLED + file if self.installed else os.path.join(self.root, *file.split("/"))
+
+    def importable(self) -> frozenset[str]:
+        """The path that each module which it imports would have, if that lay beside it."""
+        imported = (name for file, text in self.sources.items() for name in _imports(text, file))
+        tops = {name.partition(".")[0] for name in imported} - _NEVER_LOCAL
+        return frozenset(self.key(f"{top}.py") for top in tops)
 
     def texts(self) -> dict[str, bytes]:
         """The source of each file, by its `key`."""
@@ -104,7 +111,7 @@ def _closure(modules: Iterable[str], root: Path, within: str | None) -> dict[str
             )
         for name in _imports(sources[path], path):
             top = name.partition(".")[0]
-            if top == within if within else top not in {*sys.stdlib_module_names, "sweep"}:
+            if top == within if within else top not in _NEVER_LOCAL:
                 waiting.extend(_with_parents(name))
     return sources
 

@@ -108,6 +108,14 @@ end
 function sweep_seed(seed, octave)
 % The seed's second entry, if it has one, tells a generator's or a measure's stream from a method's.
 if octave
+  % After the user's rand('seed', 42), all of them use older generators, with seeds of their own.
+  rand('state', [seed 6]);
+  older = rand(1, 5);
+  rand('seed', older(1));
+  randn('seed', older(2));
+  rande('seed', older(3));
+  randg('seed', older(4));
+  randp('seed', older(5));
   % Each has a generator of its own. From one key, they would draw the same bits.
   rand('state', [seed 1]);
   randn('state', [seed 2]);

@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 
 import sweep
+from tests.requirements import require_programs
 from tests.sweep.simulation import column, grid, loaded
 from tests.sweep.study import wait_until
 
@@ -231,6 +232,7 @@ SPELLINGS = [
     "'sets/0.h5'",
     "f'sets/{p.seed // 9}.h5'",
     "'sets/%d.h5' % 0",
+    "Path('sets/0').with_suffix('.h5')",
     "'sets/' + str(0) + '.h5'",
     "os.path.join(os.path.dirname(__file__), 'sets', '0.h5')",
     "Path(__file__).parent / 'sets' / '0.h5'",
@@ -272,6 +274,37 @@ def test_a_new_file_is_a_change_only_where_the_code_lists_the_folder(study, path
     save("sets/1.h5", 2.0)
     assert bool(stale(study)) == is_stale
     study.submit(expect=2 * is_stale)
+
+
+OPTIONAL = "try: from mine2 import G\nexcept ImportError: G = 1\ndef f(p): return {'x': G}"
+GAIN = "function y = gain()\ny = %d;\nend"
+
+
+@pytest.mark.parametrize(
+    ("name", "files", "new"),
+    [
+        ("mine:f", {"mine.py": OPTIONAL}, ("mine2.py", "G = 2")),
+        (
+            "f.m",
+            {"f.m": "function m = f(p)\nm.x = gain();\nend", "lib/gain.m": GAIN % 1},
+            ("gain.m", GAIN % 2),
+        ),
+    ],
+)
+def test_a_new_source_file_that_the_code_would_use_makes_its_rows_stale(study, name, files, new):
+    if name.endswith(".m"):
+        require_programs("octave-cli")
+    for file in files.items():
+        study.write(*file)
+    grid(study, [name])
+    study.submit()
+    study.write("unused.py", "G = 3")
+    study.write("unused.m", GAIN % 3)
+    assert not stale(study)
+    study.write(*new)
+    assert stale(study) == {name}
+    study.submit("--redo-edited")
+    assert (column(study), stale(study)) == ([2, 2], set())
 
 
 def test_a_file_that_the_code_did_without_is_a_change_once_it_is_there(study):

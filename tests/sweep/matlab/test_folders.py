@@ -282,3 +282,12 @@ def test_functions_of_one_name_in_two_folders_stay_apart(study):
     study.submit()
     found = {(row["algorithm"], row["x"]) for row in study.rows()}
     assert found == {("in_alpha.m", 1), ("in_beta.m", 2)}
+
+
+def test_draws_after_the_older_way_of_seeding_depend_on_the_seed_alone(study):
+    body = "rand('seed', 42); m.x = randn();"
+    submit(study, body, seeds=4)
+    for shard in ("0/2", "1/2"):
+        submit(study, body, seeds=4, flags=("--shard", shard, "--out", "shards"))
+    assert len(set(column(study))) == 4
+    assert [row["x"] for row in study.rows("shards")] == column(study)

@@ -14,6 +14,7 @@ NEW = "np.random.default_rng(0)"
 GENERATORS = {
     "made at import": (f"rng = {NEW}", "rng.random()"),
     "legacy": ("rng = np.random.RandomState(0)", "rng.randn()"),
+    "beside a legacy one": ("rng = np.random.RandomState(0)", "np.random.default_rng().random()"),
     "Python's": ("rng = random.Random(0)", "rng.gauss(0, 1)"),
     "without a seed": ("", "np.random.default_rng().random()"),
     "in an object": (f"sim = types.SimpleNamespace(noise=[{NEW}])", "sim.noise[0].random()"),
