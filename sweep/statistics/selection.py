@@ -121,7 +121,7 @@ def chosen_points(
     if not any(curves):
         raise InputError("none of the chosen scenarios runs a chosen algorithm; choose others")
     chosen = np.outer(curves, np.isin(np.arange(len(grid.snr_db)), levels)).ravel() & grid.has_point
-    lacking = np.flatnonzero(curves & ~chosen.reshape(len(curves), -1).any(axis=1))
+    lacking = np.flatnonzero(np.array(curves) & ~chosen.reshape(len(curves), -1).any(axis=1))
     if len(lacking) and (scenarios or not chosen.any()):
         scenario = grid.curves[lacking[0]].scenario
         listed = ", ".join(f"{snr:g}" for snr in grid.snrs_of(scenario)[:30])
