@@ -17,7 +17,7 @@ from sweep.store.writer import Writer
 from sweep.usercode.calling import Code, Source
 from sweep.usercode.digests import SOURCE_SUFFIXES
 from sweep.usercode.modules import Module
-from sweep.usercode.naming import Place, places_named, strings_in, words_in
+from sweep.usercode.naming import Place, asks_for_files, places_named, strings_in, words_in
 from sweep.usercode.observing import Seen
 from sweep.wording import joined, quoted
 
@@ -35,6 +35,7 @@ class _Known:
     stale_only: set[str] = field(default_factory=set)
     texts: dict[str, str] = field(default_factory=dict)  # its options or keys that are strings
     cpus: int = 1
+    asks_for_files: bool = False
 
 
 class Recorder:
@@ -78,6 +79,7 @@ class Recorder:
             known.owners |= source.owners
             known.stale_only |= set(map(self.disk.name, source.files))
             known.places |= places
+            known.asks_for_files |= any(map(asks_for_files, source.texts.values()))
             known.absent |= {self.disk.name(f) for f in source.would_use if not os.path.lexists(f)}
         known.places |= self._places(map(Place, _strings(given)), self.disk.root)
         known.places |= {inner for place in known.places for inner in self._named_in(place.path)}
@@ -288,7 +290,10 @@ class Recorder:
         known = self.names[name]
         read = self._named({path for owner, path in self._reread if owner in known.owners})
         built = self._named(self._written - self._rewritten) & (read | self.loaded(name).keys())
-        return built & {place.path for place in known.places}
+        paths = {place.path for place in known.places}
+        if not known.asks_for_files:  # then a pattern stands for scratch files
+            return built & paths
+        return {file for file in built if any(is_in(file, path) for path in paths)}
 
     def _may_be_input(self, file: str) -> bool:
         """False for the grid, and for what lies in a run folder."""

@@ -61,9 +61,14 @@ def strings_in(texts: Mapping[str, bytes], entries: Set[str] | None) -> dict[str
                     strings += _paths(statement)
         found[name] = {place for string in strings for place in _places_in(string)}
         # Code that does without a missing file would use a new one, unless it is its own cache.
-        if _ASKS_FOR_FILES.search(text) and not _SAVES.search(text):
+        if asks_for_files(text) and not _SAVES.search(text):
             found[name] = {place._replace(is_listed=True) for place in found[name]}
     return found
+
+
+def asks_for_files(text: bytes) -> bool:
+    """Whether this source asks if a file exists, as it would for a cache or an optional input."""
+    return bool(_ASKS_FOR_FILES.search(text))
 
 
 def words_in(config: str) -> set[Place]:

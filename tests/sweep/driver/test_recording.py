@@ -307,6 +307,27 @@ def test_a_new_source_file_that_the_code_would_use_makes_its_rows_stale(study, n
     assert (column(study), stale(study)) == ([2, 2], set())
 
 
+def test_a_cache_for_each_draw_that_the_run_built_is_an_input(study):
+    source = """
+import os
+from pathlib import Path
+def f(p):
+    name = f"w_{p.seed}.txt"
+    if not os.path.exists(name): Path(name).write_text("1")
+    return {"x": float(Path(name).read_text())}
+"""
+    study.write("mine.py", source)
+    grid(study)
+    study.submit()
+    assert not stale(study)
+    study.write("w_1.txt", "2")
+    assert stale(study) == {"mine:f"}
+    study.submit("--redo-edited")
+    grid(study, seeds=3)
+    study.submit()
+    assert (column(study), stale(study)) == ([1, 2, 1], set())
+
+
 def test_a_file_that_the_code_did_without_is_a_change_once_it_is_there(study):
     source = """
 import os
