@@ -17,7 +17,14 @@ from sweep.store.writer import Writer
 from sweep.usercode.calling import Code, Source
 from sweep.usercode.digests import SOURCE_SUFFIXES
 from sweep.usercode.modules import Module
-from sweep.usercode.naming import Place, asks_for_files, places_named, strings_in, words_in
+from sweep.usercode.naming import (
+    Place,
+    asks_for_files,
+    places_named,
+    strings_in,
+    texts_among,
+    words_in,
+)
 from sweep.usercode.observing import Seen
 from sweep.wording import joined, quoted
 
@@ -81,7 +88,7 @@ class Recorder:
             known.places |= places
             known.asks_for_files |= any(map(asks_for_files, source.texts.values()))
             known.absent |= {self.disk.name(f) for f in source.would_use if not os.path.lexists(f)}
-        known.places |= self._places(map(Place, _strings(given)), self.disk.root)
+        known.places |= self._places(map(Place, texts_among(given)), self.disk.root)
         known.places |= {inner for place in known.places for inner in self._named_in(place.path)}
         for file in files:
             if not self.disk.files_in(place := Path(file).as_posix()):
@@ -320,11 +327,3 @@ def _is_our_log(path: str) -> bool:
 
 def _either(known: str | None, digest: str) -> str:
     return digest if known in (None, digest) else MIXED
-
-
-def _strings(value: Any) -> Iterator[str]:
-    if isinstance(value, str):
-        yield value
-    elif isinstance(value, Mapping | list | tuple):
-        for item in value.values() if isinstance(value, Mapping) else value:
-            yield from _strings(item)

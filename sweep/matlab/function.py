@@ -5,7 +5,7 @@ import itertools
 import os
 import re
 import zlib
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -19,6 +19,7 @@ from sweep.matlab.values import encode
 from sweep.terminal import remark
 from sweep.usercode.calling import Source
 from sweep.usercode.mfiles import Snapshot, check_function, take_snapshot
+from sweep.usercode.naming import texts_among
 
 _MOST_OUTPUTS = 3  # [U, W, info]
 
@@ -128,7 +129,7 @@ class MatlabFunction:
         return contextlib.nullcontext()
 
     def _call(self, arguments: Sequence[Any], **how: Any) -> Reply:
-        if named := self.snapshot.named_by(_texts(arguments)):
+        if named := self.snapshot.named_by(texts_among(arguments)):  # each may name a function
             self.snapshot.report(named)
         first = self.snapshot.pairs_from if self.settings.interpreter == "matlab" else None
         if first is not None and first < len(arguments) and isinstance(arguments[first], Mapping):
@@ -154,12 +155,3 @@ class MatlabFinder:
         setup = settings.locate(settings.setup) if settings.setup else None
         snapshot = take_snapshot(name, self._directory, texts, toolboxes, setup)
         return MatlabFunction(snapshot=snapshot, settings=settings)
-
-
-def _texts(value: Any) -> Iterator[str]:
-    """Those among a call's arguments. Each may name a function."""
-    if isinstance(value, str):
-        yield value
-    elif isinstance(value, Mapping | list | tuple):
-        for item in value.values() if isinstance(value, Mapping) else value:
-            yield from _texts(item)

@@ -13,7 +13,7 @@ import tempfile
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Set
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from sweep.usercode.observing import may_be_input
 from sweep.usercode.syntax import matlab_texts, parse
@@ -64,6 +64,15 @@ def strings_in(texts: Mapping[str, bytes], entries: Set[str] | None) -> dict[str
         if asks_for_files(text) and not _SAVES.search(text):
             found[name] = {place._replace(is_listed=True) for place in found[name]}
     return found
+
+
+def texts_among(value: Any) -> Iterator[str]:
+    """The strings in options, keys or arguments, however deeply they are nested."""
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, Mapping | list | tuple):
+        for item in value.values() if isinstance(value, Mapping) else value:
+            yield from texts_among(item)
 
 
 def asks_for_files(text: bytes) -> bool:
@@ -166,9 +175,9 @@ def _paths(node: ast.AST) -> Iterator[str]:
 
 def _path(node: ast.AST) -> str:
     """What an expression spells, such as `sets/*.h5` for `Path("sets") / f"{n}.h5"`."""
-    if isinstance(node, ast.Constant) and isinstance(node.value, str):
-        return _PLACEHOLDER.sub(_VARIES, node.value)
     match node:
+        case ast.Constant(str(text)):
+            return _PLACEHOLDER.sub(_VARIES, text)
         case ast.Call(ast.Attribute(owner, "with_suffix"), [ast.Constant(str(suffix))]):
             return os.path.splitext(_path(owner))[0] + suffix
     separator, parts = _joined(node)
